@@ -1,0 +1,152 @@
+//! What the analysis says about a region. `P` is a place in the source: a token span inside the
+//! analysis, a file position outside it.
+
+use ldls_syntax::ast::Name;
+
+/// Ordered from best to worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Verdict {
+    RaceFree,
+    Unknown,
+    PossibleRace,
+    Race,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum RegionKind {
+    CudaKernel,
+    OmpRegion,
+}
+
+/// Ordered from mildest to gravest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Severity {
+    Hint,
+    Info,
+    Warning,
+    Error,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Code {
+    DataRace,
+    ScopedRace,
+    BarrierDivergence,
+    BenignRace,
+    NotAnalyzed,
+    OutOfBounds,
+    Deadlock,
+    UnusedIgnore,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum AccessKind {
+    Read,
+    Write,
+    /// A barrier, in a `barrier-divergence` finding.
+    Barrier,
+}
+
+/// The static result for one region under one launch or calling context.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Outcome<P> {
+    pub verdict: Verdict,
+    pub assumptions: Vec<String>,
+    /// Why the verdict is `Unknown`. Each such cause is a `NotAnalyzed` finding too.
+    pub reason: Option<String>,
+    pub findings: Vec<Finding<P>>,
+    /// Parameters and variables that the region writes with no race, under the assumptions.
+    pub proved_objects: Vec<Name>,
+    /// Values for the unknown scalars and launch sizes (`n`, `blockDim.x`, `gridDim.y`) that
+    /// satisfy the assumptions and keep a run small. Empty when none were found.
+    pub sample: Vec<(Name, i64)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Finding<P> {
+    pub code: Code,
+    pub severity: Severity,
+    pub message: String,
+    pub place: P,
+    /// The variable or parameter that is raced on.
+    pub object: Option<Name>,
+    /// The witness's two accesses, then further ones with the same cause.
+    pub accesses: Vec<Site<P>>,
+    pub witness: Option<Witness>,
+    pub notes: Vec<String>,
+    pub cause: Cause<P>,
+}
+
+/// An access, where the user wrote it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Site<P> {
+    pub place: P,
+    pub kind: AccessKind,
+    pub is_atomic: bool,
+    /// "thread 1 writes here"
+    pub label: String,
+    /// The calls that lead to it, outermost first.
+    pub calls: Vec<P>,
+}
+
+/// Two threads and the values under which they collide.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Witness {
+    /// One for each of the first two accesses.
+    pub threads: [WitnessThread; 2],
+    /// The element that both touch, such as `s[1]`.
+    pub element: Option<String>,
+    pub block_dim: Option<[u32; 3]>,
+    pub grid_dim: Option<[u32; 3]>,
+    /// The size of an OpenMP team.
+    pub team_size: Option<u32>,
+    /// The values given to unknown scalars.
+    pub values: Vec<(Name, i64)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct WitnessThread {
+    /// "thread 3 of block 1", "iteration 2"
+    pub name: String,
+    /// `blockIdx`, or the OpenMP team in `[0]`.
+    pub block: [u32; 3],
+    /// `threadIdx`, or the OpenMP thread number in `[0]`.
+    pub thread: [u32; 3],
+    /// The enclosing loops' variables.
+    pub iteration: Vec<(Name, i64)>,
+}
+
+/// What is missing, as far as a fix needs to know.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Cause<P> {
+    /// Threads of one block or team with no barrier between.
+    SameGroup {
+        within_warp: bool,
+    },
+    /// Different blocks or teams: no barrier can help.
+    AcrossGroups,
+    /// These atomics or fences need a wider scope.
+    NarrowScope(Vec<P>),
+    /// A hand-over lacks a fence before (release) or after (acquire) the atomic at `atomic`.
+    MissingFence {
+        atomic: P,
+        before: bool,
+    },
+    /// An OpenMP variable that all threads share, under the directive at `directive`.
+    SharedVariable {
+        directive: P,
+    },
+    /// The `nowait` of the directive at `directive` lets the accesses overlap.
+    Nowait {
+        directive: P,
+    },
+    /// Two iterations of one parallel loop.
+    LoopCarried,
+    /// The task at `directive` is not waited for.
+    Task {
+        directive: P,
+    },
+    /// Not every thread reaches a barrier.
+    Divergence,
+    Other,
+}
