@@ -1,0 +1,162 @@
+//! What the monitor is asked, and what it answers.
+
+use ldls_device::{Fault, Location, Object, RunStats, Thread};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default)]
+pub struct MonitorOptions {
+    /// The lanes of a warp run in lockstep, so they race only within one instruction.
+    pub warp_lockstep: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Report {
+    pub stats: RunStats,
+    /// One for each pair of instructions, object and relation, in the order in which they were found.
+    pub races: Vec<Race>,
+    pub divergences: Vec<Divergence>,
+    pub coverage: Vec<Coverage>,
+    /// One for each allocation or module variable that was accessed, by address.
+    pub footprints: Vec<Footprint>,
+    /// Why the kernel stopped early. The rest of the report holds what was seen until then.
+    pub fault: Option<Fault>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum AccessKind {
+    Read,
+    Write,
+    AtomicRead,
+    /// An atomic store or read-modify-write.
+    AtomicWrite,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Access {
+    pub location: Location,
+    pub kind: AccessKind,
+    pub thread: Thread,
+    /// Bytes accessed.
+    pub size: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Race {
+    /// The two accesses, in the order in which they ran.
+    pub accesses: [Access; 2],
+    pub object: Object,
+    /// The offset in the object of a byte that both touch.
+    pub offset: u64,
+    pub relation: Relation,
+    pub cause: Cause,
+    pub evidence: Evidence,
+    /// Both are plain stores, and wherever they met they stored the same value.
+    pub same_value: bool,
+}
+
+/// How far apart two threads are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Relation {
+    SameWarp,
+    SameBlock,
+    OtherBlock,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Evidence {
+    /// Nothing ordered the accesses in a run that was made.
+    Observed,
+    /// They share no lock, but were ordered in every run, the one steered against them included.
+    Predicted,
+}
+
+/// What was missing between two accesses.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Cause {
+    Unsynchronized,
+    /// This atomic has block scope, and the other thread is in another block.
+    NarrowAtomic(Location),
+    /// This fence has block scope, and the other thread is in another block.
+    NarrowFence(Location),
+    /// The first thread signals here, with no fence after its access.
+    NoReleaseFence(Location),
+    /// The second thread receives the signal here, with no fence before its access.
+    NoAcquireFence(Location),
+    /// One holds the lock taken here, and the other does not.
+    NoCommonLock(Location),
+}
+
+impl Cause {
+    /// The threads synchronise, but too narrowly.
+    pub fn is_scoped(&self) -> bool {
+        matches!(self, Cause::NarrowAtomic(_) | Cause::NarrowFence(_))
+    }
+
+    /// The statement at fault, and what to say about it.
+    pub fn explanation(&self) -> Option<(&Location, &'static str)> {
+        Some(match self {
+            Cause::Unsynchronized => return None,
+            Cause::NarrowAtomic(at) => {
+                (at, "this atomic has block scope, but the threads are in different blocks")
+            }
+            Cause::NarrowFence(at) => {
+                (at, "this fence has block scope, but the threads are in different blocks")
+            }
+            Cause::NoReleaseFence(at) => {
+                (at, "no fence comes between the first access and this signal")
+            }
+            Cause::NoAcquireFence(at) => {
+                (at, "no fence comes between this signal and the second access")
+            }
+            Cause::NoCommonLock(at) => {
+                (at, "only one of the two threads holds the lock taken here")
+            }
+        })
+    }
+}
+
+/// A block barrier that some thread of the block did not reach.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Divergence {
+    pub barrier: Location,
+    pub waiting: Thread,
+    pub absent: Thread,
+    /// The other barrier at which the absent thread waited; none if it had exited.
+    pub other_barrier: Option<Location>,
+}
+
+/// An instruction that accessed a shared or global object.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Coverage {
+    pub location: Location,
+    pub kind: AccessKind,
+    pub object: Object,
+    /// The thread that executed it, if only one did.
+    pub only_thread: Option<Thread>,
+}
+
+/// What a run touched of one object in global memory.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Footprint {
+    pub object: Object,
+    /// Sorted offsets, each range from an accessed byte to an accessed byte. Small gaps are bridged.
+    pub touched: Vec<std::ops::Range<u64>>,
+    pub written: bool,
+    pub atomic: bool,
+}
+
+impl Report {
+    /// Whether an access that `first` accepts and one that `second` accepts ran in different threads.
+    pub fn ran_in_different_threads(
+        &self,
+        first: impl Fn(&Coverage) -> bool,
+        second: impl Fn(&Coverage) -> bool,
+    ) -> bool {
+        let seconds: Vec<&Coverage> =
+            self.coverage.iter().filter(|access| second(access)).collect();
+        let mut firsts = self.coverage.iter().filter(|access| first(access));
+        firsts.any(|a| {
+            seconds.iter().any(|b| a.only_thread.is_none() || a.only_thread != b.only_thread)
+        })
+    }
+}
