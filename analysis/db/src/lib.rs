@@ -1,1 +1,22 @@
+//! Incremental race analysis: text in, diagnostics and fixes out.
+//!
+//! A [`Host`] holds the files and settings. A [`Snapshot`] of it answers questions, on any thread.
+//! This crate does no I/O: what it was not given, it asks a [`Loader`] for.
 
+mod host;
+mod inputs;
+mod report;
+mod source;
+
+pub use host::{Cancelled, Host, Snapshot};
+pub use inputs::{Loader, Settings};
+pub use ldls_model::{
+    AccessKind, Cause, Code, Finding, Launch, Overrides, Param, ParamType, RegionKind, Severity,
+    Site, Verdict, Witness, WitnessThread,
+};
+pub use ldls_syntax::Language;
+pub use ldls_syntax::ast::Name;
+pub use report::{
+    Diagnostic, Edit, Fix, Ignore, Problem, ProblemKind, Region, RegionLaunch, Report,
+};
+pub use source::{Columns, Location, Position, SourceFile};

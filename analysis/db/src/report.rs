@@ -1,0 +1,102 @@
+//! What a check returns. A report owns the text that it points into, so it outlives later edits.
+
+use crate::source::Location;
+use ldls_model::{Finding, Launch, RegionKind, Severity, Verdict};
+use ldls_syntax::ast::Name;
+use std::path::PathBuf;
+
+/// The static result for one translation unit, the headers that it includes too.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Report {
+    /// In source order.
+    pub regions: Vec<Region>,
+    /// In source order, without those that an `ignore` comment silences.
+    pub diagnostics: Vec<Diagnostic>,
+    pub problems: Vec<Problem>,
+    /// The `ignore` comments, for findings that are made outside this crate.
+    pub ignores: Vec<Ignore>,
+    /// Every path that the unit asked for, found or not: a change to any may change the report.
+    pub dependencies: Vec<PathBuf>,
+}
+
+/// A kernel instance, or an outermost OpenMP construct.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Region {
+    pub name: String,
+    pub kind: RegionKind,
+    pub location: Location,
+    /// The kernel's name, or the directive.
+    pub name_location: Location,
+    /// The worst over all launches.
+    pub verdict: Verdict,
+    pub assumptions: Vec<String>,
+    pub reason: Option<String>,
+    /// Each distinct launch of a kernel. Empty for OpenMP, and for a kernel that was not parsed.
+    pub launches: Vec<RegionLaunch>,
+    /// Changes when the region's code, its callees or its launches do, but not when it moves.
+    pub fingerprint: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RegionLaunch {
+    pub launch: Launch,
+    pub verdict: Verdict,
+    /// Parameters and variables that are written with no race, under the assumptions.
+    pub proved_objects: Vec<Name>,
+    /// Values for unknown scalars and launch sizes that satisfy the assumptions.
+    pub sample: Vec<(Name, i64)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagnostic {
+    pub finding: Finding<Location>,
+    /// An index into [`Report::regions`]; `None` for an unused `ignore` comment.
+    pub region: Option<usize>,
+    /// An index into the region's [`Region::launches`]: the launch that the witness belongs to.
+    pub launch: Option<usize>,
+}
+
+/// Something wrong with the input, which is no finding about its threads.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Problem {
+    pub kind: ProblemKind,
+    pub severity: Severity,
+    pub message: String,
+    pub location: Location,
+}
+
+pub use ldls_syntax::ProblemKind;
+
+/// A `// ldls: ignore[code] reason` comment.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Ignore {
+    pub location: Location,
+    /// The rules' names as written. Empty silences every rule.
+    pub codes: Vec<String>,
+    /// The lines that it covers.
+    pub target: Location,
+}
+
+impl Ignore {
+    /// Whether this comment silences the rule named `code` at `place`.
+    pub fn silences(&self, code: &str, place: &Location) -> bool {
+        (self.codes.is_empty() || self.codes.iter().any(|name| name == code))
+            && self.target.path() == place.path()
+            && (self.target.start..=self.target.end).contains(&place.start)
+    }
+}
+
+/// Edits that remove a finding, verified by analysing the patched text.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Fix {
+    pub title: String,
+    /// In source order and disjoint.
+    pub edits: Vec<Edit>,
+}
+
+/// Replaces the text at `location`, which is empty for an insertion.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Edit {
+    pub location: Location,
+    pub text: String,
+}

@@ -1,0 +1,25 @@
+//! What can be wrong with the input.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum ProblemKind {
+    MissingHeader,
+    /// A directive or a macro call is malformed, or `#error` was reached.
+    Preprocessor,
+    Syntax,
+    /// An `// ldls:` comment is malformed or misplaced.
+    Annotation,
+    /// The input is past a limit, and some or all of it was not read.
+    Limit,
+}
+
+impl ProblemKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::MissingHeader => "missing-header",
+            Self::Preprocessor => "preprocessor",
+            Self::Syntax => "syntax-error",
+            Self::Annotation => "bad-annotation",
+            Self::Limit => "limit",
+        }
+    }
+}
