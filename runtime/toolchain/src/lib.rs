@@ -1,0 +1,83 @@
+//! Finds and drives the compilers that run checks need.
+//!
+//! Invariants: file names and flags reach a compiler as arguments, never through a shell of ours;
+//! nothing is written beside the user's sources; no process outlives the call that started it.
+
+mod cache;
+mod nvcc;
+mod overlay;
+mod process;
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+pub use nvcc::{INSTANCE_PREFIX, Nvcc};
+pub use overlay::Overlay;
+pub use process::{ProcessGroup, compile};
+
+/// Why a compiler gave no result.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{tool} was not found; {remedy}")]
+    NotFound { tool: String, remedy: String },
+    #[error("{tool} failed:\n{output}")]
+    Failed { tool: String, output: String },
+    #[error("{tool} did not finish within {seconds} s")]
+    TimedOut { tool: String, seconds: u64 },
+    #[error("{what}: {source}")]
+    Io { what: String, source: std::io::Error },
+    #[error("cancelled")]
+    Cancelled,
+}
+
+impl Error {
+    /// For `map_err`: names what was being done.
+    pub fn io(what: impl Into<String>) -> impl FnOnce(std::io::Error) -> Self {
+        let what = what.into();
+        |source| Self::Io { what, source }
+    }
+}
+
+/// What a compiler needs to know about a file besides its text.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Flags {
+    pub include_dirs: Vec<PathBuf>,
+    /// `NAME` or `NAME=VALUE`.
+    pub defines: Vec<String>,
+    /// Passed on as they are.
+    pub extra: Vec<String>,
+}
+
+impl Flags {
+    /// Writes the defines as a header to force-include. On its command line nvcc would split them
+    /// at commas and hand them to a shell.
+    pub fn defines_as_header(&self) -> String {
+        let line = |define: &String| {
+            let (name, value) = define.split_once('=').unwrap_or((define, "1"));
+            format!("#define {name} {value}\n")
+        };
+        self.defines.iter().map(line).collect()
+    }
+}
+
+/// The first executable file called `name` on `PATH`.
+pub fn find_on_path(name: &str) -> Option<PathBuf> {
+    let path = std::env::var_os("PATH")?;
+    // An empty or relative entry would run a program from the project that is being checked.
+    let folders = std::env::split_paths(&path).filter(|folder| folder.is_absolute());
+    folders.map(|folder| folder.join(name)).find(|file| is_executable(file))
+}
+
+fn is_executable(file: &Path) -> bool {
+    use std::os::unix::fs::PermissionsExt;
+    file.metadata().is_ok_and(|meta| meta.is_file() && meta.permissions().mode() & 0o111 != 0)
+}
+
+/// ldls's folder under an XDG base directory, such as `XDG_CACHE_HOME` or else `~/.cache`.
+fn user_folder(variable: &str, under_home: &str) -> Option<PathBuf> {
+    let set = |name: &str| std::env::var_os(name).filter(|value: &OsString| !value.is_empty());
+    let base = set(variable)
+        .map(PathBuf::from)
+        .or_else(|| Some(PathBuf::from(set("HOME")?).join(under_home)))?;
+    Some(base.join("ldls"))
+}

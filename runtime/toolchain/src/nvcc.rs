@@ -1,0 +1,219 @@
+//! Finding nvcc, and turning a source file into PTX with the kernels that are asked for.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::atomic::AtomicBool;
+use std::time::SystemTime;
+
+use crate::{Error, Flags, Overlay, cache, compile, find_on_path, is_executable, user_folder};
+
+/// In the PTX, the variable `{INSTANCE_PREFIX}{i}` is initialised with the entry of instance `i`.
+pub const INSTANCE_PREFIX: &str = "ldls_instance_";
+
+const INSTALL: &str = "install the CUDA toolkit, or get nvcc alone (no GPU is needed) with\n  \
+    pip install --target \"${XDG_DATA_HOME:-$HOME/.local/share}/ldls/cuda\" \
+    nvidia-cuda-nvcc nvidia-cuda-runtime nvidia-cuda-cccl";
+
+/// The file name that errors in our own lines carry.
+const INSTANCES_FILE: &str = "ldls-instance-";
+
+#[derive(Clone, Debug)]
+pub struct Nvcc {
+    path: PathBuf,
+}
+
+impl Nvcc {
+    /// Takes nvcc from the configuration, `CUDA_HOME`, `PATH`, then the copy that set-up installed.
+    pub fn find(configured: Option<&Path>) -> Result<Self, Error> {
+        if let Some(path) = configured {
+            let on_path = || find_on_path(path.to_str()?).filter(|_| path.iter().count() == 1);
+            let found = std::path::absolute(path).ok().filter(|path| is_executable(path));
+            let path = found.or_else(on_path).ok_or_else(|| Error::NotFound {
+                tool: format!("the configured nvcc, {},", path.display()),
+                remedy: format!("correct the setting, or remove it and {INSTALL}"),
+            })?;
+            return Ok(Self { path });
+        }
+        let in_home = std::env::var_os("CUDA_HOME").map(|home| Path::new(&home).join("bin/nvcc"));
+        let installed = user_folder("XDG_DATA_HOME", ".local/share")
+            .map(|folder| folder.join("cuda/nvidia/cu13/bin/nvcc"));
+        let candidates = [in_home, find_on_path("nvcc"), installed];
+        let path = candidates.into_iter().flatten().find(|path| is_executable(path));
+        path.map(|path| Self { path })
+            .ok_or(Error::NotFound { tool: "nvcc".into(), remedy: INSTALL.into() })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The assembler that came with this nvcc.
+    pub fn ptxas(&self) -> PathBuf {
+        let real = self.path.canonicalize();
+        let beside = real.as_ref().unwrap_or(&self.path).with_file_name("ptxas");
+        let found = Some(beside).filter(|path| is_executable(path));
+        let found = found.or_else(|| find_on_path("ptxas"));
+        found.unwrap_or_else(|| "ptxas".into())
+    }
+
+    /// Such as `release 13.0, V13.0.88`.
+    pub fn version(&self) -> Result<String, Error> {
+        let overlay = Overlay::new(&[])?;
+        let mut command = Command::new(&self.path);
+        command.arg("--version");
+        let printed = compile(&mut command, overlay.scratch(), &AtomicBool::new(false))?;
+        let release = printed.lines().find_map(|line| Some(&line[line.find("release ")?..]));
+        Ok(release.unwrap_or("unknown version").to_owned())
+    }
+
+    /// A command for a debug build, which keeps every access of the source. `flags.defines` are
+    /// left to the caller.
+    pub fn command(&self, overlay: &mut Overlay, flags: &Flags) -> Result<Command, Error> {
+        let mut command = Command::new(&self.path);
+        command.args(["-G", "-w", "--expt-relaxed-constexpr", "--extended-lambda"]);
+        let sets_arch = |flag: &String| {
+            let options = ["-arch", "--gpu-architecture", "-gencode", "--generate-code"];
+            options.iter().any(|option| flag.starts_with(option))
+        };
+        if !flags.extra.iter().any(sets_arch) {
+            command.arg("-arch=compute_80");
+        }
+        command.args(overlay.arguments(flags)?);
+        Ok(command)
+    }
+
+    /// Compiles `file`, with each of `instances` (such as `ns::reduce<float, 256>`) instantiated
+    /// and named as [`INSTANCE_PREFIX`] says. One that nvcc rejects is left out.
+    pub fn ptx(
+        &self,
+        file: &Path,
+        flags: &Flags,
+        instances: &[String],
+        unsaved: &[(PathBuf, String)],
+        cancel: &AtomicBool,
+    ) -> Result<String, Error> {
+        let mut overlay = Overlay::new(unsaved)?;
+        let entry = cache::Entry::for_command(&self.describe(file, flags, instances));
+        if let Some(ptx) = entry.as_ref().and_then(|entry| entry.load(&overlay)) {
+            return Ok(ptx);
+        }
+        let started = SystemTime::now();
+        let mut wanted: Vec<_> = instances.iter().enumerate().collect();
+        while let Err(error) = self.compile_once(&mut overlay, file, flags, &wanted, cancel) {
+            let before = wanted.len();
+            if let Error::Failed { output, .. } = &error {
+                wanted.retain(|(index, _)| !output.contains(&format!("{INSTANCES_FILE}{index}(")));
+            }
+            if wanted.len() == before {
+                return Err(overlay.restore_error(error));
+            }
+        }
+        let read = |name: &str| {
+            let bytes = std::fs::read(overlay.scratch().join(name));
+            let bytes = bytes.map_err(Error::io(format!("nvcc wrote no {name}")))?;
+            Ok::<_, Error>(String::from_utf8_lossy(&bytes).into_owned())
+        };
+        let ptx = overlay.restore_paths(&without_debug_sections(&read("unit.ptx")?));
+        if let (Some(entry), Ok(rule)) = (entry, read("unit.d")) {
+            let names = cache::prerequisites(&rule);
+            let paths = names.iter().map(|name| overlay.restore_paths(name).into());
+            let inputs: Vec<PathBuf> =
+                paths.filter(|path: &PathBuf| !path.starts_with(overlay.scratch())).collect();
+            // A file saved while nvcc ran may not be the one that it read.
+            let is_older = |path: &PathBuf| {
+                let modified = path.metadata().and_then(|meta| meta.modified());
+                modified.map_or(true, |time| time <= started)
+            };
+            if inputs.iter().all(is_older) {
+                entry.store(&overlay, inputs, &ptx);
+            }
+        }
+        Ok(ptx)
+    }
+
+    fn compile_once(
+        &self,
+        overlay: &mut Overlay,
+        file: &Path,
+        flags: &Flags,
+        instances: &[(usize, &String)],
+        cancel: &AtomicBool,
+    ) -> Result<(), Error> {
+        let mut unit = flags.defines_as_header() + &overlay.include_line(file)?;
+        for (index, instance) in instances {
+            unit += &format!(
+                "#line 1 \"{INSTANCES_FILE}{index}\"\n\
+                 __device__ void *{INSTANCE_PREFIX}{index} = (void *)({instance});\n"
+            );
+        }
+        let unit = overlay.write("unit.cu", &unit)?;
+        let mut command = self.command(overlay, flags)?;
+        command.args(["-ptx", "-MD", "-MF"]);
+        command.arg(unit.with_extension("d"));
+        command.arg("-o").arg(unit.with_extension("ptx")).arg(&unit);
+        compile(&mut command, overlay.scratch(), cancel).map(drop)
+    }
+
+    /// All that decides the PTX, but for the content of the files.
+    fn describe(&self, file: &Path, flags: &Flags, instances: &[String]) -> String {
+        let stamp = self.path.metadata().ok();
+        let stamp = stamp.map(|meta| (meta.len(), meta.modified().ok()));
+        let variables = ["NVCC_PREPEND_FLAGS", "NVCC_APPEND_FLAGS", "NVCC_CCBIN", "CPATH"];
+        let environment = (variables.map(std::env::var_os), std::env::current_dir().ok());
+        let compiler = (env!("CARGO_PKG_VERSION"), &self.path, stamp);
+        format!("{:?}", (compiler, environment, file, flags, instances))
+    }
+}
+
+/// DWARF is most of a debug build's PTX, and `.loc` says all that a run needs.
+fn without_debug_sections(ptx: &str) -> String {
+    let mut kept = String::new();
+    let mut in_section = false;
+    for line in ptx.lines() {
+        in_section |= line.trim_start().starts_with(".section");
+        if !in_section {
+            kept += line;
+            kept.push('\n');
+        }
+        in_section &= !line.trim_end().ends_with('}');
+    }
+    kept.replacen(", debug\n", "\n", 1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn compiles_unsaved_headers_and_instantiates_templates() {
+        let folder = tempfile::Builder::new().prefix("a $b ").tempdir().unwrap();
+        let (file, header) = (folder.path().join("k $x.cu"), folder.path().join("k.h"));
+        let source = "#include \"k.h\"\n\
+            template <class T> static __global__ void k(T *p) { *p = ADD(VALUE, 1); }\n";
+        std::fs::write(&file, source).unwrap();
+        std::fs::write(&header, "#define VALUE 1110\n").unwrap();
+        let flags = Flags { defines: vec!["ADD(a,b)=(a+b)".into()], ..Flags::default() };
+        let instances = ["missing".to_owned(), "k<int>".to_owned()];
+        let ptx = |unsaved: &[(PathBuf, String)]| {
+            let nvcc = Nvcc::find(None).unwrap();
+            nvcc.ptx(&file, &flags, &instances, unsaved, &AtomicBool::new(false))
+        };
+
+        let saved = ptx(&[]).unwrap();
+        assert!(saved.contains("ldls_instance_1 = _Z1kIiEvPT_") && saved.contains(" 1111;"));
+        assert!(saved.contains(file.to_str().unwrap()));
+        assert_eq!(ptx(&[]).unwrap(), saved);
+
+        let edited = ptx(&[(header.clone(), "#define VALUE 2221\n".into())]).unwrap();
+        assert!(edited.contains(" 2222;") && edited.contains(file.to_str().unwrap()));
+
+        let error = ptx(&[(header, "#error no\n".into())]).unwrap_err().to_string();
+        assert!(error.contains("a $b ") && error.contains("k.h:1"), "{error}");
+    }
+
+    #[test]
+    fn a_wrong_setting_says_how_to_get_nvcc() {
+        let error = Nvcc::find(Some(Path::new("/no/such/nvcc"))).unwrap_err();
+        assert!(error.to_string().contains("pip install"));
+    }
+}
