@@ -1,0 +1,222 @@
+//! Picks from a command of nvcc, clang or gcc the flags that change what the source means.
+//!
+//! Only known flags are kept, so none that loads a plug-in or names a program reaches a compiler.
+
+use std::collections::VecDeque;
+use std::path::{Path, PathBuf};
+
+use ldls_analysis::Language;
+
+use crate::source;
+
+/// Ends a cycle of response files.
+const MAX_RESPONSE_FILES: usize = 64;
+const NVCC_SWITCHES: [&str; 6] = [
+    "--expt-relaxed-constexpr",
+    "-expt-relaxed-constexpr",
+    "--expt-extended-lambda",
+    "-expt-extended-lambda",
+    "--extended-lambda",
+    "-extended-lambda",
+];
+
+#[derive(Debug, Default)]
+pub struct CompilerFlags {
+    pub include_dirs: Vec<PathBuf>,
+    pub defines: Vec<String>,
+    pub forced_includes: Vec<PathBuf>,
+    pub language: Option<Language>,
+    /// Flags that matter to a run alone.
+    pub compiler_only: Vec<String>,
+    pub failures: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Flag {
+    Include,
+    SystemInclude,
+    Define,
+    Undefine,
+    ForcedInclude,
+    Language,
+    Standard,
+    ResponseFile,
+    HostOptions,
+    /// Its value is of no use, and may look like a flag.
+    Skipped,
+}
+
+/// The first spelling that fits is taken.
+const SPELLINGS: [(&str, Flag); 26] = [
+    ("-I", Flag::Include),
+    ("--include-path", Flag::Include),
+    ("--include-directory", Flag::Include),
+    ("-iquote", Flag::Include),
+    ("-isystem", Flag::SystemInclude),
+    ("--system-include", Flag::SystemInclude),
+    ("-idirafter", Flag::SystemInclude),
+    ("-D", Flag::Define),
+    ("--define-macro", Flag::Define),
+    ("-U", Flag::Undefine),
+    ("--undefine-macro", Flag::Undefine),
+    ("-include-pch", Flag::Skipped),
+    ("-include", Flag::ForcedInclude),
+    ("--pre-include", Flag::ForcedInclude),
+    ("-x", Flag::Language),
+    ("--x", Flag::Language),
+    ("-std", Flag::Standard),
+    ("--std", Flag::Standard),
+    ("@", Flag::ResponseFile),
+    ("--options-file", Flag::ResponseFile),
+    ("-optf", Flag::ResponseFile),
+    ("-Xcompiler", Flag::HostOptions),
+    ("--compiler-options", Flag::HostOptions),
+    ("-Xclang", Flag::Skipped),
+    ("-Xptxas", Flag::Skipped),
+    ("-Xlinker", Flag::Skipped),
+];
+
+impl CompilerFlags {
+    pub fn parse(words: Vec<String>, directory: &Path) -> Self {
+        // A launcher such as ccache may come first.
+        let is_nvcc = (words.iter().take(2))
+            .any(|word| Path::new(word).file_stem().is_some_and(|stem| stem == "nvcc"));
+        let mut flags = Self::default();
+        let mut words = VecDeque::from(words);
+        let mut response_files = 0;
+        while let Some(word) = words.pop_front() {
+            if NVCC_SWITCHES.contains(&word.as_str()) {
+                flags.compiler_only.push(word);
+                continue;
+            }
+            let Some((flag, value)) = split_flag(&word, &mut words) else { continue };
+            for value in if is_nvcc { split_list(&value) } else { vec![value] } {
+                let more = match flag {
+                    Flag::ResponseFile if response_files < MAX_RESPONSE_FILES => {
+                        response_files += 1;
+                        flags.read_response_file(&directory.join(value))
+                    }
+                    Flag::HostOptions => shlex::split(&value).unwrap_or_default(),
+                    _ => {
+                        flags.add(flag, value, directory);
+                        continue;
+                    }
+                };
+                more.into_iter().rev().for_each(|word| words.push_front(word));
+            }
+        }
+        flags
+    }
+
+    fn add(&mut self, flag: Flag, value: String, directory: &Path) {
+        let path = || source::absolute(&directory.join(&value));
+        match flag {
+            Flag::Include | Flag::SystemInclude if is_system_folder(&path(), flag) => {
+                self.compiler_only.extend(["-isystem".into(), path().display().to_string()]);
+            }
+            Flag::Include | Flag::SystemInclude => self.include_dirs.push(path()),
+            Flag::Define => self.defines.push(value),
+            Flag::Undefine => {
+                self.defines.retain(|define| define.split(['=', '(']).next() != Some(&value));
+            }
+            // One that is not in the command's folder is searched for as a header is.
+            Flag::ForcedInclude if path().is_file() => self.forced_includes.push(path()),
+            Flag::ForcedInclude => self.forced_includes.push(value.into()),
+            Flag::Language => {
+                self.language = match value.as_str() {
+                    "cu" | "cuda" => Some(Language::Cuda),
+                    "c" => Some(Language::C),
+                    "c++" => Some(Language::Cpp),
+                    _ => self.language,
+                };
+            }
+            Flag::Standard if value.chars().all(|c| c.is_ascii_alphanumeric() || c == '+') => {
+                self.compiler_only.push(format!("-std={value}"));
+            }
+            _ => {}
+        }
+    }
+
+    fn read_response_file(&mut self, path: &Path) -> Vec<String> {
+        let words = source::read_text(path).and_then(|text| {
+            shlex::split(&text.replace('\r', "\n"))
+                .ok_or_else(|| anyhow::anyhow!("{} has an unclosed quote", path.display()))
+        });
+        words.unwrap_or_else(|error| {
+            self.failures.push(format!("compile_commands.json names a file of flags: {error}"));
+            Vec::new()
+        })
+    }
+}
+
+/// The flag and its value, which is attached, follows `=`, or is the next word.
+fn split_flag(word: &str, rest: &mut VecDeque<String>) -> Option<(Flag, String)> {
+    let (flag, attached) = SPELLINGS.iter().find_map(|&(spelling, flag)| {
+        let attached = word.strip_prefix(spelling)?;
+        let needs_equals = spelling.starts_with("--") || flag == Flag::Standard;
+        (!needs_equals || attached.is_empty() || attached.starts_with('='))
+            .then_some((flag, attached))
+    })?;
+    let value = match attached {
+        "" => rest.pop_front()?,
+        _ => attached.strip_prefix('=').unwrap_or(attached).into(),
+    };
+    Some((flag, value))
+}
+
+/// nvcc takes lists with commas, and `\,` for a comma itself.
+fn split_list(value: &str) -> Vec<String> {
+    value.replace("\\,", "\0").split(',').map(|item| item.replace('\0', ",")).collect()
+}
+
+/// The static check knows these headers from its own table, and must not read them.
+fn is_system_folder(folder: &Path, flag: Flag) -> bool {
+    let is_installed = folder.starts_with("/usr") && !folder.starts_with("/usr/src");
+    flag == Flag::SystemInclude && is_installed
+        || ["cuda_runtime.h", "cub/cub.cuh", "omp.h"].iter().any(|name| folder.join(name).is_file())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(command: &str, directory: &Path) -> CompilerFlags {
+        CompilerFlags::parse(shlex::split(command).unwrap(), directory)
+    }
+
+    #[test]
+    fn gcc_and_clang_forms() {
+        let flags = parse(
+            "clang++ -I inc -I../x -isystem /usr/include/z -isystem/p/third -DA=1,2 -D B -UB \
+             -x cuda -std=c++17 -stdlib=libc++ -include pre.h -c a.cpp",
+            Path::new("/p/build"),
+        );
+        assert_eq!(flags.include_dirs, ["/p/build/inc", "/p/x", "/p/third"].map(PathBuf::from));
+        assert_eq!(flags.defines, ["A=1,2"]);
+        assert_eq!(flags.forced_includes, [Path::new("pre.h")]);
+        assert_eq!(flags.language, Some(Language::Cuda));
+        assert_eq!(flags.compiler_only, ["-isystem", "/usr/include/z", "-std=c++17"]);
+    }
+
+    #[test]
+    fn nvcc_forms_and_response_files() {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("a.rsp"), "-I\"/with space\"\r\n").unwrap();
+        std::fs::write(folder.path().join("loop.rsp"), "@loop.rsp").unwrap();
+        let flags = parse(
+            "/cuda/bin/nvcc -I/a,/b --include-path=/c --options-file a.rsp @loop.rsp \
+             --define-macro 'N=4,F(x\\,y)=x' -Xcompiler -DHOST,-fPIC --extended-lambda -x cu",
+            folder.path(),
+        );
+        assert_eq!(flags.include_dirs, ["/a", "/b", "/c", "/with space"].map(PathBuf::from));
+        assert_eq!(flags.defines, ["N=4", "F(x,y)=x", "HOST"]);
+        assert_eq!(flags.compiler_only, ["--extended-lambda"]);
+        assert!(parse("cc @gone.rsp", folder.path()).failures[0].contains("gone.rsp"));
+    }
+
+    #[test]
+    fn flags_that_run_programs_are_dropped() {
+        let command = "nvcc -ccbin /tmp/x -Xcompiler -fplugin=x.so -Xclang -load -B/tmp -wrapper x";
+        assert!(parse(command, Path::new("/p")).compiler_only.is_empty());
+    }
+}

@@ -1,0 +1,55 @@
+//! The rules. Their one text is docs/rules.md, which `--explain` and SARIF both quote.
+
+use ldls_analysis::{AccessKind, Code, Severity};
+
+const PAGE: &str = include_str!("../../docs/rules.md");
+
+pub struct Rule {
+    pub name: &'static str,
+    /// Markdown.
+    pub text: &'static str,
+}
+
+impl Rule {
+    /// The first paragraph, on one line.
+    pub fn summary(&self) -> String {
+        self.text.lines().take_while(|line| !line.is_empty()).collect::<Vec<_>>().join(" ")
+    }
+}
+
+pub fn all() -> impl Iterator<Item = Rule> {
+    PAGE.split("\n## ").skip(1).filter_map(|section| {
+        let (name, text) = section.split_once('\n')?;
+        Some(Rule { name: name.trim(), text: text.trim() })
+    })
+}
+
+pub fn name(code: Code) -> &'static str {
+    match code {
+        Code::DataRace => "data-race",
+        Code::ScopedRace => "scoped-race",
+        Code::BarrierDivergence => "barrier-divergence",
+        Code::BenignRace => "benign-race",
+        Code::NotAnalyzed => "not-analyzed",
+        Code::OutOfBounds => "out-of-bounds",
+        Code::Deadlock => "deadlock",
+        Code::UnusedIgnore => "unused-ignore",
+    }
+}
+
+pub fn severity_name(severity: Severity) -> &'static str {
+    match severity {
+        Severity::Error => "error",
+        Severity::Warning => "warning",
+        Severity::Info => "info",
+        Severity::Hint => "hint",
+    }
+}
+
+pub fn access_name(kind: AccessKind) -> &'static str {
+    match kind {
+        AccessKind::Read => "read",
+        AccessKind::Write => "write",
+        AccessKind::Barrier => "barrier",
+    }
+}

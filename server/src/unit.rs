@@ -1,0 +1,98 @@
+//! A translation unit: its settings, and its static check.
+
+use std::collections::HashMap;
+use std::panic::{self, AssertUnwindSafe};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use ldls_analysis::{Cancelled, Host, Settings, Severity, Snapshot};
+
+use crate::config::Toolchain;
+use crate::report::Report;
+use crate::source;
+
+/// Text that stands in for files on disk, by absolute path: unsaved buffers, or fixes in the making.
+pub type Overlay = HashMap<PathBuf, Arc<str>>;
+
+#[derive(Clone, Debug)]
+pub struct Unit {
+    /// The main file, as it was given.
+    pub path: PathBuf,
+    pub settings: Settings,
+    pub toolchain: Toolchain,
+    pub report: Report,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fixes {
+    Compute,
+    Skip,
+}
+
+impl Unit {
+    /// A host of its own for this unit, so that all memory is freed with it.
+    pub fn host(&self, overlay: &Overlay) -> Host {
+        let overlay = overlay.clone();
+        let mut host = Host::new(move |path: &Path| match overlay.get(&source::absolute(path)) {
+            Some(text) => Some(text.to_string()),
+            None => load(path),
+        });
+        host.set_settings(&self.path, self.settings.clone());
+        host
+    }
+
+    /// Adds the static result to `self.report`.
+    pub fn check(&mut self, overlay: &Overlay, fixes: Fixes) {
+        let snapshot = self.host(overlay).snapshot();
+        let checked = guarded(&self.path, || check(&snapshot, &self.path, fixes));
+        let mut report = match checked {
+            Ok(report) => report.unwrap_or_else(|error| Report::failure(error.to_string())),
+            Err(failure) => Report::failure(failure),
+        };
+        report.failures.splice(0..0, self.report.failures.drain(..));
+        self.report = report;
+    }
+}
+
+pub fn load(path: &Path) -> Option<String> {
+    source::read(path).ok().map(|(text, _)| text)
+}
+
+fn check(snapshot: &Snapshot, path: &Path, fixes: Fixes) -> Result<Report, Cancelled> {
+    if snapshot.source(path).is_none() {
+        let error = source::read(path).err().unwrap_or(std::io::ErrorKind::NotFound.into());
+        return Ok(Report::failure(source::unreadable(path, &error)));
+    }
+    let analysis = snapshot.check(path)?;
+    let mut found = Vec::new();
+    for diagnostic in &analysis.diagnostics {
+        let wanted = fixes == Fixes::Compute && diagnostic.finding.severity >= Severity::Warning;
+        found.push(if wanted { snapshot.fixes(path, diagnostic)? } else { Vec::new() });
+    }
+    let mut report = Report::from(analysis);
+    for (diagnostic, fixes) in report.diagnostics.iter_mut().zip(found) {
+        diagnostic.fixes = fixes;
+    }
+    Ok(report)
+}
+
+/// Turns a panic in the work on `path` into a message, so that it ends nothing else.
+pub fn guarded<T>(path: &Path, work: impl FnOnce() -> T) -> Result<T, String> {
+    panic::catch_unwind(AssertUnwindSafe(work)).map_err(|payload| {
+        let cause = (payload.downcast_ref::<String>().map(String::as_str))
+            .or(payload.downcast_ref::<&str>().copied())
+            .unwrap_or("no cause was given");
+        format!("{} was not checked, because of a bug in ldls: {cause}", path.display())
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_becomes_a_message_with_the_file_and_the_cause() {
+        let message = guarded(Path::new("a.cu"), || panic!("index {}", 3)).unwrap_err();
+        assert_eq!(message, "a.cu was not checked, because of a bug in ldls: index 3");
+    }
+}

@@ -1,0 +1,5 @@
+//! End-to-end tests of the `ldls` binary.
+
+#[allow(dead_code)]
+mod support;
+mod usage;
