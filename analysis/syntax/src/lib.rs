@@ -1,13 +1,39 @@
 //! Text to syntax trees: the preprocessor, the tree-sitter parse, and OpenMP directives.
+//!
+//! A [`Unit`] is a preprocessed file, split into top-level [`Chunk`]s. A chunk is parsed only when
+//! something asks for it, and its parse depends on nothing but the chunk.
 
+mod annotation;
 pub mod ast;
+mod chunk;
+mod keywords;
 mod language;
+mod lexer;
+pub mod limits;
+mod literal;
+mod lookup;
 pub mod omp;
+mod parse;
 mod paths;
+mod preprocess;
 mod problem;
 mod program;
+mod source_map;
+mod split;
+mod text_program;
+mod token;
+mod type_names;
+mod unit;
 
+pub use chunk::Chunk;
 pub use language::Language;
+pub use lexer::Lexed;
+pub use lookup::Lookup;
+pub use parse::{Parsed, SyntaxError};
 pub use paths::normalize_path;
-pub use problem::ProblemKind;
+pub use preprocess::{Files, IgnoreComment, Options, Record};
+pub use problem::{Problem, ProblemKind};
 pub use program::Program;
+pub use source_map::{Place, Written};
+pub use text_program::TextProgram;
+pub use unit::Unit;

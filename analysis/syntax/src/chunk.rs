@@ -1,0 +1,123 @@
+//! A top-level declaration's tokens, and what can be told from them without parsing.
+
+use crate::Language;
+use crate::ast::{ChunkId, Name, Span};
+use crate::keywords::is_attribute;
+use crate::parse::{self, Parsed};
+use crate::token::{Kind, Token, Tokens};
+use crate::type_names::{after_angles, after_attributes};
+use std::ops::Range;
+
+/// One top-level run of tokens. It holds no positions, so it stays equal when it moves.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Chunk {
+    pub(crate) id: ChunkId,
+    pub(crate) language: Language,
+    pub(crate) namespace: Vec<Name>,
+    pub(crate) tokens: Vec<Token>,
+    /// The index of a brace that has no partner.
+    pub(crate) unmatched: Option<usize>,
+    pub(crate) traits: Traits,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Traits {
+    pub has_kernel: bool,
+    pub has_device_code: bool,
+    pub has_launch: bool,
+    pub has_directive: bool,
+    pub has_annotation: bool,
+}
+
+impl Traits {
+    pub fn of(tokens: &[Token]) -> Self {
+        let mut traits = Self::default();
+        for (at, token) in tokens.iter().enumerate() {
+            match (token.kind, token.word()) {
+                (Kind::Pragma, _) => traits.has_directive = true,
+                (Kind::Annotation | Kind::Assume, _) => traits.has_annotation = true,
+                (_, "__global__") => traits.has_kernel = true,
+                (_, "__device__") => traits.has_device_code = true,
+                (_, "<<" | "<") => traits.has_launch |= launch_opener(tokens, at).is_some(),
+                _ => {}
+            }
+        }
+        traits
+    }
+}
+
+/// The index after the `<<<` that starts at `at`, however it is spaced.
+pub(crate) fn launch_opener(tokens: &[Token], at: usize) -> Option<usize> {
+    match (tokens.word(at), tokens.word(at + 1)) {
+        _ if tokens.word_before(at) == "operator" => None,
+        ("<<", "<") | ("<", "<<") => Some(at + 2),
+        ("<", "<") if tokens.word(at + 2) == "<" => Some(at + 3),
+        _ => None,
+    }
+}
+
+impl Chunk {
+    pub fn id(&self) -> ChunkId {
+        self.id
+    }
+
+    pub fn parse(&self) -> Parsed {
+        parse::parse(self)
+    }
+
+    /// The preprocessed text of `span`, spaced as the user wrote it.
+    pub fn text(&self, span: Span) -> Name {
+        self.tokens.spell(span.start as usize..span.end as usize).trim_end().into()
+    }
+
+    /// Whether a mistake in it is worth a message: it holds parallel code, or its braces do not match.
+    pub fn is_of_interest(&self) -> bool {
+        let Traits { has_kernel, has_launch, has_directive, has_annotation, .. } = self.traits;
+        has_kernel || has_launch || has_directive || has_annotation || self.unmatched.is_some()
+    }
+
+    pub fn has_device_code(&self) -> bool {
+        self.traits.has_device_code
+    }
+
+    pub fn whole(&self) -> Span {
+        self.span(0..self.tokens.len())
+    }
+
+    /// The names of the kernels that seem to be defined here, whether or not they can be parsed.
+    pub fn kernel_names(&self) -> Vec<Span> {
+        let tokens = &self.tokens[..];
+        let name_after = |keyword: usize| {
+            let (mut at, mut name) = (keyword + 1, keyword);
+            while at < tokens.len() && !matches!(tokens.word(at), "(" | "{" | ";" | "__global__") {
+                name = if tokens.is_name(at) { at } else { name };
+                at = match tokens.word(at) {
+                    "<" => after_angles(tokens, at),
+                    word if is_attribute(word) => after_attributes(tokens, at).max(at + 1),
+                    _ => at + 1,
+                };
+            }
+            let end =
+                (at..tokens.len()).find(|&at| matches!(tokens.word(at), "{" | ";" | "__global__"));
+            let is_prototype =
+                end.is_some_and(|end| tokens.word(end) == ";" && tokens.word(end - 1) == ")");
+            (!is_prototype).then(|| self.span(name..name + 1))
+        };
+        (0..tokens.len())
+            .filter(|&at| tokens.word(at) == "__global__")
+            .filter_map(name_after)
+            .collect()
+    }
+
+    /// The OpenMP directives that start threads, tasks or lanes, whether or not they can be parsed.
+    pub fn parallel_directives(&self) -> Vec<Span> {
+        let tokens = &self.tokens[..];
+        let starts = (0..tokens.len())
+            .filter(|&at| tokens.is(at, Kind::Pragma) && parse::starts_parallelism(tokens, at));
+        starts.map(|at| self.span(at..tokens.after_directive(at))).collect()
+    }
+
+    pub(crate) fn span(&self, range: Range<usize>) -> Span {
+        Span { chunk: self.id, start: range.start as u32, end: range.end as u32 }
+    }
+}

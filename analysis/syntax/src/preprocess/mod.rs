@@ -1,0 +1,240 @@
+//! The C preprocessor. It never fails: it reports what is wrong and goes on.
+//!
+//! OpenMP directives and `ldls:` comments stay in the output as tokens. Every token keeps its
+//! [`Origin`]. System and CUDA headers are never read: [`system`] stands in for their macros.
+
+mod comments;
+mod condition;
+mod directive;
+mod expand;
+mod include;
+mod macros;
+mod system;
+
+use crate::ast::Name;
+use crate::lexer::{Lexed, Lexeme};
+use crate::problem::{Problem, ProblemKind};
+use crate::source_map::{Origin, Place, SourceMap};
+use crate::token::{Kind, Token};
+use crate::{Language, limits};
+pub use comments::IgnoreComment;
+use macros::Macro;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// Where the preprocessor gets its files.
+pub trait Files {
+    fn open(&self, path: &Path) -> Option<Arc<Lexed>>;
+}
+
+/// What a compiler's command line would say.
+#[derive(Clone, Copy, Debug)]
+pub struct Options<'a> {
+    pub language: Language,
+    pub include_dirs: &'a [PathBuf],
+    /// `NAME`, `NAME=VALUE` or `f(x)=BODY`.
+    pub defines: &'a [String],
+    pub forced_includes: &'a [PathBuf],
+}
+
+/// A token on its way through the preprocessor.
+#[derive(Clone, Debug)]
+pub(crate) struct Placed {
+    pub token: Token,
+    pub origin: Origin,
+    /// It stands in the first column of its file.
+    pub is_unindented: bool,
+    /// It named a macro inside that macro's own expansion, and so is never expanded.
+    is_painted: bool,
+}
+
+impl Placed {
+    fn new(token: Token, origin: Origin) -> Self {
+        Self { token, origin, is_unindented: false, is_painted: false }
+    }
+
+    fn read(lexeme: &Lexeme, file: u32) -> Self {
+        let place = Place { file, start: lexeme.start, end: lexeme.end };
+        let placed = Self::new(lexeme.token.clone(), Origin { place, step: None });
+        Self { is_unindented: lexeme.is_unindented, ..placed }
+    }
+
+    fn word(&self) -> &str {
+        self.token.word()
+    }
+}
+
+/// All that preprocessing learns beside the tokens.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Record {
+    /// The files that were read, which [`Place::file`] indexes.
+    pub files: Vec<PathBuf>,
+    /// Every path that was asked for, found or not.
+    pub dependencies: Vec<PathBuf>,
+    pub ignores: Vec<IgnoreComment>,
+    pub problems: Vec<Problem>,
+    /// A limit was hit, and the rest of the input was not read.
+    pub is_truncated: bool,
+    pub(crate) map: SourceMap,
+}
+
+pub(crate) fn preprocess(
+    main: &Path,
+    files: &dyn Files,
+    options: Options<'_>,
+    mut emit: impl FnMut(Placed),
+) -> Record {
+    let mut preprocessor = Preprocessor {
+        files,
+        options,
+        record: Record::default(),
+        macros: system::predefined(options.language),
+        shadowed: FxHashMap::default(),
+        opened: FxHashMap::default(),
+        once: FxHashSet::default(),
+        frames: Vec::new(),
+        contexts: Vec::new(),
+        isolation: Vec::new(),
+        in_condition: false,
+        work: 0,
+        counter: 0,
+    };
+    preprocessor.start(main);
+    while let Some(token) = preprocessor.next_expanded() {
+        emit(token);
+    }
+    preprocessor.record
+}
+
+/// A file that is being read.
+struct Frame {
+    lexed: Arc<Lexed>,
+    file: u32,
+    next: usize,
+    conditionals: Vec<directive::Conditional>,
+}
+
+/// Tokens that are read before the file goes on.
+struct Context {
+    tokens: std::vec::IntoIter<Placed>,
+    /// The macro that made them, which is not expanded again meanwhile.
+    expanding: Option<Name>,
+}
+
+struct Preprocessor<'a> {
+    files: &'a dyn Files,
+    options: Options<'a>,
+    record: Record,
+    macros: FxHashMap<Name, macros::Slot>,
+    /// What `#pragma push_macro` saved.
+    shadowed: FxHashMap<Name, Vec<Option<Arc<Macro>>>>,
+    opened: FxHashMap<PathBuf, Option<(u32, Arc<Lexed>)>>,
+    /// The files that said `#pragma once`.
+    once: FxHashSet<u32>,
+    frames: Vec<Frame>,
+    contexts: Vec<Context>,
+    /// For each token list that is being expanded alone, how many contexts lie below it.
+    isolation: Vec<usize>,
+    in_condition: bool,
+    /// Tokens handled so far.
+    work: usize,
+    /// `__COUNTER__`
+    counter: u32,
+}
+
+impl Preprocessor<'_> {
+    fn start(&mut self, main: &Path) {
+        let Some((file, lexed)) = self.open(main) else { return };
+        let top = Origin { place: Place { file, start: 0, end: 0 }, step: None };
+        self.enter(file, lexed);
+        for define in self.options.defines {
+            let (name, value) = define.split_once('=').unwrap_or((define, "1"));
+            match Macro::from_text(&format!("{name} {value}")) {
+                Ok((name, definition)) => self.define(name, Arc::new(definition)),
+                Err(cause) => {
+                    self.report(ProblemKind::Preprocessor, top, format!("-D{define}: {cause}"))
+                }
+            }
+        }
+        for path in self.options.forced_includes.iter().rev() {
+            match self.open(path) {
+                Some((file, lexed)) => self.enter(file, lexed),
+                None => self.include(&path.to_string_lossy(), include::Search::Quoted, top),
+            }
+        }
+    }
+
+    /// The next token with no macro expanded, after any directives before it have been obeyed.
+    fn next_raw(&mut self) -> Option<Placed> {
+        while !self.record.is_truncated {
+            if self.isolation.last().is_some_and(|&floor| self.contexts.len() <= floor) {
+                return None;
+            }
+            if let Some(context) = self.contexts.last_mut() {
+                if let Some(mut placed) = context.tokens.next() {
+                    placed.is_painted |= placed.token.kind == Kind::Identifier
+                        && self.macros.get(&placed.token.text).is_some_and(|slot| slot.is_active);
+                    return Some(placed);
+                }
+                if let Some(name) = self.contexts.pop().and_then(|context| context.expanding) {
+                    self.macros.entry(name).and_modify(|slot| slot.is_active = false);
+                }
+                continue;
+            }
+            let frame = self.frames.last_mut()?;
+            let Some(lexeme) = frame.lexed.lexemes.get(frame.next) else {
+                self.leave();
+                continue;
+            };
+            let placed = Placed::read(lexeme, frame.file);
+            let is_directive = lexeme.starts_line && lexeme.token.word() == "#";
+            frame.next += 1;
+            self.spend(1, placed.origin);
+            if is_directive {
+                self.directive(placed);
+            } else if placed.token.kind != Kind::Annotation {
+                return Some(placed);
+            } else if let Some(settings) = self.comment(placed) {
+                return Some(settings);
+            }
+        }
+        None
+    }
+
+    fn push_tokens(&mut self, tokens: Vec<Placed>) {
+        self.contexts.push(Context { tokens: tokens.into_iter(), expanding: None });
+    }
+
+    fn spend(&mut self, tokens: usize, at: Origin) {
+        self.work += tokens;
+        if self.work > limits::UNIT_TOKENS {
+            let most = limits::UNIT_TOKENS;
+            self.stop(at, format!("includes and macros expand to more than {most} tokens"));
+        }
+    }
+
+    /// Gives up on the rest of the input, because of a limit.
+    fn stop(&mut self, at: Origin, message: String) {
+        if !std::mem::replace(&mut self.record.is_truncated, true) {
+            let written = self.record.map.locate(at, at);
+            let place = written.macro_calls.first().copied().unwrap_or(written.place);
+            self.record.problems.push(Problem { kind: ProblemKind::Limit, message, place });
+        }
+    }
+
+    fn report(&mut self, kind: ProblemKind, at: Origin, message: String) {
+        if self.record.problems.len() < limits::PROBLEMS && !self.record.is_truncated {
+            let place = self.record.map.locate(at, at).place;
+            self.record.problems.push(Problem { kind, message, place });
+        }
+    }
+}
+
+/// The tokens of text that is in no file, all placed at `origin`.
+fn lex_at(text: &str, origin: Origin) -> impl Iterator<Item = Placed> + use<> {
+    let tokens = Lexed::new(text).lexemes.into_iter().map(|lexeme| lexeme.token);
+    tokens
+        .filter(|token| token.kind != Kind::Annotation)
+        .map(move |token| Placed::new(token, origin))
+}

@@ -1,0 +1,78 @@
+//! A [`Program`] that needs no database.
+
+use crate::ast::{Item, Name, Span};
+use crate::{Files, Language, Lexed, Lookup, Options, Parsed, Program, Unit};
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+/// A translation unit that is read once and never edited.
+pub struct TextProgram {
+    unit: Unit,
+    parses: Vec<OnceLock<Parsed>>,
+}
+
+impl TextProgram {
+    /// One file with no headers. The extension of `name` chooses the language.
+    pub fn new(name: &str, text: &str) -> Self {
+        let path = Path::new(name);
+        let language = Language::detect(path, text);
+        let options = Options { language, include_dirs: &[], defines: &[], forced_includes: &[] };
+        Self::of_unit(Unit::new(
+            path,
+            &|asked: &Path| (asked == path).then(|| text.to_owned()),
+            options,
+        ))
+    }
+
+    pub fn of_unit(unit: Unit) -> Self {
+        Self { parses: unit.chunks().iter().map(|_| OnceLock::new()).collect(), unit }
+    }
+
+    pub fn unit(&self) -> &Unit {
+        &self.unit
+    }
+
+    /// The parse of the chunk with this index.
+    pub fn parsed(&self, index: usize) -> &Parsed {
+        self.parses[index].get_or_init(|| self.unit.chunks()[index].parse())
+    }
+
+    fn lookup(&self, lookup: Lookup) -> Arc<[Arc<Item>]> {
+        lookup.select(self.unit.candidates(&lookup).into_iter().map(|index| self.parsed(index)))
+    }
+}
+
+impl Program for TextProgram {
+    fn declarations(&self, name: &str) -> Arc<[Arc<Item>]> {
+        self.lookup(Lookup::Declarations(name.into()))
+    }
+
+    fn mentions(&self, name: &str) -> Arc<[Arc<Item>]> {
+        self.lookup(Lookup::Mentions(name.into()))
+    }
+
+    fn kernels(&self) -> Arc<[Arc<Item>]> {
+        self.lookup(Lookup::Kernels)
+    }
+
+    fn launchers(&self) -> Arc<[Arc<Item>]> {
+        self.lookup(Lookup::Launchers)
+    }
+
+    fn openmp_items(&self) -> Arc<[Arc<Item>]> {
+        self.lookup(Lookup::OpenMp)
+    }
+
+    fn text(&self, span: Span) -> Name {
+        self.unit
+            .index_of(span.chunk)
+            .map(|index| self.unit.chunks()[index].text(span))
+            .unwrap_or_default()
+    }
+}
+
+impl<F: Fn(&Path) -> Option<String>> Files for F {
+    fn open(&self, path: &Path) -> Option<Arc<Lexed>> {
+        self(path).map(|text| Arc::new(Lexed::new(&text)))
+    }
+}

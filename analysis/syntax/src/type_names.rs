@@ -1,0 +1,134 @@
+//! Finds the names that a unit declares as types and as templates, without parsing it. C and C++
+//! cannot be parsed without knowing them, and tree-sitter keeps no symbol table.
+
+use crate::Language;
+use crate::ast::Name;
+use crate::keywords::{is_attribute, is_class_key, is_library_type, is_type_word};
+use crate::token::{Kind, Token, Tokens};
+use rustc_hash::FxHashMap;
+
+/// How far the search for a declared name goes, so that broken code costs linear time.
+const MOST_TOKENS: usize = 2000;
+
+#[derive(Clone, Copy, Default)]
+struct Uses {
+    is_type: bool,
+    is_template: bool,
+    is_variable: bool,
+}
+
+/// Sets [`Token::names_type`] and [`Token::names_template`].
+pub(crate) fn mark(tokens: &mut [Token], language: Language) {
+    let mut uses = FxHashMap::<Name, Uses>::default();
+    let mut found = |at: usize, set: fn(&mut Uses)| {
+        if tokens.is_name(at) {
+            set(uses.entry(tokens[at].text.clone()).or_default());
+        }
+    };
+    let mut header_end = 0;
+    for (at, token) in tokens.iter().enumerate().filter(|(_, token)| token.kind == Kind::Keyword) {
+        match token.word() {
+            "template" if tokens.word(at + 1) == "<" && at >= header_end => {
+                header_end = after_angles(tokens, at + 1);
+                found(template_name(tokens, header_end), |uses| uses.is_template = true);
+            }
+            "typedef" => {
+                typedef_names(tokens, at).for_each(|at| found(at, |uses| uses.is_type = true))
+            }
+            "using" if tokens.word(at + 2) == "=" => found(at + 1, |uses| uses.is_type = true),
+            word if is_class_key(word) && language != Language::C && at >= header_end => {
+                found(after_attributes(tokens, at + 1), |uses| uses.is_type = true);
+            }
+            word if is_type_word(word) => {
+                // `double a, delta_t;` declares variables, whatever they are called.
+                let mut name = at + 1;
+                while tokens.is_name(name) && !tokens.is_name(name + 1) {
+                    if is_library_type(&tokens[name].text) {
+                        found(name, |uses| uses.is_variable = true);
+                    }
+                    name += if tokens.word(name + 1) == "," { 2 } else { break };
+                }
+            }
+            _ => {}
+        }
+    }
+    for token in tokens.iter_mut().filter(|token| token.kind == Kind::Identifier) {
+        let uses = uses.get(&token.text).copied().unwrap_or_default();
+        token.names_type = uses.is_type || !uses.is_variable && is_library_type(&token.text);
+        token.names_template = uses.is_template;
+    }
+}
+
+/// The index after the `>` that closes the `<` at `open`, taking every `<` for a bracket.
+pub(crate) fn after_angles(tokens: &[Token], open: usize) -> usize {
+    let (mut angles, mut parens) = (0, 0);
+    for at in open..tokens.len().min(open + MOST_TOKENS) {
+        match tokens.word(at) {
+            "(" => parens += 1,
+            ")" => parens -= 1,
+            "<" if parens == 0 => angles += 1,
+            ">" if parens == 0 => angles -= 1,
+            ";" => break,
+            _ => {}
+        }
+        if angles == 0 {
+            return at + 1;
+        }
+    }
+    open + 1
+}
+
+/// The index of the first token from `at` on that belongs to no attribute.
+pub(crate) fn after_attributes(tokens: &[Token], mut at: usize) -> usize {
+    loop {
+        let open = match (tokens.word(at), tokens.word(at + 1)) {
+            ("[", "[") => at,
+            (word, "(") if is_attribute(word) => at + 1,
+            _ => return at,
+        };
+        at = tokens[..tokens.len().min(open + MOST_TOKENS)].after_group(open);
+    }
+}
+
+/// Where the name stands that the declaration after a template header declares.
+fn template_name(tokens: &[Token], start: usize) -> usize {
+    let mut at = start;
+    while at < tokens.len().min(start + MOST_TOKENS) {
+        at = after_attributes(tokens, at);
+        match tokens.word(at) {
+            word if is_class_key(word) && at == start => return after_attributes(tokens, at + 1),
+            "<" => at = after_angles(tokens, at),
+            "(" | "=" | ";" | "{" | "[" => break,
+            _ => at += 1,
+        }
+    }
+    at.wrapping_sub(1)
+}
+
+fn typedef_names(tokens: &[Token], typedef: usize) -> impl Iterator<Item = usize> {
+    let mut names = Vec::new();
+    let mut depth = 0;
+    let mut at = typedef + 1;
+    while at < tokens.len().min(typedef + 10 * MOST_TOKENS) && depth >= 0 {
+        let is_pointer = |at| matches!(tokens.word(at), "*" | "&");
+        match tokens.word(at) {
+            ";" if depth == 0 => break,
+            "typedef" if depth == 0 => break,
+            "(" if depth == 0 && is_pointer(at + 1) => {
+                names.push(at + 2);
+                depth += 1;
+            }
+            "(" | "[" | "{" => depth += 1,
+            ")" | "]" | "}" => depth -= 1,
+            "<" if depth == 0 => at = after_angles(tokens, at) - 1,
+            _ if depth == 0
+                && matches!(tokens.word(at + 1), ";" | "," | "[" | "(" | "__attribute__") =>
+            {
+                names.push(at)
+            }
+            _ => {}
+        }
+        at += 1;
+    }
+    names.into_iter()
+}

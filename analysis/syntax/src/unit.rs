@@ -1,0 +1,134 @@
+//! A preprocessed translation unit.
+
+use crate::ast::{ChunkId, Span};
+use crate::chunk::{Chunk, Traits};
+use crate::lookup::{Index, Lookup, chunk_of_anonymous};
+use crate::preprocess::{Files, Options, Record, preprocess};
+use crate::source_map::{Origin, Place, Written};
+use crate::token::{Kind, Token};
+use crate::{keywords, split, type_names};
+use rustc_hash::{FxHashMap, FxHasher};
+use std::hash::{Hash, Hasher};
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+/// The chunks of a file and its headers, and the way back from their tokens to the text.
+#[derive(Debug)]
+pub struct Unit {
+    record: Record,
+    chunks: Vec<Arc<Chunk>>,
+    /// Each chunk's index, and the index in `origins` of its first token.
+    positions: FxHashMap<ChunkId, (usize, usize)>,
+    origins: Vec<Origin>,
+    declarations: OnceLock<Index>,
+    mentions: OnceLock<Index>,
+}
+
+impl Unit {
+    pub fn new(main: &Path, files: &dyn Files, options: Options<'_>) -> Self {
+        let language = options.language;
+        let (mut tokens, mut origins, mut is_unindented) = (Vec::new(), Vec::new(), Vec::new());
+        let record = preprocess(main, files, options, |mut placed| {
+            keywords::classify(&mut placed.token, language);
+            if placed.token.word() == ">>" {
+                // It may close two template argument lists, so it is kept as two tokens.
+                placed.token.text = ">".into();
+                tokens.push(placed.token);
+                origins.push(placed.origin);
+                is_unindented.push(false);
+                placed.token = Token::new(Kind::Punct, ">");
+            }
+            tokens.push(placed.token);
+            origins.push(placed.origin);
+            is_unindented.push(placed.is_unindented);
+        });
+        type_names::mark(&mut tokens, language);
+
+        let (mut chunks, mut positions) = (Vec::new(), FxHashMap::default());
+        let mut repeats = FxHashMap::<u64, u64>::default();
+        let runs = split::split(&tokens, &is_unindented, language);
+        let (mut rest, mut taken) = (tokens.into_iter(), 0);
+        for run in runs {
+            let start = run.tokens.start;
+            let tokens: Vec<Token> =
+                rest.by_ref().skip(start - taken).take(run.tokens.len()).collect();
+            taken = run.tokens.end;
+            let mut hasher = FxHasher::default();
+            (&run.namespace, &tokens).hash(&mut hasher);
+            let repeat = repeats.entry(hasher.finish()).or_default();
+            let mut id = ChunkId(hasher.finish().wrapping_add(*repeat));
+            *repeat += 1;
+            while positions.contains_key(&id) {
+                id.0 = id.0.wrapping_add(1);
+            }
+            positions.insert(id, (chunks.len(), start));
+            let (traits, unmatched) = (Traits::of(&tokens), run.unmatched.map(|at| at - start));
+            chunks.push(Arc::new(Chunk {
+                id,
+                language,
+                namespace: run.namespace,
+                tokens,
+                unmatched,
+                traits,
+            }));
+        }
+        Self {
+            record,
+            chunks,
+            positions,
+            origins,
+            declarations: OnceLock::new(),
+            mentions: OnceLock::new(),
+        }
+    }
+
+    pub fn record(&self) -> &Record {
+        &self.record
+    }
+
+    /// In source order.
+    pub fn chunks(&self) -> &[Arc<Chunk>] {
+        &self.chunks
+    }
+
+    /// The index of a chunk in [`Self::chunks`].
+    pub fn index_of(&self, id: ChunkId) -> Option<usize> {
+        self.positions.get(&id).map(|&(index, _)| index)
+    }
+
+    /// The indices of the chunks whose items may answer `lookup`.
+    pub fn candidates(&self, lookup: &Lookup) -> Vec<usize> {
+        let having = |test: fn(Traits) -> bool| {
+            (0..self.chunks.len()).filter(|&index| test(self.chunks[index].traits)).collect()
+        };
+        match lookup {
+            Lookup::Declarations(name) => match chunk_of_anonymous(name) {
+                Some(id) => self.index_of(id).into_iter().collect(),
+                None => {
+                    self.declarations.get_or_init(|| Index::of_declarations(&self.chunks)).get(name)
+                }
+            },
+            Lookup::Mentions(name) => {
+                self.mentions.get_or_init(|| Index::of_mentions(&self.chunks)).get(name)
+            }
+            Lookup::Kernels => having(|traits| traits.has_kernel),
+            Lookup::Launchers => having(|traits| traits.has_launch),
+            Lookup::OpenMp => having(|traits| traits.has_directive),
+        }
+    }
+
+    /// Where the tokens of `span` were written, or `None` for a span of another unit.
+    pub fn locate(&self, span: Span) -> Option<Written> {
+        let &(index, offset) = self.positions.get(&span.chunk)?;
+        let last = self.chunks[index].tokens.len().checked_sub(1)?;
+        let [first, last] = [span.start, span.end.saturating_sub(1).max(span.start)]
+            .map(|at| self.origins[offset + last.min(at as usize)]);
+        Some(self.record.map.locate(first, last))
+    }
+
+    /// Where `span` stands outside all macros: the whole call, for tokens of a macro's body.
+    pub fn locate_outermost(&self, span: Span) -> Option<Place> {
+        self.locate(span)
+            .map(|written| written.macro_calls.first().copied().unwrap_or(written.place))
+    }
+}
