@@ -37,7 +37,7 @@ fn main() {
             let place = |span| unit.locate(span).expect("the span is this unit's").place;
             match parsed.errors.first() {
                 Some(error) => show(place(error.span), &error.message),
-                None if format!("{:?}", parsed.items).contains("Unknown") => {
+                None if format!("{:?}", parsed.items).contains(": Unknown") => {
                     show(place(chunk.whole()), "has an unknown node")
                 }
                 None => {}

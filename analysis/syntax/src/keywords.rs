@@ -86,7 +86,7 @@ fn is_cpp_keyword(text: &str) -> bool {
         | "decltype" | "delete" | "dynamic_cast" | "explicit" | "false" | "friend" | "mutable"
         | "namespace" | "new" | "noexcept" | "nullptr" | "operator" | "private" | "protected"
         | "public" | "reinterpret_cast" | "static_cast" | "template" | "this" | "thread_local"
-        | "throw" | "true" | "try" | "typeid" | "typename" | "using" | "virtual" | "wchar_t")
+        | "throw" | "true" | "try" | "typename" | "using" | "virtual" | "wchar_t")
 }
 
 /// A keyword that names a type, alone or with others of its kind.

@@ -32,7 +32,7 @@ impl Converter<'_> {
         let expr = self.nested(node.range(), |this| match (node.kind, &node.children[..]) {
             _ if node.is_broken() => None,
             ("parenthesized_expression", [inner]) => Some(this.expression(inner)),
-            ("pointer_expression", [operator, inner]) if operator.is_inserted() => {
+            ("pointer_expression" | "comma_expression", [hint, inner]) if hint.is_inserted() => {
                 Some(this.expression(inner))
             }
             _ => Some(bind_postfix(Expr { kind: this.expression_kind(node)?, span }, node)),
@@ -41,7 +41,8 @@ impl Converter<'_> {
     }
 
     pub(super) fn arguments(&mut self, list: &Node) -> Vec<Expr> {
-        list.children.iter().map(|arg| self.expression(arg)).collect()
+        let written = list.children.iter().filter(|arg| !arg.is_inserted() || arg.is_broken());
+        written.map(|arg| self.expression(arg)).collect()
     }
 
     fn operand(&mut self, node: &Node, field: &str) -> Option<Box<Expr>> {
@@ -164,13 +165,13 @@ impl Converter<'_> {
         })
     }
 
-    /// `va_arg(list, T)` is `(T)va_arg(list)`, and `offsetof(T, m)` is `offsetof()`.
+    /// `va_arg(list, T)` is `(T)va_arg(list)`, and `offsetof` and `typeid` lose their arguments.
     fn call_with_type(&mut self, start: usize) -> Option<ExprKind> {
         let span = self.span(start..self.shape.after(start + 1));
         let name = self.shape.tokens[start].text.trim_start_matches("__builtin_");
         let callee = Box::new(Expr { kind: ExprKind::Name(simple_path(name)), span });
         match (name, &self.shape.split(self.shape.inside(start + 1), ",")[..]) {
-            ("offsetof", _) => Some(ExprKind::Call(callee, Vec::new())),
+            ("offsetof" | "typeid", _) => Some(ExprKind::Call(callee, Vec::new())),
             ("va_arg", [list, ty]) => {
                 let kind = ExprKind::Call(callee, vec![self.expression_in(list.clone())]);
                 Some(ExprKind::Cast(self.type_in(ty.clone()), Box::new(Expr { kind, span })))

@@ -237,7 +237,8 @@ impl<'a> Shape<'a> {
                 true
             }
             ("(", ")") => {
-                let is_operand = tokens.is_name(at + 2) || tokens.is(at + 2, Kind::Number);
+                let operand = if self.word(at + 2) == "(" { self.after(at + 2) } else { at + 2 };
+                let is_operand = tokens.is_name(operand) || tokens.is(operand, Kind::Number);
                 is_operand && tokens.is(at.wrapping_sub(2), Kind::Punct) && self.word(at - 2) != ")"
             }
             (";" | "{" | "}", "*" | "&") => tokens.is_name(at + 2) && self.word(at + 3) == "=",

@@ -40,7 +40,10 @@ enum Scope {
 
 /// Calls whose arguments are not all expressions.
 pub(super) fn takes_a_type(name: &str) -> bool {
-    matches!(name, "va_arg" | "__builtin_va_arg" | "offsetof" | "__builtin_offsetof" | "_Generic")
+    matches!(
+        name,
+        "va_arg" | "__builtin_va_arg" | "offsetof" | "__builtin_offsetof" | "_Generic" | "typeid"
+    )
 }
 
 pub(super) fn render(
@@ -50,7 +53,7 @@ pub(super) fn render(
 ) -> (String, Vec<Piece>) {
     let (prefix, suffix, scope) = match fragment {
         Fragment::Declarations => ("", "", Scope::Namespace),
-        Fragment::Expression => ("x=(", ");", Scope::Code),
+        Fragment::Expression => ("x=(0,", ");", Scope::Code),
         Fragment::Type => ("using x=", ";", Scope::Code),
     };
     let mut writer = Writer {
@@ -207,7 +210,7 @@ impl<'a> Writer<'a> {
             _ if shape.word(next) == "template" => true,
             _ => shape.type_name_end(next).is_some_and(|(end, _)| {
                 let declared = shape.after_specifiers(end);
-                shape.tokens.is_name(declared)
+                shape.type_name_end(declared).is_some()
                     || matches!(shape.word(declared), "*" | "&" | "operator")
             }),
         }
@@ -234,7 +237,7 @@ impl<'a> Writer<'a> {
             "true" | "false" | "nullptr" => self.write("0", at + 1),
             "this" => self.write("x", at + 1),
             "sizeof" if shape.word(at + 1) == "..." => self.write("0", shape.after(at + 2)),
-            "sizeof" | "alignof" | "typeid"
+            "sizeof" | "alignof"
                 if shape.word(at + 1) == "("
                     && (shape.word(at) != "sizeof"
                         || !matches!(shape.word(shape.after(at + 1)), "[" | "->" | "." | "{")) =>
@@ -344,7 +347,9 @@ impl<'a> Writer<'a> {
                 Scope::Code
             }),
             "}" if self.scopes.len() > 1 => drop(self.scopes.pop()),
-            ":" if self.scope() == Scope::Class && self.recent[0] == "int" => self.insert("x"),
+            ":" if self.scope() == Scope::Class && matches!(self.recent[0], "int" | ",") => {
+                self.insert("x")
+            }
             "<" | "<<" if let Some(config) = launch_opener(shape.tokens, at) => {
                 let closes = |&at: &usize| {
                     shape.word(at) == ";"
@@ -378,6 +383,15 @@ impl<'a> Writer<'a> {
             return self.write("(){", end);
         }
         self.write("(", at + 1);
+        let has = |test: fn(&str) -> bool| {
+            shape.outermost(shape.inside(at)).any(|at| test(shape.word(at)))
+        };
+        let is_list =
+            matches!(before, "x" | "int" | "]" | "for" | "if" | "switch" | "static_assert");
+        if !is_list && has(|word| word == ",") && has(|word| word.ends_with('=')) {
+            // The grammar cannot read `(a = b, c)`, but it can read `(0, a = b, c)`.
+            return self.insert("0,");
+        }
         if shape.type_name_end(at + 1).is_none() {
             return;
         }

@@ -6,6 +6,7 @@ use super::skeleton::Fragment;
 use super::tree::Node;
 use crate::ast::{Name, Path, Segment, TemplateArg, TemplateParam, Type};
 use crate::keywords::{is_class_key, is_specifier, is_type_word};
+use crate::limits;
 use crate::token::Tokens;
 use crate::type_names::after_attributes;
 use std::ops::Range;
@@ -107,10 +108,11 @@ impl Converter<'_> {
             let is_simple = |at| {
                 matches!(shape.word(at), "*" | "&" | "&&" | "...") || is_specifier(shape.word(at))
             };
-            if let Some((end, _)) = shape
-                .type_name_end(start)
-                .filter(|&(end, _)| end <= range.end && (end..range.end).all(is_simple))
-            {
+            if let Some((end, _)) = shape.type_name_end(start).filter(|&(end, _)| {
+                end <= range.end
+                    && range.end - end < limits::NESTING
+                    && (end..range.end).all(is_simple)
+            }) {
                 let base = this.type_name(start..end);
                 let mut ty = this.qualified(base, range.start..start);
                 for at in end..range.end {

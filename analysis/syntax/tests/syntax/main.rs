@@ -1,0 +1,5 @@
+mod directives;
+mod grammar;
+mod preprocessor;
+mod print;
+mod recovery;
