@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::path::Path;
 
-use ldls_analysis::{Cancelled, Finding, Fix, Location, RegionKind, Severity, Snapshot};
+use ldls_analysis::{Cancelled, Finding, Fix, Location, RegionKind, Severity, Snapshot, Verdict};
 use serde_json::json;
 use tower_lsp::jsonrpc::{Error, Result};
 use tower_lsp::lsp_types::{
@@ -60,7 +60,10 @@ fn verdict_title(report: &Report, indices: &[usize], findings: &[&Diagnostic]) -
         findings.iter().any(|found| found.run.as_ref().is_some_and(|run| run.status == status))
     };
     title += match () {
-        () if has(RunStatus::Confirmed) => ", a run confirmed a fault",
+        () if has(RunStatus::Confirmed) && worst < Some(Verdict::PossibleRace) => {
+            ", but a run saw a fault"
+        }
+        () if has(RunStatus::Confirmed) => ", confirmed by a run",
         () if has(RunStatus::InputDependent) => ", input-dependent in runs",
         () if has(RunStatus::Dismissed) => ", dismissed by a run",
         () if regions().any(|region| region.run.is_some()) => ", a run saw no race",

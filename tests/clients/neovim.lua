@@ -1,0 +1,45 @@
+-- Drives Neovim as a user would, with the shipped configuration, whose folder is the argument.
+
+local function wait_for(what, condition)
+  if not vim.wait(60000, condition, 20) then
+    error('timed out waiting for ' .. what .. ': ' .. vim.inspect(vim.diagnostic.get(0)))
+  end
+end
+
+local function has_lens(title)
+  return vim.iter(vim.lsp.codelens.get(0)):any(function(lens)
+    return lens.command.title == title
+  end)
+end
+
+vim.opt.runtimepath:append(arg[1])
+vim.cmd('filetype on')
+vim.lsp.enable('ldls')
+vim.cmd.edit('reduce.cu')
+
+wait_for('the race', function()
+  return #vim.diagnostic.get(0) > 0
+end)
+local race = vim.diagnostic.get(0)[1]
+assert(race.code == 'data-race' and race.severity == vim.diagnostic.severity.ERROR, vim.inspect(race))
+assert(race.lnum == 10, vim.inspect(race))
+wait_for('the lenses', function()
+  return has_lens('ldls: race') and has_lens('Run check')
+end)
+
+vim.api.nvim_win_set_cursor(0, { race.lnum + 1, race.col })
+vim.cmd.LdlsRunCheck()
+wait_for('the confirmation', function()
+  return vim.diagnostic.get(0)[1].message:find('confirmed') ~= nil
+end)
+
+vim.lsp.buf.code_action({
+  apply = true,
+  filter = function(action)
+    return action.isPreferred and action.title:find('__syncthreads') ~= nil
+  end,
+})
+wait_for('the race to go', function()
+  return #vim.diagnostic.get(0) == 0 and has_lens('ldls: race-free')
+end)
+vim.cmd.write()

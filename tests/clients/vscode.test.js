@@ -1,0 +1,65 @@
+// With LDLS_SCREENSHOT=docs/screenshot.png, the first test also takes the README's picture.
+
+import assert from "node:assert/strict";
+import { existsSync, mkdirSync, writeFileSync } from "node:fs";
+import path from "node:path";
+import { test } from "node:test";
+import { projectWith } from "./support.js";
+import { lens, openInVsCode, problem, runCommand } from "./vscode.js";
+
+test("VS Code shows the race, confirms it, draws it, and fixes it", async (t) => {
+  const page = await openInVsCode(t, path.join(projectWith("reduce.cu"), "reduce.cu"), { trusted: true });
+  await page.locator(".squiggly-error").first().waitFor();
+  await page.locator(".statusbar").getByText("ldls: 1 finding").waitFor();
+  await page.keyboard.press("Control+Shift+M");
+  await problem(page, /data-race/).waitFor();
+
+  await lens(page, "Run check").click();
+  await problem(page, /confirmed/).waitFor();
+
+  await lens(page, "ldls: race, confirmed by a run").waitFor();
+  await lens(page, "Show race").click();
+  const picture = page.frameLocator("iframe.webview").frameLocator("#active-frame");
+  await picture.locator("rect.element").waitFor();
+  assert.equal(await picture.locator("line.lane").count(), 2);
+  assert.match(await picture.locator("svg").textContent(), /partial\[tid \+ stride\]/);
+  assert.match(await picture.locator("svg").textContent(), /__syncthreads/);
+  if (process.env.LDLS_SCREENSHOT) {
+    await runCommand(page, "Notifications: Clear All Notifications");
+    await page.keyboard.press("Control+B");
+    await page.mouse.move(0, 0);
+    await page.waitForTimeout(2000);
+    await page.screenshot({ path: process.env.LDLS_SCREENSHOT });
+  }
+
+  // A click on an access in the picture selects it in the editor.
+  await picture.locator("a").first().click();
+  await page.locator(".statusbar").getByText(/Ln 11, .*selected/).waitFor();
+  await runCommand(page, "Auto Fix");
+  await lens(page, "ldls: race-free").waitFor();
+  await page.locator(".squiggly-error").waitFor({ state: "detached" });
+});
+
+test("VS Code asks for launch values, and runs with them", async (t) => {
+  const page = await openInVsCode(t, path.join(projectWith("scatter.cu"), "scatter.cu"), { trusted: true });
+  await page.locator(".view-line", { hasText: "out[index[i]]" }).click();
+  await page.locator(".squiggly-warning").first().waitFor();
+  await runCommand(page, "ldls: Run Check with Launch Values");
+  await page.getByPlaceholder("block=16,16").fill("index=zeros");
+  await page.keyboard.press("Enter");
+  await page.locator(".squiggly-error").first().waitFor();
+});
+
+test("an untrusted workspace gets static diagnostics, and none of its programs is run", async (t) => {
+  const folder = projectWith("reduce.cu");
+  const program = path.join(folder, "program");
+  writeFileSync(program, '#!/bin/sh\ntouch "$0.ran"\n', { mode: 0o755 });
+  mkdirSync(path.join(folder, ".vscode"));
+  writeFileSync(path.join(folder, ".vscode/settings.json"), JSON.stringify({ "ldls.path": program, "ldls.nvcc": program }));
+
+  const page = await openInVsCode(t, path.join(folder, "reduce.cu"), { trusted: false });
+  await page.locator(".statusbar").getByText("ldls: 1 finding (static only)").waitFor();
+  await lens(page, "Show race").waitFor();
+  assert.equal(await lens(page, "Run check").count(), 0);
+  assert.ok(!existsSync(`${program}.ran`));
+});

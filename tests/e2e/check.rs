@@ -1,0 +1,197 @@
+//! `ldls --check`: its reports, statuses and settings.
+
+use serde_json::json;
+
+use crate::samples::{CONFIGURABLE, FIXED, OPENMP, POSSIBLE, RACY};
+use crate::support::Project;
+
+const UNKNOWN: &str =
+    "__device__ void elsewhere(int *);\n__global__ void k() { goto *(void *)0 }\n";
+
+#[test]
+fn text_shows_both_accesses_and_counts_the_verdicts() {
+    let output = Project::new(&[("a.cu", RACY), ("b.cu", FIXED)]).ldls("--check");
+    for part in [
+        "error[data-race]: ",
+        " --> a.cu:6:12\n",
+        "5 |   s[t] = t;\n  |   ---- thread ",
+        "6 |   out[t] = s[t + 1];\n  |            ^^^^^^^^ thread ",
+        "\nChecked 2 files: 2 regions (1 race-free, 1 race, 0 possible-race, 0 unknown), 1 error.\n",
+    ] {
+        assert!(output.stdout.contains(part), "no {part:?} in\n{}", output.stdout);
+    }
+}
+
+#[test]
+fn json_has_the_documented_keys() {
+    let report = Project::new(&[("a.cu", RACY), ("b.c", OPENMP)]).check("a.cu b.c").json();
+    for (pointer, value) in [
+        ("/version", json!(1)),
+        ("/regions/0/file", json!("a.cu")),
+        ("/regions/0/name", json!("shift")),
+        ("/regions/0/kind", json!("cuda-kernel")),
+        ("/regions/0/line", json!(2)),
+        ("/regions/0/end_line", json!(7)),
+        ("/regions/0/verdict", json!("race")),
+        ("/regions/0/reason", json!(null)),
+        ("/regions/0/run", json!(null)),
+        ("/regions/1/kind", json!("omp-region")),
+        ("/diagnostics/0/code", json!("data-race")),
+        ("/diagnostics/0/severity", json!("error")),
+        ("/diagnostics/0/region", json!("shift")),
+        ("/diagnostics/0/line", json!(6)),
+        ("/diagnostics/0/column", json!(12)),
+        ("/diagnostics/0/witness/block_dim", json!([64, 1, 1])),
+        ("/diagnostics/0/run", json!(null)),
+    ] {
+        assert_eq!(report.pointer(pointer), Some(&value), "{pointer} of {report:#}");
+    }
+    let accesses = report["diagnostics"][0]["accesses"].as_array().unwrap();
+    let mut accesses: Vec<_> = accesses
+        .iter()
+        .map(|at| format!("{} {}:{}", at["kind"], at["line"], at["column"]))
+        .collect();
+    accesses.sort();
+    assert_eq!(accesses, ["\"read\" 6:12", "\"write\" 5:3"]);
+}
+
+#[test]
+fn the_status_follows_fail_on() {
+    for (text, statuses) in
+        [(FIXED, [0, 0, 0]), (UNKNOWN, [0, 0, 1]), (POSSIBLE, [0, 1, 1]), (RACY, [1, 1, 1])]
+    {
+        let project = Project::new(&[("a.cu", text)]);
+        let status = |level| project.check(&format!("--fail-on {level}")).status;
+        assert_eq!(["error", "warning", "unknown"].map(status), statuses, "{text}");
+        assert_eq!(project.check("").status, statuses[1]);
+        project.write("ldls.toml", "fail-on = 'error'");
+        assert_eq!(project.check("").status, statuses[0]);
+    }
+}
+
+#[test]
+fn a_syntax_error_and_a_missing_header_are_said() {
+    let broken = format!("#include \"gone.h\"\n{}", FIXED.replace("s[t] = t;", "s[t] = (t;"));
+    let project = Project::new(&[("a.cu", &broken)]);
+    let output = project.check("");
+    assert_eq!(output.each("problems", "code"), ["missing-header", "syntax-error"]);
+    assert_eq!(output.each("problems", "line"), ["1", "6"]);
+    assert_ne!(output.each("regions", "verdict"), ["race-free"]);
+    assert!(project.ldls("--check").stdout.contains("gone.h"));
+}
+
+#[test]
+fn folders_honour_ignore_files_and_list_a_header_once() {
+    let include = "#include \"../shift.cuh\"\n";
+    let project = Project::new(&[
+        ("shift.cuh", RACY),
+        ("alone.cuh", RACY),
+        ("src/a.cu", include),
+        ("src/b.cu", include),
+        ("build/c.cu", RACY),
+        ("vendor/d.cu", RACY),
+        (".gitignore", "build/\n"),
+        ("ldls.toml", "exclude = ['vendor']\n"),
+    ]);
+    let files = project.check("").each("diagnostics", "file");
+    assert!(
+        files.len() == 2 && files[0].ends_with("shift.cuh") && files[1] == "alone.cuh",
+        "{files:?}"
+    );
+    assert_eq!(project.check("vendor/d.cu").status, 1);
+    assert_eq!(project.check("--force-exclude vendor/d.cu").status, 0);
+}
+
+#[test]
+fn flags_win_over_ldls_toml_which_wins_over_compile_commands() {
+    let project = Project::new(&[("src/a.cu", CONFIGURABLE)]);
+    assert_eq!(project.check("").status, 1);
+    // The compiler is a program that would leave a trace.
+    let command = "touch ran -DSTEP=0 $(touch ran) -c src/a.cu";
+    let database = json!([{ "directory": project.root(), "file": "src/a.cu", "command": command }]);
+    project.write("out/compile_commands.json", database.to_string());
+    assert_eq!(project.check("-p out").status, 0);
+    assert!(!project.path("ran").exists());
+    project.write("ldls.toml", "defines = ['STEP=2']\ncompile-commands = 'out'");
+    assert_eq!(project.check("").status, 1);
+    assert_eq!(project.check("-DSTEP=0").status, 0);
+    assert_eq!(project.check("-D 'STEP=f(1)' '-Df(x)=(x-1)'").status, 0);
+    assert_eq!(project.check("--block-dim 2").status, 0);
+}
+
+#[test]
+fn include_folders_come_from_flags_and_ldls_toml() {
+    let source = format!("#include <step.h>\n{CONFIGURABLE}");
+    let project = Project::new(&[("a.cu", &source), ("my inc/step.h", "#define STEP 0\n")]);
+    assert_eq!(
+        ["", "-I 'my inc'", "'-Imy inc'"].map(|flags| project.check(flags).status),
+        [1, 0, 0]
+    );
+    project.write("ldls.toml", "include-dirs = ['my inc']");
+    assert_eq!(project.check("").status, 0);
+}
+
+#[test]
+fn a_baseline_passes_old_findings_that_move_and_fails_new_ones() {
+    let project = Project::new(&[("src/a.cu", RACY), ("src/dot.c", OPENMP)]);
+    assert_eq!(project.check("--write-baseline known.json").status, 0);
+    project.write("src/a.cu", format!("\n\n{}", RACY.replace("t + 1", "t+1")));
+    project.write("src/dot.c", format!("\n\n{OPENMP}"));
+    let moved =
+        project.check(&format!("--baseline known.json '{}'", project.path("src").display()));
+    assert_eq!((moved.status, &moved.json()["baselined"]), (0, &json!(2)));
+
+    project.write("ldls.toml", "baseline = 'known.json'");
+    project.write("src/a.cu", format!("{RACY}{}", RACY.replace("shift", "again")));
+    assert_eq!(project.check("").each("diagnostics", "region"), ["again"]);
+
+    project.check("--write-baseline src/a.cu").assert_fails_with("is no baseline");
+    assert!(project.read("src/a.cu").starts_with(RACY));
+    project.write("known.json", r#"{"version": 2}"#);
+    project.check("").assert_fails_with("baselines of version 1, not 2");
+}
+
+#[test]
+fn an_ignore_comment_silences_a_race_and_is_reported_when_it_does_not() {
+    let ignored = |text: &str| text.replace("+ 1];", "+ 1]; // ldls: ignore[data-race] known");
+    let project = Project::new(&[("a.cu", &ignored(RACY)), ("b.cu", &ignored(FIXED))]);
+    assert_eq!(project.check("a.cu").status, 0);
+    assert_eq!(project.check("b.cu").each("diagnostics", "code"), ["unused-ignore"]);
+}
+
+#[test]
+fn github_annotations_are_escaped() {
+    let output = Project::new(&[("a,b:100%\n.cu", RACY)]).ldls("--check --format github");
+    let lines: Vec<_> = output.stdout.lines().collect();
+    let start = "::error file=a%2Cb%3A100%25%0A.cu,line=6,endLine=6,col=12,endColumn=20,\
+                 title=ldls (data-race)::";
+    assert!(lines.len() == 2 && lines[0].starts_with(start), "{lines:#?}");
+    assert!(lines[0].contains("%0Aa,b:100%25%0A.cu:5: thread "), "{lines:#?}");
+}
+
+#[test]
+fn sarif_fingerprints_outlast_a_move() {
+    let result = |text: &str| {
+        let log = Project::new(&[("my dir/a.cu", text)]).ldls("--check --format sarif").json();
+        log["runs"][0]["results"][0].clone()
+    };
+    let (before, after) = (result(RACY), result(&format!("int x;\n{RACY}")));
+    assert!(before["partialFingerprints"]["ldls/v1"].is_string());
+    assert_eq!(before["partialFingerprints"], after["partialFingerprints"]);
+    assert_ne!(before["partialFingerprints"], result(POSSIBLE)["partialFingerprints"]);
+    let place = &after["locations"][0]["physicalLocation"];
+    assert_eq!(place["artifactLocation"]["uri"], "my%20dir/a.cu");
+    assert_eq!(place["region"]["startLine"], 7);
+}
+
+#[test]
+fn the_examples_of_the_rules_give_their_rules() {
+    let mut checked = 0;
+    for section in include_str!("../../docs/rules.md").split("\n## ").skip(1) {
+        let Some((_, example)) = section.split_once("```cuda\n") else { continue };
+        let output = Project::new(&[("a.cu", example.split("```").next().unwrap())]).check("");
+        assert_eq!(output.each("diagnostics", "code"), [section.lines().next().unwrap()]);
+        checked += 1;
+    }
+    assert_eq!(checked, 4);
+}

@@ -1,0 +1,121 @@
+//! Run checks from the editor.
+
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use crate::client::{Client, position, uri};
+use crate::lsp::{lenses, open};
+use crate::samples::{OPENMP, POSSIBLE, RACY};
+use crate::support::Project;
+
+const EXECUTE: &str = "workspace/executeCommand";
+
+fn run_check(uri: &str, line: u32, launch: &str) -> Value {
+    let argument = json!({ "uri": uri, "position": position(line, 2), "launch": launch });
+    json!({ "command": "ldls.runCheck", "arguments": [argument] })
+}
+
+fn run_status(diagnostics: &[Value]) -> &Value {
+    assert_eq!(diagnostics.len(), 1, "{diagnostics:#?}");
+    &diagnostics[0]["data"]["run"]["status"]
+}
+
+/// A project whose nvcc is this shell script.
+fn project_with_nvcc(script: &str) -> Project {
+    let script = format!("#!/bin/sh\n{script}\n");
+    let project = Project::new(&[("ldls.toml", "nvcc = './nvcc'"), ("nvcc", &script)]);
+    std::fs::set_permissions(project.path("nvcc"), PermissionsExt::from_mode(0o755)).unwrap();
+    project
+}
+
+fn eventually<T>(find: impl Fn() -> Option<T>) -> T {
+    let pause = || std::thread::sleep(Duration::from_millis(20));
+    (0..6000).find_map(|_| find().or_else(|| (pause(), None).1)).expect("it never happened")
+}
+
+#[test]
+fn a_race_is_confirmed_from_the_buffer_and_goes_with_the_fix() {
+    let project = Project::new(&[]);
+    let params = json!({ "capabilities": { "window": { "workDoneProgress": true } } });
+    let (mut client, uri) = open(&project, params, RACY);
+    assert!(run_status(&client.diagnostics(&uri)).is_null());
+
+    let summary = client.request(EXECUTE, run_check(&uri, 5, ""));
+    assert_eq!(summary["summary"], "Ran shift: 1 finding confirmed.");
+    let confirmed = client.diagnostics(&uri);
+    assert_eq!(run_status(&confirmed), "confirmed");
+    assert!(confirmed[0]["message"].as_str().unwrap().contains("confirmed by a run"));
+    assert_eq!(lenses(&mut client, &uri)[0], "ldls: race, confirmed by a run");
+    for kind in ["begin", "end"] {
+        client.wait(|message| message["params"]["value"]["kind"] == kind);
+    }
+
+    client.insert(&uri, position(5, 0), "  __syncthreads();\n");
+    assert!(client.diagnostics(&uri).is_empty());
+}
+
+#[test]
+fn a_result_moves_with_its_kernel_and_lapses_when_that_changes() {
+    let project = Project::new(&[]);
+    let (mut client, uri) = open(&project, json!({}), POSSIBLE);
+    assert_eq!(client.diagnostics(&uri)[0]["severity"], 2);
+    client.request(EXECUTE, run_check(&uri, 7, "index=permutation"));
+    assert_eq!(client.diagnostics(&uri)[0]["severity"], 4);
+
+    client.insert(&uri, position(0, 0), "int above;\n");
+    let moved = client.diagnostics(&uri);
+    assert_eq!(run_status(&moved), "dismissed");
+    assert_eq!(moved[0]["range"]["start"], position(8, 2));
+
+    // `index[i]` becomes `index[i / 2]`.
+    client.insert(&uri, position(8, 13), " / 2");
+    assert!(run_status(&client.diagnostics(&uri)).is_null());
+}
+
+#[test]
+fn a_program_is_run_from_the_buffer() {
+    let project = Project::new(&[]);
+    let (mut client, _) = Client::start(project.command(), json!({}));
+    let uri = uri(&project.path("dot.c"));
+    client.open(&uri, OPENMP);
+    client.diagnostics(&uri);
+    let argument = json!({ "uri": uri, "position": position(10, 4) });
+    client.request(EXECUTE, json!({ "command": "ldls.runMain", "arguments": [argument] }));
+    assert_eq!(run_status(&client.diagnostics(&uri)), "confirmed");
+}
+
+#[test]
+fn typing_goes_on_during_a_run_and_each_way_to_end_it_ends_the_compiler() {
+    for ending in ["$/cancelRequest", "window/workDoneProgress/cancel", "exit"] {
+        let project = project_with_nvcc("echo $$ > \"$0.pid\"; exec sleep 600");
+        let params = json!({ "capabilities": { "window": { "workDoneProgress": true } } });
+        let (mut client, uri) = open(&project, params, RACY);
+        let id = client.begin(EXECUTE, run_check(&uri, 5, ""));
+        let progress = client.wait(|message| message["params"]["value"]["kind"] == "begin");
+        let pid: u32 = eventually(|| {
+            std::fs::read_to_string(project.path("nvcc.pid")).ok()?.trim().parse().ok()
+        });
+
+        client.insert(&uri, position(5, 0), "  __syncthreads();\n");
+        assert!(client.diagnostics(&uri).is_empty());
+        client.notify(ending, json!({ "id": id, "token": progress["params"]["token"] }));
+        eventually(|| (!Path::new(&format!("/proc/{pid}")).exists()).then_some(()));
+    }
+}
+
+#[test]
+fn a_killed_compiler_fails_the_run_and_not_the_server() {
+    let project = project_with_nvcc("kill -KILL $$");
+    let (mut client, uri) = open(&project, json!({}), RACY);
+    client.diagnostics(&uri);
+    let summary = client.request(EXECUTE, run_check(&uri, 5, ""));
+    assert!(summary["failures"][0].as_str().unwrap().contains("nvcc"), "{summary}");
+    assert_eq!(run_status(&client.diagnostics(&uri)), "failed");
+    client.wait(|message| {
+        message["method"] == "window/showMessage" && message["params"]["type"] == 1
+    });
+    assert_eq!(lenses(&mut client, &uri)[0], "ldls: race");
+}
