@@ -1,5 +1,19 @@
 //! A device that runs PTX on the CPU, and the monitor that finds races in such a run.
+//!
+//! `compile` turns a kernel into steps, `exec` runs them a warp at a time over `memory`, and
+//! `monitor` watches.
 
+mod alu;
+mod compile;
+mod device;
+mod exec;
+mod ir;
+mod kernel;
+mod memory;
+mod module;
 mod monitor;
 
+pub use device::CpuDevice;
+pub use exec::grid::MAX_SHARED_BYTES;
+pub use memory::MAX_ALLOCATION;
 pub use monitor::report::*;

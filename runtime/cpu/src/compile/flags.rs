@@ -1,0 +1,60 @@
+//! Finds the volatile accesses that act as flags.
+//!
+//! CUDA code older than `cuda::atomic` signals through volatile variables, and also keeps plain
+//! data in them. A flag is told from data by its use: a loop waits on it, or a fence comes just
+//! before it is stored.
+
+use rustc_hash::FxHashSet;
+
+use super::unit::{Inst, Unit, Value};
+use crate::ir::{Op, Strength};
+
+pub(super) fn mark_flags(unit: &mut Unit) {
+    let positions = unit.label_positions();
+    let back_edges = unit.code.iter().enumerate().filter_map(|(end, inst)| {
+        Some((positions[inst.op.target()? as usize], end)).filter(|(start, _)| *start < end)
+    });
+    let loops: Vec<(usize, usize)> = back_edges.collect();
+    for at in 0..unit.code.len() {
+        let is_flag = match unit.code[at].op {
+            Op::Load(transfer) if transfer.strength == Strength::Volatile => {
+                let enclosing = loops.iter().filter(|(start, end)| (start..end).contains(&&at));
+                let innermost = enclosing.min_by_key(|(start, end)| end - start);
+                innermost.is_some_and(|&(start, end)| {
+                    decides_exit(&unit.code, at, start, end, &positions)
+                })
+            }
+            Op::Store(transfer) if transfer.strength == Strength::Volatile => {
+                follows_fence(&unit.code[..at])
+            }
+            _ => false,
+        };
+        if let (true, Op::Load(transfer) | Op::Store(transfer)) = (is_flag, &mut unit.code[at].op) {
+            transfer.strength = Strength::Flag;
+        }
+    }
+}
+
+/// Whether the value loaded at `load` reaches a branch that leaves or repeats the loop.
+fn decides_exit(code: &[Inst], load: usize, start: usize, end: usize, positions: &[usize]) -> bool {
+    let mut derived: FxHashSet<_> = code[load].results.iter().copied().collect();
+    (load + 1..=end).chain(start..load).any(|at| {
+        let inst = &code[at];
+        if !inst.reads().any(|reg| derived.contains(&reg)) {
+            return false;
+        }
+        derived.extend(&inst.results);
+        inst.op
+            .target()
+            .is_some_and(|label| !(start + 1..=end).contains(&positions[label as usize]))
+    })
+}
+
+fn follows_fence(before: &[Inst]) -> bool {
+    let publishes = |inst: &&Inst| match inst.op {
+        Op::Store(_) => !matches!(inst.sources[0], Value::Stack { .. }),
+        Op::Fence(_) => true,
+        _ => false,
+    };
+    before.iter().rev().find(publishes).is_some_and(|inst| matches!(inst.op, Op::Fence(_)))
+}

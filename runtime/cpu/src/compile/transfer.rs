@@ -1,0 +1,230 @@
+//! Translates the instructions that access memory or convert addresses.
+
+use ldls_ptx::{Instruction, Operand, Space, Type};
+
+use super::arithmetic::combiner;
+use super::translate::Translator;
+use super::unit::Value;
+use crate::alu::{Alu, AluOp, Compare};
+use crate::ir::{AtomicOp, Op, Scope, Strength, Transfer};
+use crate::memory::address;
+
+pub(super) fn scope(instruction: &Instruction) -> Scope {
+    // Every cluster is one block.
+    if instruction.has("cta") || instruction.has("cluster") { Scope::Block } else { Scope::Device }
+}
+
+fn strength(instruction: &Instruction) -> Strength {
+    let has = |modifier| instruction.has(modifier);
+    let (acquire, release) = (has("acquire") || has("acq_rel"), has("release") || has("acq_rel"));
+    if acquire || release || has("relaxed") || matches!(instruction.opcode.as_str(), "atom" | "red")
+    {
+        Strength::Atomic { scope: scope(instruction), acquire, release }
+    } else if has("volatile") {
+        Strength::Volatile
+    } else {
+        Strength::Weak
+    }
+}
+
+fn window(space: Option<Space>) -> Option<u32> {
+    match space? {
+        Space::Shared => Some(address::SHARED),
+        Space::Local => Some(address::LOCAL),
+        _ => None,
+    }
+}
+
+impl Translator<'_, '_> {
+    /// A weak access of one `ty` at `[operand]`, and its base address.
+    pub fn address(
+        &mut self,
+        operand: &Operand,
+        space: Option<Space>,
+        ty: Type,
+    ) -> Option<(Transfer, Value)> {
+        let Operand::Address { base, offset } = operand else { return None };
+        let mut base = base.as_ref().map_or(Some(Value::Const(0)), |name| self.named(name))?;
+        let window = match base {
+            // A shared variable's name may stand for its generic address.
+            Value::Const(1..=0xffff_ffff) => Some(address::SHARED),
+            _ => window(space),
+        };
+        if window.is_none() && base.reg().is_some_and(|reg| !self.unit.wide[reg as usize]) {
+            base = self.compute(Alu::extend(Type::U32).op, Type::U64, &[base]);
+        }
+        Some((
+            Transfer { window, offset: *offset, ty, size: ty.size(), strength: Strength::Weak },
+            base,
+        ))
+    }
+
+    pub fn memory(&mut self, instruction: &Instruction) -> Option<()> {
+        match (instruction.opcode.as_str(), instruction.operands.as_slice()) {
+            ("ld" | "ldu", [result, address, ..]) => {
+                let results = self.results(result)?;
+                let (transfer, base) = self.transfer(instruction, address, results.len())?;
+                self.emit(Op::Load(transfer), &results, &[base]);
+            }
+            ("st", [address, value, ..])
+                if !instruction.has("async") && !instruction.has("bulk") =>
+            {
+                let values = if let Operand::Vector(parts) = value {
+                    parts
+                } else {
+                    std::slice::from_ref(value)
+                };
+                let (transfer, base) = self.transfer(instruction, address, values.len())?;
+                let mut sources = vec![base];
+                for value in values {
+                    sources.push(self.source(value, transfer.ty)?);
+                }
+                self.emit(Op::Store(transfer), &[], &sources);
+            }
+            ("atom", [result, address, values @ ..]) => {
+                self.atomic(instruction, Some(result), address, values)?
+            }
+            ("red", [address, values @ ..]) if !instruction.has("async") => {
+                self.atomic(instruction, None, address, values)?
+            }
+            ("cvta", [result, source]) => {
+                let (to, value) = (self.result(result)?, self.source(source, Type::U64)?);
+                // Only shared addresses differ from their generic form.
+                if instruction.space() == Some(Space::Shared) {
+                    let offset = self.compute(Alu::extend(Type::U32).op, Type::U64, &[value]);
+                    let window = if instruction.has("to") {
+                        0
+                    } else {
+                        address::in_window(address::SHARED, 0)
+                    };
+                    self.assign(to, AluOp::Or, Type::B64, &[offset, Value::Const(window)]);
+                } else {
+                    self.assign(to, AluOp::Mov, Type::B64, &[value]);
+                }
+            }
+            ("isspacep", [result, source]) => {
+                let (to, value) = (self.result(result)?, self.source(source, Type::U64)?);
+                let (compare, window) = match instruction.space()? {
+                    Space::Global => (Compare::GT, address::FUNCTIONS),
+                    Space::Param => (Compare::EQ, address::PARAMS),
+                    space => (Compare::EQ, window(Some(space)).unwrap_or(u32::MAX)),
+                };
+                let upper = self.compute(AluOp::Shr, Type::U64, &[value, Value::Const(32)]);
+                self.assign(
+                    to,
+                    AluOp::Compare(compare),
+                    Type::U32,
+                    &[upper, Value::Const(window.into())],
+                );
+            }
+            ("createpolicy", [result, ..]) => {
+                let to = self.result(result)?;
+                self.assign(to, AluOp::Mov, Type::B64, &[Value::Const(0)]);
+            }
+            ("cp", _) if instruction.has("bulk") || instruction.has("reduce") => return None,
+            ("cp", _) if instruction.has("mbarrier") => self.mbarrier(instruction)?,
+            ("cp", [to, from, Operand::Int(size), rest @ ..]) => {
+                let filled = rest
+                    .first()
+                    .filter(|_| rest.len() > usize::from(instruction.has("L2::cache_hint")));
+                self.asynchronous_copy(to, from, *size, filled)?;
+            }
+            // A copy is complete as soon as it is issued, so there is nothing to wait for.
+            ("cp", _)
+                if ["commit_group", "wait_group", "wait_all"]
+                    .iter()
+                    .any(|wait| instruction.has(wait)) => {}
+            _ => return None,
+        }
+        Some(())
+    }
+
+    fn transfer(
+        &mut self,
+        instruction: &Instruction,
+        address: &Operand,
+        count: usize,
+    ) -> Option<(Transfer, Value)> {
+        let ty = instruction
+            .types()
+            .next()
+            .filter(|ty| ty.size() <= 8 && count == instruction.vector() as usize)?;
+        let (transfer, base) = self.address(address, instruction.space(), ty)?;
+        let size = Some(ty.size() * count as u32).filter(|&size| size <= 32)?;
+        Some((Transfer { size, strength: strength(instruction), ..transfer }, base))
+    }
+
+    fn atomic(
+        &mut self,
+        instruction: &Instruction,
+        result: Option<&Operand>,
+        address: &Operand,
+        values: &[Operand],
+    ) -> Option<()> {
+        let (transfer, base) =
+            self.transfer(instruction, address, 1).filter(|(transfer, _)| transfer.size > 1)?;
+        let op = instruction.modifiers.iter().find_map(|modifier| match modifier.as_str() {
+            "inc" => Some(AtomicOp::Increment),
+            "dec" => Some(AtomicOp::Decrement),
+            "exch" => Some(AtomicOp::Exchange),
+            "cas" => Some(AtomicOp::CompareAndSwap),
+            other => combiner(other).map(|op| AtomicOp::Combine(Alu::new(op, transfer.ty))),
+        })?;
+        let mut sources = vec![base];
+        for value in values.get(..if op == AtomicOp::CompareAndSwap { 2 } else { 1 })? {
+            sources.push(self.source(value, transfer.ty)?);
+        }
+        let result = result.map_or(Some(None), |result| self.result(result).map(Some))?;
+        self.emit(Op::Atomic(transfer, op), result.as_slice(), &sources);
+        Some(())
+    }
+
+    /// `cp.async`: `filled` bytes come from the source, and the rest of `size` are zero.
+    fn asynchronous_copy(
+        &mut self,
+        to: &Operand,
+        from: &Operand,
+        size: i64,
+        filled: Option<&Operand>,
+    ) -> Option<()> {
+        matches!(size, 4 | 8 | 16).then_some(())?;
+        let (store, target) = self.address(to, Some(Space::Shared), Type::B32)?;
+        let (load, source) = self.address(from, None, Type::B32)?;
+        let Some(filled) = filled.filter(|filled| **filled != Operand::Int(size)) else {
+            let words: Vec<_> = (0..size / 4).map(|_| self.unit.new_reg(false)).collect();
+            self.emit(Op::Load(Transfer { size: size as u32, ..load }), &words, &[source]);
+            let sources: Vec<Value> =
+                std::iter::once(target).chain(words.into_iter().map(Value::Reg)).collect();
+            self.emit(Op::Store(Transfer { size: size as u32, ..store }), &[], &sources);
+            return Some(());
+        };
+        let mut filled = self.source(filled, Type::U32)?;
+        if filled.reg().is_some_and(|reg| self.predicates.iter().any(|range| range.contains(&reg)))
+        {
+            filled = self.compute(
+                AluOp::Select,
+                Type::U32,
+                &[Value::Const(0), Value::Const(size as u64), filled],
+            );
+        }
+        for index in 0..size {
+            let at = |whole: Transfer| Transfer {
+                offset: whole.offset.wrapping_add(index),
+                ty: Type::B8,
+                size: 1,
+                ..whole
+            };
+            let byte = self.compute(AluOp::Mov, Type::B32, &[Value::Const(0)]);
+            let copied = self.compute(
+                AluOp::Compare(Compare::LT),
+                Type::U32,
+                &[Value::Const(index as u64), filled],
+            );
+            self.guarded(copied, false, |this| {
+                this.emit(Op::Load(at(load)), byte.reg().as_slice(), &[source])
+            });
+            self.emit(Op::Store(at(store)), &[], &[target, byte]);
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,157 @@
+//! A resident block: its shared memory, and the turns of its warps.
+
+use ldls_device::{DeviceError, Dim3, FaultKind};
+
+use super::barrier::Barriers;
+use super::grid::{Grid, scramble};
+use super::warp::{Path, State, Warp};
+use super::{Context, Flow, Halt, Pass, Worker};
+use crate::memory::Bytes;
+use crate::monitor::BlockSets;
+
+/// The steps after which a block gives way to the next, and a warp to the next.
+const BLOCK_TURN: u64 = 1 << 15;
+const WARP_TURN: u64 = 1 << 11;
+
+/// What happened during a turn.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Activity {
+    pub steps: u64,
+    /// Some lanes went round a loop waiting for memory to change.
+    pub polled: bool,
+    /// Some lanes did anything else.
+    pub progressed: bool,
+}
+
+pub(super) struct BlockState {
+    pub ordinal: u32,
+    pub index: Dim3,
+    pub shared: Bytes,
+    pub barriers: Barriers,
+    pub live_threads: u32,
+    /// The steps executed so far, which serve as `%clock`.
+    pub clock: u64,
+    pub activity: Activity,
+    pub output: String,
+    pub sets: BlockSets,
+}
+
+pub(super) struct Block {
+    pub state: BlockState,
+    pub warps: Vec<Warp>,
+}
+
+impl Block {
+    pub fn new(grid: &Grid) -> Result<Self, DeviceError> {
+        let state = BlockState {
+            ordinal: 0,
+            index: [0; 3],
+            shared: Bytes::zeroed(grid.shared_size)?,
+            barriers: Barriers::default(),
+            live_threads: 0,
+            clock: 0,
+            activity: Activity::default(),
+            output: String::new(),
+            sets: BlockSets::default(),
+        };
+        Ok(Block {
+            state,
+            warps: (0..grid.thread_indices.len() as u32)
+                .map(|index| Warp::new(grid, index))
+                .collect(),
+        })
+    }
+
+    /// Readies the block, new or finished, to run as another.
+    pub fn start(&mut self, grid: &Grid, ordinal: u32) {
+        let state = &mut self.state;
+        (state.ordinal, state.index) = (ordinal, grid.block_index(ordinal));
+        (state.live_threads, state.clock) = (grid.block_threads, 0);
+        state.shared.as_mut_slice().fill(0);
+        state.barriers.reset();
+        self.warps.iter_mut().for_each(|warp| warp.start(grid));
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.state.live_threads == 0
+    }
+
+    fn context<'a, 'g>(
+        &'a mut self,
+        grid: &'a Grid<'g>,
+        pass: &'a Pass,
+        worker: &'a mut Worker,
+        warp: usize,
+    ) -> Context<'a, 'g> {
+        Context {
+            grid,
+            pass,
+            worker,
+            block: &mut self.state,
+            warp: &mut self.warps[warp],
+            path: Path::default(),
+        }
+    }
+
+    pub fn turn(&mut self, grid: &Grid, pass: &Pass, worker: &mut Worker) -> Flow {
+        let count = self.warps.len();
+        while !self.is_finished()
+            && self.state.activity.steps < BLOCK_TURN
+            && !self.state.activity.polled
+        {
+            let seed = grid.launch.seed;
+            let chance = if seed == 0 {
+                0
+            } else {
+                scramble(seed, u64::from(self.state.ordinal) << 40 ^ self.state.clock) as usize
+            };
+            let mut ran = false;
+            for position in 0..count {
+                let position = if chance & 1 == 0 { position } else { count - 1 - position };
+                let warp = if chance == 0 { position } else { (position + (chance >> 8)) % count };
+                if self.warps[warp].can_run() {
+                    ran = true;
+                    self.context(grid, pass, worker, warp)
+                        .run_warp(WARP_TURN >> (chance >> 1 & 7))?;
+                    self.release_barriers(grid, worker);
+                }
+            }
+            if !ran {
+                self.unstick(grid, pass, worker)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// No lane can run. A shuffle or vote whose mask names lanes that never come goes on without
+    /// them, as it tends to on a GPU; anything else is a deadlock.
+    fn unstick(&mut self, grid: &Grid, pass: &Pass, worker: &mut Worker) -> Flow {
+        let Some(warp) = self.warps.iter().position(|warp| warp.lanes_in(State::AtCollective) != 0)
+        else {
+            let kind = FaultKind::Deadlock(
+                "threads wait at a barrier that too few others can reach".into(),
+            );
+            return Err(self.fault(grid, pass, worker, kind));
+        };
+        self.context(grid, pass, worker, warp).finish_collectives(true);
+        Ok(())
+    }
+
+    /// A fault of the whole block, placed at a thread that is running if there is one.
+    pub fn fault(
+        &mut self,
+        grid: &Grid,
+        pass: &Pass,
+        worker: &mut Worker,
+        kind: FaultKind,
+    ) -> Box<Halt> {
+        let paths = self
+            .warps
+            .iter()
+            .enumerate()
+            .flat_map(|(index, warp)| warp.paths.iter().map(move |path| (index, *path)));
+        let ended = (0, Path { mask: 1, ..Path::default() });
+        let (warp, path) = paths.min_by_key(|(_, path)| !path.can_run()).unwrap_or(ended);
+        Context { path, ..self.context(grid, pass, worker, warp) }.path_fault(kind)
+    }
+}

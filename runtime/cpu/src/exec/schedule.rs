@@ -1,0 +1,228 @@
+//! Hands blocks to workers, and keeps every resident block moving.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use ldls_device::{DeviceError, FaultKind, RunStats};
+
+use super::block::{Activity, Block};
+use super::frames::Frames;
+use super::grid::Grid;
+use super::{Flow, Halt};
+use crate::memory::{Journal, JournalCache};
+use crate::monitor::{GridSets, Observer};
+
+/// Blocks that take turns on one core, so that those that communicate really interleave.
+const INTERLEAVED_BLOCKS: usize = 4;
+/// Rounds in which every block waits on memory but also works, before more are let in.
+const PATIENCE: u32 = 256;
+/// Steps spent only on re-reading unchanged memory, after which nothing is expected to change.
+const FUTILE_STEPS: u64 = 1_000_000;
+/// What a round costs besides its steps.
+const ROUND_STEPS: u64 = 16;
+
+/// One execution of the grid, as its workers share it.
+pub(crate) struct Pass<'a> {
+    pub journal: &'a Journal<'a>,
+    pub sets: GridSets,
+    /// Other cores run blocks too.
+    pub parallel: bool,
+    next_block: AtomicU64,
+    steps: AtomicU64,
+    stopped: AtomicBool,
+}
+
+impl<'a> Pass<'a> {
+    pub fn new(journal: &'a Journal<'a>, parallel: bool) -> Self {
+        Pass {
+            journal,
+            sets: GridSets::default(),
+            parallel,
+            next_block: 0.into(),
+            steps: 0.into(),
+            stopped: false.into(),
+        }
+    }
+
+    pub fn stats(&self, workers: &[Worker]) -> RunStats {
+        let mut outputs: Vec<&(u32, String)> =
+            workers.iter().flat_map(|worker| &worker.outputs).collect();
+        outputs.sort_unstable();
+        RunStats {
+            blocks: workers.iter().map(|worker| worker.finished_blocks).sum(),
+            instructions: self.steps.load(Relaxed),
+            output: outputs.into_iter().map(|(_, text)| text.as_str()).collect(),
+        }
+    }
+}
+
+/// What one core keeps to itself.
+pub(crate) struct Worker {
+    pub frames: Frames,
+    pub observer: Observer,
+    pub(super) journal_cache: JournalCache,
+    pub(super) printed_bytes: usize,
+    /// What each block printed, by its ordinal.
+    outputs: Vec<(u32, String)>,
+    finished_blocks: u64,
+}
+
+pub(crate) type PassResult = (Vec<Worker>, Flow);
+
+pub(crate) fn run_on_one_core(grid: &Grid, pass: &Pass, observer: Observer) -> PassResult {
+    let frames = Frames::new(grid.kernel);
+    let mut worker = Worker {
+        frames,
+        observer,
+        journal_cache: JournalCache::default(),
+        printed_bytes: 0,
+        outputs: Vec::new(),
+        finished_blocks: 0,
+    };
+    let mut resident = Vec::new();
+    let result = worker.run(grid, pass, &mut resident);
+    if result.is_err() {
+        pass.stopped.store(true, Relaxed);
+    }
+    // What unfinished blocks did so far still counts.
+    for mut block in resident {
+        worker.retire(pass, &mut block);
+    }
+    (vec![worker], result)
+}
+
+pub(crate) fn run_on_all_cores(
+    grid: &Grid,
+    pass: &Pass,
+    cores: usize,
+    observer: impl Fn() -> Observer + Sync,
+) -> PassResult {
+    let run = || {
+        let (mut workers, result) = run_on_one_core(grid, pass, observer());
+        (workers.pop(), result)
+    };
+    std::thread::scope(|scope| {
+        let helpers: Vec<_> = (1..cores)
+            .filter_map(|_| std::thread::Builder::new().spawn_scoped(scope, run).ok())
+            .collect();
+        let own = run();
+        let joined = helpers
+            .into_iter()
+            .map(|helper| helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        let (workers, results): (Vec<_>, Vec<_>) = std::iter::once(own).chain(joined).unzip();
+        (workers.into_iter().flatten().collect(), results.into_iter().collect())
+    })
+}
+
+impl Worker {
+    fn run(&mut self, grid: &Grid, pass: &Pass, resident: &mut Vec<Block>) -> Flow {
+        let most = (grid.facilities.memory_limit / grid.block_bytes()).max(1) as usize;
+        let usual = if grid.launch.cooperative {
+            most
+        } else if pass.parallel {
+            1
+        } else {
+            INTERLEAVED_BLOCKS.min(most)
+        };
+        let (mut wanted, mut spare) = (usual, Vec::new());
+        let (mut waiting_rounds, mut futile_steps) = (0, 0);
+        while !pass.stopped.load(Relaxed) {
+            while resident.len() < wanted
+                && let Some(ordinal) = u32::try_from(pass.next_block.fetch_add(1, Relaxed))
+                    .ok()
+                    .filter(|&next| next < grid.blocks)
+            {
+                let mut block = spare.pop().map_or_else(|| Block::new(grid), Ok)?;
+                block.start(grid, ordinal);
+                resident.push(block);
+            }
+            if resident.is_empty() {
+                break;
+            }
+            let before = resident.len();
+            let round = self.round(grid, pass, resident, &mut spare)?;
+            wanted = wanted.saturating_sub(before - resident.len()).max(usual);
+            waiting_rounds = if round.polled { waiting_rounds + 1 } else { 0 };
+            futile_steps = if round.polled && !round.progressed {
+                futile_steps + round.steps + ROUND_STEPS
+            } else {
+                0
+            };
+            if !round.polled || (round.progressed && waiting_rounds < PATIENCE) {
+                continue;
+            }
+            // The resident blocks may be waiting for one that has not started.
+            if pass.parallel && !grid.launch.independent_blocks {
+                return Err(Box::new(Halt::NeedsOneCore));
+            } else if wanted < most && pass.next_block.load(Relaxed) < grid.blocks.into() {
+                (wanted, waiting_rounds) = ((wanted * 2).min(most), 0);
+            } else if waiting_rounds >= PATIENCE && self.observer.stop_steering() {
+                futile_steps = 0;
+            } else if futile_steps > FUTILE_STEPS && waiting_rounds >= PATIENCE {
+                let kind = FaultKind::Deadlock(
+                    "every thread left waits for a change to memory that no thread will make"
+                        .into(),
+                );
+                return Err(resident[0].fault(grid, pass, self, kind));
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives each resident block a turn. The result is `polled` only if all of them were.
+    fn round(
+        &mut self,
+        grid: &Grid,
+        pass: &Pass,
+        resident: &mut Vec<Block>,
+        spare: &mut Vec<Block>,
+    ) -> Flow<Activity> {
+        let mut round = Activity { polled: true, ..Activity::default() };
+        let mut index = 0;
+        while let Some(block) = resident.get_mut(index) {
+            let result = block.turn(grid, pass, self);
+            let turn = std::mem::take(&mut block.state.activity);
+            let steps = pass.steps.fetch_add(turn.steps, Relaxed) + turn.steps;
+            result?;
+            if grid.launch.cancel.is_cancelled() {
+                return Err(DeviceError::Cancelled.into());
+            }
+            if steps > grid.launch.max_steps {
+                return Err(block.fault(
+                    grid,
+                    pass,
+                    self,
+                    FaultKind::StepLimit(grid.launch.max_steps),
+                ));
+            }
+            round = Activity {
+                steps: round.steps + turn.steps,
+                polled: round.polled && turn.polled && !block.is_finished(),
+                progressed: round.progressed || turn.progressed,
+            };
+            if !block.is_finished() {
+                index += 1;
+                continue;
+            }
+            let mut block = resident.remove(index);
+            self.finished_blocks += 1;
+            if self.retire(pass, &mut block) && pass.parallel {
+                return Err(Box::new(Halt::NeedsOneCore));
+            }
+            spare.push(block);
+        }
+        self.observer.check_memory(
+            grid,
+            pass,
+            resident.iter().map(|block| block.state.sets.bytes()).sum(),
+        )?;
+        Ok(round)
+    }
+
+    /// Returns whether the block touched memory that another had, one of them writing.
+    fn retire(&mut self, pass: &Pass, block: &mut Block) -> bool {
+        if !block.state.output.is_empty() {
+            self.outputs.push((block.state.ordinal, std::mem::take(&mut block.state.output)));
+        }
+        self.observer.block_ended(&pass.sets, block.state.ordinal, &mut block.state.sets)
+    }
+}

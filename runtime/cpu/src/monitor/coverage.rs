@@ -1,0 +1,42 @@
+//! Which instructions accessed which objects, and whether more than one thread did.
+
+use rustc_hash::FxHashMap;
+
+use super::{AccessKind, Event};
+use crate::exec::frames::Point;
+use crate::exec::grid::{ObjectId, ThreadId};
+
+#[derive(Default)]
+pub(super) struct Executed {
+    /// The kind of access, and its thread if it has had only one.
+    pub accesses: FxHashMap<(Point, ObjectId), (AccessKind, Option<ThreadId>)>,
+    /// For each instruction, a frame and an object about which there is nothing more to learn.
+    settled: Vec<Option<(u32, ObjectId)>>,
+}
+
+impl Executed {
+    #[inline(always)]
+    pub fn insert(&mut self, event: &Event) {
+        if self.settled.get(event.point.pc as usize)
+            != Some(&Some((event.point.frame, event.object)))
+        {
+            self.learn(event);
+        }
+    }
+
+    #[inline(never)]
+    fn learn(&mut self, event: &Event) {
+        let mask = event.span.mask();
+        let thread = mask
+            .is_power_of_two()
+            .then(|| event.first_thread.with_lane(mask.trailing_zeros() as usize));
+        let (_, only) =
+            self.accesses.entry((event.point, event.object)).or_insert((event.kind, thread));
+        if thread.is_none() || *only != thread {
+            *only = None;
+            let pc = event.point.pc as usize;
+            self.settled.resize(self.settled.len().max(pc + 1), None);
+            self.settled[pc] = Some((event.point.frame, event.object));
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! The accesses of one block between two barriers, and their intersection between its threads.
+//!
+//! Accesses go on a list, which costs two vector stores. At the barrier, those to objects that
+//! were not written are dropped unread; the rest go through a table of who touched each byte. A
+//! list that grows long is turned into that table early.
+
+use super::bitmaps::{Class, Pages, Suspects};
+use super::{Event, Key, object_of};
+use crate::exec::lanes::{Mask, Plane, lanes};
+use crate::ir::Scope;
+
+const MAX_LIST: usize = 4096;
+const PAGE: usize = 128;
+
+/// 0 for an untouched byte; otherwise a class and a thread, or `MANY`.
+type Owner = u16;
+
+const CLASS_SHIFT: u32 = 12;
+const THREAD: Owner = (1 << CLASS_SHIFT) - 1;
+const MANY: Owner = 1 << 10;
+const WRITTEN: Owner = (Class::Write as Owner + 1) << CLASS_SHIFT;
+
+/// Who has touched a byte after one more access; none on a conflict.
+#[inline(always)]
+fn next_owner(old: Owner, new: Owner) -> Option<Owner> {
+    if old == 0 || old == new {
+        Some(new)
+    } else if old & THREAD == new & THREAD {
+        Some(WRITTEN | new & THREAD)
+    } else {
+        (old & !THREAD == new & !THREAD && new < WRITTEN).then_some(new & !THREAD | MANY)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Record {
+    origin: Key,
+    mask: Mask,
+    /// The owner that lane 0 would be.
+    owner: Owner,
+    size: u8,
+}
+
+#[derive(Default)]
+pub(super) struct Interval {
+    records: Vec<Record>,
+    offsets: Vec<Plane>,
+    /// For each object, one bit for each class of access that it has had.
+    classes: Vec<u8>,
+    /// Four bytes' owners to a word, as nearly every access covers all four.
+    owners: Pages<[u64; PAGE / 4]>,
+}
+
+impl Interval {
+    #[inline(always)]
+    pub fn insert(&mut self, event: &Event, suspects: &mut Suspects) {
+        let class = Class::of(event.kind, event.strength, Scope::Block);
+        match self.classes.get_mut(event.object as usize) {
+            Some(classes) => *classes |= 1 << class as u8,
+            None => self.first_access(event.object as usize, class),
+        }
+        let owner = (class as Owner + 1) << CLASS_SHIFT | event.first_thread.in_block() as Owner;
+        self.records.push(Record {
+            origin: event.origin(),
+            mask: event.span.mask(),
+            owner,
+            size: event.span.size() as u8,
+        });
+        self.offsets.push(*event.span.offsets());
+        if self.records.len() == MAX_LIST {
+            self.drain(suspects, false);
+        }
+    }
+
+    #[cold]
+    fn first_access(&mut self, object: usize, class: Class) {
+        self.classes.resize(object, 0);
+        self.classes.push(1 << class as u8);
+    }
+
+    /// Ends the interval.
+    pub fn intersect(&mut self, suspects: &mut Suspects) {
+        self.drain(suspects, true);
+        self.classes.clear();
+        self.owners.clear();
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.owners.bytes()
+    }
+
+    #[inline(never)]
+    fn drain(&mut self, suspects: &mut Suspects, is_last: bool) {
+        for (record, offsets) in self.records.iter().zip(&self.offsets) {
+            let classes = self.classes[object_of(record.origin) as usize];
+            if is_last && (classes == 1 << Class::Read as u8 || classes == 1 << Class::Atomic as u8)
+            {
+                continue;
+            }
+            let mut remaining = lanes(record.mask)
+                .map(|lane| {
+                    (record.origin + u64::from(offsets.0[lane]), record.owner + lane as Owner)
+                })
+                .peekable();
+            while let Some(&(first, _)) = remaining.peek() {
+                let page = self.owners.get_or(first / PAGE as u64, Default::default);
+                while let Some((key, owner)) =
+                    remaining.next_if(|(key, _)| key ^ first < PAGE as u64)
+                {
+                    for word in 0..u64::from(record.size).div_ceil(4) {
+                        let key = key + 4 * word;
+                        claim(
+                            &mut page[key as usize % PAGE / 4],
+                            key,
+                            record.size,
+                            owner,
+                            suspects,
+                        );
+                    }
+                }
+            }
+        }
+        self.records.clear();
+        self.offsets.clear();
+    }
+}
+
+/// Enters an access in the owners of the word around `key`.
+#[inline(always)]
+fn claim(owners: &mut u64, key: Key, size: u8, owner: Owner, suspects: &mut Suspects) {
+    const EACH_BYTE: u64 = 0x0001_0001_0001_0001;
+    if size >= 4
+        && *owners == u64::from(*owners as Owner) * EACH_BYTE
+        && let Some(next) = next_owner(*owners as Owner, owner)
+    {
+        *owners = u64::from(next) * EACH_BYTE;
+        return;
+    }
+    for key in key..key + u64::from(size.min(4)) {
+        let shift = key % 4 * 16;
+        let old = (*owners >> shift) as Owner;
+        match next_owner(old, owner) {
+            Some(next) => *owners ^= u64::from(old ^ next) << shift,
+            None => suspects.insert(key),
+        }
+    }
+}

@@ -1,0 +1,295 @@
+//! Runs a launch as often as the answer needs, and puts the report together.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use ldls_device::{DeviceError, FaultKind, RunStats};
+
+use super::bitmaps::Suspects;
+use super::exact::{Exact, Finding, Steering};
+use super::observer::{Observer, Screening};
+use super::report::*;
+use super::{Key, object_of, origin};
+use crate::exec::grid::{Grid, ObjectId, ThreadId};
+use crate::exec::{Halt, Pass, Worker, run_on_all_cores, run_on_one_core};
+use crate::memory::Journal;
+
+/// Each confirmation costs a run.
+const MAX_CONFIRMATIONS: usize = 6;
+/// A footprint bridges gaps up to this size.
+const BRIDGED_GAP: u64 = 4096;
+
+pub(crate) struct Runner<'a> {
+    grid: &'a Grid<'a>,
+    cores: usize,
+}
+
+struct Outcome<'a> {
+    pass: Pass<'a>,
+    workers: Vec<Worker>,
+    error: Option<DeviceError>,
+}
+
+impl<'a> Runner<'a> {
+    pub fn new(grid: &'a Grid<'a>, cores: usize) -> Self {
+        Runner {
+            grid,
+            cores: if grid.launch.cooperative { 1 } else { cores.min(grid.blocks as usize) },
+        }
+    }
+
+    fn journal(&self, keeps_content: bool) -> Journal<'a> {
+        Journal::new(self.grid.memory, keeps_content, self.grid.facilities.memory_limit)
+    }
+
+    fn run<'j>(
+        &self,
+        journal: &'j Journal,
+        parallel: bool,
+        observer: impl Fn() -> Observer + Sync,
+    ) -> Option<Outcome<'j>> {
+        let pass = Pass::new(journal, parallel);
+        let (workers, result) = match parallel {
+            true => run_on_all_cores(self.grid, &pass, self.cores, observer),
+            false => run_on_one_core(self.grid, &pass, observer()),
+        };
+        match result.map_err(|halt| *halt) {
+            Ok(()) => Some(Outcome { pass, workers, error: None }),
+            Err(Halt::Error(error)) => Some(Outcome { pass, workers, error: Some(error) }),
+            Err(Halt::NeedsOneCore) => None,
+        }
+    }
+
+    fn on_one_core<'j>(
+        &self,
+        journal: &'j Journal,
+        observer: impl Fn() -> Observer + Sync,
+    ) -> Result<Outcome<'j>, DeviceError> {
+        self.run(journal, false, observer)
+            .ok_or_else(|| DeviceError::Unavailable("a run on one core asked for one core".into()))
+    }
+
+    /// Tries all cores. If the order of the blocks turns out to matter, or one faults, the run is
+    /// undone and repeated on one core, so that the outcome never depends on timing.
+    fn repeatably<'j>(
+        &self,
+        journal: &'j Journal,
+        screening: Screening,
+    ) -> Result<Outcome<'j>, DeviceError> {
+        if self.cores > 1 {
+            let at_least =
+                if screening == Screening::Off { Screening::BetweenBlocks } else { screening };
+            let outcome = self.run(journal, true, || Observer::screening(at_least));
+            // Running out of steps is not worth doing twice.
+            let depends_on_timing = |error: &DeviceError| matches!(error, DeviceError::Fault(fault) if !matches!(fault.kind, FaultKind::StepLimit(_)));
+            if let Some(outcome) =
+                outcome.filter(|outcome| !outcome.error.as_ref().is_some_and(depends_on_timing))
+            {
+                return Ok(outcome);
+            }
+            journal.undo();
+        }
+        self.on_one_core(journal, || Observer::screening(screening))
+    }
+
+    pub fn launch(&self) -> Result<RunStats, DeviceError> {
+        let trusted = self.grid.launch.independent_blocks && self.cores > 1;
+        let journal = self.journal(self.cores > 1 && !trusted);
+        let outcome = match trusted.then(|| self.run(&journal, true, Observer::default)).flatten() {
+            Some(outcome) => outcome,
+            None => self.repeatably(&journal, Screening::Off)?,
+        };
+        outcome.error.map_or_else(|| Ok(outcome.pass.stats(&outcome.workers)), Err)
+    }
+
+    pub fn monitor(&self, options: &MonitorOptions) -> Result<Report, DeviceError> {
+        let journal = self.journal(true);
+        let screened = self.repeatably(&journal, Screening::Full)?;
+        let mut report = Report {
+            stats: screened.pass.stats(&screened.workers),
+            divergences: self.divergences(&screened.workers),
+            coverage: self.coverage(&screened.workers),
+            footprints: self.footprints(&screened),
+            ..Report::default()
+        };
+        match screened.error {
+            Some(DeviceError::Fault(fault)) => report.fault = Some(*fault),
+            Some(error) => return Err(error),
+            None => {}
+        }
+        let mut suspects = Suspects::default();
+        screened.workers.into_iter().for_each(|worker| suspects.extend(&worker.observer.suspects));
+        drop(screened.pass);
+        if !suspects.is_empty() {
+            report.races =
+                self.races(&journal, Arc::new(suspects), options, report.fault.is_some())?;
+        }
+        Ok(report)
+    }
+
+    fn races(
+        &self,
+        journal: &Journal,
+        suspects: Arc<Suspects>,
+        options: &MonitorOptions,
+        faults: bool,
+    ) -> Result<Vec<Race>, DeviceError> {
+        let exact_pass = |steering| {
+            journal.undo();
+            let outcome = self.on_one_core(journal, || {
+                Observer::exact(Exact::new(self.grid.kernel, suspects.clone(), options, steering))
+            })?;
+            match outcome.error {
+                Some(DeviceError::Fault(_)) | None => {
+                    Ok((self.found(&outcome.workers[0]), outcome.error.is_some()))
+                }
+                Some(error) => Err(error),
+            }
+        };
+        let (mut races, _) = exact_pass(None)?;
+        let mut tried: Vec<Race> = Vec::new();
+        let mut spoiled = false;
+        while !faults
+            && tried.len() < MAX_CONFIRMATIONS
+            && let Some((predicted, steering)) = races.iter().find(|(race, _)| {
+                let settled = |other: &Race| same_statements(race, other);
+                !tried.iter().any(settled)
+                    && !races
+                        .iter()
+                        .any(|(other, _)| other.evidence == Evidence::Observed && settled(other))
+            })
+        {
+            tried.push(predicted.clone());
+            let steered;
+            (steered, spoiled) = exact_pass(Some(*steering))?;
+            for found in steered.into_iter().filter(|(race, _)| race.evidence == Evidence::Observed)
+            {
+                races.retain(|(race, _)| {
+                    race.evidence == Evidence::Observed || !same_statements(race, &found.0)
+                });
+                if !races.iter().any(|(race, _)| {
+                    race.relation == found.0.relation && same_statements(race, &found.0)
+                }) {
+                    races.push(found);
+                }
+            }
+        }
+        // The caller goes on with this memory, so it must be that of a run that ended.
+        if spoiled {
+            exact_pass(None)?;
+        }
+        Ok(races.into_iter().map(|(race, _)| race).collect())
+    }
+
+    fn offset(&self, key: Key) -> u64 {
+        let object = object_of(key);
+        let address = self
+            .grid
+            .allocation(object)
+            .map_or(0, |index| self.grid.memory.allocations[index as usize].address);
+        key - origin(object, address)
+    }
+
+    fn found(&self, worker: &Worker) -> Vec<(Race, Steering)> {
+        let locate = |point| worker.frames.location(self.grid.kernel, point);
+        let describe = |finding: &Finding, relation| Race {
+            accesses: finding.accesses.map(|(manner, thread)| Access {
+                location: locate(manner.point),
+                kind: manner.kind,
+                thread: self.grid.thread(thread),
+                size: manner.size.into(),
+            }),
+            object: self.grid.object(object_of(finding.key)),
+            offset: self.offset(finding.key),
+            relation,
+            cause: finding
+                .reason
+                .map_or(Cause::Unsynchronized, |(cause, point)| cause(locate(point))),
+            evidence: finding.evidence,
+            same_value: finding.same_value,
+        };
+        let pairs = worker.observer.exact.iter().flat_map(|exact| exact.findings.values());
+        let findings = pairs.flat_map(|findings| {
+            findings.iter().zip([Relation::SameWarp, Relation::SameBlock, Relation::OtherBlock])
+        });
+        findings
+            .filter_map(|(finding, relation)| {
+                finding.as_ref().map(|finding| (describe(finding, relation), finding.reversal))
+            })
+            .collect()
+    }
+
+    fn divergences(&self, workers: &[Worker]) -> Vec<Divergence> {
+        let mut earliest: BTreeMap<_, (ThreadId, ThreadId)> = BTreeMap::new();
+        for worker in workers {
+            let locate = |point| worker.frames.location(self.grid.kernel, point);
+            for absence in &worker.observer.absences {
+                let threads = (absence.waiting, absence.absent);
+                let known = earliest
+                    .entry((locate(absence.barrier), absence.other.map(locate)))
+                    .or_insert(threads);
+                *known = threads.min(*known);
+            }
+        }
+        let describe = |((barrier, other_barrier), (waiting, absent))| Divergence {
+            barrier,
+            other_barrier,
+            waiting: self.grid.thread(waiting),
+            absent: self.grid.thread(absent),
+        };
+        earliest.into_iter().map(describe).collect()
+    }
+
+    fn coverage(&self, workers: &[Worker]) -> Vec<Coverage> {
+        let mut merged = BTreeMap::new();
+        for worker in workers {
+            for (&(point, object), &(kind, thread)) in &worker.observer.executed.accesses {
+                let only = merged
+                    .entry((worker.frames.location(self.grid.kernel, point), kind, object))
+                    .or_insert(thread);
+                only.take_if(|only| Some(*only) != thread);
+            }
+        }
+        let describe = |((location, kind, object), thread): (_, Option<ThreadId>)| Coverage {
+            location,
+            kind,
+            object: self.grid.object(object),
+            only_thread: thread.map(|thread| self.grid.thread(thread)),
+        };
+        merged.into_iter().map(describe).collect()
+    }
+
+    fn footprints(&self, outcome: &Outcome) -> Vec<Footprint> {
+        let mut footprints: BTreeMap<ObjectId, Footprint> = BTreeMap::new();
+        for keys in outcome.pass.sets.touched() {
+            let object = object_of(keys.start);
+            let new = || Footprint {
+                object: self.grid.object(object),
+                touched: Vec::new(),
+                written: false,
+                atomic: false,
+            };
+            let touched = &mut footprints.entry(object).or_insert_with(new).touched;
+            let range = self.offset(keys.start)..self.offset(keys.end);
+            match touched.last_mut() {
+                Some(last) if range.start - last.end <= BRIDGED_GAP => last.end = range.end,
+                _ => touched.push(range),
+            }
+        }
+        for ((_, object), (kind, _)) in
+            outcome.workers.iter().flat_map(|worker| &worker.observer.executed.accesses)
+        {
+            if let Some(footprint) = footprints.get_mut(object) {
+                footprint.written |= kind.writes();
+                footprint.atomic |= kind.is_atomic();
+            }
+        }
+        footprints.into_values().collect()
+    }
+}
+
+fn same_statements(a: &Race, b: &Race) -> bool {
+    let [first, second] = a.accesses.each_ref().map(|access| (&access.location, access.kind));
+    let others = b.accesses.each_ref().map(|access| (&access.location, access.kind));
+    a.object == b.object && (others == [first, second] || others == [second, first])
+}
