@@ -130,10 +130,7 @@ impl Vectorized for Finish<'_, '_, '_> {
                 deliver(simd, &warp.posted, detail, registers, group, path.mask & group);
                 synchronizes |= matches!(detail.op, Op::Collective(Collective::Sync));
             }
-            // PTX promises memory ordering for `bar.warp.sync` alone.
-            if synchronizes {
-                context.worker.observer.warp_barrier(first_thread, group);
-            }
+            context.worker.observer.warp_collective(first_thread, group, synchronizes);
         }
         warp.resume(finished);
     }

@@ -15,7 +15,10 @@ pub const MAX_ALLOCATION: u64 = 1 << 32;
 const ADDRESSES: std::ops::Range<Address> = 1 << 40..1 << 46;
 
 /// The unmapped space around an allocation, so that an overrun faults rather than hit the next.
-const GAP: u64 = 1 << 30;
+/// The first few hundred get more than a wrapped 32-bit index can cross.
+fn gap(address: Address) -> u64 {
+if address < 1 << 44 { 1 << 36 } else { 1 << 30 }
+}
 
 pub(crate) struct Allocation {
     pub address: Address,
@@ -51,13 +54,14 @@ pub(crate) struct GlobalMemory {
 impl GlobalMemory {
     pub fn allocate(&mut self, size: u64) -> Result<Buffer, DeviceError> {
         let bytes = Bytes::zeroed(size)?;
-        let fitting = |from: Address| {
+        let after = |end: Address| end.next_multiple_of(1 << 30) + gap(end);
+let fitting = |from: Address| {
             let mut start = from.max(ADDRESSES.start);
             for allocation in &self.allocations[self.index_at(start).unwrap_or(0)..] {
-                if start + size + GAP <= allocation.address {
+                if start + size + gap(start) <= allocation.address {
                     break;
                 }
-                start = start.max(allocation.end().next_multiple_of(GAP) + GAP);
+                start = start.max(after(allocation.end()));
             }
             Some(start).filter(|start| start + size <= ADDRESSES.end)
         };
@@ -65,7 +69,7 @@ impl GlobalMemory {
         let start = start.ok_or_else(|| {
             DeviceError::Invalid("there are too many allocations on the device".into())
         })?;
-        self.next = (start + size).next_multiple_of(GAP) + GAP;
+        self.next = after(start + size);
         self.insert(start, bytes)
     }
 
@@ -117,7 +121,7 @@ impl GlobalMemory {
         self.allocations
             .iter()
             .min_by_key(distance)
-            .filter(|allocation| distance(allocation) <= 4 * MAX_ALLOCATION)
+            .filter(|allocation| distance(allocation) <= gap(allocation.address) / 2)
     }
 
     fn range(&mut self, address: Address, size: u64) -> Result<&mut [u8], DeviceError> {

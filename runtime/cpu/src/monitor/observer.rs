@@ -86,8 +86,8 @@ impl Observer {
         self.exact.iter_mut().for_each(|exact| exact.fence(first_thread, mask, point, scope));
     }
 
-    pub fn warp_barrier(&mut self, first_thread: ThreadId, mask: Mask) {
-        self.exact.iter_mut().for_each(|exact| exact.sync.warp_barrier(first_thread, mask));
+    pub fn warp_collective(&mut self, first_thread: ThreadId, mask: Mask, orders: bool) {
+        self.exact.iter_mut().for_each(|exact| exact.sync.warp_collective(first_thread, mask, orders));
     }
 
     pub fn named_arrival(&mut self, first_thread: ThreadId, mask: Mask, barrier: usize) {

@@ -80,8 +80,8 @@ impl BlockSync {
         past
     }
 
-    /// What some lanes know together, their own past included.
-    fn pooled(&self, first_thread: ThreadId, mask: Mask, now: Time) -> Knowledge {
+    /// What some lanes know together, with their own accesses up to `now` if that is given.
+fn pooled(&self, first_thread: ThreadId, mask: Mask, now: Option<Time>) -> Knowledge {
         let mut pooled = Knowledge::default();
         let mut previous = std::ptr::null();
         for knowledge in lanes(mask).map(|lane| self.knowledge(first_thread.with_lane(lane))) {
@@ -89,8 +89,10 @@ impl BlockSync {
                 pooled.join(knowledge);
             }
         }
-        pooled.known.join(&Clock::of_lanes(first_thread, mask, now));
-        pooled
+        if let Some(now) = now {
+pooled.known.join(&Clock::of_lanes(first_thread, mask, now));
+}
+pooled
     }
 }
 
@@ -148,9 +150,16 @@ impl Synchronization {
         (block.barrier_time, block.barrier_clock) = (now, Clock::default());
     }
 
-    pub fn warp_barrier(&mut self, first_thread: ThreadId, mask: Mask) {
-        let now = self.tick();
-        let block = self.block(first_thread.block());
+    /// PTX promises memory ordering for `bar.warp.sync` alone. A shuffle or vote (not `orders`) still
+/// passes on what a lane has acquired from others, as NVIDIA's own headers rely on that.
+pub fn warp_collective(&mut self, first_thread: ThreadId, mask: Mask, orders: bool) {
+let now = orders.then(|| self.tick());
+let block = self.block(first_thread.block());
+let mut knowledge = lanes(mask).map(|lane| Arc::as_ptr(block.knowledge(first_thread.with_lane(lane))));
+if !orders && knowledge.next().is_none_or(|first| knowledge.all(|other| other == first)) {
+return;
+}
+drop(knowledge);
         let pooled = Arc::new(block.pooled(first_thread, mask, now));
         lanes(mask).for_each(|lane| *block.slot(first_thread.with_lane(lane)) = pooled.clone());
     }
@@ -158,7 +167,7 @@ impl Synchronization {
     pub fn named_arrival(&mut self, first_thread: ThreadId, mask: Mask, barrier: usize) {
         let now = self.tick();
         let block = self.block(first_thread.block());
-        let pooled = block.pooled(first_thread, mask, now);
+        let pooled = block.pooled(first_thread, mask, Some(now));
         block.named.entry(barrier).or_default().join(&pooled);
     }
 
@@ -173,7 +182,7 @@ impl Synchronization {
                 .map(|(warp, &mask)| (ThreadId::new(ordinal, warp, 0), mask))
         };
         warps()
-            .for_each(|(first_thread, mask)| pooled.join(&block.pooled(first_thread, mask, now)));
+            .for_each(|(first_thread, mask)| pooled.join(&block.pooled(first_thread, mask, Some(now))));
         let pooled = Arc::new(pooled);
         for (first_thread, mask) in warps() {
             lanes(mask).for_each(|lane| *block.slot(first_thread.with_lane(lane)) = pooled.clone());
