@@ -3,6 +3,7 @@
 //! The tree is syntactic: an instruction is an opcode, modifiers and operands, so that one this
 //! crate has never heard of still survives a round trip. `Display` prints text that ptxas accepts.
 
+mod dwarf;
 mod lexer;
 mod parser;
 mod printer;

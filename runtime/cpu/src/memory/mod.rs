@@ -17,7 +17,7 @@ const ADDRESSES: std::ops::Range<Address> = 1 << 40..1 << 46;
 /// The unmapped space around an allocation, so that an overrun faults rather than hit the next.
 /// The first few hundred get more than a wrapped 32-bit index can cross.
 fn gap(address: Address) -> u64 {
-if address < 1 << 44 { 1 << 36 } else { 1 << 30 }
+    if address < 1 << 44 { 1 << 36 } else { 1 << 30 }
 }
 
 pub(crate) struct Allocation {
@@ -55,7 +55,7 @@ impl GlobalMemory {
     pub fn allocate(&mut self, size: u64) -> Result<Buffer, DeviceError> {
         let bytes = Bytes::zeroed(size)?;
         let after = |end: Address| end.next_multiple_of(1 << 30) + gap(end);
-let fitting = |from: Address| {
+        let fitting = |from: Address| {
             let mut start = from.max(ADDRESSES.start);
             for allocation in &self.allocations[self.index_at(start).unwrap_or(0)..] {
                 if start + size + gap(start) <= allocation.address {

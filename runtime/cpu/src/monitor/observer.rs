@@ -87,7 +87,9 @@ impl Observer {
     }
 
     pub fn warp_collective(&mut self, first_thread: ThreadId, mask: Mask, orders: bool) {
-        self.exact.iter_mut().for_each(|exact| exact.sync.warp_collective(first_thread, mask, orders));
+        self.exact
+            .iter_mut()
+            .for_each(|exact| exact.sync.warp_collective(first_thread, mask, orders));
     }
 
     pub fn named_arrival(&mut self, first_thread: ThreadId, mask: Mask, barrier: usize) {

@@ -81,7 +81,7 @@ impl BlockSync {
     }
 
     /// What some lanes know together, with their own accesses up to `now` if that is given.
-fn pooled(&self, first_thread: ThreadId, mask: Mask, now: Option<Time>) -> Knowledge {
+    fn pooled(&self, first_thread: ThreadId, mask: Mask, now: Option<Time>) -> Knowledge {
         let mut pooled = Knowledge::default();
         let mut previous = std::ptr::null();
         for knowledge in lanes(mask).map(|lane| self.knowledge(first_thread.with_lane(lane))) {
@@ -90,9 +90,9 @@ fn pooled(&self, first_thread: ThreadId, mask: Mask, now: Option<Time>) -> Knowl
             }
         }
         if let Some(now) = now {
-pooled.known.join(&Clock::of_lanes(first_thread, mask, now));
-}
-pooled
+            pooled.known.join(&Clock::of_lanes(first_thread, mask, now));
+        }
+        pooled
     }
 }
 
@@ -151,15 +151,16 @@ impl Synchronization {
     }
 
     /// PTX promises memory ordering for `bar.warp.sync` alone. A shuffle or vote (not `orders`) still
-/// passes on what a lane has acquired from others, as NVIDIA's own headers rely on that.
-pub fn warp_collective(&mut self, first_thread: ThreadId, mask: Mask, orders: bool) {
-let now = orders.then(|| self.tick());
-let block = self.block(first_thread.block());
-let mut knowledge = lanes(mask).map(|lane| Arc::as_ptr(block.knowledge(first_thread.with_lane(lane))));
-if !orders && knowledge.next().is_none_or(|first| knowledge.all(|other| other == first)) {
-return;
-}
-drop(knowledge);
+    /// passes on what a lane has acquired from others, as NVIDIA's own headers rely on that.
+    pub fn warp_collective(&mut self, first_thread: ThreadId, mask: Mask, orders: bool) {
+        let now = orders.then(|| self.tick());
+        let block = self.block(first_thread.block());
+        let mut knowledge =
+            lanes(mask).map(|lane| Arc::as_ptr(block.knowledge(first_thread.with_lane(lane))));
+        if !orders && knowledge.next().is_none_or(|first| knowledge.all(|other| other == first)) {
+            return;
+        }
+        drop(knowledge);
         let pooled = Arc::new(block.pooled(first_thread, mask, now));
         lanes(mask).for_each(|lane| *block.slot(first_thread.with_lane(lane)) = pooled.clone());
     }
@@ -181,8 +182,9 @@ drop(knowledge);
                 .filter(|(_, mask)| **mask != 0)
                 .map(|(warp, &mask)| (ThreadId::new(ordinal, warp, 0), mask))
         };
-        warps()
-            .for_each(|(first_thread, mask)| pooled.join(&block.pooled(first_thread, mask, Some(now))));
+        warps().for_each(|(first_thread, mask)| {
+            pooled.join(&block.pooled(first_thread, mask, Some(now)))
+        });
         let pooled = Arc::new(pooled);
         for (first_thread, mask) in warps() {
             lanes(mask).for_each(|lane| *block.slot(first_thread.with_lane(lane)) = pooled.clone());

@@ -34,8 +34,10 @@ fn check(kernel: &str, expected: impl Fn(u32, u32) -> u32) {
         let mut run = Run::new(module, kernel, BLOCKS, THREADS);
         run.launch.shared_bytes = 1024;
         let mut report = run.monitor();
-// In cooperative groups, all lanes of a warp store one result.
-report.races.retain(|race| !(race.same_value && race.accesses[0].location.0[0].file.ends_with(".h")));
+        // In cooperative groups, all lanes of a warp store one result.
+        report.races.retain(|race| {
+            !(race.same_value && race.accesses[0].location.0[0].file.ends_with(".h"))
+        });
         assert_eq!((report.races, report.fault), (vec![], None), "{kernel}, {mode}");
         assert_eq!(run.words(COUNT as usize), expected, "{kernel}, {mode}, under the monitor");
     }

@@ -187,6 +187,15 @@ fn divergent_barriers_are_reported() {
 }
 
 #[test]
+fn the_calls_of_inlined_functions_are_known() {
+    let report =
+        expect("inlined_by_force", 1, [NONE; 2], &["direct, direct", "nested, nested", "own, own"]);
+    let depths: BTreeSet<usize> =
+        report.races.iter().map(|race| race.accesses[0].location.0.len()).collect();
+    assert_eq!(depths, [1, 2, 3].into());
+}
+
+#[test]
 fn races_before_a_fault_are_kept() {
     let report = variant("race_then_fault", 1, [NONE; 2]).monitor();
     assert_eq!(describe(&report.races[0]), "write, write");

@@ -10,7 +10,7 @@ use crate::*;
 
 /// How deep blocks, brackets and inlined calls may nest; it keeps every walk of the tree off the
 /// end of the stack.
-const MAX_NESTING: u32 = 128;
+pub(crate) const MAX_NESTING: u32 = 128;
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("line {line} of the PTX: {message}")]
@@ -22,7 +22,9 @@ pub struct ParseError {
 type Parsed<T> = Result<T, ParseError>;
 
 pub fn parse(text: &str) -> Result<Module, ParseError> {
-    Parser::new(text).module()
+    let mut module = Parser::new(text).module()?;
+    crate::dwarf::restore_inlined_calls(&mut module);
+    Ok(module)
 }
 
 /// Parses a piece of a function's body, for a rewrite to insert.

@@ -14,6 +14,7 @@ constexpr int kInputs = 256;
 
 #ifdef __CUDACC__
 #define SHARED_CODE __device__
+__device__ int dp4a(int a, int b, int c) { asm("dp4a.s32.s32 %0, %1, %2, %0;" : "+r"(c) : "r"(a), "r"(b)); return c; }
 #define NEAR(tolerance, device, host) *out = bits(device), out += kInputs
 #else
 #define SHARED_CODE
@@ -73,7 +74,7 @@ SHARED_CODE int evaluate(int input, u64 *out) {
   CASE(__popcll(x), __builtin_popcountll(x)); CASE(__clz(a), 31 - highest(a)); CASE(__clzll(x), 63 - highest(x)); CASE(__ffs(a), __builtin_ffs(a));
   CASE(__brev(a), unsigned(reversed(a, 32))); CASE(__brevll(x), reversed(x, 64)); CASE(__byte_perm(a, b, c), permuted(u64(b) << 32 | a, c));
   CASE(__funnelshift_l(a, b, c), unsigned((u64(b) << 32 | a) << c % 32 >> 32)); CASE(__funnelshift_rc(a, b, c), unsigned((u64(b) << 32 | a) >> (c < 32 ? c : 32)));
-  CASE(__dp4a(i, j, int(c)), dot(i, j, c)); SAME(a >> 5 & 0x7ff); SAME(i << 7 >> 20); SAME(a & ~0xff0u | (b & 0xff) << 4);
+  CASE(dp4a(i, j, c), dot(i, j, c)); SAME(a >> 5 & 0x7ff); SAME(i << 7 >> 20); SAME(a & ~0xff0u | (b & 0xff) << 4);
 
   SAME(f + g); SAME(f - g); SAME(f * g); SAME(f / g); SAME(fmaf(f, g, h)); SAME(sqrtf(f)); SAME(-f); SAME(fabsf(f)); SAME(copysignf(f, q));
   SAME(fminf(p, q)); SAME(fmaxf(p, NAN)); SAME(f < g); SAME(!(f >= g)); SAME(f != g); SAME(std::isinf(f)); SAME(std::isnan(f));

@@ -175,6 +175,15 @@ KERNEL(divergent_barriers) {
   else __syncthreads();  // high
 }
 
+__device__ __forceinline__ void put(unsigned *cell) { *cell = T; }
+__device__ __forceinline__ void put_second(unsigned *cells) { put(cells + 1); }
+
+KERNEL(inlined_by_force) {
+  put(data);  // direct
+  put_second(data);  // nested
+  data[2] = T;  // own
+}
+
 KERNEL(race_then_fault) {
   data[0] = T;  // write
   data[T << 20] = 0;  // fault
