@@ -92,7 +92,7 @@ fn run_ldls(ptx: &str, case: &Case, monitored: bool) -> Fallible<()> {
         return Ok(device.launch(&launch).map(drop)?);
     }
     let report = device.monitor(&launch, &MonitorOptions::default())?;
-    let all_ran = report.stats.blocks == case.grid.iter().product::<u32>().into();
+    let all_ran = report.stats.blocks == u64::from(case.grid.iter().product::<u32>());
     if all_ran && report.races.is_empty() {
         Ok(())
     } else {
