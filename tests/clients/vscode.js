@@ -32,7 +32,8 @@ async function addressOf(server) {
 
 /** Opens `file` in its folder, and ends VS Code when the test `t` does. */
 export async function openInVsCode(t, file, { trusted }) {
-  const env = { ...isolatedEnvironment(), EXTENSIONS_GALLERY: "{}" };
+  // VSCODE_CLI keeps this PATH, which a login shell's would otherwise replace.
+  const env = { ...isolatedEnvironment(), EXTENSIONS_GALLERY: "{}", VSCODE_CLI: "1" };
   const data = path.join(env.HOME, "data");
   mkdirSync(path.join(data, "User"), { recursive: true });
   writeFileSync(path.join(data, "User/settings.json"), JSON.stringify(SETTINGS));

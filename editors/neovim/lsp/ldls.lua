@@ -46,7 +46,11 @@ local function on_attach(client, bufnr)
     runs = {}
   end, { desc = 'Cancel the run checks' })
 
-  -- A verdict can change whenever the server publishes.
+  if vim.lsp.codelens.enable then
+    vim.lsp.codelens.enable(true, { bufnr = bufnr })
+    return
+  end
+  -- Before 0.12, lenses are refreshed by hand. A verdict can change whenever the server publishes.
   vim.api.nvim_create_autocmd('DiagnosticChanged', {
     buffer = bufnr,
     group = vim.api.nvim_create_augroup('ldls.lenses.' .. bufnr, {}),

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::bail;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use ldls_analysis::{Code, Severity};
+use ldls_analysis::{Code, Name, Severity};
 
 use super::args::Args;
 use super::discover::{self, Files};
@@ -54,11 +54,14 @@ pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
     let reports = units.into_iter().map(|unit| unit.report);
     let mut report =
         Report::merge([Report { failures, ..Report::default() }].into_iter().chain(reports));
-    report.failures.extend(unmatched_flags(args, &report));
+    report.failures.extend(unmatched_kernel(args, &report));
     if let Err(error) = use_baseline(args, config.baseline.as_ref(), &mut report) {
         report.failures.push(format!("{error:#}"));
     }
 
+    for name in unmatched_arguments(args, &report) {
+        eprintln!("warning: --arg {name}: no kernel that was checked has such a parameter");
+    }
     report.failures.iter().for_each(|failure| print_error(failure));
     match args.format {
         _ if args.diff => eprintln!("{}", render::summary(&report, checked)),
@@ -155,9 +158,23 @@ fn progress_bar(verb: &'static str, length: usize) -> ProgressBar {
 }
 
 /// A misspelt name must not pass as a clean check.
-fn unmatched_flags(args: &Args, report: &Report) -> Option<String> {
+fn unmatched_kernel(args: &Args, report: &Report) -> Option<String> {
     let kernel = args.kernel.as_ref().filter(|_| report.regions.is_empty())?;
     Some(format!("--kernel: no kernel named `{kernel}` was found"))
+}
+
+fn unmatched_arguments<'a>(args: &'a Args, report: &Report) -> Vec<&'a Name> {
+    let regions = || report.regions.iter().map(|region| &region.analysis);
+    // Without launches, as in OpenMP code, the names that are in use are not known here.
+    if regions().any(|region| region.launches.is_empty()) {
+        return Vec::new();
+    }
+    let launches = || regions().flat_map(|region| &region.launches);
+    let is_parameter = |name: &str| {
+        let whole = name.split('.').next().unwrap_or(name);
+        launches().any(|found| found.launch.params.iter().any(|param| param.name == whole))
+    };
+    args.arguments.iter().map(|(name, _)| name).filter(|name| !is_parameter(name)).collect()
 }
 
 fn use_baseline(

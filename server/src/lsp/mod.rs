@@ -16,6 +16,7 @@ mod watch;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::{Arc, OnceLock};
 
 use ldls_analysis::Columns;
 use serde::Deserialize;
@@ -29,21 +30,22 @@ use runs::{RUN_CHECK, RUN_MAIN, RunRequest};
 use session::{Session, SessionHandle};
 use transport::Ending;
 
-pub fn serve(explicit: Explicit) -> anyhow::Result<ExitCode> {
+pub fn serve(command_line: Explicit) -> anyhow::Result<ExitCode> {
     if std::io::IsTerminal::is_terminal(&std::io::stdin()) {
         eprintln!("ldls is waiting for an editor on stdin. To check files, run `ldls --check`.");
     }
     let runtime =
         tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_time().build()?;
-    let (service, socket) = LspService::build(|client: Client| Server {
-        session: SessionHandle::spawn(client, runtime.handle().clone(), explicit),
-    })
-    .custom_method("window/workDoneProgress/cancel", Server::cancel_progress)
-    .finish();
-    let session = service.inner().session.clone();
+    let session = Arc::new(OnceLock::new());
+    let server = |client| Server { client, command_line, session: session.clone() };
+    let (service, socket) = LspService::build(server)
+        .custom_method("window/workDoneProgress/cancel", Server::cancel_progress)
+        .finish();
     let ending = runtime.block_on(async {
         let ending = transport::serve(service, socket).await;
-        runs::end_all(&session).await;
+        if let Some(session) = session.get() {
+            runs::end_all(session).await;
+        }
         ending
     });
     runtime.shutdown_background();
@@ -131,12 +133,18 @@ fn capabilities(columns: Columns) -> ServerCapabilities {
 }
 
 struct Server {
-    session: SessionHandle,
+    client: Client,
+    command_line: Explicit,
+    session: Arc<OnceLock<SessionHandle>>,
 }
 
 impl Server {
+    fn session(&self) -> &SessionHandle {
+        self.session.get().expect("tower-lsp calls no other handler before `initialize`")
+    }
+
     async fn cancel_progress(&self, params: WorkDoneProgressCancelParams) {
-        self.session.tell(move |session| session.runs.cancel(&params.token));
+        self.session().tell(move |session| session.runs.cancel(&params.token));
     }
 }
 
@@ -145,55 +153,56 @@ impl LanguageServer for Server {
     async fn initialize(&self, params: InitializeParams) -> Result<InitializeResult> {
         let peer = Peer::new(params)?;
         let capabilities = capabilities(peer.columns);
-        self.session.start(peer);
+        let spawn = || SessionHandle::spawn(self.client.clone(), peer, self.command_line.clone());
+        self.session.get_or_init(spawn);
         let version = Some(env!("CARGO_PKG_VERSION").into());
         let server_info = Some(ServerInfo { name: "ldls".into(), version });
         Ok(InitializeResult { capabilities, server_info })
     }
 
     async fn shutdown(&self) -> Result<()> {
-        self.session.tell(|session| session.runs.cancel_all());
+        self.session().tell(|session| session.runs.cancel_all());
         Ok(())
     }
 
     async fn did_open(&self, params: DidOpenTextDocumentParams) {
-        self.session.tell(|session| session.open(params.text_document));
+        self.session().tell(|session| session.open(params.text_document));
     }
 
     async fn did_change(&self, params: DidChangeTextDocumentParams) {
-        self.session.tell(|session| session.change(params));
+        self.session().tell(|session| session.change(params));
     }
 
     async fn did_close(&self, params: DidCloseTextDocumentParams) {
-        self.session.tell(move |session| session.close(&params.text_document.uri));
+        self.session().tell(move |session| session.close(&params.text_document.uri));
     }
 
     async fn did_save(&self, _: DidSaveTextDocumentParams) {
-        self.session.tell(Session::notice_changes_on_disk);
+        self.session().tell(Session::notice_changes_on_disk);
     }
 
     async fn did_change_watched_files(&self, _: DidChangeWatchedFilesParams) {
-        self.session.tell(Session::notice_changes_on_disk);
+        self.session().tell(Session::notice_changes_on_disk);
     }
 
     async fn did_change_configuration(&self, mut params: DidChangeConfigurationParams) {
         let Some(section) = params.settings.get_mut("ldls").map(Value::take) else { return };
-        self.session.tell(|session| match parse_options(section) {
+        self.session().tell(|session| match parse_options(section) {
             Ok(options) => session.configure(options),
             Err(error) => session.show(MessageType::ERROR, error.message.into()),
         });
     }
 
     async fn code_lens(&self, params: CodeLensParams) -> Result<Option<Vec<CodeLens>>> {
-        self.session.ask_when_checked(params.text_document.uri, actions::lenses).await
+        self.session().ask_when_checked(params.text_document.uri, actions::lenses).await
     }
 
     async fn code_action(&self, params: CodeActionParams) -> Result<Option<CodeActionResponse>> {
-        actions::code_actions(&self.session, params).await
+        actions::code_actions(self.session(), params).await
     }
 
     async fn hover(&self, params: HoverParams) -> Result<Option<Hover>> {
-        hover::hover(&self.session, params.text_document_position_params).await
+        hover::hover(self.session(), params.text_document_position_params).await
     }
 
     async fn execute_command(&self, params: ExecuteCommandParams) -> Result<Option<Value>> {
@@ -202,9 +211,11 @@ impl LanguageServer for Server {
             Error::invalid_params(format!("the argument must be {{uri, position}}: {error}"))
         })?;
         match params.command.as_str() {
-            RUN_CHECK => runs::run(&self.session, request, runs::Scope::Kernel).await.map(Some),
-            RUN_MAIN => runs::run(&self.session, request, runs::Scope::Program).await.map(Some),
-            hover::SHOW_VERDICT => hover::show_verdict(&self.session, request).await.map(|()| None),
+            RUN_CHECK => runs::run(self.session(), request, runs::Scope::Kernel).await.map(Some),
+            RUN_MAIN => runs::run(self.session(), request, runs::Scope::Program).await.map(Some),
+            hover::SHOW_VERDICT => {
+                hover::show_verdict(self.session(), request).await.map(|()| None)
+            }
             other => Err(Error::invalid_params(format!("ldls has no command `{other}`"))),
         }
     }

@@ -102,8 +102,7 @@ pub async fn end_all(handle: &SessionHandle) {
         session.runs.cancel_all();
         session.runs.active.is_empty()
     };
-    while handle.is_started()
-        && let Ok(Ok(false)) = tokio::time::timeout_at(deadline.into(), handle.ask(cancel)).await
+    while let Ok(Ok(false)) = tokio::time::timeout_at(deadline.into(), handle.ask(cancel)).await
         && Instant::now() < deadline
     {
         tokio::time::sleep(Duration::from_millis(20)).await;

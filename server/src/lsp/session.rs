@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use ldls_analysis::{Host, Language, SourceFile};
@@ -66,33 +66,19 @@ pub struct Session {
     closed_documents: usize,
 }
 
-type Starter = Box<dyn FnOnce(Peer, SessionHandle) + Send>;
-
 #[derive(Clone)]
 pub struct SessionHandle {
     tasks: mpsc::Sender<Task>,
-    starter: Arc<Mutex<Option<Starter>>>,
 }
 
 impl SessionHandle {
-    /// The thread begins its work at [`Self::start`].
-    pub fn spawn(client: Client, runtime: Handle, command_line: Explicit) -> Self {
+    pub fn spawn(client: Client, peer: Peer, command_line: Explicit) -> Self {
         let (tasks, queue) = mpsc::channel();
-        let starter: Starter = Box::new(move |peer, handle| {
-            let session = move || Session::new(client, runtime, handle, peer, command_line);
-            std::thread::spawn(move || session().serve(&queue));
+        let (runtime, handle) = (Handle::current(), Self { tasks: tasks.clone() });
+        std::thread::spawn(move || {
+            Session::new(client, runtime, handle, peer, command_line).serve(&queue);
         });
-        Self { tasks, starter: Arc::new(Mutex::new(Some(starter))) }
-    }
-
-    pub fn start(&self, peer: Peer) {
-        if let Some(starter) = self.starter.lock().ok().and_then(|mut starter| starter.take()) {
-            starter(peer, self.clone());
-        }
-    }
-
-    pub fn is_started(&self) -> bool {
-        self.starter.lock().is_ok_and(|starter| starter.is_none())
+        Self { tasks }
     }
 
     pub fn tell(&self, task: impl FnOnce(&mut Session) + Send + 'static) {
