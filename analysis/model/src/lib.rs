@@ -1,7 +1,19 @@
 //! The SPMD model of a region, and the results that are derived from it.
 
+mod arithmetic;
+mod cond;
+mod display;
 mod launch;
 mod outcome;
+mod range;
+mod region;
+mod rewrite;
+mod term;
 
+pub use cond::{Cond, CondKind};
 pub use launch::*;
 pub use outcome::*;
+pub use range::Range;
+pub use region::*;
+pub use rewrite::{Atoms, Substitution};
+pub use term::{Atom, AtomKind, Monomial, Role, Symbol, Term, cofactor, gcd};
