@@ -83,7 +83,9 @@ impl Term {
         match exponent.as_int() {
             Some(e) if e < 0 => Term::int(1),
             Some(e) if e <= 72 => Term::int(1i128 << e),
-            Some(_) => Term::uninterpreted("pow2", vec![exponent.clone()], Range::new(1 << 72, i128::MAX)),
+            Some(_) => {
+                Term::uninterpreted("pow2", vec![exponent.clone()], Range::new(1 << 72, i128::MAX))
+            }
             None if (1..32).contains(&constant) && exponent.range().lo >= constant => {
                 Term::pow2(&(exponent - constant)) * (1 << constant)
             }
@@ -146,7 +148,8 @@ impl Term {
         while rest != 0 {
             let low = rest.trailing_zeros();
             let length = (rest >> low).trailing_ones();
-            let field = self.floor_div(&Term::int(1i128 << low)).floor_mod(&Term::int(1i128 << length));
+            let field =
+                self.floor_div(&Term::int(1i128 << low)).floor_mod(&Term::int(1i128 << length));
             result = result + field * (1 << low);
             rest &= !(((1 << length) - 1) << low);
         }

@@ -27,7 +27,8 @@ by_digest!(Cond);
 
 impl Cond {
     fn new(kind: CondKind) -> Cond {
-        let list = |tag, all: &[Cond]| all.iter().fold(Summary::tagged(tag), |s, c| s.over(c.summary()));
+        let list =
+            |tag, all: &[Cond]| all.iter().fold(Summary::tagged(tag), |s, c| s.over(c.summary()));
         let summary = match &kind {
             CondKind::NonNegative(t) => Summary::tagged(11).over(t.summary()),
             CondKind::Zero(t) => Summary::tagged(12).over(t.summary()),
@@ -91,7 +92,9 @@ impl Cond {
         if !term.range().contains(0) || term.constant() % content != 0 {
             return Cond::never();
         }
-        if let Some(simpler) = Cond::through_select(term, Cond::zero).or_else(|| Cond::single_bit(term)) {
+        if let Some(simpler) =
+            Cond::through_select(term, Cond::zero).or_else(|| Cond::single_bit(term))
+        {
             return simpler;
         }
         Cond::new(CondKind::Zero(term.shrunk(content * term.parts()[0].1.signum())))

@@ -53,7 +53,8 @@ impl Display for Atom {
 impl Display for Term {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         let mut parts: Vec<_> = self.parts().iter().collect();
-        parts.sort_by_key(|(monomial, coefficient)| (*coefficient < 0, usize::MAX - monomial.len()));
+        parts
+            .sort_by_key(|(monomial, coefficient)| (*coefficient < 0, usize::MAX - monomial.len()));
         for (index, (monomial, coefficient)) in parts.iter().enumerate() {
             f.write_str(match (index, *coefficient < 0) {
                 (0, false) => "",

@@ -61,7 +61,8 @@ impl Range {
             self.hi.saturating_mul(other.lo),
             self.hi.saturating_mul(other.hi),
         ];
-        let (lo, hi) = corners.iter().fold((i128::MAX, i128::MIN), |(l, h), &c| (l.min(c), h.max(c)));
+        let (lo, hi) =
+            corners.iter().fold((i128::MAX, i128::MIN), |(l, h), &c| (l.min(c), h.max(c)));
         Range::new(lo, hi)
     }
 

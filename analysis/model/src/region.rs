@@ -9,13 +9,15 @@ use crate::{AccessKind, Atom, Cond, Launch, RegionKind, Term};
 use ldls_syntax::ast::{Name, Span};
 use std::sync::Arc;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Model {
     pub header: Header,
     pub objects: Vec<Object>,
     pub accesses: Vec<Access>,
     pub syncs: Vec<Sync>,
     pub gaps: Vec<Gap>,
+    /// For each loop's counter, the guard at the start of its body.
+    pub domains: Vec<(Atom, Cond)>,
     /// What lowering relied on.
     pub assumptions: Vec<String>,
     /// `blockDim` and `gridDim`, for a kernel.
@@ -25,7 +27,7 @@ pub struct Model {
     pub warp_lockstep: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Header {
     pub name: String,
     pub kind: RegionKind,
@@ -35,14 +37,16 @@ pub struct Header {
     pub launch: Option<Launch>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Shape {
     pub block: [Term; 3],
     pub grid: [Term; 3],
+    pub thread_index: [Term; 3],
+    pub block_index: [Term; 3],
 }
 
 /// Code that was not understood. A region that has one is never race-free.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Gap {
     pub span: Span,
     pub reason: String,
@@ -52,7 +56,7 @@ pub struct Gap {
 pub struct ObjectId(pub u32);
 
 /// Memory that no other object overlaps.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Object {
     pub name: Name,
     /// There is one instance for each execution of this many outer frames: 0 for global memory,
@@ -61,16 +65,18 @@ pub struct Object {
     pub is_scalar: bool,
     /// The declared extents of an array's inner dimensions.
     pub extents: Vec<u64>,
+    /// The constant that its declaration starts it with.
+    pub initial: Option<i128>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Frame {
     Fork(Arc<Fork>),
     Loop(Arc<Loop>),
     Task(Arc<Task>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ForkKind {
     Blocks,
     Threads,
@@ -80,7 +86,7 @@ pub enum ForkKind {
     Iterations,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Fork {
     pub id: u32,
     pub kind: ForkKind,
@@ -93,7 +99,7 @@ pub struct Fork {
     pub variables: Vec<(Name, Term)>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Loop {
     pub counter: Atom,
     /// The user's loop variable, in terms of the counter.
@@ -102,7 +108,7 @@ pub struct Loop {
     pub worksharing: Option<Span>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Task {
     /// Its creation, in program order.
     pub order: u32,
@@ -112,14 +118,14 @@ pub struct Task {
     pub dependences: Vec<Dependence>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Dependence {
     pub kind: DependenceKind,
     /// `None` is `omp_all_memory`.
     pub location: Option<Location>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum DependenceKind {
     In,
     Out,
@@ -135,7 +141,7 @@ pub struct Location {
 }
 
 /// When, and by whom, something is executed.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Point {
     /// Program order within one iteration of the common loops.
     pub order: u32,
@@ -156,7 +162,7 @@ pub enum Scope {
     Device,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Access {
     pub point: Point,
     pub text: Name,
@@ -193,8 +199,14 @@ pub enum Atomic {
     Load,
     Store,
     Exchange,
-    CompareExchange { expected: Term },
+    CompareExchange {
+        expected: Term,
+    },
     Add(Term),
+    /// Adds 1, and wraps to 0 after `limit`.
+    Increment {
+        limit: Term,
+    },
     Other,
 }
 
@@ -204,6 +216,8 @@ pub struct HeldLock {
     pub held: Cond,
     /// It excludes only threads that share this many outer frames.
     pub depth: usize,
+    /// How many frames enclosed its acquisition. Threads forked after that all hold it together.
+    pub acquired_in: usize,
 }
 
 /// Where an access stands in a loop with `ordered(n)`.
@@ -215,26 +229,41 @@ pub struct Doacross {
     pub is_before_source: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Sync {
     pub point: Point,
     pub kind: SyncKind,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum SyncKind {
     /// Of all threads that share the frames before the fork at index `depth`. `exits` is the part
     /// of the guard that says that the thread has not left the kernel.
-    Barrier { depth: usize, exits: Cond },
+    Barrier {
+        depth: usize,
+        exits: Cond,
+    },
     /// Of the threads of a block that execute it and agree on `group`: a warp or a tile.
-    GroupBarrier { group: Term },
+    GroupBarrier {
+        group: Term,
+    },
     /// Where `nowait` removed a barrier.
     Nowait,
-    Fence { scope: Scope, releases: bool, acquires: bool },
+    Fence {
+        scope: Scope,
+        releases: bool,
+        acquires: bool,
+    },
+    /// The start of the task that is the innermost frame.
+    TaskStart,
     /// Waits for the current task's children: all, or those that `dependences` order before it.
-    TaskWait { dependences: Option<Vec<Dependence>> },
+    TaskWait {
+        dependences: Option<Vec<Dependence>>,
+    },
     /// Waits for the tasks created since `start`, and their descendants.
-    TaskGroupEnd { start: u32 },
+    TaskGroupEnd {
+        start: u32,
+    },
 }
 
 impl Model {
@@ -245,6 +274,7 @@ impl Model {
             accesses: Vec::new(),
             syncs: Vec::new(),
             gaps: Vec::new(),
+            domains: Vec::new(),
             assumptions: Vec::new(),
             shape: None,
             scalars: Vec::new(),

@@ -146,8 +146,13 @@ impl Atoms {
 }
 
 impl Term {
+    /// A quick test that is never false where [`Term::mentions`] is true.
+    pub fn may_mention(&self, atom: &Atom) -> bool {
+        self.summary().symbols & atom.summary().symbols != 0
+    }
+
     pub fn mentions(&self, atom: &Atom) -> bool {
-        self.summary().symbols & atom.summary().symbols != 0 && Atoms::of_term(self).contains(atom)
+        self.may_mention(atom) && Atoms::of_term(self).contains(atom)
     }
 }
 

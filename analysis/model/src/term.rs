@@ -24,6 +24,8 @@ pub enum Role {
     GroupCount,
     /// Up to the scheduler, such as who runs an iteration.
     Choice,
+    /// Where an object starts.
+    Address,
     /// Computed or loaded in a way that is not modelled. A race that depends on one is not proved.
     Opaque,
 }
@@ -133,8 +135,10 @@ pub struct Atom(Arc<(AtomKind, Summary, Range)>);
 by_digest!(Atom);
 
 impl Atom {
-    pub(crate) fn new(kind: AtomKind) -> Atom {
-        let pair = |tag, a: &Term, b: &Term| Summary::tagged(tag).over(a.summary()).over(b.summary());
+    /// The atom as given, with no simplification.
+    pub fn new(kind: AtomKind) -> Atom {
+        let pair =
+            |tag, a: &Term, b: &Term| Summary::tagged(tag).over(a.summary()).over(b.summary());
         let (summary, range) = match &kind {
             AtomKind::Symbol(symbol, args) => {
                 let mut summary = Summary::tagged(1).with(symbol.id.into());
@@ -157,7 +161,9 @@ impl Atom {
                 let most = natural.map(|r| r.hi).min();
                 (pair(5, a, b), most.map_or(Range::ALL, |hi| Range::new(0, hi)))
             }
-            AtomKind::Select(c, a, b) => (pair(6, a, b).over(c.summary()), a.range().hull(b.range())),
+            AtomKind::Select(c, a, b) => {
+                (pair(6, a, b).over(c.summary()), a.range().hull(b.range()))
+            }
         };
         Atom(Arc::new((kind, summary, range)))
     }

@@ -1,1 +1,115 @@
+//! Finds the races of an SPMD model.
+//!
+//! A region is race-free only if it has no gap and every pair of accesses is refuted. A race is an
+//! error only if it has a witness that rests on nothing opaque. This crate sees no source text.
 
+mod assumptions;
+mod describe;
+mod divergence;
+mod enumerate;
+mod findings;
+mod handover;
+mod logic;
+mod parallel;
+mod phase;
+mod races;
+mod scenario;
+mod sides;
+mod tasks;
+mod tickets;
+
+use indexmap::IndexSet;
+use ldls_model::{Atom, Cause, Code, Cond, Finding, Gap, Model, Outcome, Severity, Verdict};
+use ldls_syntax::ast::Span;
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+/// More than this many gaps in one region say nothing new.
+const MAX_REPORTED_GAPS: usize = 3;
+
+struct Analysis<'m> {
+    model: &'m Model,
+    solver: logic::Solver,
+    sides: sides::Sides,
+    assumptions: IndexSet<String>,
+    assumed_about: FxHashMap<u32, Rc<[assumptions::Assumption]>>,
+    /// The ways to break the assumptions that were relied on, and the unknowns that must be large.
+    violations: IndexSet<Cond>,
+    strides: IndexSet<Atom>,
+}
+
+impl Analysis<'_> {
+    /// Contradictory assumptions would prove anything.
+    fn contradiction(&mut self) -> Option<Gap> {
+        let last = self
+            .model
+            .accesses
+            .iter()
+            .rev()
+            .find(|access| access.point.guard.is_true())
+            .or(self.model.accesses.first())?;
+        let reason = "its assertions and its launch contradict one another".into();
+        self.solver
+            .check_briefly(&last.point.facts)
+            .is_unsat()
+            .then_some(Gap { span: self.model.header.name_span, reason })
+    }
+}
+
+fn not_analyzed(gap: &Gap) -> Finding<Span> {
+    Finding {
+        code: Code::NotAnalyzed,
+        severity: Severity::Info,
+        message: gap.reason.clone(),
+        place: gap.span,
+        object: None,
+        accesses: Vec::new(),
+        witness: None,
+        notes: Vec::new(),
+        cause: Cause::Other,
+    }
+}
+
+pub fn solve(model: &Model) -> Outcome<Span> {
+    let mut analysis = Analysis {
+        model,
+        solver: logic::Solver::default(),
+        sides: sides::Sides::new(model),
+        assumptions: model.assumptions.iter().cloned().collect(),
+        assumed_about: FxHashMap::default(),
+        violations: IndexSet::new(),
+        strides: IndexSet::new(),
+    };
+    let gaps: Vec<Gap> = model.gaps.iter().cloned().chain(analysis.contradiction()).collect();
+    let mut findings = analysis.find_divergence();
+    let races = analysis.find_races();
+    findings.extend(findings::findings(model, &races));
+    let verdict = match findings.iter().map(|finding| finding.severity).max() {
+        Some(Severity::Error) => Verdict::Race,
+        Some(Severity::Warning) => Verdict::PossibleRace,
+        _ if gaps.is_empty() => Verdict::RaceFree,
+        _ => Verdict::Unknown,
+    };
+    findings.extend(gaps.iter().take(MAX_REPORTED_GAPS).map(not_analyzed));
+    if analysis.solver.assumed_positive_divisor {
+        analysis.assumptions.insert("divisors are positive".into());
+    }
+    if model.accesses.iter().any(|access| access.offset.as_int().is_none()) {
+        analysis.assumptions.insert("index arithmetic does not overflow".into());
+    }
+    let is_raced =
+        |name| races.iter().any(|race| model.object(race.accesses[0].object).name == name);
+    let proved = model
+        .objects
+        .iter()
+        .map(|object| object.name.clone())
+        .filter(|name| gaps.is_empty() && !is_raced(name.clone()));
+    Outcome {
+        verdict,
+        reason: gaps.first().filter(|_| verdict == Verdict::Unknown).map(|gap| gap.reason.clone()),
+        findings,
+        proved_objects: proved.collect(),
+        sample: analysis.sample(),
+        assumptions: analysis.assumptions.into_iter().collect(),
+    }
+}

@@ -1,0 +1,98 @@
+// CUB's block and warp primitives. A block primitive passes values through its temporary storage
+// around a barrier, and has none after its last read: that is why reusing the storage needs one.
+
+namespace cub {
+
+struct __ldls_slots { char slots[1024]; };
+
+struct __ldls_collective {
+  typedef __ldls_slots TempStorage;
+  TempStorage *storage;
+  __ldls_collective() : storage(nullptr) {}
+  __ldls_collective(TempStorage &given) : storage(&given) {}
+  void exchange() const {
+    __ldls_may_write(storage->slots + __ldls_thread_rank(), 1);
+    __syncthreads();
+    __ldls_may_read(storage->slots, 1024);
+  }
+};
+
+#define LDLS_COLLECTIVE(name) \
+  name() {}                   \
+  name(__ldls_slots &given) : __ldls_collective(given) {}
+#define LDLS_SCAN(name, exchange)                                                                \
+  template <class I, class O> void name(I, O &result) { exchange; __ldls_write(&result, 1); }    \
+  template <class I, class O, class A> void name(I, O &result, A &last) { name(0, result); __ldls_write(&last, 1); } \
+  template <class I, class O, class A, class B> void name(I, O &result, A, B &last) { name(0, result, last); } \
+  template <class I, class O, class A, class B, class C> void name(I, O &result, A, B, C &last) { name(0, result, last); }
+#define LDLS_PERMUTE(name) \
+  template <class V, class... A> void name(V &items, A... rest) { exchange(); __ldls_write(&items, 1); }
+
+struct Sum {};
+struct Max {};
+struct Min {};
+enum { BLOCK_LOAD_DIRECT, BLOCK_LOAD_STRIPED, BLOCK_LOAD_VECTORIZE, BLOCK_LOAD_TRANSPOSE, BLOCK_LOAD_WARP_TRANSPOSE };
+enum { BLOCK_STORE_DIRECT, BLOCK_STORE_STRIPED, BLOCK_STORE_VECTORIZE, BLOCK_STORE_TRANSPOSE, BLOCK_STORE_WARP_TRANSPOSE };
+
+template <class T, int... Options> struct BlockReduce : __ldls_collective {
+  LDLS_COLLECTIVE(BlockReduce)
+  template <class... A> T Sum(A... args) { exchange(); return __ldls_unknown<T>(); }
+  template <class... A> T Reduce(A... args) { return Sum(); }
+};
+
+template <class T, int... Options> struct BlockScan : __ldls_collective {
+  LDLS_COLLECTIVE(BlockScan)
+  LDLS_SCAN(ExclusiveSum, exchange()) LDLS_SCAN(InclusiveSum, exchange())
+  LDLS_SCAN(ExclusiveScan, exchange()) LDLS_SCAN(InclusiveScan, exchange())
+};
+
+template <class T, class... Options> struct BlockRadixSort : __ldls_collective {
+  LDLS_COLLECTIVE(BlockRadixSort)
+  LDLS_PERMUTE(Sort) LDLS_PERMUTE(SortDescending) LDLS_PERMUTE(SortBlockedToStriped)
+};
+
+template <class T, int... Options> struct BlockExchange : __ldls_collective {
+  LDLS_COLLECTIVE(BlockExchange)
+  LDLS_PERMUTE(BlockedToStriped) LDLS_PERMUTE(StripedToBlocked)
+};
+
+// Algorithm 1 is striped, and those from 3 on go through the storage.
+#define LDLS_EACH_ITEM(access)                                                                   \
+  for (int i = 0; i < Items; i++) {                                                              \
+    int at = Algorithm == 1 ? i * Threads + __ldls_thread_rank() : __ldls_thread_rank() * Items + i; \
+    if (at < valid) access(data + at, 1);                                                        \
+  }
+
+template <class T, int Threads, int Items, int Algorithm = 0, int... Options> struct BlockLoad : __ldls_collective {
+  LDLS_COLLECTIVE(BlockLoad)
+  template <class U, class V, class... A> void Load(const U *data, V &items, int valid, A... fill) {
+    LDLS_EACH_ITEM(__ldls_read)
+    if (Algorithm >= 3) exchange();
+    __ldls_write(&items, 1);
+  }
+  template <class U, class V> void Load(const U *data, V &items) { Load(data, items, Threads * Items); }
+};
+
+template <class T, int Threads, int Items, int Algorithm = 0, int... Options> struct BlockStore : __ldls_collective {
+  LDLS_COLLECTIVE(BlockStore)
+  template <class U, class V> void Store(U *data, V &items, int valid = Threads * Items) {
+    if (Algorithm >= 3) exchange();
+    LDLS_EACH_ITEM(__ldls_write)
+  }
+};
+
+template <class T, int... Options> struct WarpReduce : __ldls_collective {
+  LDLS_COLLECTIVE(WarpReduce)
+  template <class... A> T Sum(A... args) { return __ldls_unknown<T>(); }
+  template <class... A> T Reduce(A... args) { return Sum(); }
+};
+
+template <class T, int... Options> struct WarpScan : __ldls_collective {
+  LDLS_COLLECTIVE(WarpScan)
+  LDLS_SCAN(ExclusiveSum, ) LDLS_SCAN(InclusiveSum, ) LDLS_SCAN(ExclusiveScan, ) LDLS_SCAN(InclusiveScan, )
+};
+
+unsigned LaneId() { return __ldls_thread_rank() % 32; }
+void CTA_SYNC() { __syncthreads(); }
+
+}

@@ -1,0 +1,296 @@
+// What the standard library's classes and algorithms read and write. These are descriptions, not
+// implementations: an iterator is a pointer, and a value that is not tracked is unknown.
+//
+//   __ldls_read(p, n), __ldls_write(p, n)           an access to n elements
+//   __ldls_may_read(p, n), __ldls_may_write(p, n)   one that may not happen
+//   __ldls_allocate(), __ldls_unknown<T>()          new memory; some value
+
+namespace std {
+
+template <class T> T &&move(T &&value) { return value; }
+template <class T, class U> U &&forward(U &&value) { return value; }
+template <class T> T &ref(T &value) { return value; }
+template <class T> T *addressof(T &value) { return &value; }
+template <class T> void swap(T &a, T &b) { T first = a; a = b; b = first; }
+template <class T> T clamp(T value, T low, T high) { return min(max(value, low), high); }
+template <class C> auto begin(C &container) { return container.begin(); }
+template <class C> auto end(C &container) { return container.end(); }
+template <class T, int N> T *begin(T (&array)[N]) { return array; }
+template <class T, int N> T *end(T (&array)[N]) { return array + N; }
+template <class T> long distance(T *first, T *last) { return last - first; }
+
+template <class T, T V> struct integral_constant { static constexpr T value = V; };
+template <class A, class B> struct is_same { static constexpr bool value = false; };
+template <class A> struct is_same<A, A> { static constexpr bool value = true; };
+template <class A, class B> constexpr bool is_same_v = is_same<A, B>::value;
+template <bool C, class A, class B> struct conditional { typedef A type; };
+template <class A, class B> struct conditional<false, A, B> { typedef B type; };
+template <bool C, class A, class B> using conditional_t = typename conditional<C, A, B>::type;
+template <bool C, class T = void> struct enable_if { typedef T type; };
+template <bool C, class T = void> using enable_if_t = T;
+template <class T> using remove_const_t = T;
+template <class T> using remove_cv_t = T;
+template <class T> using decay_t = T;
+template <class T> struct numeric_limits {
+  static T max() { return __ldls_unknown<T>(); }
+  static T min() { return __ldls_unknown<T>(); }
+  static T lowest() { return __ldls_unknown<T>(); }
+  static T epsilon() { return __ldls_unknown<T>(); }
+  static T infinity() { return __ldls_unknown<T>(); }
+  static T quiet_NaN() { return __ldls_unknown<T>(); }
+};
+
+template <class A, class B> struct pair { A first; B second; };
+template <class A, class B> pair<A, B> make_pair(A first, B second) { return {first, second}; }
+template <class T> struct complex {
+  T re, im;
+  T real() const { return re; }
+  T imag() const { return im; }
+};
+
+#define LDLS_SEQUENCE(items, count)                                                              \
+  typedef T value_type;                                                                          \
+  typedef T *iterator;                                                                           \
+  typedef const T *const_iterator;                                                               \
+  typedef unsigned long size_type;                                                               \
+  unsigned long size() const { return count; }                                                   \
+  bool empty() const { return count == 0; }                                                      \
+  T &operator[](unsigned long i) const { return items[i]; }                                      \
+  T &at(unsigned long i) const { return items[i]; }                                              \
+  T &front() const { return items[0]; }                                                          \
+  T &back() const { return items[count - 1]; }                                                   \
+  T *data() const { return items; }                                                              \
+  T *begin() const { return items; }                                                             \
+  T *end() const { return items + count; }                                                       \
+  const T *cbegin() const { return items; }                                                      \
+  const T *cend() const { return items + count; }
+
+template <class T, unsigned long N> struct array {
+  T items[N];
+  LDLS_SEQUENCE(items, N)
+  void fill(const T &) { __ldls_write(items, N); }
+};
+
+template <class T, unsigned long N = 0> struct span {
+  T *items;
+  unsigned long count;
+  span(T *first, unsigned long n) : items(first), count(n) {}
+  template <class C> span(C &container) : items(container.data()), count(container.size()) {}
+  LDLS_SEQUENCE(items, count)
+  span subspan(unsigned long at, unsigned long n) const { return span(items + at, n); }
+};
+
+// Growing may move the elements. That is a write to `items`, which every element access reads.
+template <class T, class Allocator = void> struct vector {
+  T *items;
+  unsigned long count;
+  vector() : items((T *)__ldls_allocate()), count(0) {}
+  vector(unsigned long n) : items((T *)__ldls_allocate()), count(n) {}
+  vector(unsigned long n, const T &) : items((T *)__ldls_allocate()), count(n) {}
+  vector(const T *first, const T *last) : items((T *)__ldls_allocate()), count(last - first) { __ldls_read(first, count); }
+  vector(const vector &other) : items((T *)__ldls_allocate()), count(other.count) { __ldls_read(other.items, count); }
+  vector &operator=(const vector &other) {
+    __ldls_read(other.items, other.count);
+    resize(other.count);
+    __ldls_write(items, count);
+    return *this;
+  }
+  LDLS_SEQUENCE(items, count)
+  unsigned long capacity() const { return count + __ldls_unknown<unsigned>(); }
+  void reserve(unsigned long) { items = items; }
+  void shrink_to_fit() { items = items; }
+  void resize(unsigned long n) { count = n; items = items; }
+  void resize(unsigned long n, const T &) { resize(n); }
+  void assign(unsigned long n, const T &) { resize(n); __ldls_write(items, n); }
+  void clear() { count = 0; }
+  void pop_back() { count--; }
+  template <class V> void push_back(V value) { resize(count + 1); }
+  template <class... A> void emplace_back(A... args) { resize(count + 1); }
+  template <class... A> T *insert(A... args) { resize(__ldls_unknown<unsigned>()); return items + __ldls_unknown<unsigned>(); }
+  template <class... A> T *erase(A... args) { return insert(); }
+  void swap(vector &other) { std::swap(items, other.items); std::swap(count, other.count); }
+};
+
+// Elements are bits, so storing one rewrites the word that holds its neighbours.
+struct __ldls_bit {
+  unsigned long *word;
+  operator bool() const { __ldls_read(word, 1); return __ldls_unknown<bool>(); }
+  void operator=(bool) const { __ldls_write(word, 1); }
+  void operator=(const __ldls_bit &other) const { __ldls_read(other.word, 1); __ldls_write(word, 1); }
+};
+template <class Allocator> struct vector<bool, Allocator> {
+  unsigned long *words;
+  unsigned long count;
+  vector(unsigned long n = 0, bool = false) : words((unsigned long *)__ldls_allocate()), count(n) {}
+  unsigned long size() const { return count; }
+  __ldls_bit operator[](unsigned long i) const { return {words + i / 64}; }
+  __ldls_bit at(unsigned long i) const { return {words + i / 64}; }
+  void resize(unsigned long n, bool = false) { count = n; words = words; }
+  void assign(unsigned long n, bool) { resize(n); }
+  void push_back(bool) { resize(count + 1); }
+};
+
+// Containers of nodes: a lookup reads the whole, and a change writes it.
+#define LDLS_NODES(T)                                                                            \
+  unsigned long state;                                                                           \
+  typedef T *iterator;                                                                           \
+  typedef const T *const_iterator;                                                               \
+  T *nodes() const { __ldls_read(&state, 1); return (T *)(&state + 1); }                         \
+  T *some() const { return nodes() + __ldls_unknown<unsigned>(); }                               \
+  unsigned long size() const { return state; }                                                   \
+  bool empty() const { return state == 0; }                                                      \
+  T *begin() const { return nodes(); }                                                           \
+  T *end() const { return nodes() + state; }                                                     \
+  T &front() const { return *some(); }                                                           \
+  T &back() const { return *some(); }                                                            \
+  T &top() const { return *some(); }                                                             \
+  template <class Q> T *find(Q) const { return some(); }                                         \
+  template <class Q> T *lower_bound(Q) const { return some(); }                                  \
+  template <class Q> unsigned long count(Q) const { __ldls_read(&state, 1); return __ldls_unknown<unsigned>(); } \
+  template <class Q> bool contains(Q key) const { return count(key); }                           \
+  template <class... A> void insert(A... args) { state = __ldls_unknown<unsigned>(); }           \
+  template <class... A> void emplace(A... args) { insert(); }                                    \
+  template <class... A> void erase(A... args) { insert(); }                                      \
+  template <class... A> void push(A... args) { insert(); }                                       \
+  template <class... A> void push_back(A... args) { insert(); }                                  \
+  template <class... A> void push_front(A... args) { insert(); }                                 \
+  template <class... A> void emplace_back(A... args) { insert(); }                               \
+  void pop() { insert(); }                                                                       \
+  void pop_back() { insert(); }                                                                  \
+  void pop_front() { insert(); }                                                                 \
+  void clear() { insert(); }
+
+template <class K, class V, class A = void, class B = void> struct map {
+  typedef pair<K, V> value_type;
+  LDLS_NODES(value_type)
+  // Inserts the key unless it is there.
+  template <class Q> V &operator[](Q) { __ldls_may_write(&state, 1); return some()->second; }
+  template <class Q> V &at(Q) const { return some()->second; }
+};
+template <class T, class A = void, class B = void> struct set { LDLS_NODES(T) };
+template <class K, class V, class A = void, class B = void> using unordered_map = map<K, V>;
+template <class K, class V, class A = void> using multimap = map<K, V>;
+template <class T, class A = void, class B = void> using unordered_set = set<T>;
+template <class T, class A = void> using multiset = set<T>;
+template <class T, class A = void> using list = set<T>;
+template <class T, class A = void> using queue = set<T>;
+template <class T, class A = void> using stack = set<T>;
+template <class T, class A = void, class B = void> using priority_queue = set<T>;
+template <class T, class A = void> struct deque : vector<T> {
+  deque(unsigned long n = 0) : vector<T>(n) {}
+  template <class V> void push_front(V value) { this->push_back(value); }
+  void pop_front() { this->pop_back(); }
+};
+
+struct string {
+  char *items;
+  unsigned long count;
+  typedef char T;
+  template <class... A> string(A... args) : items((char *)__ldls_allocate()), count(__ldls_unknown<unsigned>()) {}
+  LDLS_SEQUENCE(items, count)
+  unsigned long length() const { return count; }
+  const char *c_str() const { return items; }
+  template <class... A> string substr(A... args) const { __ldls_may_read(items, count); return string(); }
+  template <class... A> unsigned long find(A... args) const { __ldls_may_read(items, count); return __ldls_unknown<unsigned>(); }
+  template <class... A> string &append(A... args) { count = __ldls_unknown<unsigned>(); items = items; return *this; }
+  template <class V> string &operator+=(V value) { return append(); }
+  template <class V> string &operator=(V value) { return append(); }
+  template <class V> string operator+(V value) const { return substr(); }
+  void push_back(char) { append(); }
+  void resize(unsigned long) { append(); }
+  void clear() { append(); }
+};
+template <class V> string to_string(V value) { return string(); }
+
+// The standard streams may be shared; any other stream or generator changes with each use.
+#define LDLS_STATEFUL(name)                                                                      \
+  struct name {                                                                                  \
+    long state;                                                                                  \
+    template <class... A> name(A... args) {}                                                     \
+    template <class V> name &operator<<(V value) { state = __ldls_unknown<long>(); return *this; } \
+    template <class V> name &operator>>(V &value) { __ldls_write(&value, 1); return *this << 0; } \
+    unsigned operator()() { *this << 0; return __ldls_unknown<unsigned>(); }                     \
+    string str() const { __ldls_read(&state, 1); return string(); }                              \
+  };
+LDLS_STATEFUL(fstream)
+LDLS_STATEFUL(mt19937)
+typedef fstream ofstream;
+typedef fstream ifstream;
+typedef fstream stringstream;
+typedef fstream ostringstream;
+typedef fstream istringstream;
+typedef mt19937 mt19937_64;
+typedef mt19937 default_random_engine;
+typedef mt19937 minstd_rand;
+struct __ldls_input {
+  template <class V> const __ldls_input &operator>>(V &value) const { scanf("", &value); return *this; }
+};
+const __ldls_input cin = {};
+template <class T = double> struct uniform_real_distribution {
+  template <class... A> uniform_real_distribution(A... args) {}
+  template <class G> T operator()(G &generator) const { generator(); return __ldls_unknown<T>(); }
+};
+template <class T = int> using uniform_int_distribution = uniform_real_distribution<T>;
+template <class T = double> using normal_distribution = uniform_real_distribution<T>;
+
+template <class T, class D = void> struct unique_ptr {
+  T *target;
+  unique_ptr(T *given = nullptr) : target(given) {}
+  T *get() const { return target; }
+  T *operator->() const { return target; }
+  T &operator*() const { return *target; }
+  operator bool() const { return target != nullptr; }
+  void reset(T *given = nullptr) { target = given; }
+};
+template <class T, class D> struct unique_ptr<T[], D> : unique_ptr<T> {
+  unique_ptr(T *given = nullptr) : unique_ptr<T>(given) {}
+  T &operator[](unsigned long i) const { return this->target[i]; }
+};
+template <class T> using shared_ptr = unique_ptr<T>;
+template <class T, class... A> unique_ptr<T> make_unique(A... args) { return unique_ptr<T>((T *)__ldls_allocate()); }
+template <class T, class... A> unique_ptr<T> make_shared(A... args) { return make_unique<T>(); }
+
+struct mutex {
+  int state;
+  void lock() { omp_set_lock(&state); }
+  void unlock() { omp_unset_lock(&state); }
+  bool try_lock() { return omp_test_lock(&state); }
+};
+typedef mutex recursive_mutex;
+template <class M = mutex> struct lock_guard {
+  mutex *held;
+  lock_guard(mutex &given) : held(&given) { given.lock(); }
+  void lock() { held->lock(); }
+  void unlock() { held->unlock(); }
+  ~lock_guard() { held->unlock(); }
+};
+template <class M = mutex> using unique_lock = lock_guard<M>;
+template <class M = mutex> using scoped_lock = lock_guard<M>;
+
+template <class T, class V> void fill(T *first, T *last, V) { __ldls_write(first, last - first); }
+template <class T, class V> void fill_n(T *first, long n, V) { __ldls_write(first, n); }
+template <class T, class V> void iota(T *first, T *last, V) { __ldls_write(first, last - first); }
+template <class T, class... A> void sort(T *first, T *last, A... order) { __ldls_may_write(first, last - first); }
+template <class T, class... A> void stable_sort(T *first, T *last, A... order) { sort(first, last); }
+template <class T> void reverse(T *first, T *last) { sort(first, last); }
+template <class T, class U> U *copy(T *first, T *last, U *to) {
+  __ldls_read(first, last - first);
+  __ldls_write(to, last - first);
+  return to + (last - first);
+}
+template <class T, class U> U *copy_n(T *first, long n, U *to) { return copy(first, first + n, to); }
+template <class T, class V> V accumulate(T *first, T *last, V) { __ldls_read(first, last - first); return __ldls_unknown<V>(); }
+template <class T, class V> long count(T *first, T *last, V) { return accumulate(first, last, 0L); }
+template <class T> T *max_element(T *first, T *last) {
+  __ldls_may_read(first, last - first);
+  long at = __ldls_unknown<unsigned>();
+  __builtin_assume(first + at < last || at == 0);
+  return first + at;
+}
+template <class T> T *min_element(T *first, T *last) { return max_element(first, last); }
+template <class T, class V> T *find(T *first, T *last, V) { return max_element(first, last) + __ldls_unknown<bool>(); }
+template <class T, class V> T *lower_bound(T *first, T *last, V value) { return find(first, last, value); }
+template <class T, class V> T *upper_bound(T *first, T *last, V value) { return find(first, last, value); }
+template <class T, class F> void for_each(T *first, T *last, F f) { for (; first < last; ++first) f(*first); }
+
+}

@@ -1,0 +1,94 @@
+//! The CUDA runtime API, as far as it decides a launch.
+
+use super::Call;
+use crate::machine::Machine;
+use crate::operand::{Operand, Place, Value};
+use crate::types::Type;
+use ldls_model::{Cond, Role, Term};
+
+/// Functions that launch a kernel without `<<<>>>`.
+pub const LAUNCH_FUNCTIONS: [&str; 2] = ["cudaLaunchKernel", "cudaLaunchCooperativeKernel"];
+
+impl Machine<'_> {
+    pub fn runtime_builtin(&mut self, call: &Call) -> Option<Operand> {
+        if self.region.is_some() || !call.name.starts_with("cuda") {
+            return None;
+        }
+        match call.name {
+            "cudaMalloc" | "cudaMallocManaged" | "cudaMallocHost" | "cudaHostAlloc"
+            | "cudaMallocAsync" => return self.allocate_into(call),
+            "cudaMallocPitch" => {
+                let (place, width) = (self.arg_pointee(call, 1)?, self.arg(call, 2)?.term);
+                let pitch = self.input("pitch", &Type::size()) * 256;
+                self.assume(&Cond::le(&width, &pitch));
+                self.store_scalar(&place, &pitch);
+                return self.allocate_into(call);
+            }
+            "cudaHostGetDevicePointer" => {
+                let (place, host) = (self.arg_pointee(call, 0)?, self.arg(call, 1)?.term);
+                self.store_scalar(&Place { ty: Type::void().pointer(), ..place }, &host);
+            }
+            "cudaGetSymbolAddress" => {
+                let (place, symbol) =
+                    (self.arg_pointee(call, 0)?, call.args.get(1)?.place()?.address.clone());
+                self.store_scalar(&Place { ty: Type::void().pointer(), ..place }, &symbol);
+            }
+            name if name.starts_with("cudaOccupancyMaxPotentialBlockSize") => {
+                let warps =
+                    self.variable("warps", Role::Input, ldls_model::Range::new(1, 32)).term();
+                let blocks = self.input("blocks", &Type::unsigned());
+                for (index, value) in [(0, blocks), (1, warps * 32)] {
+                    let place = self.arg_pointee(call, index)?;
+                    self.store_scalar(&place, &value);
+                }
+            }
+            name if LAUNCH_FUNCTIONS.contains(&name) => self.launch_indirectly(call)?,
+            // The rest only fill in what they are handed; none calls a kernel that it is given.
+            _ => {
+                let outputs = call.args.iter().filter(|arg| arg.ty().is_pointer());
+                let is_copy = call.name.starts_with("cudaMemcpy");
+                for output in outputs.take(if is_copy { 1 } else { usize::MAX }) {
+                    let pointer = self.rvalue(output.clone()).term;
+                    self.targets(&pointer)
+                        .0
+                        .iter()
+                        .for_each(|target| self.forget_as_input(target.slot));
+                }
+            }
+        }
+        Some(Value::int(0).into())
+    }
+
+    /// `(kernel, grid, block, void **args, shared)`
+    fn launch_indirectly(&mut self, call: &Call) -> Option<()> {
+        let (kernel, list) = (self.arg(call, 0)?, self.arg(call, 3)?.term);
+        let config: Vec<Operand> =
+            [1, 2, 4].iter().filter_map(|&index| call.args.get(index).cloned()).collect();
+        for (when, set) in self.pointed_functions(&kernel.term) {
+            let Some(set) = set else { continue };
+            let candidate =
+                set.candidates.iter().find(|candidate| candidate.function.body.is_some())?;
+            let callee = self
+                .with_template_args(candidate, set.template_args.as_deref().unwrap_or_default());
+            let mut args = Vec::new();
+            for (index, param) in callee.function.params.iter().enumerate() {
+                let ty = self.within(&callee.context, |m| m.resolve(&param.ty, param.span))?;
+                let ty = if ty.record().is_some() { ty } else { ty.decayed() };
+                let entry = Place::new(
+                    &list + Term::int(index as u64 * 8),
+                    ty.pointer(),
+                    call.span,
+                    param.name.clone(),
+                );
+                args.push(Operand::Place(Place::new(
+                    self.peek(&entry),
+                    ty,
+                    call.span,
+                    param.name.clone(),
+                )));
+            }
+            self.when(&when, |m| m.launch_callee(&callee, &config, args, call.span));
+        }
+        Some(())
+    }
+}

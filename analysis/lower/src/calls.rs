@@ -1,0 +1,503 @@
+//! Calls: inlined where there is a body, and otherwise modelled by what they are handed.
+
+use crate::builtins::Call;
+use crate::machine::Machine;
+use crate::memory::{alternatives, base_address, holds_address};
+use crate::operand::{Operand, Place, Value};
+use crate::overloads::{Callee, MISMATCH};
+use crate::resolve::is_auto;
+use crate::scope::{Binding, Overloads, keys, last_name, plain};
+use crate::types::{Kind, Type};
+use ldls_model::{AccessKind, Atom, Range, Term};
+use ldls_syntax::ast::{Expr, ExprKind, Name, Path, Segment, Span};
+use std::rc::Rc;
+
+/// A recursive function is expanded this many times. From the second on its arguments are
+/// unknown, so the last two stand for any two deeper calls.
+const RECURSION_DEPTH: usize = 3;
+const CONSTANT_RECURSION_DEPTH: usize = 40;
+
+impl Machine<'_> {
+    pub fn eval_args(&mut self, args: &[Expr]) -> Vec<Operand> {
+        let mut operands = Vec::new();
+        for arg in args {
+            let ExprKind::PackExpansion(pattern) = &arg.kind else {
+                operands.push(self.eval(arg));
+                continue;
+            };
+            let names = self.names_in(pattern.span);
+            let is_used_pack =
+                |(name, b): &(Name, Binding)| names.contains(name) && matches!(b, Binding::Pack(_));
+            let packs: Vec<_> =
+                self.here().bindings.iter().filter(|b| is_used_pack(b)).cloned().collect();
+            let members = |pack: &Binding| {
+                if let Binding::Pack(members) = pack { members.clone() } else { Vec::new() }
+            };
+            for index in 0..packs.iter().map(|pack| members(&pack.1).len()).max().unwrap_or(0) {
+                let scope = self.activation().bindings.len();
+                for (name, pack) in &packs {
+                    let member = members(pack).get(index).cloned();
+                    self.bind(name, member.unwrap_or(Binding::Type(Type::foreign())));
+                }
+                operands.push(self.eval(pattern));
+                self.activation_mut().bindings.truncate(scope);
+            }
+        }
+        operands
+    }
+
+    pub fn eval_call(&mut self, callee: &Expr, args: &[Expr], span: Span) -> Operand {
+        match &callee.kind {
+            ExprKind::Name(path) => self.call_named(path, args, span),
+            ExprKind::Member { base, member, arrow } => {
+                let object = self.member_base(base, *arrow);
+                let args = self.eval_args(args);
+                self.call_method(&object, member, args, span)
+            }
+            _ => {
+                let callee = self.eval(callee);
+                let args = self.eval_args(args);
+                self.call_operand(callee, args, span)
+            }
+        }
+    }
+
+    fn call_named(&mut self, path: &Path, args: &[Expr], span: Span) -> Operand {
+        let name = last_name(path);
+        if let Some(result) = self.assumption_call(&name, args) {
+            return result;
+        }
+        let binding = self.lookup(path, span);
+        let args = self.eval_args(args);
+        match binding {
+            Some(Binding::Type(ty)) => self.construct(&ty, args, span),
+            Some(binding) => match binding.operand(span) {
+                Some(callee) => self.call_operand(callee, args, span),
+                None => self.unknown_call(&name, None, args, span),
+            },
+            None => match self.header_type(&name) {
+                Some(ty) => self.construct(&ty, args, span),
+                None => {
+                    let written = path.segments.last().and_then(|segment| segment.args.as_ref());
+                    let template_args = written.map(|args| self.template_args(args, span));
+                    self.call_set(
+                        &Overloads { name, candidates: Vec::new(), template_args, this: None },
+                        args,
+                        span,
+                    )
+                }
+            },
+        }
+    }
+
+    pub fn call_method(
+        &mut self,
+        object: &Place,
+        member: &Segment,
+        args: Vec<Operand>,
+        span: Span,
+    ) -> Operand {
+        let found = object.ty.record().and_then(|id| self.member(id, Some(object), member, span));
+        if let Some(callee) = found.and_then(|binding| binding.operand(span)) {
+            return self.call_operand(callee, args, span);
+        }
+        if member.name.starts_with('~') {
+            return Operand::void();
+        }
+        self.hand_over_object(object, true, span);
+        self.unknown_call(&member.name, None, args, span)
+    }
+
+    pub fn call_operand(&mut self, callee: Operand, args: Vec<Operand>, span: Span) -> Operand {
+        if let Operand::Function(set) = &callee {
+            return self.call_set(set, args, span);
+        }
+        if let Some(object) = callee.object() {
+            if let Some(body) = object.ty.record().and_then(|id| self.records[id].closure.clone()) {
+                let this = body.context.this.clone();
+                let set = Overloads {
+                    name: "lambda".into(),
+                    candidates: vec![body],
+                    template_args: None,
+                    this,
+                };
+                return self.call_set(&set, args, span);
+            }
+            return self.call_method(object, &plain("operator()"), args, span);
+        }
+        let name = callee.place().map(|place| place.name.clone()).unwrap_or_default();
+        let pointer = self.rvalue(callee).term;
+        let mut result: Option<Operand> = None;
+        let mut callees = self.pointed_functions(&pointer);
+        if callees.iter().any(|callee| callee.1.is_none()) {
+            self.gap(span, format!("the function that `{name}` calls is not known"));
+            callees.clear();
+        }
+        for (when, set) in callees.into_iter().filter_map(|(when, set)| Some((when, set?))) {
+            let Some(returned) = self.when(&when, |m| m.call_set(&set, args.clone(), span)) else {
+                continue;
+            };
+            result = Some(match result {
+                Some(other) => self.merge(&when, returned, other, span),
+                None => returned,
+            });
+        }
+        result.unwrap_or_else(|| self.unknown_call(&name, None, args, span))
+    }
+
+    pub fn function_address(&mut self, set: &Rc<Overloads>) -> Term {
+        let identity = Binding::Function(set.clone()).key();
+        self.functions.insert(identity, set.clone());
+        base_address(identity, &set.name, Vec::new(), false)
+    }
+
+    pub fn pointed_functions(
+        &self,
+        pointer: &Term,
+    ) -> Vec<(ldls_model::Cond, Option<Rc<Overloads>>)> {
+        let found = alternatives(pointer, &self.path.guard()).into_iter();
+        let function =
+            |base: &Option<Atom>| self.functions.get(&base.as_ref()?.symbol()?.id).cloned();
+        found
+            .filter(|a| a.1.is_some() || a.2.as_int() != Some(0))
+            .map(|(when, base, _)| (when, function(&base)))
+            .collect()
+    }
+
+    pub fn call_set(&mut self, set: &Overloads, args: Vec<Operand>, span: Span) -> Operand {
+        let callee = self.choose(set, &args);
+        let is_defined = |callee: &Callee| callee.function.body.is_some();
+        // The user's overloads of a built-in, for other types, do not hide it.
+        if set.this.is_none()
+            && !callee.as_ref().is_some_and(|c| is_defined(c) && c.cost < MISMATCH)
+        {
+            let template_args = set.template_args.as_deref().unwrap_or_default();
+            if let Some(result) =
+                self.builtin(&Call { name: &set.name, template_args, args: &args, span })
+            {
+                return result;
+            }
+        }
+        match callee {
+            Some(callee) if is_defined(&callee) => {
+                if callee.function.specifiers.is_virtual {
+                    self.gap(
+                        span,
+                        format!("which override of `{}` is called is not known", set.name),
+                    );
+                }
+                self.invoke(&callee, set.this.clone(), args, span)
+            }
+            declared => {
+                if let Some(mut this) = set.this.clone() {
+                    this.ty.is_const |=
+                        declared.as_ref().is_some_and(|callee| callee.function.is_const);
+                    self.hand_over_object(&this, true, span);
+                }
+                let args =
+                    declared.as_ref().map_or(args.clone(), |callee| self.as_declared(callee, args));
+                self.unknown_call(&set.name, declared.as_ref(), args, span)
+            }
+        }
+    }
+
+    /// The arguments as a prototype takes them: references as pointers, with its qualifiers.
+    fn as_declared(&mut self, callee: &Callee, args: Vec<Operand>) -> Vec<Operand> {
+        let convert = |(index, arg): (usize, Operand)| {
+            let param = callee.function.params.get(index);
+            let ty = param.and_then(|p| {
+                self.within(&callee.context, |m| m.unevaluated(|m| m.resolve(&p.ty, p.span)))
+            });
+            match (ty, &arg) {
+                (Some(Type { kind: Kind::Reference(to), .. }), Operand::Place(place)) => {
+                    Value::new(place.address.clone(), place.ty.inside(&to).pointer()).into()
+                }
+                (Some(ty), _) if ty.decayed().is_pointer() && arg.object().is_none() => {
+                    Value::new(self.rvalue(arg).term, ty.decayed()).into()
+                }
+                (Some(ty), Operand::Place(place)) if ty.record().is_some() => {
+                    Operand::Place(Place {
+                        ty: Type { is_const: true, ..place.ty.clone() },
+                        ..place.clone()
+                    })
+                }
+                _ => arg,
+            }
+        };
+        args.into_iter().enumerate().map(convert).collect()
+    }
+
+    pub fn invoke(
+        &mut self,
+        callee: &Callee,
+        this: Option<Place>,
+        mut args: Vec<Operand>,
+        span: Span,
+    ) -> Operand {
+        let function = &callee.function;
+        let instance = crate::machine::digest((
+            function.span,
+            keys(&callee.template_args),
+            callee.context.class,
+        ));
+        let active = self.stack.iter().filter(|activation| activation.instance == instance).count();
+        let is_constant = function.specifiers.is_constexpr || callee.context.is_library;
+        let name = last_name(&function.name);
+        if active >= if is_constant { CONSTANT_RECURSION_DEPTH } else { RECURSION_DEPTH } {
+            return self.cut_recursion(callee, &args, span);
+        }
+        if self.region.is_none() && !self.is_worth_executing(callee) {
+            let args = self.as_declared(callee, args);
+            this.iter()
+                .filter(|_| !function.is_const)
+                .for_each(|this| self.hand_over_object(this, true, span));
+            return self.unknown_call(&name, Some(callee), args, span);
+        }
+        if active > 0 && !is_constant {
+            args = args.into_iter().map(|arg| self.generalised(arg)).collect();
+        }
+        let caller = self.activation();
+        let blamed = callee.context.is_library.then(|| self.user_span(span));
+        let is_reported = self.region.is_some() && !callee.context.is_library && !caller.is_library;
+        let calls = caller.calls.iter().copied().chain(is_reported.then_some(span)).collect();
+        let result = self.within(&callee.context, |m| {
+            let activation = m.activation_mut();
+            (activation.function, activation.instance) = (Some(function.clone()), instance);
+            activation.this = this.or(activation.this.take());
+            // Arguments are read where the caller wrote them.
+            m.bind_parameters(callee, args);
+            (m.activation_mut().blamed, m.activation_mut().calls) = (blamed, calls);
+            m.run_body(callee, span)
+        });
+        result.unwrap_or_else(Operand::void)
+    }
+
+    pub fn bind_parameters(&mut self, callee: &Callee, args: Vec<Operand>) {
+        let mut args = args.into_iter();
+        for (param, declared) in callee.function.params.iter().zip(&callee.defaults.params) {
+            if param.is_pack {
+                let pack = args.by_ref().map(|arg| match arg {
+                    Operand::Place(place) => Binding::Variable { place, depth: 0 },
+                    other => Binding::Constant(self.rvalue(other)),
+                });
+                let pack = Binding::Pack(pack.collect());
+                self.bind(&param.name, pack);
+                continue;
+            }
+            let arg = args.next().or_else(|| declared.init.as_ref().map(|init| self.eval(init)));
+            let mut ty = self.resolve(&param.ty, param.span);
+            if let Some(arg) = &arg {
+                ty = self.deduced(&param.ty, ty, arg);
+            }
+            if matches!(ty.kind, Kind::Array(..) | Kind::Function) {
+                ty = ty.decayed();
+            }
+            self.define(&param.name, ty, arg, param.span);
+        }
+    }
+
+    pub fn run_body(&mut self, callee: &Callee, span: Span) -> Operand {
+        let function = &callee.function;
+        if let Some(error) = function.syntax_error {
+            self.gap(error, "there is a syntax error here");
+        }
+        let returns = (!is_auto(&function.returns))
+            .then(|| self.resolve(&function.returns, function.name_span));
+        let result = self.temporary(&Type::void(), span);
+        let target = self.path.target();
+        let activation = self.activation_mut();
+        (activation.result, activation.returns) = (Some((result.clone(), target)), returns);
+        if let Some(grid) = self.region.as_mut().and_then(|region| region.grid.as_mut()) {
+            grid.exit.get_or_insert(target);
+        }
+        self.run_member_initialisers(function);
+        if let Some(body) = &function.body {
+            self.exec(body);
+        }
+        self.path.land(target);
+        self.note_executed(function);
+        let ty = self.activation().returns.clone().unwrap_or_else(Type::void);
+        let result = Place { ty: ty.clone(), name: last_name(&function.name), ..result };
+        match &ty.kind {
+            Kind::Void => Operand::void(),
+            Kind::Reference(to) => {
+                let name = self
+                    .activation()
+                    .this
+                    .as_ref()
+                    .map_or(result.name.clone(), |this| this.name.clone());
+                Operand::Place(Place::new(self.peek(&result), (**to).clone(), span, name))
+            }
+            _ if ty.is_aggregate() => Operand::Place(result),
+            _ => Value::new(self.peek(&result), ty.unqualified()).into(),
+        }
+    }
+
+    /// The argument of any deeper recursive call.
+    fn generalised(&mut self, arg: Operand) -> Operand {
+        let ty = arg.ty().decayed();
+        if ty.record().is_some() || matches!(arg, Operand::List(_) | Operand::Function(_)) {
+            return arg;
+        }
+        // A variable may be passed by reference, so it keeps its identity.
+        if arg.place().is_some()
+            && !ty.is_pointer()
+            && self.targets(&self.place_address(&arg)).0.iter().any(|t| self.is_shared(t.slot))
+        {
+            return arg;
+        }
+        let value = self.rvalue(arg);
+        let is_whole_variable = |m: &Self| {
+            m.targets(&value.term).0.iter().all(|t| {
+                m.store[t.slot]
+                    .ty
+                    .as_ref()
+                    .is_some_and(|ty| !ty.is_aggregate() || ty.record().is_some())
+            })
+        };
+        let term = match ty.pointee() {
+            Some(_) if is_whole_variable(self) => value.term,
+            Some(pointee) => {
+                &value.term + self.unknown("offset", Range::ALL) * self.size_of(&pointee)
+            }
+            None => self.unknown("argument", ty.range()),
+        };
+        Value::new(term, ty).into()
+    }
+
+    fn place_address(&self, operand: &Operand) -> Term {
+        operand.place().map_or_else(Term::zero, |place| place.address.clone())
+    }
+
+    /// The expansions so far cover the accesses of deeper calls, but not the values that they leave.
+    fn cut_recursion(&mut self, callee: &Callee, args: &[Operand], span: Span) -> Operand {
+        for arg in self.as_declared(callee, args.to_vec()) {
+            if let Operand::Value(value) = arg {
+                for target in self.targets(&value.term).0 {
+                    self.forget(target.slot);
+                }
+            }
+        }
+        let names = self.names_in(callee.function.span);
+        for slot in self.globals.clone() {
+            let is_written =
+                self.region.as_ref().is_none_or(|r| r.foresight.written.contains(&slot));
+            if is_written && names.contains(&self.store[slot].name) {
+                self.forget(slot);
+            }
+        }
+        self.unknown_result(&last_name(&callee.function.name), Some(callee), span)
+    }
+
+    /// A call with no body to execute. It may touch whatever it is handed a pointer to.
+    pub fn unknown_call(
+        &mut self,
+        name: &Name,
+        callee: Option<&Callee>,
+        args: Vec<Operand>,
+        span: Span,
+    ) -> Operand {
+        if !name.is_empty() {
+            self.rely_on(format!("{name} touches only what it is handed"));
+        }
+        for arg in args {
+            self.hand_over_to_unknown(arg, span);
+        }
+        match (&mut self.region, callee) {
+            (Some(region), _) => region.thread.has_waited = true,
+            (None, Some(callee)) => self.forget_what_may_change(callee),
+            (None, None) => {}
+        }
+        self.unknown_result(name, callee, span)
+    }
+
+    fn hand_over_to_unknown(&mut self, arg: Operand, span: Span) {
+        let is_one_element = arg.object().is_some();
+        let pointee = match arg {
+            Operand::List(items) => {
+                return items.into_iter().for_each(|item| self.hand_over_to_unknown(item.1, span));
+            }
+            Operand::Function(set) => return self.call_back(&set, span),
+            Operand::Place(object) if object.ty.record().is_some() => object,
+            other => {
+                let name = other.place().map(|place| place.name.clone()).unwrap_or_default();
+                let value = self.rvalue(other);
+                if !holds_address(&value.term) && !value.ty.is_pointer() {
+                    return;
+                }
+                Place::new(value.term, value.ty.pointee().unwrap_or_else(Type::foreign), span, name)
+            }
+        };
+        self.hand_over_object(&pointee, is_one_element, span);
+    }
+
+    fn hand_over_object(&mut self, pointee: &Place, is_one_element: bool, span: Span) {
+        if let Some(body) = pointee.ty.record().and_then(|id| self.records[id].closure.clone()) {
+            let set = Overloads {
+                name: "lambda".into(),
+                this: body.context.this.clone(),
+                candidates: vec![body],
+                template_args: None,
+            };
+            return self.call_back(&set, span);
+        }
+        let kind = |ty: &Type| if ty.is_immutable() { AccessKind::Read } else { AccessKind::Write };
+        if self.region.is_none() {
+            if kind(&pointee.ty) == AccessKind::Write {
+                self.targets(&pointee.address)
+                    .0
+                    .iter()
+                    .for_each(|target| self.forget_as_input(target.slot));
+            }
+            return;
+        }
+        // A struct carries the pointers that it holds.
+        if pointee.ty.record().is_some() {
+            for (offset, ty) in
+                self.leaves(&pointee.ty).into_iter().filter(|leaf| leaf.1.is_pointer())
+            {
+                let inner = ty.pointee().unwrap_or_else(Type::foreign);
+                let address = self.peek(&Place { field: Some(offset), ..pointee.part(offset, ty) });
+                if holds_address(&address) {
+                    self.touch_somewhere(
+                        &Place::new(address, inner.clone(), span, pointee.name.clone()),
+                        kind(&inner),
+                    );
+                }
+            }
+        }
+        if is_one_element {
+            let size = self.size_of(&pointee.ty);
+            self.touch_range(&pointee.at(span), &size, kind(&pointee.ty), true);
+        } else {
+            self.touch_somewhere(&pointee.at(span), kind(&pointee.ty));
+        }
+    }
+
+    /// A function handed to unknown code may be called any number of times, with anything.
+    fn call_back(&mut self, set: &Overloads, span: Span) {
+        let Some(candidate) = set
+            .candidates
+            .iter()
+            .find(|c| c.function.body.is_some() && !c.function.specifiers.is_kernel)
+        else {
+            return;
+        };
+        let callee = self.with_template_args(candidate, &[]);
+        self.repeat_any_number_of_times(span, &|m| {
+            let args = m.unknown_arguments(&callee);
+            m.invoke(&callee, set.this.clone(), args, span);
+        });
+    }
+
+    fn unknown_result(&mut self, name: &Name, callee: Option<&Callee>, span: Span) -> Operand {
+        let declared = callee.filter(|callee| !is_auto(&callee.function.returns));
+        let ty = declared
+            .and_then(|c| self.within(&c.context, |m| m.resolve(&c.function.returns, span)));
+        let ty = ty.unwrap_or_else(Type::foreign);
+        // What the host gets from outside is free; what skipped code computes is not.
+        let is_input =
+            self.region.is_none() && callee.is_none_or(|callee| callee.function.body.is_none());
+        self.unknown_operand(&Name::from(format!("{name}()")), &ty, is_input, span)
+    }
+}

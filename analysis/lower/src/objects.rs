@@ -1,0 +1,450 @@
+//! Defining, initialising, copying and destroying variables.
+
+use crate::machine::Machine;
+use crate::memory::{MAX_TABLE, constant_offset};
+use crate::operand::{Operand, Place, Value};
+use crate::overloads::MISMATCH;
+use crate::recorder::Manner;
+use crate::scope::{Overloads, last_name};
+use crate::types::{Kind, RecordId, Type};
+use ldls_model::{AccessKind, Term};
+use ldls_syntax::ast::{Function, Name, Span};
+use std::collections::VecDeque;
+
+/// Longer arrays inside a struct are copied as unknown bytes.
+const MAX_COPIED_ELEMENTS: i128 = 32;
+const MAX_LEAVES: usize = 160;
+
+type Items = VecDeque<(Option<Name>, Operand)>;
+
+impl Machine<'_> {
+    /// Declares and initialises a local variable or parameter.
+    pub fn define(&mut self, name: &Name, ty: Type, init: Option<Operand>, span: Span) {
+        let place = match (ty.referent(), init) {
+            (Some(to), Some(init)) => Place { name: name.clone(), ..self.referent(init, to, span) },
+            (to, init) => {
+                let place = self.declare(name, to.unwrap_or(&ty), span);
+                self.initialise(&place, init);
+                if place.ty.record().is_some_and(|id| !self.own_methods(id, &"~".into()).is_empty())
+                {
+                    self.activation_mut().destructible.push(place.clone());
+                }
+                place
+            }
+        };
+        self.bind_variable(name, place);
+    }
+
+    /// What a reference to `to` binds to: the operand's own place, or a converted copy.
+    pub fn referent(&mut self, init: Operand, to: &Type, span: Span) -> Place {
+        match init {
+            Operand::List(mut items) if items.len() == 1 && items[0].1.place().is_some() => {
+                self.referent(items.remove(0).1, to, span)
+            }
+            Operand::Place(place)
+                if place.ty.kind == to.kind
+                    || place.ty.is_unresolved()
+                    || to.is_unresolved()
+                    || to.pointee().is_some() && place.ty.is_pointer() == to.is_pointer() =>
+            {
+                let ty =
+                    if to.is_unresolved() { place.ty.inside(to) } else { to.inside(&place.ty) };
+                Place { ty, ..place }
+            }
+            other => {
+                let base = other
+                    .object()
+                    .zip(to.record())
+                    .and_then(|(object, class)| self.as_base(object, class));
+                base.unwrap_or_else(|| {
+                    let copy = self.temporary(to, span);
+                    self.initialise(&copy, Some(other));
+                    copy
+                })
+            }
+        }
+    }
+
+    pub fn construct(&mut self, ty: &Type, mut args: Vec<Operand>, span: Span) -> Operand {
+        if args.len() == 1 && !ty.is_aggregate() && !ty.is_unresolved() {
+            return self.cast(args.remove(0), ty, span);
+        }
+        let place = self.temporary(ty, span);
+        self.initialise(
+            &place,
+            Some(Operand::List(args.into_iter().map(|arg| (None, arg)).collect())),
+        );
+        Operand::Place(place)
+    }
+
+    pub fn initialise(&mut self, place: &Place, init: Option<Operand>) {
+        match (&place.ty.kind, init) {
+            (Kind::Record(id), init) => self.initialise_record(place, *id, init),
+            (Kind::Array(..), Some(Operand::List(items))) => self.fill(place, &mut items.into()),
+            (Kind::Array(..), Some(Operand::Place(source))) if source.ty.is_aggregate() => {
+                self.copy(place, &source)
+            }
+            (Kind::Array(element, _), init) => {
+                if init.is_some() || element.record().is_some() {
+                    self.forget_place(place);
+                }
+            }
+            (Kind::Reference(to), Some(init)) => {
+                let address = self.referent(init, to, place.span).address;
+                self.store_scalar(place, &address);
+            }
+            (Kind::Foreign(_) | Kind::Parameter(_), Some(Operand::List(items)))
+                if items.len() != 1 =>
+            {
+                let args = items.into_iter().map(|item| item.1).collect();
+                self.unknown_call(&Name::default(), None, args, place.span);
+                self.forget_place(place);
+            }
+            (Kind::Foreign(_), None) => self.forget_place(place),
+            (_, Some(Operand::List(items))) if items.is_empty() => self.zero(place),
+            (_, Some(init)) => {
+                let value = self.convert_operand(init, &place.ty);
+                self.store_scalar(place, &value.term);
+            }
+            (_, None) => {}
+        }
+    }
+
+    fn forget_place(&mut self, place: &Place) {
+        let size = self.size_of(&place.ty);
+        for target in self.targets(&place.address).0 {
+            self.forget_bytes(&target, &size);
+        }
+    }
+
+    pub fn zero(&mut self, place: &Place) {
+        if place.ty.is_aggregate() {
+            self.forget_place(place);
+        }
+        for (offset, ty) in self.leaves(&place.ty) {
+            let zero = self.convert(Value::int(0), &ty).term;
+            self.poke(&place.part(offset, ty), &zero);
+        }
+    }
+
+    fn initialise_record(&mut self, place: &Place, id: RecordId, init: Option<Operand>) {
+        let is_listed = matches!(init, Some(Operand::List(_)));
+        let items = match init {
+            Some(Operand::List(items)) => items,
+            other => other.into_iter().map(|operand| (None, operand)).collect(),
+        };
+        let args: Vec<Operand> = items.iter().map(|item| item.1.clone()).collect();
+        let source = match &args[..] {
+            [only] => only.object().and_then(|object| self.as_base(object, id)),
+            _ => None,
+        };
+        let name = self.records[id].name.clone();
+        let candidates = self.own_methods(id, &name);
+        let has_constructors = candidates.iter().any(|c| c.function.body.is_some());
+        let set = Overloads { name, candidates, template_args: None, this: Some(place.clone()) };
+        let limit = if source.is_some() { 8 } else { MISMATCH };
+        let constructor =
+            self.choose(&set, &args).filter(|c| c.cost < limit && c.function.body.is_some());
+        // A temporary is moved, not copied.
+        let is_moved = source.as_ref().is_some_and(|source| {
+            self.targets(&source.address)
+                .0
+                .iter()
+                .all(|t| self.store[t.slot].name.is_empty() && self.store[t.slot].ty.is_some())
+        });
+        match (constructor.filter(|_| !is_moved), source, &args[..]) {
+            (Some(constructor), _, _) => {
+                drop(self.invoke(&constructor, Some(place.clone()), args, place.span))
+            }
+            (None, Some(source), _) => self.copy(place, &source),
+            (None, None, []) => {
+                if is_listed {
+                    self.zero(place);
+                }
+                self.initialise_members(place, id, &[]);
+            }
+            (None, None, [only]) if !is_listed || has_constructors => {
+                let conversion = only
+                    .object()
+                    .and_then(|object| self.conversion_operator(object, Some(&place.ty)));
+                match conversion.map(|set| self.call_set(&set, Vec::new(), place.span)) {
+                    Some(Operand::Place(converted)) => self.copy(place, &converted),
+                    _ => self.initialise_unknown(place, args),
+                }
+            }
+            _ if has_constructors => self.initialise_unknown(place, args),
+            _ => self.fill(place, &mut items.into()),
+        }
+    }
+
+    fn initialise_unknown(&mut self, place: &Place, args: Vec<Operand>) {
+        for arg in args {
+            self.read_whole(arg);
+        }
+        self.forget_place(place);
+    }
+
+    /// Aggregate initialisation, with braces elided as C allows.
+    fn fill(&mut self, place: &Place, items: &mut Items) {
+        let mut parts: Vec<(Name, Place, Option<ldls_syntax::ast::Expr>)> = Vec::new();
+        if let Kind::Array(element, extent) = &place.ty.kind {
+            let count =
+                extent.as_ref().and_then(Term::as_int).filter(|count| *count <= MAX_TABLE as i128);
+            let (Some(count), Some(step)) = (count, self.size_of(element).as_int()) else {
+                return self
+                    .initialise_unknown(place, items.drain(..).map(|item| item.1).collect());
+            };
+            let count = if items.is_empty() && count > MAX_COPIED_ELEMENTS { 0 } else { count };
+            self.forget_place(place);
+            parts.extend((0..count).map(|i| {
+                (Name::default(), place.part((i * step) as u64, (**element).clone()), None)
+            }));
+        } else if let Some(id) = place.ty.record() {
+            let layout = self.layout(id);
+            parts.extend(layout.bases.iter().map(|&(base, at)| {
+                (Name::default(), place.part(at, Kind::Record(base).into()), None)
+            }));
+            for field in &layout.fields {
+                parts.push((
+                    field.name.clone(),
+                    self.field_place(place, field, place.span),
+                    field.init.clone(),
+                ));
+            }
+            if layout.is_union && items.front().is_none_or(|item| item.0.is_none()) {
+                parts.truncate(1);
+            }
+        }
+        for (name, part, default) in parts {
+            let designated = items.iter().position(|item| item.0.as_ref() == Some(&name));
+            let next =
+                designated.or((items.front().is_some_and(|item| item.0.is_none())).then_some(0));
+            let is_elided = |item: &Operand| {
+                part.ty.is_aggregate()
+                    && !matches!(item, Operand::List(_))
+                    && !item.ty().is_aggregate()
+                    && part
+                        .ty
+                        .record()
+                        .is_none_or(|id| self.own_methods(id, &self.records[id].name).is_empty())
+            };
+            match next {
+                Some(0) if designated.is_none() && is_elided(&items[0].1) => {
+                    self.fill(&part, items)
+                }
+                Some(index) => self.initialise(&part, items.remove(index).map(|item| item.1)),
+                None => {
+                    let context = place.ty.record().map(|id| self.records[id].context.clone());
+                    let default = default
+                        .zip(context)
+                        .and_then(|(init, context)| self.within(&context, |m| m.eval(&init)));
+                    self.initialise(&part, default.or(Some(Operand::List(Vec::new()))));
+                }
+            }
+        }
+    }
+
+    pub fn run_member_initialisers(&mut self, function: &Function) {
+        let Some(this) = self.activation().this.clone() else { return };
+        let Some(id) =
+            this.ty.record().filter(|&id| self.records[id].name == last_name(&function.name))
+        else {
+            return;
+        };
+        if let [(delegate, args)] = &function.initializers[..]
+            && last_name(delegate) == self.records[id].name
+        {
+            let args = self.eval_args(args).into_iter().map(|arg| (None, arg)).collect();
+            return self.initialise(&this, Some(Operand::List(args)));
+        }
+        self.initialise_members(&this, id, &function.initializers);
+    }
+
+    fn initialise_members(
+        &mut self,
+        place: &Place,
+        id: RecordId,
+        given: &[(ldls_syntax::ast::Path, Vec<ldls_syntax::ast::Expr>)],
+    ) {
+        let layout = self.layout(id);
+        let listed = |m: &mut Self, name: &Name| {
+            let (_, args) = given.iter().find(|(path, _)| last_name(path) == *name)?;
+            Some(Operand::List(m.eval_args(args).into_iter().map(|arg| (None, arg)).collect()))
+        };
+        for &(base, offset) in &layout.bases {
+            let init = listed(self, &self.records[base].name.clone());
+            self.initialise(&place.part(offset, Kind::Record(base).into()), init);
+        }
+        for field in &layout.fields {
+            let context = crate::scope::Context {
+                this: Some(place.clone()),
+                ..self.records[id].context.clone()
+            };
+            let init = listed(self, &field.name).or_else(|| {
+                self.within(&context, |m| field.init.as_ref().map(|init| m.eval(init)))?
+            });
+            let part = self.field_place(place, field, place.span);
+            self.initialise(&part, init);
+        }
+    }
+
+    /// The scalars that a type is made of, with their offsets.
+    pub fn leaves(&mut self, ty: &Type) -> Vec<(u64, Type)> {
+        let mut parts: Vec<(u64, Type)> = Vec::new();
+        match &ty.kind {
+            Kind::Array(element, extent) => {
+                let count = extent
+                    .as_ref()
+                    .and_then(Term::as_int)
+                    .filter(|count| *count <= MAX_COPIED_ELEMENTS);
+                let step = self.size_of(element).as_int().unwrap_or(0);
+                parts.extend(
+                    (0..count.unwrap_or(0))
+                        .map(|index| ((index * step) as u64, (**element).clone())),
+                );
+            }
+            Kind::Record(id) => {
+                let layout = self.layout(*id);
+                parts.extend(
+                    layout.bases.iter().map(|&(base, offset)| (offset, Kind::Record(base).into())),
+                );
+                let fields =
+                    layout.fields.iter().take(if layout.is_union { 1 } else { usize::MAX });
+                parts.extend(fields.map(|field| (field.offset, field.ty.clone())));
+            }
+            _ => return vec![(0, ty.clone())],
+        }
+        let mut leaves = Vec::new();
+        for (offset, part) in parts {
+            if leaves.len() < MAX_LEAVES && part.kind != ty.kind {
+                leaves.extend(self.leaves(&part).into_iter().map(|(at, leaf)| (offset + at, leaf)));
+            }
+        }
+        leaves
+    }
+
+    /// Copies a struct or array, as one read and one write of all its bytes.
+    pub fn copy(&mut self, to: &Place, from: &Place) {
+        let size = self.size_of(&to.ty);
+        let is_tracked =
+            self.targets(&to.address).0.iter().all(|target| constant_offset(target).is_some());
+        let leaves = if is_tracked { self.leaves(&to.ty) } else { Vec::new() };
+        let part = |place: &Place, offset: u64, ty: &Type| Place {
+            field: Some(offset),
+            ..place.part(offset, ty.clone())
+        };
+        let values: Vec<Term> =
+            leaves.iter().map(|(offset, ty)| self.peek(&part(from, *offset, ty))).collect();
+        self.touch(from, &size, &Manner::plain(AccessKind::Read));
+        let covered: u64 = leaves.iter().map(|leaf| self.scalar_size(&leaf.1)).sum();
+        let is_mostly_known = size
+            .as_int()
+            .is_some_and(|size| 2 * i128::from(covered) >= size && size - i128::from(covered) < 16);
+        if is_mostly_known {
+            self.touch(to, &size, &Manner::plain(AccessKind::Write));
+        } else {
+            self.touch_range(to, &size, AccessKind::Write, false);
+        }
+        for ((offset, ty), value) in leaves.iter().zip(&values) {
+            self.poke(&part(to, *offset, ty), value);
+        }
+    }
+
+    /// Reads an operand for its effects, and returns what its value depends on.
+    pub fn read_whole(&mut self, operand: Operand) -> Term {
+        let parts = match operand {
+            Operand::Place(place) if place.ty.record().is_some() => {
+                let size = self.size_of(&place.ty);
+                self.touch(&place, &size, &Manner::plain(AccessKind::Read));
+                let leaves = self.leaves(&place.ty).into_iter().filter(|leaf| !leaf.1.is_pointer());
+                leaves
+                    .collect::<Vec<_>>()
+                    .into_iter()
+                    .map(|(offset, ty)| self.peek(&place.part(offset, ty)))
+                    .collect()
+            }
+            Operand::List(items) => items.into_iter().map(|item| self.read_whole(item.1)).collect(),
+            other => return self.rvalue(other).term,
+        };
+        Term::uninterpreted("parts", parts, ldls_model::Range::ALL)
+    }
+
+    /// Some value of type `ty`: the caller's choice if `is_input`, and otherwise opaque.
+    pub fn unknown_operand(
+        &mut self,
+        name: &Name,
+        ty: &Type,
+        is_input: bool,
+        span: Span,
+    ) -> Operand {
+        match &ty.kind {
+            Kind::Void => Operand::void(),
+            Kind::Reference(to) if to.record().is_some() && is_input => {
+                self.unknown_operand(name, to, true, span)
+            }
+            Kind::Reference(to) => Operand::Place(Place::new(
+                self.foreign_pointer(name, span),
+                (**to).clone(),
+                span,
+                name.clone(),
+            )),
+            Kind::Pointer(to) if to.kind != Kind::Function => {
+                Value::new(self.foreign_pointer(name, span), ty.unqualified()).into()
+            }
+            Kind::Record(_) | Kind::Array(..) => {
+                let place = Place { name: name.clone(), ..self.temporary(ty, span) };
+                self.forget_place(&place);
+                self.fill_unknown(&place, name, is_input);
+                Operand::Place(place)
+            }
+            _ if is_input => Value::new(self.input(name, ty), ty.unqualified()).into(),
+            _ => Value::new(self.unknown(name, ty.range()), ty.unqualified()).into(),
+        }
+    }
+
+    fn fill_unknown(&mut self, place: &Place, name: &Name, is_input: bool) {
+        let Some(id) = place.ty.record() else {
+            for (offset, ty) in self.leaves(&place.ty) {
+                let name = if place.ty.is_aggregate() {
+                    format!("{name}[{}]", offset / self.scalar_size(&ty)).into()
+                } else {
+                    name.clone()
+                };
+                let value = match self.unknown_operand(&name, &ty, is_input, place.span) {
+                    Operand::Place(referent) => referent.address,
+                    other => self.rvalue(other).term,
+                };
+                self.poke(&place.part(offset, ty), &value);
+            }
+            return;
+        };
+        let layout = self.layout(id);
+        for &(base, offset) in &layout.bases {
+            self.fill_unknown(&place.part(offset, Kind::Record(base).into()), name, is_input);
+        }
+        for field in layout.fields.iter().filter(|field| field.ty.kind != place.ty.kind) {
+            let is_hidden = self.records[id].context.is_library || field.name.is_empty();
+            let name =
+                if is_hidden { name.clone() } else { format!("{name}.{}", field.name).into() };
+            self.fill_unknown(&place.part(field.offset, field.ty.clone()), &name, is_input);
+        }
+    }
+
+    /// Runs the destructors of the variables declared since `count` of them were pending.
+    pub fn destroy_since(&mut self, count: usize) {
+        for place in self.activation_mut().destructible.split_off(count).into_iter().rev() {
+            let Some(id) = place.ty.record() else { continue };
+            let set = Overloads {
+                name: "~".into(),
+                candidates: self.own_methods(id, &"~".into()),
+                template_args: None,
+                this: None,
+            };
+            if let Some(destructor) =
+                self.choose(&set, &[]).filter(|callee| callee.function.body.is_some())
+            {
+                self.invoke(&destructor, Some(place.clone()), Vec::new(), place.span);
+            }
+        }
+    }
+}

@@ -1,0 +1,215 @@
+//! Data-sharing clauses: private copies, and the results that are written back.
+
+use crate::machine::Machine;
+use crate::operand::{Operand, Place, Value};
+use crate::recorder::Manner;
+use crate::scope::last_name;
+use ldls_model::{AccessKind, Atomic, Cond, Mode, Scope, Term};
+use ldls_syntax::ast::{ExprKind, Name, Stmt};
+use ldls_syntax::omp::{Clause, ClauseArg, Directive};
+
+#[derive(Clone, Default)]
+struct Attributes {
+    is_copied: bool,
+    /// `lastprivate`, `linear`: the thread with the last iteration writes the original.
+    is_last: bool,
+    is_reduced: bool,
+    /// The start and step of a `linear` variable.
+    linear: Option<(Term, Term)>,
+}
+
+#[derive(Clone)]
+struct Private {
+    name: Name,
+    original: Place,
+    /// The bytes that a result is written to: an array section, or the whole variable.
+    result: (Place, Term),
+    is_section: bool,
+    attributes: Attributes,
+}
+
+#[derive(Clone, Default)]
+pub struct Sharing {
+    privates: Vec<Private>,
+    shared: Vec<Name>,
+    is_default_shared: bool,
+}
+
+impl Sharing {
+    /// Whether a clause decides how `name` is shared.
+    pub fn decides(&self, name: &Name) -> bool {
+        self.is_default_shared
+            || self.shared.contains(name)
+            || self.privates.iter().any(|private| private.name == *name)
+    }
+}
+
+fn variable_name(arg: &ClauseArg) -> Option<Name> {
+    let mut expr = &arg.expr;
+    loop {
+        match &expr.kind {
+            ExprKind::Name(path) => return Some(last_name(path)),
+            ExprKind::Index(base, _) => expr = base,
+            _ => return None,
+        }
+    }
+}
+
+impl Machine<'_> {
+    pub(super) fn resolve_sharing(&mut self, directive: &Directive, body: &Stmt) -> Sharing {
+        let mut sharing = Sharing::default();
+        for clause in &directive.clauses {
+            match clause.name.as_str() {
+                "private" | "firstprivate" | "lastprivate" | "linear" | "reduction"
+                | "in_reduction" => {
+                    clause.args.iter().for_each(|arg| self.add_private(&mut sharing, clause, arg));
+                }
+                "shared" | "map" => {
+                    sharing.shared.extend(clause.args.iter().filter_map(variable_name))
+                }
+                _ => {}
+            }
+        }
+        match super::clause(directive, "default")
+            .and_then(|clause| clause.modifiers.first())
+            .map(Name::as_str)
+        {
+            Some("shared") => sharing.is_default_shared = true,
+            Some(default @ ("private" | "firstprivate")) => {
+                for (name, place, _) in self.visible_variables(&self.names_in(body.span)) {
+                    if !sharing.decides(&name) {
+                        self.add_implicit(
+                            &mut sharing,
+                            name,
+                            place.at(directive.span),
+                            default == "firstprivate",
+                        );
+                    }
+                }
+            }
+            _ => {}
+        }
+        sharing
+    }
+
+    pub(super) fn add_implicit(
+        &mut self,
+        sharing: &mut Sharing,
+        name: Name,
+        original: Place,
+        is_copied: bool,
+    ) {
+        let attributes = Attributes { is_copied, ..Attributes::default() };
+        let result = (original.clone(), Term::zero());
+        sharing.privates.push(Private { name, original, result, is_section: false, attributes });
+    }
+
+    /// The first element of a list item, and its size in bytes.
+    pub(super) fn list_item(&mut self, arg: &ClauseArg) -> Option<(Place, Term)> {
+        let mut operand = self.eval(&arg.expr);
+        let mut size = self.size_of(&operand.ty());
+        for (position, section) in arg.sections.iter().enumerate() {
+            let start =
+                section.start.as_ref().map_or(Value::int(0), |start| self.eval_value(start));
+            operand = self.index(operand, start.into(), arg.expr.span);
+            if let Some(length) = section.length.as_ref().filter(|_| position == 0) {
+                size = self.eval_value(length).term * self.size_of(&operand.ty());
+            }
+        }
+        Some((operand.place()?.clone(), size))
+    }
+
+    fn add_private(&mut self, sharing: &mut Sharing, clause: &Clause, arg: &ClauseArg) {
+        let Some(name) = variable_name(arg) else {
+            return self.gap(arg.expr.span, "this list item is not understood");
+        };
+        let original = match self
+            .lookup_name(&crate::scope::plain(&name), arg.expr.span)
+            .and_then(|b| b.operand(arg.expr.span))
+        {
+            Some(Operand::Place(place)) => place,
+            Some(_) => return,
+            None => self.undeclared(&name, arg.expr.span),
+        };
+        let index =
+            sharing.privates.iter().position(|private| private.name == name).unwrap_or_else(|| {
+                self.add_implicit(sharing, name, original.clone(), false);
+                sharing.privates.len() - 1
+            });
+        let private = &mut sharing.privates[index];
+        private.result = self.list_item(arg).unwrap_or((original.clone(), Term::int(1)));
+        private.is_section =
+            private.result.0.address != original.address && original.ty.is_pointer();
+        match clause.name.as_str() {
+            "firstprivate" => private.attributes.is_copied = true,
+            "lastprivate" => private.attributes.is_last = true,
+            "reduction" => private.attributes.is_reduced = true,
+            "linear" => {
+                let step =
+                    clause.tail.as_ref().map_or(Term::int(1), |step| self.eval_value(step).term);
+                let scale =
+                    original.ty.pointee().map_or(Term::int(1), |element| self.size_of(&element));
+                private.attributes.linear = Some((self.peek(&original), step * scale));
+                private.attributes.is_last = true;
+            }
+            _ => {}
+        }
+    }
+
+    /// Gives the current thread, lane or task its own copies, and returns them.
+    pub(super) fn privatise(&mut self, sharing: &Sharing) -> Vec<Place> {
+        let mut copies = Vec::new();
+        for Private { name, original, is_section, attributes, .. } in &sharing.privates {
+            let init = match () {
+                _ if *is_section => {
+                    Some(Value::new(self.allocate(original.span), original.ty.clone()).into())
+                }
+                _ => attributes.is_copied.then(|| Operand::Place(original.clone())),
+            };
+            self.define(name, original.ty.unqualified(), init, original.span);
+            copies.extend(
+                self.lookup_name(&crate::scope::plain(name), original.span)
+                    .and_then(|b| b.operand(original.span)?.place().cloned()),
+            );
+        }
+        copies
+    }
+
+    pub(super) fn set_linear_variables(&mut self, sharing: &Sharing, iteration: &Term) {
+        for Private { name, original, attributes, .. } in &sharing.privates {
+            if let Some((start, step)) = &attributes.linear {
+                let value = Value::new(start + step * iteration, original.ty.unqualified());
+                self.define(name, value.ty.clone(), Some(value.into()), original.span);
+            }
+        }
+    }
+
+    /// Writes reductions and last values to the originals. Inside a team, `is_last` says whether
+    /// this thread ran the last iteration, and all threads combine their parts safely.
+    pub(super) fn write_results(&mut self, sharing: &Sharing, is_last: Option<&Cond>) {
+        for Private { result: (place, size), attributes, .. } in &sharing.privates {
+            let mut manner = Manner::plain(AccessKind::Write);
+            let mut when = Cond::from_bool(attributes.is_last || attributes.is_reduced);
+            match is_last {
+                Some(_) if attributes.is_reduced => {
+                    manner.mode = Mode::Atomic { scope: Scope::Block, operation: Atomic::Other }
+                }
+                // With `firstprivate` too, the standard orders this write after every copy.
+                Some(_) if attributes.is_copied => manner.is_uncertain = true,
+                _ => {}
+            }
+            if let Some(is_last) = is_last.filter(|_| !attributes.is_reduced) {
+                when = when.and(is_last);
+            }
+            let is_ordered = manner.is_uncertain;
+            self.when(&when, |m| {
+                let targets = if is_ordered {
+                    m.targets(&place.address).0
+                } else {
+                    m.touch(place, size, &manner)
+                };
+                targets.iter().for_each(|target| m.forget_bytes(target, size));
+            });
+        }
+    }
+}

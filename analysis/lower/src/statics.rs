@@ -1,0 +1,149 @@
+//! Variables with static storage: globals, static members and locals, and `__shared__` memory.
+
+use crate::machine::{Machine, digest};
+use crate::memory::base_address;
+use crate::operand::{Place, Value};
+use crate::scope::{Binding, Context};
+use crate::store::{Object, Storage};
+use crate::types::{Kind, Type};
+use ldls_syntax::ast::{Decl, ExprKind, Name, Span, Variable};
+
+impl Machine<'_> {
+    pub fn static_variable(&mut self, variable: &Variable, context: &Context) -> Binding {
+        if variable.specifiers.is_shared && self.region.is_some() {
+            let ty =
+                self.within(context, |m| m.variable_type(variable)).unwrap_or_else(Type::foreign);
+            return Binding::Variable { place: self.shared_variable(variable, ty), depth: 1 };
+        }
+        let types = context.bindings.iter().filter(|(_, b)| !matches!(b, Binding::Variable { .. }));
+        let instance: Vec<u64> = types.map(|(_, binding)| binding.key()).collect();
+        let key = digest((variable.span, context.class, &instance));
+        if let Some(known) = self.statics.get(&key) {
+            return known.clone();
+        }
+        let created = self.at_startup(|m| m.within(context, |m| m.create_static(variable, key)));
+        let binding = created.unwrap_or_else(|| Binding::Constant(Value::int(0)));
+        self.statics.insert(key, binding.clone());
+        binding
+    }
+
+    fn create_static(&mut self, variable: &Variable, key: u64) -> Binding {
+        let mut ty = self.variable_type(variable);
+        // An initialiser that names its own variable must not start this again.
+        let unknown = Value::new(self.unknown(&variable.name, ty.range()), ty.unqualified());
+        self.statics.insert(key, Binding::Constant(unknown));
+        let is_constant = ty.is_immutable() || variable.specifiers.is_constexpr;
+        let specifiers = variable.specifiers;
+        let is_on_device = specifiers.is_device || specifiers.is_constant;
+        let is_local = self.stack.iter().rev().nth(1).is_some_and(|outer| {
+            outer.function.as_ref().is_some_and(|f| f.span.chunk == variable.span.chunk)
+        });
+        let is_initial =
+            self.is_program_start && !is_on_device && !is_local && !specifiers.is_extern;
+        let init =
+            variable.init.as_ref().filter(|_| is_constant || is_initial || ty.kind == Kind::Void);
+        let operand = init.map(|init| self.eval(init));
+        if let Some(operand) = &operand {
+            ty = self.deduced(&variable.ty, ty, operand);
+            if is_constant && !ty.is_aggregate() {
+                return Binding::Constant(self.convert_operand(operand.clone(), &ty));
+            }
+        }
+        let is_thread_local = specifiers.is_thread_local || self.is_threadprivate(&variable.name);
+        let storage = if is_thread_local { Storage::ThreadLocal } else { Storage::Static };
+        let place = self.static_object(&variable.name, key, &ty, variable.span, storage);
+        let slot = self.store.find(key);
+        if operand.is_some() || (is_initial && ty.record().is_some()) {
+            self.initialise(&place, operand);
+        } else if is_initial && !ty.is_aggregate() && !ty.is_pointer() && !ty.is_unresolved() {
+            self.zero(&place);
+        }
+        if let Some(slot) = slot {
+            self.store.backdate(slot);
+            if !is_constant {
+                self.globals.push(slot);
+            }
+            self.store[slot].initial = variable.init.as_ref().and_then(|init| match init.kind {
+                ExprKind::Int { value, .. } => Some(value.into()),
+                _ => None,
+            });
+        }
+        Binding::Variable { place, depth: 0 }
+    }
+
+    fn static_object(
+        &mut self,
+        name: &Name,
+        identity: u64,
+        ty: &Type,
+        span: Span,
+        storage: Storage,
+    ) -> Place {
+        let mut object = Object::new(name.clone(), identity, storage, span);
+        object.ty = Some(ty.clone());
+        self.add_lasting(object, true);
+        Place::new(base_address(identity, name, Vec::new(), false), ty.clone(), span, name.clone())
+    }
+
+    /// A name that nothing declares: a constant or a global from a header that was not read.
+    pub fn undeclared(&mut self, name: &Name, span: Span) -> Place {
+        let key = digest(name);
+        if let Some(Binding::Variable { place, .. }) = self.statics.get(&key) {
+            return place.at(span);
+        }
+        let place = self.static_object(name, key, &Type::foreign(), span, Storage::Static);
+        self.statics.insert(key, Binding::Variable { place: place.clone(), depth: 0 });
+        place
+    }
+
+    fn is_threadprivate(&self, name: &Name) -> bool {
+        let lists = |decl: &Decl| match decl {
+            Decl::Omp(directive) => {
+                directive.words.first().is_some_and(|word| word == "threadprivate")
+                    && self.names_in(directive.span).contains(name)
+            }
+            _ => false,
+        };
+        self.program.openmp_items().iter().any(|item| match &item.decl {
+            Decl::Record(record) => record.members.iter().any(lists),
+            decl => lists(decl),
+        })
+    }
+
+    /// All `extern __shared__` arrays of a kernel start at one address.
+    fn shared_variable(&mut self, variable: &Variable, ty: Type) -> Place {
+        let key = if variable.specifiers.is_extern { 0 } else { digest((variable.span, &ty)) };
+        let name = &variable.name;
+        let known =
+            self.region.as_ref().and_then(|region| region.shared_variables.get(&key)).cloned();
+        let address = known.unwrap_or_else(|| {
+            let mut object =
+                Object::new(name.clone(), self.fresh_id(), Storage::Static, variable.span);
+            (object.ty, object.depth) = (Some(ty.clone()), 1);
+            let address = base_address(object.identity, name, Vec::new(), false);
+            let slot = self.add_lasting(object, false);
+            let block =
+                self.frames.iter().take(1).flat_map(|f| f.variables()).map(|v| v.term()).collect();
+            if let Some(version) =
+                &mut std::rc::Rc::make_mut(&mut self.store[slot].contents).version
+            {
+                version.args = block;
+            }
+            if let Some(region) = &mut self.region {
+                region.shared_variables.insert(key, address.clone());
+            }
+            address
+        });
+        Place::new(address, ty, variable.span, name.clone())
+    }
+
+    /// Code that was not executed may have changed the globals that `may_change` accepts.
+    pub fn forget_globals(&mut self, may_change: impl Fn(&Self, &Name) -> bool) {
+        self.is_program_start = false;
+        for slot in self.globals.clone() {
+            if may_change(self, &self.store[slot].name) {
+                self.forget_as_input(slot);
+            }
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! Barrier divergence: a barrier that one thread of a group executes and another does not.
+
+use crate::Analysis;
+use crate::describe::{Viewpoint, site_of};
+use crate::scenario::Certainty;
+use crate::sides::Side;
+use ldls_model::{
+    AccessKind, Atom, Cause, Code, Cond, Finding, Frame, Point, Severity, Sync, SyncKind,
+};
+use ldls_syntax::ast::Span;
+
+impl Analysis<'_> {
+    pub fn find_divergence(&mut self) -> Vec<Finding<Span>> {
+        let mut findings: Vec<(Cond, Finding<Span>)> = Vec::new();
+        for Sync { point, kind } in &self.model.syncs {
+            let SyncKind::Barrier { depth, exits } = kind else { continue };
+            let is_listed = |finding: &Finding<Span>| {
+                finding.accesses.iter().any(|site| site.place == point.span)
+            };
+            if findings.iter().any(|(_, finding)| is_listed(finding)) {
+                continue;
+            }
+            let forks = point.frames.iter().skip(*depth).filter(|frame| !frame.is_loop());
+            let coordinates: Vec<&Atom> = forks.flat_map(Frame::variables).collect();
+            let uneven = Cond::all(
+                point
+                    .guard
+                    .conjuncts()
+                    .iter()
+                    .filter(|c| coordinates.iter().any(|v| c.mentions(v)))
+                    .cloned(),
+            );
+            if let Some((_, same_cause)) = findings.iter_mut().find(|(cause, _)| *cause == uneven) {
+                same_cause.accesses.push(site_of(
+                    point,
+                    AccessKind::Barrier,
+                    false,
+                    "nor this one".into(),
+                ));
+            } else if !uneven.is_true() {
+                let renamed = self.sides.other(*depth, 1);
+                let other =
+                    Side::new(coordinates.iter().map(|&v| (v.clone(), renamed.term(&v.term()))));
+                findings.extend(
+                    self.diverges(point, &uneven, exits, &other, *depth)
+                        .map(|finding| (uneven, finding)),
+                );
+            }
+        }
+        findings.into_iter().map(|entry| entry.1).collect()
+    }
+
+    fn diverges(
+        &mut self,
+        point: &Point,
+        uneven: &Cond,
+        exits: &Cond,
+        other: &Side,
+        depth: usize,
+    ) -> Option<Finding<Span>> {
+        let skips = point.guard.and(&other.cond(uneven).not());
+        let facts = self.sides.relevant(&point.facts.and(&other.cond(&point.facts)), &skips);
+        let answer = self.solver.check(&skips.and(&facts));
+        if answer.is_unsat() {
+            return None;
+        }
+        let goes_elsewhere = skips.and(&other.cond(exits));
+        let has_only_exited = self.solver.refutes(&goes_elsewhere.and(&facts));
+        let (is_proved, is_particular, values) =
+            match self.certainty(if has_only_exited { &skips } else { &goes_elsewhere }, &facts) {
+                Certainty::Proved(values) => (true, false, Some(values)),
+                Certainty::Particular(values) => (false, true, Some(values)),
+                Certainty::DataDependent => (false, false, answer.values()),
+            };
+        let own = Side::default();
+        let viewpoint = values.as_ref().map(|values| Viewpoint {
+            model: self.model,
+            values,
+            depth,
+            is_task: false,
+        });
+        let witness = viewpoint
+            .as_ref()
+            .map(|view| view.witness([(point, &own), (point, other)], None, &skips));
+        let [waiter, absentee] =
+            witness.as_ref().map_or(["one thread".into(), "another".into()], |w| {
+                w.threads.clone().map(|thread| thread.name)
+            });
+        let mut message = match (has_only_exited, is_proved || is_particular) {
+            (true, true) => format!("{waiter} waits at this barrier after {absentee} has returned"),
+            (false, true) => {
+                format!("{waiter} waits at this barrier, which {absentee} does not reach")
+            }
+            (true, false) => "some threads may have returned before this barrier".to_string(),
+            (false, false) => "some threads may not reach this barrier".to_string(),
+        };
+        message.extend(
+            witness
+                .as_ref()
+                .filter(|_| is_particular)
+                .map(|witness| crate::describe::circumstances(self.model, witness)),
+        );
+        Some(Finding {
+            code: Code::BarrierDivergence,
+            severity: if is_proved && !has_only_exited {
+                Severity::Error
+            } else {
+                Severity::Warning
+            },
+            message,
+            place: point.span,
+            object: None,
+            accesses: vec![site_of(
+                point,
+                AccessKind::Barrier,
+                false,
+                "not every thread reaches this barrier".into(),
+            )],
+            notes: witness.iter().filter_map(crate::describe::launch_note).collect(),
+            witness,
+            cause: Cause::Divergence,
+        })
+    }
+}

@@ -1,0 +1,307 @@
+//! Races to findings: one for each cause, in the words of CUDA or OpenMP.
+
+use crate::describe::{Viewpoint, circumstances, launch_note, site_of};
+use crate::parallel::{Overlap, warp_of};
+use crate::races::{Doubt, Race, site};
+use crate::sides::Side;
+use ldls_model::{
+    Access, Atoms, Cause, Code, Cond, Finding, ForkKind, Frame, Model, Role, Severity, SyncKind,
+    Witness,
+};
+use ldls_syntax::ast::Span;
+use std::cmp::Reverse;
+
+fn shared_loop(race: &Race) -> Option<Span> {
+    let [a, b] = race.accesses;
+    a.point.frames[race.meeting.depth..a.point.common_depth(&b.point)].iter().find_map(|frame| {
+        match frame {
+            Frame::Loop(frame) => frame.worksharing,
+            Frame::Fork(fork) => (fork.kind == ForkKind::Iterations).then_some(fork.directive),
+            Frame::Task(_) => None,
+        }
+    })
+}
+
+fn nowait(model: &Model, race: &Race) -> Option<Span> {
+    let [a, b] = race.accesses.map(|access| &access.point);
+    let skipped =
+        || model.syncs.iter().filter(|sync| sync.kind == SyncKind::Nowait).map(|sync| &sync.point);
+    let between = skipped().find(|point| a.order < point.order && point.order < b.order);
+    // Or it lets a thread start the next iteration of an enclosing loop.
+    let around = || {
+        skipped().find(|point| {
+            point.order > b.order
+                && point.frames[..point.common_depth(a)].iter().any(Frame::is_loop)
+        })
+    };
+    between.or_else(around).map(|point| point.span)
+}
+
+fn cause(model: &Model, race: &Race) -> Cause<Span> {
+    let [a, b] = race.accesses;
+    let fork = match (&race.shortfall, &race.meeting.overlap) {
+        (Some(shortfall), _) => return shortfall.clone(),
+        (None, Overlap::Task(directive)) => return Cause::Task { directive: *directive },
+        (None, Overlap::Fork(fork)) => fork,
+    };
+    match fork.kind {
+        ForkKind::Blocks => Cause::AcrossGroups,
+        ForkKind::Threads => {
+            let warps = warp_of(model).zip(race.values.as_ref()).map(|(warp, values)| {
+                [values.term(&warp), values.term(&race.meeting.other.term(&warp))]
+            });
+            Cause::SameGroup { within_warp: warps.is_some_and(|[a, b]| a == b) }
+        }
+        _ if model.object(a.object).is_scalar && a.point.order == b.point.order => {
+            Cause::SharedVariable { directive: shared_loop(race).unwrap_or(fork.directive) }
+        }
+        _ if shared_loop(race).is_some() => Cause::LoopCarried,
+        ForkKind::Teams => Cause::AcrossGroups,
+        _ => nowait(model, race).map_or(Cause::SameGroup { within_warp: false }, |directive| {
+            Cause::Nowait { directive }
+        }),
+    }
+}
+
+fn verb(access: &Access) -> &'static str {
+    match (access.is_write(), access.atomic_scope()) {
+        (false, _) => "reads",
+        (true, Some(_)) => "updates",
+        (true, None) => "writes",
+    }
+}
+
+/// Whether the variable is only ever changed by a statement that also reads it, like a sum.
+fn is_accumulated(model: &Model, write: &Access) -> bool {
+    let accesses = model.accesses.iter().filter(|access| access.object == write.object);
+    accesses
+        .filter(|access| access.point.frames.len() > 1 || access.is_write())
+        .take(1)
+        .all(|first| !first.is_write())
+}
+
+fn message(
+    model: &Model,
+    race: &Race,
+    cause: &Cause<Span>,
+    [first, second]: [&Access; 2],
+    witness: Option<&Witness>,
+) -> String {
+    let name = &model.object(first.object).name;
+    let known = witness.filter(|_| !matches!(race.doubt, Some(Doubt::Data | Doubt::Budget)));
+    let element = known
+        .and_then(|witness| witness.element.clone())
+        .unwrap_or(if first.text.len() > 48 { name.to_string() } else { first.text.to_string() });
+    let unit = match (cause, race.meeting.fork_kind()) {
+        (Cause::LoopCarried, _) => "iteration",
+        (_, None) => "task",
+        (_, Some(ForkKind::Blocks)) => "block",
+        (_, Some(ForkKind::Teams)) => "team",
+        _ => "thread",
+    };
+    let [who, whom] = known.map_or([format!("one {unit}"), "another".to_string()], |witness| {
+        witness.threads.clone().map(|thread| thread.name)
+    });
+    let (who, whom) = match (who.as_str(), whom.as_str()) {
+        ("a task", "a task") => (who, "another task".to_string()),
+        (_, "a task") => ("a thread".to_string(), "a task that it created".to_string()),
+        _ => (who, whom),
+    };
+    let is_sure = known.is_some() && race.doubt != Some(Doubt::Synchronisation);
+    let does = if is_sure {
+        verb(first).to_string()
+    } else {
+        format!("may {}", verb(first).trim_end_matches('s'))
+    };
+    let plain = format!("{who} {does} `{element}` while {whom} {} it", verb(second));
+    match cause {
+        _ if race.code == Code::BenignRace => format!(
+            "several threads {}store the same value to `{element}`",
+            if is_sure { "" } else { "may " }
+        ),
+        Cause::NarrowScope(_) => {
+            format!("{plain}; synchronisation of block scope does not reach another block")
+        }
+        Cause::MissingFence { before: true, .. } => {
+            format!("{plain}; no fence comes before the atomic that hands it over")
+        }
+        Cause::MissingFence { before: false, .. } => {
+            format!("{plain}; no fence follows the atomic that takes it over")
+        }
+        Cause::SharedVariable { .. } if !first.locks.is_empty() => {
+            format!("{plain}; the lock does not keep them apart")
+        }
+        Cause::SharedVariable { .. } if is_accumulated(model, first) => {
+            format!("`{name}` is shared; threads update it at the same time")
+        }
+        Cause::SharedVariable { .. } => format!("`{name}` is shared; each thread needs its own"),
+        Cause::Nowait { .. } => {
+            let (early, late) = (race.accesses[1], race.accesses[0]);
+            let done = if late.is_write() { "written" } else { "read" };
+            format!(
+                "`nowait` {} a thread {} `{}` before it is {done}",
+                if is_sure { "lets" } else { "may let" },
+                verb(early).trim_end_matches('s'),
+                early.text
+            )
+        }
+        Cause::LoopCarried if !first.is_write() => {
+            format!("{who} {does} what {whom} writes: `{element}`")
+        }
+        _ => plain,
+    }
+}
+
+fn finding(model: &Model, race: &Race, cause: Cause<Span>, further: &[&Access]) -> Finding<Span> {
+    let own = Side::default();
+    // The read comes first, or else the later write.
+    let mut parties = [(race.accesses[1], &race.meeting.other), (race.accesses[0], &own)];
+    if parties[0].0.point.order == parties[1].0.point.order
+        || (parties[0].0.is_write() && !parties[1].0.is_write())
+    {
+        parties.reverse();
+    }
+    let [(first, first_side), (second, _)] = parties;
+    let witness = race.values.as_ref().map(|values| {
+        let view = Viewpoint {
+            model,
+            values,
+            depth: race.meeting.depth,
+            is_task: race.meeting.fork_kind().is_none(),
+        };
+        let about = Cond::all(
+            race.accesses
+                .iter()
+                .flat_map(|x| [x.point.guard.clone(), Cond::zero(&x.offset)])
+                .filter(|c| !c.is_false())
+                .map(|c| c.or(&crate::phase::unproved())),
+        );
+        view.witness(
+            parties.map(|(access, side)| (&access.point, side)),
+            Some(view.element(first, first_side)),
+            &about,
+        )
+    });
+    let mut message = message(model, race, &cause, [first, second], witness.as_ref());
+    message.extend(
+        witness
+            .as_ref()
+            .filter(|_| race.doubt == Some(Doubt::ParticularValues))
+            .map(|witness| circumstances(model, witness)),
+    );
+    let is_named = !matches!(race.doubt, Some(Doubt::Data | Doubt::Budget));
+    let label = |index: usize, access: &Access| match witness.as_ref().filter(|_| is_named) {
+        Some(witness) => format!("{} {} here", witness.threads[index].name, verb(access)),
+        None => format!("{} {} here", ["one thread", "another thread"][index], verb(access)),
+    };
+    let mut labels = [label(0, first), label(1, second)];
+    if matches!(cause, Cause::SameGroup { .. }) && first.point.order != second.point.order {
+        labels[0].push_str(", with no barrier between");
+    }
+    let more = further.iter().map(|access| {
+        (*access, format!("also {} here", if access.is_write() { "written" } else { "read" }))
+    });
+    let sites = [first, second].into_iter().zip(labels).chain(more);
+    let doubt =
+        race.doubt.filter(|_| race.code != Code::BenignRace).and_then(|doubt| match doubt {
+            Doubt::Data => {
+                Some("whether they meet depends on values that are only known at run time")
+            }
+            Doubt::Synchronisation => {
+                Some("a wait or a call that is not understood may order them")
+            }
+            Doubt::Budget => {
+                Some("the indices were too hard to compare within the solver's budget")
+            }
+            Doubt::ParticularValues => None,
+        });
+    let launch = witness.as_ref().filter(|_| is_named).and_then(launch_note);
+    Finding {
+        code: race.code,
+        severity: race.severity(),
+        message,
+        place: first.point.span,
+        object: Some(model.object(first.object).name.clone()),
+        accesses: sites
+            .map(|(access, label)| {
+                site_of(&access.point, access.kind, access.atomic_scope().is_some(), label)
+            })
+            .collect(),
+        notes: launch.into_iter().chain(doubt.map(String::from)).collect(),
+        witness,
+        cause,
+    }
+}
+
+struct Group<'r, 'm> {
+    lead: &'r Race<'m>,
+    cause: Cause<Span>,
+    further: Vec<&'m Access>,
+}
+
+impl Group<'_, '_> {
+    fn has(&self, access: &Access) -> bool {
+        self.lead.accesses.iter().chain(&self.further).any(|own| site(own) == site(access))
+    }
+
+    fn explains(&self, race: &Race, cause: &Cause<Span>) -> bool {
+        let is_same_kind = std::mem::discriminant(&self.cause) == std::mem::discriminant(cause)
+            && self.lead.code == race.code;
+        let known = race.accesses.iter().filter(|access| self.has(access)).count();
+        let is_benign = race.code == Code::BenignRace;
+        self.lead.accesses[0].object == race.accesses[0].object
+            && (known == 2
+                || matches!(self.cause, Cause::SharedVariable { .. })
+                || (known == 1 && (is_same_kind || is_benign)))
+    }
+}
+
+/// A possible race whose index or guard reads a variable that is raced on is that race again.
+fn is_consequence(model: &Model, race: &Race, groups: &[Group]) -> bool {
+    let mut atoms = Atoms::default();
+    race.accesses.iter().for_each(|access| atoms.add_term(&access.offset));
+    let shared = groups.iter().filter(|group| {
+        matches!(group.cause, Cause::SharedVariable { .. })
+            && group.lead.accesses[0].object != race.accesses[0].object
+    });
+    let names: Vec<_> =
+        shared.map(|group| &model.object(group.lead.accesses[0].object).name).collect();
+    race.severity() == Severity::Warning
+        && atoms
+            .iter()
+            .filter_map(|atom| atom.symbol())
+            .any(|s| s.role == Role::Opaque && names.contains(&&s.name))
+}
+
+pub fn findings(model: &Model, races: &[Race]) -> Vec<Finding<Span>> {
+    let mut ranked: Vec<(&Race, Cause<Span>)> =
+        races.iter().map(|race| (race, cause(model, race))).collect();
+    ranked.sort_by_key(|(race, cause)| {
+        let [a, b] = race.accesses;
+        let is_shared = matches!(cause, Cause::SharedVariable { .. });
+        (
+            Reverse(race.severity()),
+            !is_shared,
+            race.shortfall.is_none(),
+            Reverse(race.meeting.depth),
+            a.point.span == b.point.span,
+            b.point.order,
+        )
+    });
+    let mut groups: Vec<Group> = Vec::new();
+    for (race, cause) in ranked {
+        if let Some(group) = groups.iter_mut().find(|group| group.explains(race, &cause)) {
+            for access in race.accesses {
+                if !group.has(access) {
+                    group.further.push(access);
+                }
+            }
+        } else if !is_consequence(model, race, &groups) {
+            groups.push(Group { lead: race, cause, further: Vec::new() });
+        }
+    }
+    groups
+        .into_iter()
+        .map(|group| finding(model, group.lead, group.cause, &group.further))
+        .collect()
+}

@@ -1,0 +1,255 @@
+//! The cheap test for a conjunction of linear constraints: equalities are solved over the integers,
+//! then variables are projected out (Fourier-Motzkin, with bounds rounded). Nearly all queries end
+//! here, with a refutation or a point; the rest go to isl.
+
+use ldls_model::gcd;
+
+/// The decisions of the search that a constraint depends on, one bit each.
+pub type Reasons = u128;
+
+/// `Σ coefficient * variable + constant`, which is `== 0` or `>= 0`.
+#[derive(Clone, Debug)]
+pub struct Row {
+    /// Sorted by variable.
+    pub terms: Vec<(u32, i128)>,
+    pub constant: i128,
+    pub is_equality: bool,
+    pub reasons: Reasons,
+}
+
+#[derive(Debug)]
+pub enum Linear {
+    Empty(Reasons),
+    Point(Vec<i128>),
+    Undecided,
+}
+
+const MAX_ROWS: usize = 300;
+const MAX_MAGNITUDE: i128 = 1 << 100;
+
+enum Stop {
+    Empty(Reasons),
+    TooHard,
+}
+
+enum Step {
+    /// The variable is `row` of the later variables, itself included if it was only shifted.
+    Define(u32, Row),
+    Bound(u32, Vec<Row>),
+}
+
+impl Row {
+    fn coefficient(&self, variable: u32) -> i128 {
+        self.terms.iter().find(|term| term.0 == variable).map_or(0, |term| term.1)
+    }
+
+    /// `self * own + other * scale`
+    fn combined(&self, own: i128, other: &Row, scale: i128) -> Result<Row, Stop> {
+        let mix = |a: i128, b: i128| {
+            let sum =
+                a.checked_mul(own).zip(b.checked_mul(scale)).and_then(|(a, b)| a.checked_add(b));
+            sum.filter(|sum| sum.abs() < MAX_MAGNITUDE).ok_or(Stop::TooHard)
+        };
+        let mut terms = Vec::with_capacity(self.terms.len() + other.terms.len());
+        let (mut left, mut right) = (self.terms.iter().peekable(), other.terms.iter().peekable());
+        while let Some(variable) =
+            [left.peek(), right.peek()].into_iter().flatten().map(|term| term.0).min()
+        {
+            let a = left.next_if(|term| term.0 == variable).map_or(0, |term| term.1);
+            let b = right.next_if(|term| term.0 == variable).map_or(0, |term| term.1);
+            terms.extend(Some((variable, mix(a, b)?)).filter(|term| term.1 != 0));
+        }
+        Ok(Row {
+            terms,
+            constant: mix(self.constant, other.constant)?,
+            is_equality: self.is_equality,
+            reasons: self.reasons | other.reasons,
+        })
+    }
+
+    /// Divides by the coefficients' common factor. `None` if the row always holds.
+    fn normalised(mut self) -> Result<Option<Row>, Stop> {
+        if self.terms.iter().any(|term| term.1.abs() == 1) {
+            return Ok(Some(self));
+        }
+        let common = self.terms.iter().fold(0, |g, term| gcd(g, term.1));
+        let is_false = match (common, self.is_equality) {
+            (0, true) => self.constant != 0,
+            (0, false) => self.constant < 0,
+            (_, is_equality) => is_equality && self.constant % common != 0,
+        };
+        if is_false {
+            return Err(Stop::Empty(self.reasons));
+        }
+        if common > 1 {
+            self.terms.iter_mut().for_each(|term| term.1 /= common);
+            self.constant = self.constant.div_euclid(common);
+        }
+        Ok((common != 0).then_some(self))
+    }
+
+    fn value_without(&self, skipped: Option<u32>, point: &[i128]) -> Option<i128> {
+        let mut terms = self.terms.iter().filter(|term| Some(term.0) != skipped);
+        terms.try_fold(self.constant, |sum, term| {
+            sum.checked_add(term.1.checked_mul(point[term.0 as usize])?)
+        })
+    }
+}
+
+struct System {
+    rows: Vec<Row>,
+    steps: Vec<Step>,
+    variables: usize,
+}
+
+impl System {
+    fn add(&mut self, row: Row) -> Result<(), Stop> {
+        self.rows.extend(row.normalised()?);
+        Ok(())
+    }
+
+    /// Adds `change` times its coefficient to every row that has `variable`.
+    fn rewrite(&mut self, variable: u32, change: &Row) -> Result<(), Stop> {
+        let affected: Vec<Row> =
+            self.rows.extract_if(.., |row| row.coefficient(variable) != 0).collect();
+        affected
+            .into_iter()
+            .try_for_each(|row| self.add(row.combined(1, change, row.coefficient(variable))?))
+    }
+
+    /// Removes a variable with a unit coefficient, or takes one step of Euclid's algorithm.
+    fn solve_equality(&mut self, index: usize) -> Result<(), Stop> {
+        let row = self.rows[index].clone();
+        let Some(&(variable, pivot)) = row.terms.iter().rev().min_by_key(|term| term.1.abs())
+        else {
+            return Ok(());
+        };
+        let unit = Row { terms: vec![(variable, 1)], constant: 0, is_equality: true, reasons: 0 };
+        let change = if pivot.abs() == 1 {
+            Row { terms: Vec::new(), ..unit.clone() }.combined(1, &row, -pivot)?
+        } else {
+            let others = row.terms.iter().filter(|term| term.0 != variable);
+            let quotients =
+                others.map(|term| (term.0, -term.1.div_euclid(pivot))).filter(|term| term.1 != 0);
+            Row { terms: quotients.collect(), ..unit.clone() }
+        };
+        self.steps.push(Step::Define(variable, unit.combined(1, &change, 1)?));
+        self.rewrite(variable, &change)
+    }
+
+    /// Keeps the tightest of parallel rows. Says whether two opposite ones made an equality.
+    fn merge_parallel(&mut self) -> Result<bool, Stop> {
+        fn direction(row: &Row) -> impl Iterator<Item = (u32, i128)> {
+            let sign = row.terms[0].1.signum();
+            row.terms.iter().map(move |term| (term.0, term.1 * sign))
+        }
+        let rank = |row: &Row| (row.terms[0].1 > 0, row.constant, row.reasons);
+        self.rows.sort_unstable_by(|a, b| {
+            direction(a).cmp(direction(b)).then_with(|| rank(a).cmp(&rank(b)))
+        });
+        self.rows.dedup_by(|next, kept| next.terms == kept.terms);
+        let mut has_equality = false;
+        for index in 1..self.rows.len() {
+            let (a, b) = (&self.rows[index - 1], &self.rows[index]);
+            if a.constant + b.constant <= 0 && direction(a).eq(direction(b)) {
+                let reasons = a.reasons | b.reasons;
+                if a.constant + b.constant < 0 {
+                    return Err(Stop::Empty(reasons));
+                }
+                (self.rows[index].is_equality, self.rows[index].reasons, has_equality) =
+                    (true, reasons, true);
+            }
+        }
+        Ok(has_equality)
+    }
+
+    /// Projects out the variable that is cheapest, preferring one whose projection is exact.
+    fn project(&mut self) -> Result<(), Stop> {
+        let mut counts = vec![[(0usize, false); 2]; self.variables];
+        for &(variable, coefficient) in self.rows.iter().flat_map(|row| &row.terms) {
+            let side = &mut counts[variable as usize][usize::from(coefficient < 0)];
+            *side = (side.0 + 1, side.1 || coefficient.abs() > 1);
+        }
+        let present =
+            counts.iter().enumerate().rev().filter(|(_, [lower, upper])| lower.0 + upper.0 > 0);
+        let cost = |(_, [lower, upper]): &(usize, &[(usize, bool); 2])| {
+            (lower.1 && upper.1, (lower.0 * upper.0) as isize - (lower.0 + upper.0) as isize)
+        };
+        let Some((variable, [lower, upper])) = present.min_by_key(cost) else { return Ok(()) };
+        if self.rows.len() + lower.0 * upper.0 > MAX_ROWS {
+            return Err(Stop::TooHard);
+        }
+        let variable = variable as u32;
+        let bounds: Vec<Row> =
+            self.rows.extract_if(.., |row| row.coefficient(variable) != 0).collect();
+        for lower in bounds.iter().filter(|row| row.coefficient(variable) > 0) {
+            for upper in bounds.iter().filter(|row| row.coefficient(variable) < 0) {
+                self.add(lower.combined(
+                    -upper.coefficient(variable),
+                    upper,
+                    lower.coefficient(variable),
+                )?)?;
+            }
+        }
+        self.steps.push(Step::Bound(variable, bounds));
+        Ok(())
+    }
+
+    fn eliminate_all(&mut self) -> Result<(), Stop> {
+        while !self.rows.is_empty() {
+            let smallest = |row: &Row| row.terms.iter().map(|term| term.1.abs()).min();
+            let equalities = self.rows.iter().enumerate().filter(|(_, row)| row.is_equality);
+            let easiest =
+                equalities.min_by_key(|(_, row)| (smallest(row), row.terms.len())).map(|e| e.0);
+            match easiest {
+                Some(index) => self.solve_equality(index)?,
+                None => {
+                    if !self.merge_parallel()? {
+                        self.project()?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Undoes the steps, giving each variable the value nearest to 0 that its bounds allow.
+    fn point(&self) -> Option<Vec<i128>> {
+        let mut point = vec![0; self.variables];
+        for step in self.steps.iter().rev() {
+            match step {
+                Step::Define(variable, row) => {
+                    point[*variable as usize] = row.value_without(None, &point)?
+                }
+                Step::Bound(variable, rows) => {
+                    let (mut low, mut high) = (i128::MIN, i128::MAX);
+                    for row in rows {
+                        let (rest, coefficient) = (
+                            row.value_without(Some(*variable), &point)?,
+                            row.coefficient(*variable),
+                        );
+                        match coefficient > 0 {
+                            true => low = low.max(-rest.div_euclid(coefficient)),
+                            false => high = high.min(rest.div_euclid(-coefficient)),
+                        }
+                    }
+                    point[*variable as usize] = (low <= high).then(|| 0.clamp(low, high))?;
+                }
+            }
+        }
+        Some(point)
+    }
+}
+
+pub fn solve(rows: &[Row], variables: usize) -> Linear {
+    let mut system = System { rows: Vec::with_capacity(rows.len()), steps: Vec::new(), variables };
+    let result = rows
+        .iter()
+        .try_for_each(|row| system.add(row.clone()))
+        .and_then(|()| system.eliminate_all());
+    match result {
+        Err(Stop::Empty(reasons)) => Linear::Empty(reasons),
+        Err(Stop::TooHard) => Linear::Undecided,
+        Ok(()) => system.point().map_or(Linear::Undecided, Linear::Point),
+    }
+}

@@ -1,0 +1,196 @@
+//! Decides conditions over integer terms.
+//!
+//! [`search`] splits disjunctions lazily over a linear relaxation, in which each product and each
+//! bit operation is a variable of its own, and tightens it with [`lemmas`]. What those do not
+//! settle is split here, on the values of one variable. `Unsat` is a proof. `Sat` carries values
+//! under which the original condition evaluates to true.
+
+mod assignment;
+mod eliminate;
+mod isl;
+mod lemmas;
+mod search;
+
+pub use assignment::Assignment;
+
+use ldls_model::{Atom, AtomKind, Atoms, Cond, CondKind, Substitution, Term};
+use rustc_hash::FxHashMap;
+use search::Found;
+use std::rc::Rc;
+
+/// Linear problems for one query, and for one region.
+const QUERY_BUDGET: u32 = 2_500;
+const REGION_BUDGET: u64 = 120_000;
+const MAX_SPLIT_DEPTH: u32 = 8;
+
+#[derive(Clone, Debug)]
+pub enum Answer {
+    Unsat,
+    Sat(Rc<Assignment>),
+    /// The budget ran out, or the arithmetic was too hard.
+    Unknown,
+}
+
+impl Answer {
+    pub fn is_unsat(&self) -> bool {
+        matches!(self, Answer::Unsat)
+    }
+
+    pub fn values(self) -> Option<Rc<Assignment>> {
+        match self {
+            Answer::Sat(values) => Some(values),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Solver {
+    cache: FxHashMap<Cond, Answer>,
+    spent: u64,
+    budget: u32,
+    /// Some proof took a divisor to be positive that is not known to be.
+    pub assumed_positive_divisor: bool,
+}
+
+impl Solver {
+    pub fn is_exhausted(&self) -> bool {
+        self.spent > REGION_BUDGET
+    }
+
+    pub fn check(&mut self, condition: &Cond) -> Answer {
+        self.check_within(condition, QUERY_BUDGET)
+    }
+
+    /// For a question that has a fallback, and is not worth the whole budget.
+    pub fn check_briefly(&mut self, condition: &Cond) -> Answer {
+        self.check_within(condition, QUERY_BUDGET / 25)
+    }
+
+    pub fn refutes(&mut self, condition: &Cond) -> bool {
+        self.check(condition).is_unsat()
+    }
+
+    fn check_within(&mut self, condition: &Cond, budget: u32) -> Answer {
+        if condition.is_false() {
+            return Answer::Unsat;
+        }
+        if let Some(known) = self.cache.get(condition) {
+            return known.clone();
+        }
+        let budget = if self.is_exhausted() { budget.min(8) } else { budget };
+        self.budget = budget;
+        let answer = self.decide(condition, 0);
+        self.spent += u64::from(budget - self.budget);
+        if budget == QUERY_BUDGET || !matches!(answer, Answer::Unknown) {
+            self.cache.insert(condition.clone(), answer.clone());
+        }
+        answer
+    }
+
+    fn decide(&mut self, condition: &Cond, depth: u32) -> Answer {
+        let (condition, definitions) = without_simple_equalities(condition);
+        let mut answer = self.split(&condition, depth);
+        if let Answer::Sat(values) = &mut answer {
+            for (variable, value) in definitions.iter().rev() {
+                let value = values.term(value).unwrap_or(0);
+                Rc::make_mut(values).set(variable, value);
+            }
+        }
+        answer
+    }
+
+    fn split(&mut self, condition: &Cond, depth: u32) -> Answer {
+        let mut untried = condition.clone();
+        let mut pivot: Option<(Atom, usize)> = None;
+        let mut is_complete = true;
+        for tried in 0.. {
+            let (relaxed, culprits) = match search::search(
+                &untried,
+                &mut self.budget,
+                &mut self.assumed_positive_divisor,
+            ) {
+                Found::Nothing if is_complete => return Answer::Unsat,
+                Found::Solution(values) => return Answer::Sat(Rc::new(values)),
+                Found::Relaxed(relaxed, culprits) if depth < MAX_SPLIT_DEPTH => (relaxed, culprits),
+                _ => break,
+            };
+            pivot = pivot.or_else(|| choose_pivot(&culprits, condition));
+            let Some((atom, _)) = pivot.as_ref().filter(|(_, limit)| tried < *limit) else { break };
+            let Some(value) = relaxed.get(atom).copied() else { break };
+            let is_value = Cond::equal(&atom.term(), &Term::int(value));
+            let case = Substitution::one(atom, Term::int(value)).cond(condition).and(&is_value);
+            match self.decide(&case, depth + 1) {
+                Answer::Unsat => {}
+                Answer::Unknown => is_complete = false,
+                found => return found,
+            }
+            untried = untried.and(&is_value.not());
+        }
+        Answer::Unknown
+    }
+}
+
+/// The atom whose value makes a culprit linear, and how many values are worth trying.
+fn choose_pivot(culprits: &[Vec<Atom>], condition: &Cond) -> Option<(Atom, usize)> {
+    const FEW: usize = 3;
+    const MANY: usize = 66;
+    let top =
+        |term: &Term| term.parts().iter().flat_map(|part| part.0.to_vec()).collect::<Vec<Atom>>();
+    let mut options: Vec<(u8, Atom)> = Vec::new();
+    let mut pending: Vec<Atom> = culprits.concat();
+    while let Some(atom) = pending.pop() {
+        match atom.kind() {
+            AtomKind::Pow2(exponent) => {
+                options.extend(top(exponent).into_iter().map(|atom| (0, atom)))
+            }
+            AtomKind::BitAnd(a, b) => pending.extend(top(a).into_iter().chain(top(b))),
+            AtomKind::Div(_, by) | AtomKind::Mod(_, by) if by.as_int().is_none() => {
+                pending.extend(top(by))
+            }
+            _ if is_enumerated(&atom, condition) => options.push((0, atom)),
+            _ if atom.range().width() < MANY as i128 => options.push((1, atom)),
+            _ => options.push((
+                2 + u8::from(atom.has(ldls_model::Role::Thread)) + u8::from(atom.varies()),
+                atom,
+            )),
+        }
+    }
+    let (class, atom) =
+        options.into_iter().min_by_key(|(class, atom)| (*class, atom.range().width()))?;
+    Some((atom, if class <= 1 { MANY } else { FEW }))
+}
+
+/// Whether a conjunct lists the values that `atom` can have.
+fn is_enumerated(atom: &Atom, condition: &Cond) -> bool {
+    let is_value = |case: &Cond| matches!(case.kind(), CondKind::Zero(term) if (term - term.constant()).as_atom() == Some(atom));
+    condition
+        .conjuncts()
+        .iter()
+        .any(|c| matches!(c.kind(), CondKind::Any(cases) if cases.iter().all(is_value)))
+}
+
+/// Substitutes `x = c` and `x = y + c`, so that equal things are spelled alike.
+fn without_simple_equalities(condition: &Cond) -> (Cond, Vec<(Atom, Term)>) {
+    let definition = |conjunct: &Cond| {
+        let CondKind::Zero(term) = conjunct.kind() else { return None };
+        let is_simple = term.parts().len() <= 2
+            && term.parts().iter().all(|(m, c)| m.len() == 1 && c.abs() == 1);
+        let variables = term.parts().iter().filter(|(m, _)| is_simple && m[0].depth() == 0);
+        let (monomial, sign) = variables.max_by_key(|(m, _)| m[0].range().width())?;
+        let value = monomial[0].term() - term * *sign;
+        (!Atoms::of_term(&value).contains(&monomial[0])).then(|| (monomial[0].clone(), value))
+    };
+    let (mut condition, mut definitions) = (condition.clone(), Vec::new());
+    while let Some((variable, value)) = condition.conjuncts().iter().find_map(definition) {
+        let range = variable.range();
+        let low = Cond::le(&Term::int(range.lo), &value);
+        let high = Cond::le(&value, &Term::int(range.hi));
+        let bounds =
+            [(range.lo, low), (range.hi, high)].into_iter().filter(|bound| bound.0.abs() < 1 << 64);
+        let rest = Substitution::one(&variable, value.clone()).cond(&condition);
+        condition = Cond::all(bounds.map(|bound| bound.1).chain([rest]));
+        definitions.push((variable, value));
+    }
+    (condition, definitions)
+}

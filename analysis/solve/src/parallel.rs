@@ -1,0 +1,218 @@
+//! May-happen-in-parallel: two accesses run at once when their spaces differ and their phases agree,
+//! and no lock, atomicity or loop order keeps them apart.
+
+use crate::phase::{Instance, Phases, Reach, Separator, unproved};
+use crate::sides::{Side, Sides};
+use crate::tasks;
+use ldls_model::{Access, Cond, Doacross, Fork, ForkKind, Frame, Model, Scope, SyncKind, Term};
+use ldls_syntax::ast::Span;
+use std::sync::Arc;
+
+pub const WARP_SIZE: i128 = 32;
+
+#[derive(Clone)]
+pub enum Overlap {
+    /// Different members of a fork.
+    Fork(Arc<Fork>),
+    /// The task of this directive, and its parent or a sibling.
+    Task(Span),
+}
+
+/// One way for two accesses to run at once.
+pub struct Meeting {
+    pub overlap: Overlap,
+    /// The frames before this index are the same for both.
+    pub depth: usize,
+    /// Who makes the second access.
+    pub other: Side,
+    pub condition: Cond,
+}
+
+impl Meeting {
+    pub fn fork_kind(&self) -> Option<ForkKind> {
+        match &self.overlap {
+            Overlap::Fork(fork) => Some(fork.kind),
+            Overlap::Task(_) => None,
+        }
+    }
+
+    /// The narrowest scope that holds both threads.
+    pub fn scope(&self) -> Scope {
+        if matches!(self.fork_kind(), Some(ForkKind::Blocks | ForkKind::Teams)) {
+            Scope::Device
+        } else {
+            Scope::Block
+        }
+    }
+}
+
+/// The condition that the two accesses touch a common byte.
+pub fn conflict(a: &Access, b: &Access, other: &Side) -> Cond {
+    let distance = other.term(&b.offset) - &a.offset;
+    let overlaps = match (a.size.as_int(), b.size.as_int()) {
+        (Some(size), Some(same))
+            if size == same
+                && size > 0
+                && distance.content() % size == 0
+                && distance.constant() % size == 0 =>
+        {
+            Cond::zero(&distance)
+        }
+        _ => Cond::lt(&distance, &a.size).and(&Cond::lt(&-&distance, &other.term(&b.size))),
+    };
+    overlaps.and(&Cond::all_equal(&a.rows, &other.terms(&b.rows)))
+}
+
+pub fn may_overlap(a: &Access, b: &Access) -> bool {
+    let reaches =
+        |a: &Access, b: &Access| a.offset.range().hi + a.size.range().hi > b.offset.range().lo;
+    reaches(a, b) && reaches(b, a)
+}
+
+pub fn warp_of(model: &Model) -> Option<Term> {
+    let shape = model.shape.as_ref()?;
+    let ([x, y, z], [width, height, _]) = (&shape.thread_index, &shape.block);
+    Some((x + width * (y + height * z)).floor_div(&Term::int(WARP_SIZE)))
+}
+
+/// The barriers that separate the members of the fork at `depth`.
+pub fn barriers<'m>(
+    model: &'m Model,
+    inside: &ldls_model::Point,
+    depth: usize,
+) -> Vec<Separator<'m>> {
+    let separators = model.syncs.iter().filter_map(|sync| {
+        let reach = match &sync.kind {
+            SyncKind::Barrier { depth: own, .. } if *own <= depth => Reach::All,
+            SyncKind::GroupBarrier { group } if depth == 1 => Reach::Group(group),
+            _ => return None,
+        };
+        (sync.point.common_depth(inside) > depth).then_some(Separator { point: &sync.point, reach })
+    });
+    separators.collect()
+}
+
+fn between_members(
+    model: &Model,
+    fork: &Fork,
+    depth: usize,
+    (a, b): (&Access, &Access),
+    other: &Side,
+) -> Cond {
+    let own = Side::default();
+    let separators = barriers(model, &a.point, depth);
+    let phases = Phases { model, separators: &separators, start: depth + 1 };
+    let same_phase = phases
+        .same(Instance { point: &a.point, side: &own }, Instance { point: &b.point, side: other });
+    if same_phase.is_false() {
+        return same_phase;
+    }
+    let frames = &a.point.frames;
+    let mut conditions = vec![same_phase, own.agrees_with(other, &frames[depth..=depth]).not()];
+    if let (Some(window), [lane]) =
+        (fork.window.filter(|window| *window < i128::from(i64::MAX)), &fork.coordinates[..])
+    {
+        let (distance, window) = (other.term(&lane.term()) - lane.term(), Term::int(window));
+        conditions.extend([Cond::lt(&distance, &window), Cond::lt(&-&distance, &window)]);
+    }
+    if let Some(warp) =
+        warp_of(model).filter(|_| model.warp_lockstep && fork.kind == ForkKind::Threads)
+    {
+        let is_one_instruction = Cond::from_bool(a.point.order == b.point.order)
+            .and(&own.agrees_with(other, &frames[depth + 1..]));
+        conditions.push(Cond::equal(&warp, &other.term(&warp)).implies(&is_one_instruction));
+    }
+    if let (Some(x), Some(y)) = (&a.doacross, &b.doacross)
+        && x.counters == y.counters
+    {
+        conditions.extend([
+            waits_for((x, &own), (y, other)).not(),
+            waits_for((y, other), (x, &own)).not(),
+        ]);
+    }
+    Cond::all(conditions)
+}
+
+/// The condition that `sink`'s iteration has waited, through any chain, for `source`'s.
+fn waits_for(
+    (sink, sink_side): (&Doacross, &Side),
+    (source, source_side): (&Doacross, &Side),
+) -> Cond {
+    if !source.is_before_source || sink.sinks.is_empty() {
+        return Cond::never();
+    }
+    let distances: Vec<Term> = sink
+        .counters
+        .iter()
+        .map(|k| sink_side.term(&k.term()) - source_side.term(&k.term()))
+        .collect();
+    let is_multiple = |vector: &Vec<i128>| {
+        let Some(axis) = vector.iter().position(|step| *step > 0) else { return Cond::never() };
+        let times = distances[axis].floor_div(&Term::int(vector[axis]));
+        let scaled: Vec<Term> = vector.iter().map(|step| &times * *step).collect();
+        Cond::non_negative(&(&times - 1)).and(&Cond::all_equal(&distances, &scaled))
+    };
+    let has_unit_step = |axis: usize| {
+        sink.sinks
+            .iter()
+            .any(|v| v.iter().enumerate().all(|(at, step)| *step == i128::from(at == axis)))
+    };
+    let along_axes = distances
+        .iter()
+        .enumerate()
+        .map(|(axis, d)| if has_unit_step(axis) { Cond::non_negative(d) } else { Cond::zero(d) });
+    // Other combinations of the vectors are not followed.
+    let otherwise = if sink.sinks.len() > 1 { unproved().not() } else { Cond::never() };
+    Cond::any(sink.sinks.iter().map(is_multiple).chain([Cond::all(along_axes), otherwise]))
+}
+
+fn share_no_lock(a: &Access, b: &Access, meeting: &Meeting) -> Cond {
+    let excludes = |lock: &&ldls_model::HeldLock| {
+        lock.depth <= meeting.depth
+            && (meeting.fork_kind().is_none() || lock.acquired_in > meeting.depth)
+    };
+    let pairs = a
+        .locks
+        .iter()
+        .filter(excludes)
+        .flat_map(|x| b.locks.iter().filter(excludes).map(move |y| (x, y)));
+    let shared = pairs.filter(|(x, y)| x.location.identity == y.location.identity).map(|(x, y)| {
+        let is_same =
+            Cond::all_equal(&x.location.coordinates, &meeting.other.terms(&y.location.coordinates));
+        Cond::all([
+            x.held.beyond(&a.point.guard),
+            meeting.other.cond(&y.held.beyond(&b.point.guard)),
+            is_same,
+        ])
+    });
+    Cond::any(shared).not()
+}
+
+pub fn meetings(model: &Model, sides: &mut Sides, a: &Access, b: &Access) -> Vec<Meeting> {
+    let (object_depth, common) = (model.object(a.object).depth, a.point.common_depth(&b.point));
+    if common < object_depth {
+        return Vec::new();
+    }
+    let mut meetings = Vec::new();
+    // The nearest threads first: their race is the easier one to understand and to fix.
+    for depth in (object_depth..common).rev() {
+        let Frame::Fork(fork) = &a.point.frames[depth] else { continue };
+        if !fork.coordinates.is_empty() {
+            let other = sides.other(depth, 1);
+            let condition = between_members(model, fork, depth, (a, b), &other);
+            meetings.push(Meeting {
+                overlap: Overlap::Fork(fork.clone()),
+                depth,
+                other,
+                condition,
+            });
+        }
+    }
+    meetings.extend(tasks::meetings(model, sides, &a.point, &b.point, object_depth));
+    let atomic_scope = a.atomic_scope().zip(b.atomic_scope()).map(|(a, b)| a.min(b));
+    meetings.retain_mut(|meeting| {
+        meeting.condition = meeting.condition.and(&share_no_lock(a, b, meeting));
+        !meeting.condition.is_false() && atomic_scope.is_none_or(|scope| scope < meeting.scope())
+    });
+    meetings
+}

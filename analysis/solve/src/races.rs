@@ -1,0 +1,215 @@
+//! The pair queries: which two accesses can touch one byte at the same time.
+
+use crate::Analysis;
+use crate::handover::Order;
+use crate::logic::{Answer, Assignment};
+use crate::parallel::{Meeting, conflict, may_overlap, meetings};
+use crate::scenario::Certainty;
+use ldls_model::{Access, AccessKind, Cause, Code, Cond, RegionKind, Severity, SyncKind};
+use ldls_syntax::ast::Span;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::rc::Rc;
+
+/// Why a race is only possible.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Doubt {
+    ParticularValues,
+    Data,
+    Synchronisation,
+    Budget,
+}
+
+pub struct Race<'m> {
+    pub accesses: [&'m Access; 2],
+    pub meeting: Meeting,
+    pub code: Code,
+    pub doubt: Option<Doubt>,
+    pub values: Option<Rc<Assignment>>,
+    /// What hand-made synchronisation lacks.
+    pub shortfall: Option<Cause<Span>>,
+}
+
+impl Race<'_> {
+    pub fn severity(&self) -> Severity {
+        match (self.code, self.doubt) {
+            (Code::BenignRace, _) => Severity::Info,
+            (_, Some(_)) => Severity::Warning,
+            (_, None) => Severity::Error,
+        }
+    }
+}
+
+pub type Site = (Span, AccessKind);
+
+pub fn site(access: &Access) -> Site {
+    (access.point.span, access.kind)
+}
+
+impl<'m> Analysis<'m> {
+    /// The accesses of each object, without those that repeat an earlier one of the same phase.
+    fn distinct_accesses(&self) -> Vec<Vec<&'m Access>> {
+        let mut by_object: Vec<Vec<&Access>> = vec![Vec::new(); self.model.objects.len()];
+        let mut seen = FxHashSet::default();
+        for access in &self.model.accesses {
+            let point = &access.point;
+            let phase = self.model.syncs.partition_point(|sync| sync.point.order < point.order);
+            let manner = (&access.mode, &access.locks, &access.doacross, access.is_uncertain);
+            let stored = access.stored.as_ref().filter(|_| self.model.shape.is_some());
+            if seen.insert((
+                access.object,
+                site(access),
+                phase,
+                &access.rows,
+                &access.offset,
+                &access.size,
+                &point.guard,
+                &point.frames,
+                manner,
+                stored,
+            )) {
+                by_object[access.object.0 as usize].push(access);
+            }
+        }
+        by_object
+    }
+
+    pub fn find_races(&mut self) -> Vec<Race<'m>> {
+        let mut races: Vec<Race> = Vec::new();
+        let is_grid_synced = self
+            .model
+            .syncs
+            .iter()
+            .any(|sync| matches!(sync.kind, SyncKind::Barrier { depth: 0, .. }));
+        for accesses in self.distinct_accesses() {
+            let mut worst: FxHashMap<(Site, Site, usize), Severity> = FxHashMap::default();
+            let mut across_blocks = FxHashSet::default();
+            for (index, &b) in accesses.iter().enumerate() {
+                for &a in accesses[..=index]
+                    .iter()
+                    .rev()
+                    .filter(|a| (a.is_write() || b.is_write()) && may_overlap(a, b))
+                {
+                    for meeting in meetings(self.model, &mut self.sides, a, b) {
+                        let key = (site(a), site(b), meeting.depth);
+                        let is_repeat = meeting.depth == 0
+                            && self.model.shape.is_some()
+                            && !is_grid_synced
+                            && a.loaded.is_none()
+                            && !a.is_uncertain
+                            && !b.is_uncertain
+                            && !across_blocks.insert((
+                                key,
+                                &a.offset,
+                                &a.point.guard,
+                                &b.offset,
+                                &b.point.guard,
+                                &a.rows,
+                                &b.rows,
+                                &a.stored,
+                                &b.stored,
+                            ));
+                        if is_repeat
+                            || worst.get(&key).is_some_and(|known| {
+                                *known == Severity::Error
+                                    || (*known == Severity::Warning && races.len() > 8)
+                            })
+                        {
+                            continue;
+                        }
+                        let Some(race) = self.examine(a, b, meeting) else { continue };
+                        if worst.get(&key).is_none_or(|known| *known < race.severity()) {
+                            worst.insert(key, race.severity());
+                            races.push(race);
+                        }
+                    }
+                }
+            }
+        }
+        races
+    }
+
+    /// The facts at both accesses that bear on `query`.
+    fn facts_for(&mut self, a: &Access, b: &Access, meeting: &Meeting, query: &Cond) -> Cond {
+        self.sides.relevant(&a.point.facts.and(&meeting.other.cond(&b.point.facts)), query)
+    }
+
+    fn examine(&mut self, a: &'m Access, b: &'m Access, meeting: Meeting) -> Option<Race<'m>> {
+        let other = &meeting.other;
+        let mut event = Cond::all([
+            conflict(a, b, other),
+            meeting.condition.clone(),
+            a.point.guard.clone(),
+            other.cond(&b.point.guard),
+        ]);
+        if event.is_false() {
+            return None;
+        }
+        let mut facts = self.facts_for(a, b, &meeting, &event);
+        if self.solver.check_briefly(&event.and(&facts)).is_unsat() {
+            return None;
+        }
+        let (first, second) = (self.assumptions_about(a), self.assumptions_about(b));
+        let (tickets, ticket_assumptions) = self.ticket_facts(&event);
+        let assumed = first
+            .iter()
+            .map(|x| x.condition.clone())
+            .chain(second.iter().map(|y| other.cond(&y.condition)));
+        let assumed = Cond::all(assumed).and(&tickets);
+        facts = self.facts_for(a, b, &meeting, &event.and(&assumed));
+        let race = Cond::all([event.clone(), facts.clone(), assumed.clone()]);
+        let mut answer = self.solver.check(&race);
+        if matches!(answer, Answer::Unknown) && self.no_thread_pair_satisfies(&race, a, b, other) {
+            answer = Answer::Unsat;
+        }
+        self.rely_on(&first);
+        self.rely_on(&second);
+        if answer.is_unsat() {
+            self.assumptions.extend(ticket_assumptions);
+            return None;
+        }
+        let is_cuda = self.model.header.kind == RegionKind::CudaKernel;
+        let are_atomic = a.atomic_scope().and(b.atomic_scope()).is_some();
+        let (mut code, mut shortfall) = (Code::DataRace, None);
+        match self.hand_made_order(&race, a, b, &meeting) {
+            Order::Established => return None,
+            Order::Incomplete(cause) => shortfall = Some(cause),
+            Order::Absent if are_atomic && is_cuda => {
+                let narrow = [a, b]
+                    .into_iter()
+                    .filter(|x| x.atomic_scope() < Some(meeting.scope()))
+                    .map(|x| x.point.span);
+                shortfall = Some(Cause::NarrowScope(
+                    narrow.collect::<indexmap::IndexSet<_>>().into_iter().collect(),
+                ));
+            }
+            Order::Absent => {}
+        }
+        if matches!(shortfall, Some(Cause::NarrowScope(_))) {
+            code = Code::ScopedRace;
+        } else if let (Some(x), Some(y), true) = (
+            &a.stored,
+            &b.stored,
+            is_cuda && a.size == b.size && a.atomic_scope().or(b.atomic_scope()).is_none(),
+        ) {
+            let is_harmless =
+                Cond::equal(x, &other.term(y)).and(&Cond::equal(&a.offset, &other.term(&b.offset)));
+            if self.solver.refutes(&race.and(&is_harmless.not())) {
+                code = Code::BenignRace;
+            } else if !x.has(ldls_model::Role::Opaque) && !y.has(ldls_model::Role::Opaque) {
+                event = event.and(&is_harmless.not());
+            }
+        }
+        let (doubt, values) = match self.certainty(&event, &facts.and(&assumed)) {
+            Certainty::Proved(values) if a.is_uncertain || b.is_uncertain => {
+                (Some(Doubt::Synchronisation), Some(values))
+            }
+            Certainty::Proved(values) => (None, Some(values)),
+            Certainty::Particular(values) => (Some(Doubt::ParticularValues), Some(values)),
+            Certainty::DataDependent if matches!(answer, Answer::Unknown) => {
+                (Some(Doubt::Budget), None)
+            }
+            Certainty::DataDependent => (Some(Doubt::Data), answer.values()),
+        };
+        Some(Race { accesses: [a, b], meeting, code, doubt, values, shortfall })
+    }
+}

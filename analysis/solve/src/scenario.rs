@@ -1,0 +1,208 @@
+//! Concrete values for unknown sizes and scalars.
+
+use crate::Analysis;
+use crate::logic::Assignment;
+use ldls_model::{Atom, AtomKind, Atoms, Cond, CondKind, Role, Substitution, Term};
+use std::rc::Rc;
+
+const FALLBACKS: [i128; 7] = [1024, 256, 64, 32, 16, 4, 1];
+const LARGE: i128 = 1 << 20;
+const SMALL: i128 = 64;
+
+/// How sure a race is.
+pub enum Certainty {
+    /// It happens for ordinary values of everything unknown.
+    Proved(Rc<Assignment>),
+    /// It happens, but only for particular sizes or scalars.
+    Particular(Rc<Assignment>),
+    /// It depends on values that are not modelled.
+    DataDependent,
+}
+
+fn is_modelled(atom: &Atom) -> bool {
+    !atom.has(Role::Opaque) || atom.role() == Some(Role::Choice)
+}
+
+/// A condition that implies `condition` whatever the opaque values are.
+fn certainly(condition: &Cond, splits: u32) -> Cond {
+    if !condition.has(Role::Opaque) {
+        return condition.clone();
+    }
+    let term = match condition.kind() {
+        CondKind::All(all) => return Cond::all(all.iter().map(|member| certainly(member, splits))),
+        CondKind::Any(any) => return Cond::any(any.iter().map(|member| certainly(member, splits))),
+        CondKind::NonNegative(term) | CondKind::Zero(term) | CondKind::NonZero(term) => term,
+    };
+    let Some(atom) =
+        term.parts().iter().flat_map(|part| part.0.iter()).find(|atom| !is_modelled(atom))
+    else {
+        return condition.clone();
+    };
+    let (AtomKind::Select(choice, a, b), Some(splits)) = (atom.kind(), splits.checked_sub(1))
+    else {
+        return Cond::never();
+    };
+    let arm = |choice: &Cond, value: &Term| {
+        certainly(&choice.and(&Substitution::one(atom, value.clone()).cond(condition)), splits)
+    };
+    arm(choice, a).or(&arm(&choice.not(), b))
+}
+
+impl Analysis<'_> {
+    /// Gives each atom in turn the first of its candidates that `context` allows.
+    pub fn pin(
+        &mut self,
+        context: &Cond,
+        wishes: impl IntoIterator<Item = (Atom, Vec<i128>)>,
+    ) -> Cond {
+        let is_value = |atom: &Atom, value: i128| Cond::equal(&atom.term(), &Term::int(value));
+        let wishes: Vec<(Atom, Vec<i128>)> = wishes.into_iter().collect();
+        let first_choices = Cond::all(wishes.iter().filter_map(|(atom, values)| {
+            Some(is_value(atom, *values.iter().find(|v| atom.range().contains(**v))?))
+        }));
+        if self.solver.check_briefly(&context.and(&first_choices)).values().is_some() {
+            return first_choices;
+        }
+        let mut pinned = Cond::always();
+        for (atom, candidates) in wishes {
+            let mut options =
+                candidates.into_iter().map(|value| pinned.and(&is_value(&atom, value)));
+            if let Some(allowed) = options
+                .find(|option| self.solver.check_briefly(&context.and(option)).values().is_some())
+            {
+                pinned = allowed;
+            }
+        }
+        pinned
+    }
+
+    /// Round values of about `scale` for the inputs, all different, and one of two block shapes.
+    fn ordinary_values(
+        &mut self,
+        unknowns: &[Atom],
+        facts: &Cond,
+        scale: i128,
+        is_second: bool,
+    ) -> Cond {
+        let inputs: Vec<&Atom> =
+            unknowns.iter().filter(|atom| atom.role() == Some(Role::Input)).collect();
+        let is_block =
+            |atom: &&Atom| atom.role() == Some(Role::GroupSize) && self.model.shape.is_some();
+        let blocks: Vec<&Atom> = unknowns.iter().filter(is_block).collect();
+        let side = match (blocks.len(), is_second) {
+            (1, false) => 64,
+            (1, true) => 256,
+            (_, false) => 8,
+            (count, true) => {
+                if count == 2 {
+                    16
+                } else {
+                    4
+                }
+            }
+        };
+        let shapes = blocks
+            .iter()
+            .map(|&atom| (atom.clone(), [side].into_iter().chain(FALLBACKS).collect()));
+        let scalars = inputs.iter().enumerate().map(|(index, &atom)| {
+            let rank = if is_second { inputs.len() - index } else { index + 1 };
+            let is_flag = atom.range().width() == 1;
+            let first = if is_flag { i128::from(!is_second) } else { scale * rank as i128 };
+            (atom.clone(), [first].into_iter().chain(FALLBACKS).collect())
+        });
+        self.pin(facts, scalars.chain(shapes).collect::<Vec<_>>())
+    }
+
+    /// Whether `event` really happens where `facts` hold. It must do so for two different choices
+    /// of large values, so that it needs no particular size and no order between two unknowns.
+    pub fn certainty(&mut self, event: &Cond, facts: &Cond) -> Certainty {
+        let query = certainly(event, 6).and(facts);
+        let Some(some_values) = self.solver.check(&query).values() else {
+            return Certainty::DataDependent;
+        };
+        let is_unknown = |atom: &&Atom| {
+            matches!(atom.role(), Some(Role::Input | Role::GroupSize)) && !self.sides.varies(atom)
+        };
+        let unknowns: Vec<Atom> =
+            Atoms::of_cond(&query).iter().filter(is_unknown).cloned().collect();
+        if unknowns.is_empty() {
+            return Certainty::Proved(some_values);
+        }
+        let mut witness = |scale: i128, is_second: bool| {
+            let values = self.ordinary_values(&unknowns, facts, scale, is_second);
+            self.solver.check(&query.and(&values)).values()
+        };
+        match witness(LARGE, false).and_then(|_| witness(LARGE, true)) {
+            Some(_) => Certainty::Proved(
+                witness(SMALL, false).or_else(|| witness(SMALL, true)).unwrap_or(some_values),
+            ),
+            None => Certainty::Particular(some_values),
+        }
+    }
+
+    /// Small values for a kernel's unknown scalars and sizes, under which the assumptions hold.
+    pub fn sample(&mut self) -> Vec<(ldls_syntax::ast::Name, i64)> {
+        let Some(shape) = &self.model.shape else { return Vec::new() };
+        let sizes = shape
+            .block
+            .iter()
+            .chain(&shape.grid)
+            .filter_map(|size| Some((size.as_atom()?.symbol()?.name.clone(), size.clone())));
+        let named: Vec<_> = self
+            .model
+            .scalars
+            .iter()
+            .cloned()
+            .chain(sizes)
+            .filter(|(_, term)| term.as_int().is_none())
+            .collect();
+        let first = self.model.accesses.iter().map(|access| &access.point).next();
+        let (Some(first), false) = (first, named.is_empty()) else { return Vec::new() };
+        let mut atoms = Atoms::default();
+        named.iter().for_each(|(_, term)| atoms.add_term(term));
+        let is_free = |atom: &&Atom| {
+            atom.symbol().is_some() && !matches!(atom.role(), Some(Role::Counter | Role::Address))
+        };
+        let mut unknowns: Vec<Atom> = atoms.iter().filter(is_free).cloned().collect();
+        unknowns.sort_by_key(|atom| {
+            (atom.role() == Some(Role::GroupCount), atom.role() == Some(Role::GroupSize))
+        });
+        let facts = self.sides.relevant(
+            &first.facts,
+            &Cond::any(unknowns.iter().map(|atom| Cond::zero(&(atom.term() - 7)))),
+        );
+        let axes = unknowns.iter().filter(|atom| atom.role() == Some(Role::GroupSize)).count();
+        let side = [64, 64, 16, 4][axes.min(3)];
+        for (scalar, stride, side) in
+            [(2 * side, 2 * side, side), (32, 256, side.min(16)), (4, 1024, 4), (2, 4096, 2)]
+        {
+            let wish = |atom: &Atom| match atom.role() {
+                Some(Role::GroupSize) => side,
+                Some(Role::GroupCount) => 2,
+                _ if self.strides.contains(atom) => stride,
+                _ => scalar,
+            };
+            let wishes: Vec<_> = unknowns
+                .iter()
+                .map(|atom| (atom.clone(), [wish(atom), 64, 256, 1024, 16, 2, 1].to_vec()))
+                .collect();
+            let pinned = self.pin(&facts, wishes);
+            let is_valid = self
+                .violations
+                .clone()
+                .iter()
+                .all(|violation| self.solver.check_briefly(&violation.and(&pinned)).is_unsat());
+            if let Some(values) =
+                self.solver.check_briefly(&facts.and(&pinned)).values().filter(|_| is_valid)
+            {
+                return named
+                    .iter()
+                    .filter_map(|(name, term)| {
+                        Some((name.clone(), values.term(term)?.try_into().ok()?))
+                    })
+                    .collect();
+            }
+        }
+        Vec::new()
+    }
+}
