@@ -98,8 +98,8 @@ impl CpuDevice {
         (address - buffer.address < buffer.size.max(1)).then_some(buffer)
     }
 
-    /// Loads a module some of whose variables have their memory and content already.
-    pub fn load_over(
+    /// Loads a module, with each variable for which `placed` gives a buffer in that buffer.
+    pub fn load_with(
         &mut self,
         module: &Module,
         placed: &dyn Fn(&str) -> Option<Buffer>,
@@ -154,7 +154,7 @@ impl Device for CpuDevice {
     }
 
     fn load(&mut self, module: &Module) -> Result<ModuleId, DeviceError> {
-        self.load_over(module, &|_| None)
+        self.load_with(module, &|_| None)
     }
 
     fn global(&mut self, id: ModuleId, name: &str) -> Result<Buffer, DeviceError> {

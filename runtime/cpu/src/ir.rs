@@ -77,6 +77,8 @@ pub(crate) enum Special {
     Clock,
     DynamicSharedSize,
     TotalSharedSize,
+    /// The eight bytes at this offset in the kernel's parameters.
+    Parameter(u16),
     /// The address of the memory that a grid barrier uses.
     GridWorkspace,
 }

@@ -29,10 +29,11 @@ pub(crate) enum Code {
     /// Between the plane `result` and the word `immediate` of the frame.
     LoadFrame,
     StoreFrame,
+    /// Between the plane `result` and the address in the first two sources plus `immediate`.
+    LoadWord,
+    StoreWord,
     /// The rest take their operands from the step's `Detail`.
-    Load,
-    Store,
-    Atomic,
+    Access,
     Special,
     Collective,
     /// A rare instruction, executed a lane at a time.

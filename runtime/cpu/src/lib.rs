@@ -15,5 +15,5 @@ mod monitor;
 
 pub use device::CpuDevice;
 pub use exec::grid::MAX_SHARED_BYTES;
-pub use memory::MAX_ALLOCATION;
+pub use memory::{DEVICE_ADDRESSES, MAX_ALLOCATION};
 pub use monitor::report::*;

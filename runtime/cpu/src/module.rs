@@ -51,7 +51,7 @@ fn global_variables(ptx: &Module) -> impl Iterator<Item = &Variable> {
 }
 
 impl LoadedModule {
-    /// `placed` gives the buffer of a variable that already has one; it is not initialised again.
+    /// `placed` gives the buffer of a variable that already has one.
     pub fn load(
         ptx: &Module,
         memory: &mut GlobalMemory,
@@ -88,9 +88,7 @@ impl LoadedModule {
             memory.name(buffer.address, &variable.name);
             module.globals.insert(variable.name.clone(), buffer);
         }
-        for variable in global_variables(ptx)
-            .filter(|variable| !variable.initializer.is_empty() && placed(&variable.name).is_none())
-        {
+        for variable in global_variables(ptx).filter(|variable| !variable.initializer.is_empty()) {
             memory
                 .write(module.globals[&variable.name].address, &module.initial_bytes(variable)?)?;
         }

@@ -148,8 +148,14 @@ impl Alu {
         }
     }
 
-    /// Widens an integer of type `from` to 64 bits.
+    /// Widens the bits of a value to 64, as a load of its type does.
     pub const fn extend(from: Type) -> Self {
+        let from = match from.size() {
+            _ if !from.is_float() => from,
+            2 => Type::B16,
+            4 => Type::B32,
+            _ => Type::B64,
+        };
         Alu::new(AluOp::Convert { from, to_integral: false }, Type::U64)
     }
 

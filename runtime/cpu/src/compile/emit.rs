@@ -8,7 +8,7 @@ use super::registers::Registers;
 use super::unit::{Inst, Unit, Value};
 use crate::alu::{AluOp, Compare};
 use crate::exec::vector;
-use crate::ir::Op;
+use crate::ir::{Op, Strength};
 use crate::kernel::{Code, Detail, Kernel, Routine, Step};
 use crate::memory::address::MAX_STACK;
 
@@ -194,9 +194,14 @@ impl Emitter<'_> {
                 (Code::BranchEqual, false, true),
                 [inst.sources[0], Value::Const(0)],
             ),
-            Op::Load(_) => self.push_detailed(inst, Code::Load),
-            Op::Store(_) => self.push_detailed(inst, Code::Store),
-            Op::Atomic(..) => self.push_detailed(inst, Code::Atomic),
+            Op::Load(_) | Op::Store(_) | Op::Atomic(..) => {
+                self.push_detailed(inst, Code::Access);
+                if let (Some(word), Some(step)) =
+                    (self.word_step(inst), self.kernel.steps.last_mut())
+                {
+                    *step = word;
+                }
+            }
             Op::Collective(_) => self.push_detailed(inst, Code::Collective),
             Op::Fence(_) | Op::Sleep | Op::Builtin(_) => self.push_detailed(inst, Code::Scalar),
             Op::Special(_) | Op::StackAddress(_) => self.push_detailed(inst, Code::Special),
@@ -206,6 +211,28 @@ impl Emitter<'_> {
             },
             _ => self.push_detailed(inst, Code::Other),
         }
+    }
+
+    /// The short form of a plain load or store of one word.
+    fn word_step(&mut self, inst: &Inst) -> Option<Step> {
+        let (code, value, transfer) = match inst.op {
+            Op::Load(transfer) => (Code::LoadWord, Value::Reg(inst.results[0]), transfer),
+            Op::Store(transfer) => (Code::StoreWord, inst.sources[1], transfer),
+            _ => return None,
+        };
+        let offset = i32::try_from(transfer.offset).ok()?;
+        let value = self.registers.slot(value, false);
+        if (transfer.size, transfer.ty.size(), transfer.strength, value.wide)
+            != (4, 4, Strength::Weak, false)
+        {
+            return None;
+        }
+        let base = self.registers.slot(inst.sources[0], true);
+        let high = match transfer.window {
+            Some(window) => self.registers.slot(Value::Const(window.into()), false).plane,
+            None => base.wide.then_some(base.plane + 1)?,
+        };
+        Some(Step::new(code, value.plane, [base.plane, high, 0], offset as u32))
     }
 
     fn vector_step(&mut self, inst: &Inst) -> Option<Step> {

@@ -74,12 +74,7 @@ pub(super) fn promote(unit: &mut Unit) -> bool {
             let address = Value::Stack { variable: field.0, offset: field.1 as i32 };
             unit.code.push(match (registers.get(&field), inst.results.get(index)) {
                 (Some(&reg), Some(&to)) if field.2 < if unit.wide[to as usize] { 8 } else { 4 } => {
-                    let from = if whole.ty.is_float() {
-                        [ldls_ptx::Type::B16, ldls_ptx::Type::B32][field.2 as usize / 4]
-                    } else {
-                        whole.ty
-                    };
-                    Inst::new(Op::Alu(Alu::extend(from)), &[to], &[Value::Reg(reg)], inst.site)
+                    Inst::new(Op::Alu(Alu::extend(whole.ty)), &[to], &[Value::Reg(reg)], inst.site)
                 }
                 (Some(&reg), Some(&to)) => Inst::mov(to, Value::Reg(reg), inst.site),
                 (Some(&reg), None) => Inst::mov(reg, inst.sources[index + 1], inst.site),

@@ -4,9 +4,9 @@ use ldls_ptx::{Instruction, Operand, Space, Type};
 
 use super::arithmetic::combiner;
 use super::translate::Translator;
-use super::unit::Value;
+use super::unit::{Reg, Value};
 use crate::alu::{Alu, AluOp, Compare};
-use crate::ir::{AtomicOp, Op, Scope, Strength, Transfer};
+use crate::ir::{AtomicOp, Op, Scope, Special, Strength, Transfer};
 use crate::memory::address;
 
 pub(super) fn scope(instruction: &Instruction) -> Scope {
@@ -64,7 +64,9 @@ impl Translator<'_, '_> {
             ("ld" | "ldu", [result, address, ..]) => {
                 let results = self.results(result)?;
                 let (transfer, base) = self.transfer(instruction, address, results.len())?;
-                self.emit(Op::Load(transfer), &results, &[base]);
+                if self.load_parameters(&results, transfer, base).is_none() {
+                    self.emit(Op::Load(transfer), &results, &[base]);
+                }
             }
             ("st", [address, value, ..])
                 if !instruction.has("async") && !instruction.has("bulk") =>
@@ -135,6 +137,29 @@ impl Translator<'_, '_> {
                     .iter()
                     .any(|wait| instruction.has(wait)) => {}
             _ => return None,
+        }
+        Some(())
+    }
+
+    /// A parameter that is loaded by name needs no access to memory.
+    fn load_parameters(&mut self, results: &[Reg], transfer: Transfer, base: Value) -> Option<()> {
+        let Value::Const(base) = base else { return None };
+        let start = base
+            .wrapping_add_signed(transfer.offset)
+            .checked_sub(address::in_window(address::PARAMS, 0))?;
+        let kernel = &self.compiler.module.ptx.functions[self.compiler.wanted[0]];
+        let start = i16::try_from(start)
+            .ok()
+            .filter(|_| start + u64::from(transfer.size) <= kernel.param_layout().1)?
+            as u16;
+        for (index, &to) in (0..).zip(results) {
+            let parameter = Special::Parameter(start + index * transfer.ty.size() as u16);
+            if transfer.ty.size() == if self.unit.wide[to as usize] { 8 } else { 4 } {
+                self.emit(Op::Special(parameter), &[to], &[]);
+            } else {
+                let bytes = self.read_special(parameter);
+                self.emit(Op::Alu(Alu::extend(transfer.ty)), &[to], &[bytes]);
+            }
         }
         Some(())
     }

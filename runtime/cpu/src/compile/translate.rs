@@ -319,7 +319,10 @@ impl<'a> Translator<'a, '_> {
     }
 
     pub fn read_special(&mut self, special: Special) -> Value {
-        let reg = self.unit.new_reg(matches!(special, Special::Clock | Special::GridWorkspace));
+        let reg = self.unit.new_reg(matches!(
+            special,
+            Special::Clock | Special::GridWorkspace | Special::Parameter(_)
+        ));
         self.emit(Op::Special(special), &[reg], &[]);
         Value::Reg(reg)
     }

@@ -8,7 +8,7 @@ use super::lanes::{Mask, Plane, lanes};
 use super::simd::Simd;
 use super::{Context, Flow, Halt};
 use crate::ir::{Op, Strength, Transfer};
-use crate::kernel::Slot;
+use crate::kernel::{Slot, Step};
 use crate::memory::{Bytes, Region, Span, address};
 use crate::monitor::{AccessKind, Event};
 
@@ -170,6 +170,50 @@ impl Context<'_, '_> {
         let previous =
             std::mem::replace(&mut self.warp.poll_offsets[self.path.pc as usize % 8], offset);
         self.block.activity.progressed |= previous != offset;
+    }
+
+    /// Loads or stores one word of one object with no more ado, as most instructions do. Returns
+    /// false, having done nothing, if this is not such a case.
+    #[inline(always)]
+    pub(super) fn move_word<S: Simd>(
+        &mut self,
+        simd: S,
+        registers: &mut [Plane],
+        step: &Step,
+        kind: AccessKind,
+    ) -> Flow<bool> {
+        let (mask, offset) = (self.path.mask, i64::from(step.immediate as i32));
+        let (low, high) =
+            (&registers[step.sources[0] as usize], &registers[step.sources[1] as usize]);
+        let first =
+            address::in_window(high.first(mask), low.first(mask)).wrapping_add_signed(offset);
+        let Some((Some(object), region)) = locate(self.grid, &self.block.shared, first) else {
+            return Ok(false);
+        };
+        let Some(span) = region
+            .word_span(simd, low, high, offset, mask)
+            .filter(|_| !self.worker.observer.is_exact())
+        else {
+            return Ok(false);
+        };
+        let value = &mut registers[step.result as usize];
+        if kind == AccessKind::Read {
+            simd.assign(value, &span.load(simd, 0), mask);
+        } else {
+            if let Some(allocation) = self.grid.allocation(object) {
+                self.pass.journal.before_write(
+                    simd,
+                    &mut self.worker.journal_cache,
+                    allocation,
+                    &span,
+                )?;
+            }
+            span.store(simd, 0, value);
+        }
+        let event = self.event(object, &span, kind, Strength::Weak);
+        self.worker.observer.access(simd, &mut self.block.sets, &event);
+        self.block.activity.progressed = true;
+        Ok(true)
     }
 
     #[inline(always)]

@@ -8,6 +8,7 @@ use crate::alu::Alu;
 use crate::ir::{Op, Special};
 use crate::kernel::{Code, Detail, Slot};
 use crate::memory::address;
+use crate::monitor::AccessKind;
 
 pub(super) enum Stop {
     /// The path has caught up with another, has split, or waits for others.
@@ -66,9 +67,19 @@ impl Vectorized for Interpret<'_, '_, '_> {
                     let word = &mut context.warp.stack[(first_word + step.immediate) as usize];
                     next!(simd.assign(word, &registers[step.result as usize], mask))
                 }
-                Code::Load => detailed!(context.load(simd, registers)),
-                Code::Store => detailed!(context.store(simd, registers)),
-                Code::Atomic => detailed!(context.atomic(simd, registers)),
+                Code::LoadWord => {
+                    detailed!(match context.move_word(simd, registers, step, AccessKind::Read) {
+                        Ok(false) => context.access(registers),
+                        moved => moved.map(drop),
+                    })
+                }
+                Code::StoreWord => {
+                    detailed!(match context.move_word(simd, registers, step, AccessKind::Write) {
+                        Ok(false) => context.access(registers),
+                        moved => moved.map(drop),
+                    })
+                }
+                Code::Access => detailed!(context.access(registers)),
                 Code::Scalar => detailed!(context.scalar(registers)),
                 Code::Special => {
                     (context.path.pc, context.block.clock) = (pc, clock);
@@ -119,6 +130,23 @@ impl Vectorized for Interpret<'_, '_, '_> {
     }
 }
 
+/// Any access to memory. It is compiled apart, to keep the inner loop small.
+struct Access<'r, 'a, 'g>(&'r mut Context<'a, 'g>, &'r mut [Plane]);
+
+impl Vectorized for Access<'_, '_, '_> {
+    type Output = Flow;
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) -> Flow {
+        let Access(context, registers) = self;
+        match context.detail().op {
+            Op::Load(_) => context.load(simd, registers),
+            Op::Store(_) => context.store(simd, registers),
+            _ => context.atomic(simd, registers),
+        }
+    }
+}
+
 /// Writes a value to a register of either width.
 #[inline(always)]
 pub(super) fn assign<S: Simd>(
@@ -160,6 +188,11 @@ fn compute_each_lane(alu: Alu, detail: &Detail, registers: &mut [Plane], mask: M
 }
 
 impl Context<'_, '_> {
+    #[inline(never)]
+    fn access(&mut self, registers: &mut [Plane]) -> Flow {
+        self.grid.facilities.instructions.run(Access(self, registers))
+    }
+
     #[inline(always)]
     fn special<S: Simd>(&mut self, simd: S, registers: &mut [Plane]) {
         let (detail, launch) = (self.detail(), self.grid.launch);
@@ -188,6 +221,7 @@ impl Context<'_, '_> {
             Op::Special(Special::Clock) => self.block.clock * 64,
             Op::Special(Special::DynamicSharedSize) => launch.shared_bytes.into(),
             Op::Special(Special::TotalSharedSize) => self.grid.shared_size,
+            Op::Special(Special::Parameter(offset)) => self.grid.params.word_at(offset.into()),
             Op::Special(Special::GridWorkspace) => self.grid.facilities.grid_workspace,
             Op::StackAddress(offset) => address::in_window(
                 address::LOCAL,

@@ -14,6 +14,14 @@ pub(crate) trait Simd: Copy {
         (0..LANES).fold(0, |mask, lane| mask | u32::from(plane.0[lane] != 0) << lane)
     }
 
+    /// Gives each lane the value of the lane before, and lane 0 anything.
+    #[inline(always)]
+    fn shift_up(self, plane: &Plane) -> Plane {
+        let mut shifted = *plane;
+        shifted.0[1..].copy_from_slice(&plane.0[..LANES - 1]);
+        shifted
+    }
+
     /// Copies the lanes of `mask`.
     #[inline(always)]
     fn assign(self, to: &mut Plane, from: &Plane, mask: Mask) {
@@ -236,6 +244,18 @@ mod x86 {
                 let [low, high] = transmute::<Plane, [__m512i; 2]>(*plane);
                 Mask::from(_mm512_test_epi32_mask(low, low))
                     | Mask::from(_mm512_test_epi32_mask(high, high)) << 16
+            }
+        }
+
+        #[inline(always)]
+        fn shift_up(self, plane: &Plane) -> Plane {
+            // SAFETY: as in `nonzero`.
+            unsafe {
+                let [low, high] = transmute::<Plane, [__m512i; 2]>(*plane);
+                transmute::<[__m512i; 2], Plane>([
+                    _mm512_alignr_epi32::<15>(low, high),
+                    _mm512_alignr_epi32::<15>(high, low),
+                ])
             }
         }
 

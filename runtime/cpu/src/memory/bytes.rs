@@ -67,18 +67,36 @@ impl Bytes {
         unsafe { std::slice::from_raw_parts_mut(self.start.as_ptr(), self.len as usize) }
     }
 
+    /// The eight bytes at `offset`, with zeros for any past the end.
+    #[inline]
+    pub fn word_at(&self, offset: u64) -> u64 {
+        let mut word = [0; 8];
+        // The first arm, whose length is known, becomes a single load.
+        match self.len.saturating_sub(offset) {
+            8.. => self.copy_out(offset, &mut word),
+            rest => self.copy_out(offset.min(self.len), &mut word[..rest as usize]),
+        }
+        u64::from_le_bytes(word)
+    }
+
     /// Copies out what there is of `len` bytes at `offset`.
     pub fn to_vec(&self, offset: u64, len: u64) -> Vec<u8> {
         let offset = offset.min(self.len);
         let mut copy = vec![0; len.min(self.len - offset) as usize];
-        // SAFETY: the range was clamped to the bytes, and `copy` is another allocation.
+        self.copy_out(offset, &mut copy);
+        copy
+    }
+
+    #[inline(always)]
+    fn copy_out(&self, offset: u64, copy: &mut [u8]) {
+        assert!(offset <= self.len && copy.len() as u64 <= self.len - offset);
+        // SAFETY: the range is within the bytes, and `copy` is another allocation.
         unsafe {
             self.start
                 .as_ptr()
                 .add(offset as usize)
                 .copy_to_nonoverlapping(copy.as_mut_ptr(), copy.len())
         };
-        copy
     }
 
     /// Copies in what fits of `bytes` at `offset`.
@@ -148,6 +166,40 @@ impl<'a> Region<'a> {
             size,
             mask: if last.is_some() { mask & !simd.nonzero(&outside) } else { 0 },
         }
+    }
+
+    /// The usual case of `span`, in fewer instructions and with none for the access to wait on: all
+    /// lanes access a word at `high:low` plus `offset`, and have the upper half of the lowest.
+    #[inline(always)]
+    pub fn word_span<S: Simd>(
+        self,
+        simd: S,
+        low: &Plane,
+        high: &Plane,
+        offset: i64,
+        mask: Mask,
+    ) -> Option<Span<'a>> {
+        let upper = high.first(mask);
+        // The lower half that reaches the region's first byte; a lane beyond 2^32 of it must not wrap.
+        let start =
+            self.address.wrapping_sub(offset as u64).wrapping_sub(u64::from(upper) << 32) as i64;
+        let ceiling = i64::from(u32::MAX).checked_sub(start)?.min(self.len as i64 - 4);
+        let floor = start.checked_neg()?.max(0).checked_add(3)? / 4;
+        let words = u32::try_from((ceiling >> 2) - floor)
+            .ok()
+            .filter(|_| self.address.is_multiple_of(4))?;
+        let offsets = Plane::from_fn(|lane| low.0[lane].wrapping_sub(start as u32));
+        // The rotation moves a misalignment to the top, where it fails the same comparison.
+        let outside = Plane::from_fn(|lane| {
+            let word = offsets.0[lane].rotate_right(2).wrapping_sub(floor as u32);
+            (word.max(words) ^ words) | (high.0[lane] ^ upper)
+        });
+        (simd.nonzero(&outside) & mask == 0).then_some(Span {
+            region: self,
+            offsets,
+            size: 4,
+            mask,
+        })
     }
 }
 

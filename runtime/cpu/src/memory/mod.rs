@@ -12,7 +12,7 @@ use ldls_device::{Address, Buffer, DeviceError, Object};
 pub const MAX_ALLOCATION: u64 = 1 << 32;
 
 /// Allocations get addresses in this range, where the host has none, the same ones in every run.
-const ADDRESSES: std::ops::Range<Address> = 1 << 40..1 << 46;
+pub const DEVICE_ADDRESSES: std::ops::Range<Address> = 1 << 40..1 << 46;
 
 /// The unmapped space around an allocation, so that an overrun faults rather than hit the next.
 /// The first few hundred get more than a wrapped 32-bit index can cross.
@@ -56,14 +56,14 @@ impl GlobalMemory {
         let bytes = Bytes::zeroed(size)?;
         let after = |end: Address| end.next_multiple_of(1 << 30) + gap(end);
         let fitting = |from: Address| {
-            let mut start = from.max(ADDRESSES.start);
+            let mut start = from.max(DEVICE_ADDRESSES.start);
             for allocation in &self.allocations[self.index_at(start).unwrap_or(0)..] {
                 if start + size + gap(start) <= allocation.address {
                     break;
                 }
                 start = start.max(after(allocation.end()));
             }
-            Some(start).filter(|start| start + size <= ADDRESSES.end)
+            Some(start).filter(|start| start + size <= DEVICE_ADDRESSES.end)
         };
         let start = fitting(self.next).or_else(|| fitting(0));
         let start = start.ok_or_else(|| {

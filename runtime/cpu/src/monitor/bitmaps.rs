@@ -7,7 +7,7 @@ use std::sync::{Mutex, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::{AccessKind, Event, Key};
-use crate::exec::lanes::{LANES, Mask, Plane, lanes};
+use crate::exec::lanes::{Mask, Plane, lanes};
 use crate::exec::simd::Simd;
 use crate::ir::{Scope, Strength};
 
@@ -109,9 +109,8 @@ impl Suspects {
 /// The lanes of `mask` whose access neither repeats nor continues that of the lane before.
 #[inline(always)]
 pub(super) fn run_starts<S: Simd>(simd: S, offsets: &Plane, size: u32, mask: Mask) -> Mask {
-    let steps = Plane::from_fn(|lane| {
-        offsets.0[lane].wrapping_sub(offsets.0[(lane + LANES - 1) % LANES]) & !size
-    });
+    let before = simd.shift_up(offsets);
+    let steps = Plane::from_fn(|lane| offsets.0[lane].wrapping_sub(before.0[lane]) & !size);
     mask & (simd.nonzero(&steps) | !(mask << 1))
 }
 

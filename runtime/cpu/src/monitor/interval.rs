@@ -6,7 +6,7 @@
 
 use super::bitmaps::{Class, Pages, Suspects};
 use super::{Event, Key, object_of};
-use crate::exec::lanes::{Mask, Plane, lanes};
+use crate::exec::lanes::{Mask, Plane};
 use crate::ir::Scope;
 
 const MAX_LIST: usize = 4096;
@@ -97,26 +97,19 @@ impl Interval {
             {
                 continue;
             }
-            let mut remaining = lanes(record.mask)
-                .map(|lane| {
-                    (record.origin + u64::from(offsets.0[lane]), record.owner + lane as Owner)
-                })
-                .peekable();
-            while let Some(&(first, _)) = remaining.peek() {
+            let key_of = |lanes: Mask| record.origin + u64::from(offsets.first(lanes));
+            let mut remaining = record.mask;
+            while remaining != 0 {
+                let first = key_of(remaining);
                 let page = self.owners.get_or(first / PAGE as u64, Default::default);
-                while let Some((key, owner)) =
-                    remaining.next_if(|(key, _)| key ^ first < PAGE as u64)
-                {
-                    for word in 0..u64::from(record.size).div_ceil(4) {
-                        let key = key + 4 * word;
-                        claim(
-                            &mut page[key as usize % PAGE / 4],
-                            key,
-                            record.size,
-                            owner,
-                            suspects,
-                        );
+                while remaining != 0 && key_of(remaining) ^ first < PAGE as u64 {
+                    let (key, owner) =
+                        (key_of(remaining), record.owner + remaining.trailing_zeros() as Owner);
+                    claim(&mut page[key as usize % PAGE / 4], key, record.size, owner, suspects);
+                    if record.size > 4 {
+                        claim_rest(page, key, record.size, owner, suspects);
                     }
+                    remaining &= remaining - 1;
                 }
             }
         }
@@ -136,6 +129,25 @@ fn claim(owners: &mut u64, key: Key, size: u8, owner: Owner, suspects: &mut Susp
         *owners = u64::from(next) * EACH_BYTE;
         return;
     }
+    claim_bytes(owners, key, size, owner, suspects);
+}
+
+/// The words of a wide access after its first.
+#[inline(never)]
+fn claim_rest(
+    page: &mut [u64; PAGE / 4],
+    start: Key,
+    size: u8,
+    owner: Owner,
+    suspects: &mut Suspects,
+) {
+    for key in (1..u64::from(size / 4)).map(|word| start + 4 * word) {
+        claim(&mut page[key as usize % PAGE / 4], key, size, owner, suspects);
+    }
+}
+
+#[inline(never)]
+fn claim_bytes(owners: &mut u64, key: Key, size: u8, owner: Owner, suspects: &mut Suspects) {
     for key in key..key + u64::from(size.min(4)) {
         let shift = key % 4 * 16;
         let old = (*owners >> shift) as Owner;

@@ -115,6 +115,11 @@ impl Observer {
         grid_sets.merge(&mut sets.bitmaps, &mut self.suspects)
     }
 
+    #[inline(always)]
+    pub fn is_exact(&self) -> bool {
+        self.exact.is_some()
+    }
+
     pub fn wants_divergences(&self) -> bool {
         self.screening == Screening::Full
     }
