@@ -1,8 +1,10 @@
 //! The mutable host, and the snapshots that answer questions.
 
+use crate::checked::Checked;
 use crate::inputs::{Database, Db, Loader, Settings};
 use crate::report::{Diagnostic, Fix, Report};
 use crate::source::SourceFile;
+use crate::{fix, pool, queries};
 use salsa::Setter;
 use std::fmt;
 use std::panic::AssertUnwindSafe;
@@ -18,7 +20,7 @@ pub struct Host {
 
 impl Host {
     pub fn new(loader: impl Loader + 'static) -> Self {
-        Self { db: Database::new(Box::new(loader)) }
+        Self { db: Database::new(Box::new(loader), salsa::Storage::default()) }
     }
 
     /// Gives `path` this text, whatever the loader says.
@@ -68,19 +70,33 @@ impl Snapshot {
 
     /// Checks the unit whose main file is `path`, on all cores.
     pub fn check(&self, path: &Path) -> Result<Report, Cancelled> {
-        let _ = self.db.unit(path, Settings::default).path(&self.db);
-        cancellable(|| Report { dependencies: vec![path.into()], ..Report::default() })
+        self.ask(path, |_, checked| checked.report())
     }
 
     /// The verified fixes for a diagnostic of the unit `path`, best first. Each costs an analysis
     /// of the patched text.
-    pub fn fixes(&self, _path: &Path, _diagnostic: &Diagnostic) -> Result<Vec<Fix>, Cancelled> {
-        cancellable(Vec::new)
+    pub fn fixes(&self, path: &Path, diagnostic: &Diagnostic) -> Result<Vec<Fix>, Cancelled> {
+        let diagnostic = diagnostic.clone();
+        self.ask(path, move |db, checked| {
+            let open = |path: &Path| queries::open(db, path);
+            pool::contain(|| fix::fixes(checked, &open, &diagnostic)).unwrap_or_default()
+        })
     }
 
-    /// The edit that silences `diagnostic` with an `ignore` comment.
-    pub fn ignore_fix(&self, _diagnostic: &Diagnostic) -> Option<Fix> {
-        None
+    /// The edit that silences `diagnostic` with an `ignore` comment, or removes an unused comment.
+    pub fn ignore_fix(&self, diagnostic: &Diagnostic) -> Option<Fix> {
+        Some(fix::ignore::fix(&diagnostic.finding))
+    }
+
+    fn ask<T: Send + 'static>(
+        &self,
+        path: &Path,
+        question: impl FnOnce(&Database, &Checked<'_>) -> T + Send + 'static,
+    ) -> Result<T, Cancelled> {
+        let (db, unit) = (self.db.clone(), self.db.unit(path, Settings::default));
+        let work =
+            || pool::run(move || queries::check(&db, unit, |checked| question(&db, checked)));
+        salsa::Cancelled::catch(AssertUnwindSafe(work)).map_err(|_| Cancelled)
     }
 }
 
@@ -96,6 +112,82 @@ impl fmt::Display for Cancelled {
 
 impl std::error::Error for Cancelled {}
 
-fn cancellable<T>(work: impl FnOnce() -> T) -> Result<T, Cancelled> {
-    salsa::Cancelled::catch(AssertUnwindSafe(work)).map_err(|_| Cancelled)
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use ldls_model::Verdict;
+    use std::sync::Mutex;
+
+    /// A host that notes the name of each query that runs.
+    struct Counting {
+        host: Host,
+        executed: Arc<Mutex<Vec<String>>>,
+    }
+
+    impl Counting {
+        fn new() -> Self {
+            let executed = Arc::<Mutex<Vec<String>>>::default();
+            let log = Arc::clone(&executed);
+            let storage = salsa::Storage::new(Some(Box::new(move |event| {
+                if let salsa::EventKind::WillExecute { database_key } = event.kind {
+                    log.lock().unwrap().push(format!("{database_key:?}"));
+                }
+            })));
+            Self { host: Host { db: Database::new(Box::new(|_: &Path| None), storage) }, executed }
+        }
+
+        /// The verdicts after an edit, and how many chunks were parsed, regions lowered and solved.
+        fn edit(&mut self, path: &str, text: &str, main: &str) -> (Vec<Verdict>, [usize; 3]) {
+            self.host.set_file(Path::new(path), text);
+            let report = self.host.snapshot().check(Path::new(main)).unwrap();
+            let executed = std::mem::take(&mut *self.executed.lock().unwrap());
+            let count = |query| executed.iter().filter(|name| name.starts_with(query)).count();
+            (
+                report.regions.iter().map(|region| region.verdict).collect(),
+                ["parsed(", "model(", "outcome("].map(count),
+            )
+        }
+    }
+
+    const FREE: Verdict = Verdict::RaceFree;
+
+    #[test]
+    fn an_edit_in_one_kernel_solves_no_other_again() {
+        let text = |top: &str, index: &str, grid: u32| {
+            format!(
+                "{top}
+                #include \"at.h\"
+                __global__ void a(int *p) {{ p[{index}] = threadIdx.x; }}
+                __global__ void b(int *p) {{ p[at()] = threadIdx.x; }}
+                __global__ void c(int *p) {{ p[blockIdx.x * 64 + threadIdx.x] = 1; }}
+                void host(int *p) {{ a<<<1, 64>>>(p); b<<<1, 64>>>(p); c<<<{grid}, 64>>>(p); }}"
+            )
+        };
+        let header = |index: &str| format!("__device__ int at() {{ return {index}; }}");
+        let mut counting = Counting::new();
+        counting.host.set_file(Path::new("at.h"), header("threadIdx.x"));
+        let mut edit = |path, text: String| counting.edit(path, &text, "k.cu");
+
+        assert_eq!(edit("k.cu", text("", "threadIdx.x", 1)), (vec![FREE; 3], [5, 3, 3]));
+        assert_eq!(edit("k.cu", text("", "0", 1)), (vec![Verdict::Race, FREE, FREE], [1, 1, 1]));
+        assert_eq!(edit("k.cu", text("// moved\nint unused;\n", "0", 1)).1, [0, 0, 0]);
+        assert_eq!(edit("k.cu", text("", "0", 2)).1, [1, 1, 1]);
+        assert_eq!(
+            edit("at.h", header("1")),
+            (vec![Verdict::Race, Verdict::Race, FREE], [1, 1, 1])
+        );
+    }
+
+    #[test]
+    fn an_edit_in_one_openmp_function_solves_no_other_again() {
+        let function = |name, index| {
+            format!(
+                "void {name}(int *p) {{\n#pragma omp parallel for\nfor (int i = 0; i < 9; i++) p[{index}] = i;\n}}\n"
+            )
+        };
+        let mut counting = Counting::new();
+        counting.edit("a.c", &(function("f", "i") + &function("g", "i")), "a.c");
+        let after = counting.edit("a.c", &(function("f", "i / 2") + &function("g", "i")), "a.c");
+        assert_eq!(after, (vec![Verdict::Race, FREE], [1, 1, 1]));
+    }
 }

@@ -74,9 +74,9 @@ impl Db for Database {
 }
 
 impl Database {
-    pub fn new(loader: Box<dyn Loader>) -> Self {
+    pub fn new(loader: Box<dyn Loader>, storage: salsa::Storage<Self>) -> Self {
         let registry = Registry { loader, files: Mutex::default(), units: Mutex::default() };
-        Self { storage: salsa::Storage::default(), registry: Arc::new(registry) }
+        Self { storage, registry: Arc::new(registry) }
     }
 
     pub fn load(&self, path: &Path) -> Option<Arc<SourceFile>> {

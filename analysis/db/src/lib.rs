@@ -3,12 +3,21 @@
 //! A [`Host`] holds the files and settings. A [`Snapshot`] of it answers questions, on any thread.
 //! This crate does no I/O: what it was not given, it asks a [`Loader`] for.
 
+mod checked;
+mod engine;
+mod fix;
 mod host;
+mod ignores;
 mod inputs;
+mod pool;
+mod problems;
+mod queries;
+mod reach;
 mod report;
 mod source;
 
 pub use host::{Cancelled, Host, Snapshot};
+pub use ignores::rule_name;
 pub use inputs::{Loader, Settings};
 pub use ldls_model::{
     AccessKind, Cause, Code, Finding, Launch, Overrides, Param, ParamType, RegionKind, Severity,

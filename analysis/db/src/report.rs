@@ -37,6 +37,29 @@ pub struct Region {
     pub fingerprint: u64,
 }
 
+impl Region {
+    /// A region in which nothing has been found yet.
+    pub(crate) fn new(
+        name: String,
+        kind: RegionKind,
+        location: Location,
+        name_location: Location,
+    ) -> Self {
+        let (verdict, assumptions, launches) = (Verdict::RaceFree, Vec::new(), Vec::new());
+        Self {
+            name,
+            kind,
+            location,
+            name_location,
+            verdict,
+            assumptions,
+            reason: None,
+            launches,
+            fingerprint: 0,
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RegionLaunch {
     pub launch: Launch,

@@ -5,7 +5,7 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 /// What a column counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,12 +36,18 @@ pub struct Position {
 pub struct SourceFile {
     path: PathBuf,
     text: Arc<str>,
-    line_starts: OnceLock<Vec<usize>>,
+    line_starts: Vec<usize>,
 }
 
 impl SourceFile {
     pub fn new(path: impl Into<PathBuf>, text: impl Into<Arc<str>>) -> Self {
-        Self { path: path.into(), text: text.into(), line_starts: OnceLock::new() }
+        let text: Arc<str> = text.into();
+        let bytes = text.as_bytes();
+        let ends_line = |&index: &usize| {
+            bytes[index] == b'\n' || bytes[index] == b'\r' && bytes.get(index + 1) != Some(&b'\n')
+        };
+        let later = (0..bytes.len()).filter(ends_line).map(|end| end + 1);
+        Self { path: path.into(), line_starts: std::iter::once(0).chain(later).collect(), text }
     }
 
     /// The path as it was given or included.
@@ -56,7 +62,7 @@ impl SourceFile {
     pub fn position(&self, offset: usize, columns: Columns) -> Position {
         let offset = self.text.floor_char_boundary(offset);
         let line = self.line_of(offset);
-        let before = &self.text[self.line_starts()[line as usize]..offset];
+        let before = &self.text[self.line_starts[line as usize]..offset];
         Position { line, column: before.chars().map(|c| columns.width(c)).sum::<usize>() as u32 }
     }
 
@@ -75,27 +81,14 @@ impl SourceFile {
 
     /// The line, counted from 0, that holds the byte at `offset`.
     pub fn line_of(&self, offset: usize) -> u32 {
-        self.line_starts().partition_point(|&start| start <= offset) as u32 - 1
+        self.line_starts.partition_point(|&start| start <= offset) as u32 - 1
     }
 
     /// The bytes of a line, counted from 0, without its line end.
     pub fn line_range(&self, line: u32) -> Range<usize> {
-        let start_of = |line| self.line_starts().get(line).copied().unwrap_or(self.text.len());
+        let start_of = |line| self.line_starts.get(line).copied().unwrap_or(self.text.len());
         let (start, next) = (start_of(line as usize), start_of(line as usize + 1));
         start..start + self.text[start..next].trim_end_matches(['\r', '\n']).len()
-    }
-
-    fn line_starts(&self) -> &[usize] {
-        self.line_starts.get_or_init(|| {
-            let bytes = self.text.as_bytes();
-            let ends_line = |&index: &usize| {
-                bytes[index] == b'\n'
-                    || bytes[index] == b'\r' && bytes.get(index + 1) != Some(&b'\n')
-            };
-            std::iter::once(0)
-                .chain((0..bytes.len()).filter(ends_line).map(|end| end + 1))
-                .collect()
-        })
     }
 }
 

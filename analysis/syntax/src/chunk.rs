@@ -80,6 +80,24 @@ impl Chunk {
         self.traits.has_device_code
     }
 
+    /// The names that it may refer to, with repeats: its identifiers, and the operators that it applies.
+    pub fn used_names(&self) -> impl Iterator<Item = Name> {
+        self.tokens.iter().filter_map(|token| match (token.kind, token.word()) {
+            (Kind::Identifier, _) => Some(token.text.clone()),
+            (_, "(" | ")" | "[" | "]" | "{" | "}" | ";" | ",") => None,
+            (Kind::Punct, symbol) => Some(["operator", symbol].into_iter().collect()),
+            _ => None,
+        })
+    }
+
+    /// Each token's span and text.
+    pub fn words(&self) -> impl Iterator<Item = (Span, &str)> {
+        self.tokens
+            .iter()
+            .enumerate()
+            .map(|(at, token)| (self.span(at..at + 1), token.text.as_str()))
+    }
+
     pub fn whole(&self) -> Span {
         self.span(0..self.tokens.len())
     }

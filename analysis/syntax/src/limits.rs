@@ -10,6 +10,8 @@ pub const UNIT_TOKENS: usize = 6_000_000;
 pub const MACRO_NESTING: usize = 256;
 /// Tokens in one top-level declaration.
 pub const CHUNK_TOKENS: usize = 500_000;
+/// Tokens in one initialiser of literals whose values are kept.
+pub const TABLE_TOKENS: usize = 20_000;
 /// Levels of one syntax tree.
 pub const NESTING: usize = 1000;
 /// Problems that the preprocessor reports for one translation unit.

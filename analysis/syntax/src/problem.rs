@@ -12,8 +12,10 @@ pub struct Problem {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum ProblemKind {
     MissingHeader,
-    /// A directive or a macro call is malformed, or `#error` was reached.
+    /// A directive or a macro call is malformed.
     Preprocessor,
+    /// `#error` was reached.
+    ErrorDirective,
     Syntax,
     /// An `// ldls:` comment is malformed or misplaced.
     Annotation,
@@ -26,6 +28,7 @@ impl ProblemKind {
         match self {
             Self::MissingHeader => "missing-header",
             Self::Preprocessor => "preprocessor",
+            Self::ErrorDirective => "error-directive",
             Self::Syntax => "syntax-error",
             Self::Annotation => "bad-annotation",
             Self::Limit => "limit",

@@ -64,10 +64,7 @@ impl Program for TextProgram {
     }
 
     fn text(&self, span: Span) -> Name {
-        self.unit
-            .index_of(span.chunk)
-            .map(|index| self.unit.chunks()[index].text(span))
-            .unwrap_or_default()
+        self.unit.text(span)
     }
 }
 

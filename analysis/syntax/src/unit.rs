@@ -1,6 +1,6 @@
 //! A preprocessed translation unit.
 
-use crate::ast::{ChunkId, Span};
+use crate::ast::{ChunkId, Name, Span};
 use crate::chunk::{Chunk, Traits};
 use crate::lookup::{Index, Lookup, chunk_of_anonymous};
 use crate::preprocess::{Files, Options, Record, preprocess};
@@ -94,6 +94,11 @@ impl Unit {
     /// The index of a chunk in [`Self::chunks`].
     pub fn index_of(&self, id: ChunkId) -> Option<usize> {
         self.positions.get(&id).map(|&(index, _)| index)
+    }
+
+    /// The preprocessed text of `span`, spaced as the user wrote it.
+    pub fn text(&self, span: Span) -> Name {
+        self.index_of(span.chunk).map(|index| self.chunks[index].text(span)).unwrap_or_default()
     }
 
     /// The indices of the chunks whose items may answer `lookup`.

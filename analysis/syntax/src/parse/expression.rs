@@ -145,6 +145,7 @@ impl Converter<'_> {
             (_, word @ ("true" | "false")) => ExprKind::Bool(word == "true"),
             (_, "nullptr") => ExprKind::Null,
             (_, "this") => ExprKind::This,
+            (_, "{") if range.len() == 2 => ExprKind::List(Vec::new()),
             (_, "sizeof") if shape.word(start + 1) == "..." => {
                 let pack = self.expression_in(shape.inside(start + 2));
                 let expansion =

@@ -44,11 +44,6 @@ pub struct SyntaxError {
 }
 
 pub(crate) fn parse(chunk: &Chunk) -> Parsed {
-    if chunk.tokens.len() > limits::CHUNK_TOKENS {
-        let message = format!("this declaration is longer than {} tokens", limits::CHUNK_TOKENS);
-        let error = SyntaxError { kind: ProblemKind::Limit, span: chunk.span(0..1), message };
-        return Parsed { items: Vec::new(), errors: vec![error] };
-    }
     let shape = Shape::new(chunk);
     let mut converter = Converter {
         chunk,
@@ -106,6 +101,11 @@ impl Converter<'_> {
             match flaw {
                 Flaw::Unparsed(range) => self.unparsed(range),
                 Flaw::TooDeep(range) => self.too_deep(range),
+                Flaw::TooLong(at) => {
+                    let message =
+                        format!("this declaration is longer than {} tokens", limits::CHUNK_TOKENS);
+                    self.error(ProblemKind::Limit, at..at + 1, message);
+                }
                 Flaw::Missing(kind, at) => {
                     let expected = if kind.ends_with("identifier") {
                         "a name or a value".to_owned()

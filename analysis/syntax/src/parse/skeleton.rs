@@ -9,6 +9,7 @@ use super::directive;
 use super::shape::Shape;
 use crate::chunk::launch_opener;
 use crate::keywords::{is_attribute, is_class_key, is_specifier, is_type_word};
+use crate::limits;
 use crate::split::old_style_body;
 use crate::token::{Kind, Tokens};
 use crate::type_names::after_attributes;
@@ -303,7 +304,8 @@ impl<'a> Writer<'a> {
         let (shape, at) = (self.shape, self.at);
         let in_code = self.scope() == Scope::Code;
         let is_keyword_type = is_type_word(shape.word(at));
-        let has_specifier = self.lead < at && is_specifier(shape.word(at - 1));
+        let has_specifier =
+            self.lead < at && is_specifier(shape.word(at - 1)) && shape.word(at - 1) != "typename";
         match shape.word(end) {
             "(" if in_code && !is_type && !has_specifier => Some("*"),
             "(" if shape.is_pointer_declarator(end)
@@ -341,11 +343,18 @@ impl<'a> Writer<'a> {
             {
                 return self.name();
             }
+            // The grammar has no `= {}` for a default argument.
+            "{" if self.recent[0] == "="
+                && (shape.word(at + 1) == "}" || self.is_large_table()) =>
+            {
+                return self.write("0", shape.after(at));
+            }
             "{" => self.scopes.push(if self.class_body == Some(at) {
                 Scope::Class
             } else {
                 Scope::Code
             }),
+            "}" if self.recent[0] == ":" => return self.insert(";"),
             "}" if self.scopes.len() > 1 => drop(self.scopes.pop()),
             ":" if self.scope() == Scope::Class && matches!(self.recent[0], "int" | ",") => {
                 self.insert("x")
@@ -367,6 +376,14 @@ impl<'a> Writer<'a> {
             _ => {}
         }
         self.write(word, at + 1);
+    }
+
+    /// Whether the braces here hold a great many literals and nothing else. Such a table is left
+    /// unknown, which costs no access and saves its tree.
+    fn is_large_table(&self) -> bool {
+        let inside = &self.shape.tokens[self.shape.inside(self.at)];
+        inside.len() > limits::TABLE_TOKENS
+            && inside.iter().all(|token| !matches!(token.kind, Kind::Identifier | Kind::Pragma))
     }
 
     fn parenthesis(&mut self) {

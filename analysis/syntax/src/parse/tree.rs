@@ -52,6 +52,7 @@ pub(super) enum Flaw {
     /// This token of the grammar is missing before the token with this index.
     Missing(&'static str, usize),
     TooDeep(Range<usize>),
+    TooLong(usize),
 }
 
 struct Grammar {
@@ -86,6 +87,10 @@ pub(super) fn parse(
     flaws: &mut Vec<Flaw>,
 ) -> Option<Node> {
     let (text, pieces) = skeleton::render(shape, range.clone(), fragment);
+    if pieces.len() > limits::CHUNK_TOKENS {
+        flaws.push(Flaw::TooLong(range.start));
+        return None;
+    }
     // tree-sitter reports progress every hundred steps. Recovery from garbage can take very many.
     let mut budget = 100 + pieces.len() / 2;
     let mut progress = |_: &_| {

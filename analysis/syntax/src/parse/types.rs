@@ -85,6 +85,18 @@ impl Converter<'_> {
         let shape = self.shape;
         let equals = shape.outermost(range.clone()).find(|&at| shape.word(at) == "=");
         let mut end = equals.unwrap_or(range.end);
+        let default = equals.map(|at| at + 1..range.end);
+        if let Some(open) =
+            shape.outermost(range.start..end).find(|&at| shape.is_pointer_declarator(at))
+        {
+            let name = shape
+                .inside(open)
+                .find(|&at| shape.tokens.is_name(at))
+                .map(|at| shape.tokens[at].text.clone());
+            let ty = Some(Type::Pointer(Box::new(Type::Function)));
+            let default = default.map(|value| TemplateArg::Value(self.expression_in(value)));
+            return TemplateParam { name: name.unwrap_or_default(), ty, default, is_pack: false };
+        }
         let is_named =
             end > range.start + 1 && shape.tokens.is_name(end - 1) && shape.word(end - 2) != "::";
         let name = if is_named { shape.tokens[end - 1].text.clone() } else { Name::default() };
@@ -93,9 +105,9 @@ impl Converter<'_> {
         end -= usize::from(is_pack);
         let is_type = matches!(shape.tokens.word_before(end), "class" | "typename");
         let ty = (!is_type).then(|| self.type_in(range.start..end));
-        let default = equals.map(|at| match is_type {
-            true => TemplateArg::Type(self.type_in(at + 1..range.end)),
-            false => TemplateArg::Value(self.expression_in(at + 1..range.end)),
+        let default = default.map(|value| match is_type {
+            true => TemplateArg::Type(self.type_in(value)),
+            false => TemplateArg::Value(self.expression_in(value)),
         });
         TemplateParam { name, ty, default, is_pack }
     }

@@ -52,7 +52,7 @@ impl Preprocessor<'_> {
                 let words: Vec<&str> =
                     line.iter().map(|placed| placed.token.text.as_str()).collect();
                 self.report(
-                    ProblemKind::Preprocessor,
+                    ProblemKind::ErrorDirective,
                     whole,
                     format!("#error {}", words.join(" ")),
                 );

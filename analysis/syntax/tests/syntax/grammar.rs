@@ -164,6 +164,9 @@ fn cuda_and_cpp_declarations() {
         template <class T> template <int N> T S<T>::get() { return N; } S::S() : a(1) {} S::~S() {}
         ==> <T, N: i32> fn S<type T>::get() T {return N;} fn S::S() void :a(1) {} fn S::~() void {}
 
+        template <float (*op)(float) = g> void k(S s = {}) { typename S::L(s).f(); end: }
+        ==> <op: *function = g> fn k(s: S = {}) void {S::L(s).f(); Label("end"); Empty;}
+
         template <class T> struct S; template <> struct S<int *> { enum { N = 2, M }; }; template __global__ void k<int>(int *);
         ==> struct S<type *i32> {enum _ {N = 2, M}} instantiate k<type i32>;
 

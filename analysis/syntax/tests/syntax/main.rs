@@ -1,5 +1,6 @@
 mod directives;
 mod grammar;
+mod mutate;
 mod preprocessor;
 mod print;
 mod recovery;

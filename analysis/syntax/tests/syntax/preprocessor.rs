@@ -160,7 +160,7 @@ fn mistakes_are_named() {
         ("#if 1\n", ProblemKind::Preprocessor, "lacks its `#endif`"),
         ("#endif", ProblemKind::Preprocessor, "without `#if`"),
         ("#if 1 +\n#endif", ProblemKind::Preprocessor, "not an integer expression"),
-        ("#error no way", ProblemKind::Preprocessor, "no way"),
+        ("#error no way", ProblemKind::ErrorDirective, "no way"),
         ("#define F(a, b)\nF(1)", ProblemKind::Preprocessor, "takes 2 arguments"),
         ("#define F(a)\nF(1", ProblemKind::Preprocessor, "lacks its `)`"),
         ("#inclde <a>", ProblemKind::Preprocessor, "not a directive"),

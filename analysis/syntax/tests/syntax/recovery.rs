@@ -87,3 +87,35 @@ fn deep_nesting_is_refused_and_overflows_no_stack() {
     };
     std::thread::Builder::new().stack_size(16 << 20).spawn(check).unwrap().join().unwrap();
 }
+
+#[test]
+fn mutated_input_is_survived() {
+    for (_, corpus) in crate::mutate::CORPORA {
+        for seed in 0..300 {
+            let (name, text) = crate::mutate::input(corpus, seed);
+            crate::mutate::exercise(name, &text);
+        }
+    }
+}
+
+#[test]
+fn the_queries_find_landmarks_in_raw_text() {
+    use ldls_syntax::Landmark::{Directive, Kernel, Launch};
+    let text = "__global__ void a() {}\nvoid __global__ b();\ntemplate <int N> static void __global__ c() {}
+        void d() {\n#pragma unroll\n#pragma omp parallel\nc<1><<<1, 2>>>(); }";
+    let found: Vec<_> =
+        ldls_syntax::outline(text).into_iter().map(|(kind, name)| (kind, &text[name])).collect();
+    assert_eq!(
+        found,
+        [(Kernel, "a"), (Kernel, "c"), (Directive, "omp parallel"), (Launch, "c<1>")]
+    );
+}
+
+#[test]
+fn a_huge_table_is_declared_without_its_values() {
+    let text = format!("__constant__ int table[] = {{{}}}, last = 1;", "1,".repeat(300_000));
+    assert_eq!(
+        crate::print::file("a.cu", &text),
+        "constant table: []i32 = Unknown; constant last: i32 = 1;"
+    );
+}

@@ -1,0 +1,318 @@
+//! A unit with all its regions solved, and its report.
+
+use crate::engine::{Answers, Preprocessed, Solved, not_analyzed};
+use crate::inputs::Settings;
+use crate::reach::Reach;
+use crate::report::{Diagnostic, Region, RegionLaunch, Report};
+use crate::source::Location;
+use crate::{ignores, problems};
+use indexmap::IndexMap;
+use ldls_model::{Cause, Finding, Header, RegionKind, Site, Verdict};
+use ldls_syntax::ast::{ChunkId, Span};
+use ldls_syntax::{Chunk, Landmark, Parsed, Place, Unit, outline};
+use rustc_hash::{FxHashMap, FxHasher};
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+const TRUNCATED: &str = "the input is past a limit, and was not read to its end";
+
+pub(crate) struct Checked<'a> {
+    pub text: &'a Preprocessed,
+    pub settings: &'a Settings,
+    pub answers: &'a dyn Answers,
+    pub solved: Vec<Solved>,
+    /// Why some regions were lost.
+    pub failures: Vec<String>,
+    reach: RefCell<Reach>,
+}
+
+/// All results for one region, or none for a region that could not be lowered.
+pub(crate) struct Group<'a> {
+    pub header: Header,
+    pub members: Vec<&'a Solved>,
+    /// Why the region cannot be called race-free, whatever its members say.
+    doubt: Option<(Span, String)>,
+}
+
+impl<'a> Checked<'a> {
+    pub fn new(
+        text: &'a Preprocessed,
+        settings: &'a Settings,
+        answers: &'a dyn Answers,
+        results: Vec<Result<Solved, String>>,
+    ) -> Self {
+        let reach = RefCell::default();
+        let mut checked =
+            Self { text, settings, answers, solved: Vec::new(), failures: Vec::new(), reach };
+        for result in results {
+            match result {
+                Ok(solved) => checked.solved.push(solved),
+                Err(failure) => checked.failures.push(failure),
+            }
+        }
+        checked
+    }
+
+    pub fn unit(&self) -> &'a Unit {
+        &self.text.unit
+    }
+
+    pub fn chunk(&self, id: ChunkId) -> Option<(&'a Chunk, &'a Parsed)> {
+        self.unit()
+            .index_of(id)
+            .map(|index| (&*self.unit().chunks()[index], self.answers.parsed(index)))
+    }
+
+    /// The chunks that a region may use, its own included.
+    pub fn reach(&self, region: &Header) -> BTreeSet<ChunkId> {
+        self.reach.borrow_mut().of(self, region)
+    }
+
+    pub fn location(&self, place: Place) -> Location {
+        let file = Arc::clone(&self.text.sources[place.file as usize]);
+        Location { file, start: place.start as usize, end: place.end as usize }
+    }
+
+    /// The macro calls that lead to `span`, outermost first, and then where it was written.
+    fn trail(&self, span: Span) -> Vec<Location> {
+        let places = match self.unit().locate(span) {
+            Some(written) => [written.macro_calls, vec![written.place]].concat(),
+            None => vec![Place { file: 0, start: 0, end: 0 }],
+        };
+        places.into_iter().map(|place| self.location(place)).collect()
+    }
+
+    /// Where the user wrote `span`, which may be in a macro's definition.
+    pub fn written(&self, span: Span) -> Location {
+        self.trail(span).pop().expect("a trail is not empty")
+    }
+
+    /// Where `span` stands outside all macros.
+    pub fn outermost(&self, span: Span) -> Location {
+        self.trail(span).swap_remove(0)
+    }
+
+    pub fn locate(&self, finding: &Finding<Span>) -> Finding<Location> {
+        let site = |site: &Site<Span>| {
+            let mut calls: Vec<_> =
+                site.calls.iter().chain([&site.place]).flat_map(|&span| self.trail(span)).collect();
+            let place = calls.pop().expect("a trail is not empty");
+            Site {
+                place,
+                kind: site.kind,
+                is_atomic: site.is_atomic,
+                label: site.label.clone(),
+                calls,
+            }
+        };
+        let at = |span: &Span| self.written(*span);
+        let cause = match &finding.cause {
+            &Cause::SameGroup { within_warp } => Cause::SameGroup { within_warp },
+            Cause::AcrossGroups => Cause::AcrossGroups,
+            Cause::NarrowScope(places) => Cause::NarrowScope(places.iter().map(at).collect()),
+            Cause::MissingFence { atomic, before } => {
+                Cause::MissingFence { atomic: at(atomic), before: *before }
+            }
+            Cause::SharedVariable { directive } => {
+                Cause::SharedVariable { directive: at(directive) }
+            }
+            Cause::Nowait { directive } => Cause::Nowait { directive: at(directive) },
+            Cause::LoopCarried => Cause::LoopCarried,
+            Cause::Task { directive } => Cause::Task { directive: at(directive) },
+            Cause::Divergence => Cause::Divergence,
+            Cause::Other => Cause::Other,
+        };
+        Finding {
+            code: finding.code,
+            severity: finding.severity,
+            message: finding.message.clone(),
+            place: at(&finding.place),
+            object: finding.object.clone(),
+            accesses: finding.accesses.iter().map(site).collect(),
+            witness: finding.witness.clone(),
+            notes: finding.notes.clone(),
+            cause,
+        }
+    }
+
+    pub fn report(&self) -> Report {
+        let mut report = Report {
+            dependencies: self.unit().record().dependencies.clone(),
+            problems: problems::collect(self),
+            ..Report::default()
+        };
+        for group in self.groups() {
+            let (region, diagnostics) = self.region(&group, report.regions.len());
+            report.regions.push(region);
+            report.diagnostics.extend(diagnostics);
+        }
+        if self.unit().record().is_truncated {
+            self.add_unread_regions(&mut report.regions);
+        }
+        ignores::apply(self, &mut report);
+        report
+    }
+
+    /// Adds the regions of the main file that the preprocessor did not get to.
+    fn add_unread_regions(&self, regions: &mut Vec<Region>) {
+        let Some(file) = self.text.sources.first() else { return };
+        for (landmark, name) in outline(file.text()) {
+            let location = Location { file: Arc::clone(file), start: name.start, end: name.end };
+            let kind = match landmark {
+                Landmark::Kernel => RegionKind::CudaKernel,
+                Landmark::Directive => RegionKind::OmpRegion,
+                Landmark::Launch => continue,
+            };
+            if !regions.iter().any(|region| region.location.contains(&location)) {
+                let region = Region::new(
+                    location.text().trim().to_owned(),
+                    kind,
+                    location.clone(),
+                    location,
+                );
+                regions.push(Region {
+                    verdict: Verdict::Unknown,
+                    reason: Some(TRUNCATED.to_owned()),
+                    ..region
+                });
+            }
+        }
+    }
+
+    /// The regions, in source order.
+    fn groups(&self) -> Vec<Group<'_>> {
+        let mut by_name = IndexMap::new();
+        for solved in &self.solved {
+            let header = &solved.header;
+            let new = || Group {
+                header: header.clone(),
+                members: Vec::new(),
+                doubt: self.doubt(header.span.chunk),
+            };
+            by_name.entry((&header.name, header.span)).or_insert_with(new).members.push(solved);
+        }
+        let mut groups: Vec<_> = by_name.into_values().collect();
+        let mut covered = FxHashMap::<ChunkId, Vec<Span>>::default();
+        for group in &groups {
+            covered.entry(group.header.span.chunk).or_default().push(group.header.span);
+        }
+        for chunk in self.unit().chunks().iter().filter(|chunk| chunk.is_of_interest()) {
+            let spans = covered.get(&chunk.id()).map_or(&[][..], Vec::as_slice);
+            let lost = self.lost_regions(chunk).into_iter();
+            groups.extend(
+                lost.filter(|lost| !spans.iter().any(|span| span.contains(lost.header.name_span))),
+            );
+        }
+        groups.sort_by_key(|group| {
+            (self.unit().index_of(group.header.span.chunk), group.header.span.start)
+        });
+        groups
+    }
+
+    /// Why no region in this chunk can be proved.
+    fn doubt(&self, id: ChunkId) -> Option<(Span, String)> {
+        let (chunk, parsed) = self.chunk(id)?;
+        let start = Span { end: 1, ..chunk.whole() };
+        if let Some(error) = parsed.errors.iter().find(|error| error.loses_code()) {
+            Some((
+                error.span,
+                format!("{}: {}", error.kind.name().replace('-', " "), error.message),
+            ))
+        } else if self.unit().record().is_truncated {
+            Some((start, TRUNCATED.to_owned()))
+        } else {
+            self.failures.first().map(|failure| (start, failure.clone()))
+        }
+    }
+
+    /// A region for each kernel and directive of `chunk` that lowering may never have seen.
+    fn lost_regions(&self, chunk: &Chunk) -> Vec<Group<'_>> {
+        let doubt = self.doubt(chunk.id());
+        let only = self.settings.overrides.kernel.as_deref();
+        let kernels = chunk.kernel_names().into_iter().map(|name| (RegionKind::CudaKernel, name));
+        let directives =
+            chunk.parallel_directives().into_iter().filter(|_| doubt.is_some()).take(1);
+        let lost = |(kind, name_span): (RegionKind, Span)| {
+            let name = chunk.text(name_span).trim_start_matches("#pragma ").to_owned();
+            let span = if kind == RegionKind::CudaKernel { chunk.whole() } else { name_span };
+            let is_wanted = only.is_none_or(|only| only == name && doubt.is_some());
+            let doubt = doubt
+                .clone()
+                .or(Some((name_span, "this definition of a kernel is not understood".to_owned())));
+            is_wanted.then(|| Group {
+                header: Header { name, kind, span, name_span, launch: None },
+                members: Vec::new(),
+                doubt,
+            })
+        };
+        kernels
+            .chain(directives.map(|span| (RegionKind::OmpRegion, span)))
+            .filter_map(lost)
+            .collect()
+    }
+
+    fn region(&self, group: &Group<'_>, index: usize) -> (Region, Vec<Diagnostic>) {
+        let header = &group.header;
+        let (location, name_location) =
+            (self.outermost(header.span), self.outermost(header.name_span));
+        let mut region = Region::new(header.name.clone(), header.kind, location, name_location);
+        let mut hasher = FxHasher::default();
+        (header.span, self.reach(header)).hash(&mut hasher);
+        let mut diagnostics = IndexMap::<_, Diagnostic>::new();
+        let mut add = |finding: &Finding<Span>, launch| {
+            let finding = self.locate(finding);
+            let mut pair: Vec<_> =
+                finding.accesses.iter().take(2).map(|site| site.place.clone()).collect();
+            pair.sort();
+            let key =
+                (finding.code, if pair.is_empty() { vec![finding.place.clone()] } else { pair });
+            if diagnostics.get(&key).is_none_or(|known| known.finding.severity < finding.severity) {
+                diagnostics.insert(key, Diagnostic { finding, region: Some(index), launch });
+            }
+        };
+        for Solved { header, outcome, .. } in &group.members {
+            header.launch.hash(&mut hasher);
+            region.verdict = region.verdict.max(outcome.verdict);
+            region.reason = region.reason.or(outcome.reason.clone());
+            let is_new = |assumption: &&String| !region.assumptions.contains(assumption);
+            let new: Vec<_> = outcome.assumptions.iter().filter(is_new).cloned().collect();
+            region.assumptions.extend(new);
+            let launch = header.launch.as_ref().map(|_| region.launches.len());
+            region.launches.extend(header.launch.clone().map(|launch| RegionLaunch {
+                launch,
+                verdict: outcome.verdict,
+                proved_objects: if group.doubt.is_some() {
+                    Vec::new()
+                } else {
+                    outcome.proved_objects.clone()
+                },
+                sample: outcome.sample.clone(),
+            }));
+            outcome.findings.iter().for_each(|finding| add(finding, launch));
+        }
+        if let Some((place, reason)) = &group.doubt {
+            if region.verdict == Verdict::RaceFree {
+                add(
+                    &not_analyzed(
+                        if header.span.contains(*place) { *place } else { header.name_span },
+                        reason.clone(),
+                    ),
+                    None,
+                );
+            }
+            region.verdict = region.verdict.max(Verdict::Unknown);
+            region
+                .launches
+                .iter_mut()
+                .for_each(|launch| launch.verdict = launch.verdict.max(Verdict::Unknown));
+            region.reason = Some(reason.clone());
+        }
+        region.reason = region.reason.filter(|_| region.verdict == Verdict::Unknown);
+        region.fingerprint = hasher.finish();
+        let mut diagnostics: Vec<_> = diagnostics.into_values().collect();
+        diagnostics.sort_by(|one, other| one.finding.place.cmp(&other.finding.place));
+        (region, diagnostics)
+    }
+}

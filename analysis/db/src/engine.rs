@@ -1,0 +1,147 @@
+//! Lowering and solving, with a panic kept to its region.
+
+use crate::inputs::Settings;
+use crate::pool::contain;
+use crate::source::SourceFile;
+use ldls_lower::Job;
+use ldls_model::{Cause, Code, Finding, Header, Model, Outcome, Overrides, Severity, Verdict};
+use ldls_syntax::ast::{ChunkId, Item, Name, Span};
+use ldls_syntax::{Files, Language, Lexed, Lookup, Options, Parsed, Program, Unit};
+use std::path::Path;
+use std::sync::Arc;
+
+/// A preprocessed unit, with the text of each of its files.
+pub(crate) struct Preprocessed {
+    pub unit: Unit,
+    pub sources: Vec<Arc<SourceFile>>,
+}
+
+/// A file's text and tokens.
+pub(crate) type Opened = (Arc<SourceFile>, Arc<Lexed>);
+
+impl Preprocessed {
+    pub fn new(path: &Path, settings: &Settings, open: &dyn Fn(&Path) -> Option<Opened>) -> Self {
+        struct Opener<'a>(&'a dyn Fn(&Path) -> Option<Opened>);
+        impl Files for Opener<'_> {
+            fn open(&self, path: &Path) -> Option<Arc<Lexed>> {
+                self.0(path).map(|(_, lexed)| lexed)
+            }
+        }
+        let source = |path: &Path| open(path).map(|(source, _)| source);
+        let detect =
+            || source(path).map_or(Language::Cpp, |main| Language::detect(path, main.text()));
+        let options = Options {
+            language: settings.language.unwrap_or_else(detect),
+            include_dirs: &settings.include_dirs,
+            defines: &settings.defines,
+            forced_includes: &settings.forced_includes,
+        };
+        let unit = Unit::new(path, &Opener(open), options);
+        let sources = unit.record().files.iter().filter_map(|path| source(path)).collect();
+        Self { unit, sources }
+    }
+}
+
+/// The items that a lookup finds, and the chunks that they are in.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Found {
+    pub items: Arc<[Arc<Item>]>,
+    pub chunks: Vec<ChunkId>,
+}
+
+impl Found {
+    pub fn new(unit: &Unit, lookup: &Lookup, answers: &dyn Answers) -> Self {
+        let parsed = |index| answers.parsed(index);
+        let mut indices = unit.candidates(lookup);
+        indices.retain(|&index| !lookup.select([parsed(index)].into_iter()).is_empty());
+        let chunks = indices.iter().map(|&index| unit.chunks()[index].id()).collect();
+        Self { items: lookup.select(indices.into_iter().map(parsed)), chunks }
+    }
+}
+
+/// Answers lowering's questions, from the database or from a text that is in none.
+pub(crate) trait Answers {
+    /// The parse of the chunk with this index.
+    fn parsed(&self, index: usize) -> &Parsed;
+    fn find(&self, lookup: Lookup) -> Found;
+    fn text(&self, span: Span) -> Name;
+}
+
+struct Asking<'a>(&'a dyn Answers);
+
+impl Program for Asking<'_> {
+    fn declarations(&self, name: &str) -> Arc<[Arc<Item>]> {
+        self.0.find(Lookup::Declarations(name.into())).items
+    }
+
+    fn mentions(&self, name: &str) -> Arc<[Arc<Item>]> {
+        self.0.find(Lookup::Mentions(name.into())).items
+    }
+
+    fn kernels(&self) -> Arc<[Arc<Item>]> {
+        self.0.find(Lookup::Kernels).items
+    }
+
+    fn launchers(&self) -> Arc<[Arc<Item>]> {
+        self.0.find(Lookup::Launchers).items
+    }
+
+    fn openmp_items(&self) -> Arc<[Arc<Item>]> {
+        self.0.find(Lookup::OpenMp).items
+    }
+
+    fn text(&self, span: Span) -> Name {
+        self.0.text(span)
+    }
+}
+
+pub(crate) fn plan(answers: &dyn Answers, overrides: &Overrides) -> Result<Vec<Job>, String> {
+    contain(|| ldls_lower::plan(&Asking(answers), overrides))
+}
+
+pub(crate) fn lower(
+    answers: &dyn Answers,
+    overrides: &Overrides,
+    job: &Job,
+) -> Result<Model, String> {
+    contain(|| ldls_lower::lower(&Asking(answers), overrides, job))
+}
+
+pub(crate) fn solve(model: &Model) -> Outcome<Span> {
+    contain(|| ldls_solve::solve(model)).unwrap_or_else(|reason| Outcome {
+        verdict: Verdict::Unknown,
+        assumptions: Vec::new(),
+        findings: vec![not_analyzed(model.header.name_span, reason.clone())],
+        reason: Some(reason),
+        proved_objects: Vec::new(),
+        sample: Vec::new(),
+    })
+}
+
+pub(crate) fn not_analyzed(place: Span, message: String) -> Finding<Span> {
+    plain_finding(Code::NotAnalyzed, place, message)
+}
+
+/// A finding that is about no access.
+pub(crate) fn plain_finding<P>(code: Code, place: P, message: String) -> Finding<P> {
+    let (severity, cause) = (Severity::Info, Cause::Other);
+    Finding {
+        code,
+        severity,
+        message,
+        place,
+        object: None,
+        accesses: Vec::new(),
+        witness: None,
+        notes: Vec::new(),
+        cause,
+    }
+}
+
+/// The result for one region under one launch or calling context.
+#[derive(Clone)]
+pub(crate) struct Solved {
+    pub job: Arc<Job>,
+    pub header: Header,
+    pub outcome: Arc<Outcome<Span>>,
+}

@@ -1,0 +1,94 @@
+//! Edits to the data-sharing clauses of a directive, and the variable that they are about.
+
+use super::subject::{Ancestors, Subject};
+use super::typing;
+use super::usage::{self, is_named};
+use crate::report::Edit;
+use ldls_syntax::Lookup;
+use ldls_syntax::ast::{Decl, Name, Span, Type, Variable};
+use ldls_syntax::omp::{Clause, Directive};
+use ldls_syntax::walk::Node;
+
+/// A scalar variable that threads race on by its own name.
+pub(super) struct SharedScalar<'a> {
+    pub name: Name,
+    pub variable: Variable,
+    pub is_local: bool,
+    /// The nodes around each of the racing accesses.
+    pub sites: Vec<Ancestors<'a>>,
+}
+
+impl<'a> SharedScalar<'a> {
+    pub fn find(subject: &Subject<'a>) -> Option<Self> {
+        let (name, accesses) = (subject.finding.object.clone()?, &subject.finding.accesses);
+        let sites: Vec<_> = accesses.iter().map(|site| subject.ancestors(site.place)).collect();
+        let place = accesses.first()?.place;
+        let variable = typing::named(subject, &name, place)?;
+        let is_local =
+            typing::local(subject, &name, place).is_some() && !variable.specifiers.is_static;
+        let ty = typing::resolve(subject, &variable.ty, place)?;
+        let is_scalar = !matches!(ty, Type::Array(..) | Type::Reference(_) | Type::Volatile(_));
+        let is_by_name = accesses.iter().all(|site| {
+            site.place.chunk == place.chunk && usage::is_mentioned(subject, site.place, &name)
+        });
+        let is_aliased = usage::is_aliased(Node::Function(sites[0].function()?), &name);
+        // A copy would not be the variable that the region's callees see.
+        let is_seen_elsewhere = |id| {
+            subject.checked.chunk(id).is_some_and(|(chunk, _)| {
+                id != place.chunk
+                    && id != variable.span.chunk
+                    && usage::is_mentioned(subject, chunk.whole(), &name)
+            })
+        };
+        let is_hidden = is_aliased
+            || !is_local
+                && subject.checked.reach(&subject.solved.header).into_iter().any(is_seen_elsewhere);
+        (is_scalar && is_by_name && !is_hidden).then_some(Self { name, variable, is_local, sites })
+    }
+
+    /// The functions that may see the variable, if it is not local.
+    pub fn other_users(&self, subject: &Subject<'_>) -> Vec<Decl> {
+        if self.is_local { Vec::new() } else { subject.lookup(Lookup::Mentions(self.name.clone())) }
+    }
+}
+
+/// Adds `name` to the clause `kind(modifier: ...)` of `directive`, and takes it out of `shared`.
+pub(super) fn add(
+    subject: &Subject<'_>,
+    directive: &Directive,
+    kind: &str,
+    modifier: Option<&str>,
+    name: &str,
+) -> Option<Vec<Edit>> {
+    let lists = |clause: &&Clause| clause.args.iter().any(|arg| is_named(&arg.expr, name));
+    let listing = directive.clauses.iter().find(lists);
+    if listing.is_some_and(|clause| clause.name != "shared") {
+        return None;
+    }
+    let written = format!(
+        "{kind}({}{name})",
+        modifier.map(|modifier| format!("{modifier}:")).unwrap_or_default()
+    );
+    let is_alike = |clause: &&Clause| {
+        clause.name == kind && clause.modifiers.iter().map(Name::as_str).eq(modifier)
+    };
+    let mut edits = Vec::new();
+    if let Some(shared) = listing {
+        let index = shared.args.iter().position(|arg| is_named(&arg.expr, name))?;
+        let own = subject.exact(shared.args[index].expr.span)?;
+        let neighbour = |index: usize| subject.exact(shared.args.get(index)?.expr.span);
+        edits.push(match (neighbour(index.wrapping_sub(1)), neighbour(index + 1)) {
+            (Some(before), _) => own.at(before.end, own.end).replace(""),
+            (None, Some(after)) => own.at(own.start, after.start).replace(""),
+            (None, None) => return Some(vec![subject.exact(shared.span)?.replace(written)]),
+        });
+    }
+    let (end, text) = match directive.clauses.iter().find(is_alike) {
+        Some(clause) => (clause.span.end - 1, format!(", {name}")),
+        None => (directive.span.end - 1, format!(" {written}")),
+    };
+    let last = subject.checked.outermost(Span { start: end - 1, end, ..directive.span });
+    let is_pragma_line = subject.checked.outermost(directive.span).text().starts_with('#');
+    edits.push(last.insert(last.end, text));
+    is_pragma_line.then_some(edits)
+}

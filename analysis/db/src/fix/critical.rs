@@ -1,0 +1,82 @@
+//! Puts `#pragma omp critical` before statements that may run in any order, but not at once.
+
+use super::subject::{Subject, has_word};
+use super::update::{Update, holds};
+use super::usage;
+use crate::report::Fix;
+use ldls_syntax::ast::{BinaryOp, Expr, ExprKind, Span, Stmt, StmtKind};
+use ldls_syntax::walk::Node;
+
+/// Methods that add to a container whatever it already holds.
+const INSERTIONS: [&str; 8] = [
+    "push_back",
+    "emplace_back",
+    "push_front",
+    "emplace_front",
+    "push",
+    "insert",
+    "emplace",
+    "append",
+];
+
+pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
+    fix(subject).into_iter().collect()
+}
+
+fn fix(subject: &Subject<'_>) -> Option<Fix> {
+    let stmts: Vec<_> =
+        subject.writes().map(|site| unordered_stmt(subject, site.place)).collect::<Option<_>>()?;
+    let edit = |stmt: &&Stmt| {
+        let is_directive =
+            |node| matches!(node, Node::Stmt(Stmt { kind: StmtKind::Omp { .. }, .. }));
+        let is_barred = subject
+            .ancestors(stmt.span)
+            .constructs()
+            .any(|(outer, _)| has_word(outer, &["simd", "loop", "critical", "atomic"]));
+        let is_block = !usage::jumps_out(stmt) && !Node::Stmt(stmt).descendants().any(is_directive);
+        Some(
+            subject
+                .exact(stmt.span)
+                .filter(|_| is_block && !is_barred)?
+                .prepend(&subject.line_beside(stmt, "#pragma omp critical")),
+        )
+    };
+    let title = format!(
+        "Make line {} a critical section",
+        subject.checked.outermost(stmts.first()?.span).line_number()
+    );
+    Some(Fix { title, edits: stmts.iter().map(edit).collect::<Option<_>>()? })
+}
+
+/// The statement around the write at `place`, if its order among threads is of no account.
+fn unordered_stmt<'a>(subject: &Subject<'a>, place: Span) -> Option<&'a Stmt> {
+    if let Some((stmt, _)) = Update::around(subject, place) {
+        return Some(stmt);
+    }
+    let ancestors = subject.ancestors(place);
+    let mut stmts = ancestors.stmts().rev().filter(|stmt| !matches!(stmt.kind, StmtKind::Block(_)));
+    let stmt = stmts.next()?;
+    let StmtKind::Expr(expr) = &stmt.kind else { return None };
+    match &expr.kind {
+        ExprKind::Call(callee, _) => {
+            let ExprKind::Member { member, .. } = &callee.kind else { return None };
+            INSERTIONS.contains(&member.name.as_str()).then_some(stmt)
+        }
+        // `if (v > best) { best = v; where = i; }`
+        ExprKind::Assign(None, target, value) => stmts.next().filter(|outer| {
+            let StmtKind::If { condition, otherwise: None, .. } = &outer.kind else { return false };
+            let is_order = matches!(
+                condition,
+                Expr {
+                    kind: ExprKind::Binary(
+                        BinaryOp::Lt | BinaryOp::Le | BinaryOp::Gt | BinaryOp::Ge,
+                        ..
+                    ),
+                    ..
+                }
+            );
+            is_order && holds(subject, condition, target) && holds(subject, condition, value)
+        }),
+        _ => None,
+    }
+}

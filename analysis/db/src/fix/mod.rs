@@ -1,0 +1,109 @@
+//! Fixes. Each kind proposes edits from the finding's cause and the syntax tree, and answers for
+//! keeping the program's intent. [`verify`] then analyses the patched text, and answers for the race.
+
+mod barrier;
+mod branch;
+mod clauses;
+mod critical;
+mod cuda_atomic;
+mod divergence;
+mod fence;
+mod gaps;
+pub(crate) mod ignore;
+mod layout;
+mod nowait;
+mod omp_atomic;
+mod omp_wait;
+mod patch;
+mod private;
+mod reduction;
+mod scope;
+mod split;
+mod subject;
+mod typing;
+mod update;
+mod usage;
+mod verify;
+
+use crate::checked::Checked;
+use crate::engine::Opened;
+use crate::report::{Diagnostic, Fix};
+use ldls_model::{Code, RegionKind};
+use std::path::Path;
+use subject::Subject;
+use verify::{Judgement, Verifier};
+
+/// Proposes fixes of one kind, the cheapest first. At most one of them is offered.
+type Proposer = fn(&Subject<'_>) -> Vec<Fix>;
+
+/// In order of preference.
+const CUDA: [Proposer; 6] = [
+    divergence::propose,
+    scope::propose,
+    fence::propose,
+    barrier::propose,
+    split::propose,
+    cuda_atomic::propose,
+];
+const OPENMP: [Proposer; 6] = [
+    reduction::propose,
+    private::propose,
+    nowait::propose,
+    omp_wait::propose,
+    omp_atomic::propose,
+    critical::propose,
+];
+
+/// Patched texts that are analysed for one kind of fix.
+const MOST_ATTEMPTS: usize = 12;
+/// Causes that one fix may remove in turn, as when a lock lacks both its fences.
+const MOST_STEPS: usize = 4;
+
+pub(crate) fn fixes(
+    checked: &Checked<'_>,
+    open: &dyn Fn(&Path) -> Option<Opened>,
+    diagnostic: &Diagnostic,
+) -> Vec<Fix> {
+    let Some(subject) = Subject::find(checked, &diagnostic.finding) else { return Vec::new() };
+    let verifier = Verifier::new(checked, open, &diagnostic.finding);
+    proposers(&subject).iter().filter_map(|propose| best(&verifier, propose(&subject))).collect()
+}
+
+fn proposers(subject: &Subject<'_>) -> &'static [Proposer] {
+    match (subject.finding.code, subject.solved.header.kind) {
+        (Code::DataRace | Code::ScopedRace | Code::BarrierDivergence, RegionKind::CudaKernel) => {
+            &CUDA
+        }
+        (Code::DataRace, RegionKind::OmpRegion) => &OPENMP,
+        _ => &[],
+    }
+}
+
+/// The first proposal that leaves the fewest racing accesses, among those that remove the race.
+fn best(verifier: &Verifier<'_>, proposals: Vec<Fix>) -> Option<Fix> {
+    let mut pending: Vec<_> = proposals.into_iter().rev().map(|fix| (fix, 1)).collect();
+    let mut best: Option<(usize, Fix)> = None;
+    for _ in 0..MOST_ATTEMPTS {
+        let Some((mut fix, steps)) = pending.pop() else { break };
+        if !patch::normalize(&mut fix.edits) {
+            continue;
+        }
+        let follow_up = |subject: &Subject<'_>| {
+            proposers(subject).iter().take(3).flat_map(|propose| propose(subject)).collect()
+        };
+        match verifier.judge(&fix.edits, follow_up) {
+            Judgement::Fixed { remaining: 0 } => return Some(fix),
+            Judgement::Fixed { remaining }
+                if best.as_ref().is_none_or(|(least, _)| remaining < *least) =>
+            {
+                best = Some((remaining, fix))
+            }
+            Judgement::NextCause(further) if steps < MOST_STEPS && best.is_none() => {
+                let joined = further.iter().rev().filter_map(|next| patch::then(&fix, next));
+                pending.extend(joined.map(|fix| (fix, steps + 1)));
+            }
+            _ => {}
+        }
+    }
+    best.map(|(_, fix)| fix)
+}

@@ -1,0 +1,132 @@
+//! The salsa queries, from a file's text to each region's outcome.
+//!
+//! Each edit runs the preprocessor again. Its chunks hold no positions, so all but the edited one
+//! come out equal, and what was derived from them stands. Chunks and jobs are tracked structs:
+//! when one is no longer made, salsa frees its results.
+
+use crate::checked::Checked;
+use crate::engine::{self, Answers, Found, Opened, Preprocessed, Solved};
+use crate::inputs::{Database, Db, File, Unit};
+use crate::pool::contain;
+use ldls_lower::Job;
+use ldls_model::{Model, Outcome};
+use ldls_syntax::ast::{ChunkId, Name, Span};
+use ldls_syntax::{Chunk, Lexed, Lookup, Parsed, ProblemKind, SyntaxError};
+use rayon::prelude::*;
+use std::path::Path;
+use std::sync::Arc;
+
+#[salsa::tracked]
+struct TrackedChunk<'db> {
+    id: ChunkId,
+    #[tracked]
+    chunk: Arc<Chunk>,
+}
+
+#[salsa::tracked]
+struct TrackedJob<'db> {
+    #[returns(copy)]
+    unit: Unit,
+    key: u64,
+    #[tracked]
+    job: Arc<Job>,
+}
+
+#[salsa::tracked(no_eq)]
+fn lexed(db: &dyn Db, file: File) -> Option<Opened> {
+    file.source(db).as_ref().map(|source| (Arc::clone(source), Arc::new(Lexed::new(source.text()))))
+}
+
+pub(crate) fn open(db: &dyn Db, path: &Path) -> Option<Opened> {
+    lexed(db, db.file(path)).clone()
+}
+
+#[salsa::tracked(no_eq)]
+fn preprocessed(db: &dyn Db, unit: Unit) -> Preprocessed {
+    Preprocessed::new(unit.path(db), unit.settings(db), &|path| open(db, path))
+}
+
+#[salsa::tracked]
+fn chunks<'db>(db: &'db dyn Db, unit: Unit) -> Vec<TrackedChunk<'db>> {
+    let chunks = preprocessed(db, unit).unit.chunks().iter();
+    chunks.map(|chunk| TrackedChunk::new(db, chunk.id(), Arc::clone(chunk))).collect()
+}
+
+#[salsa::tracked(returns(copy))]
+fn chunk_with_id<'db>(db: &'db dyn Db, unit: Unit, id: ChunkId) -> Option<TrackedChunk<'db>> {
+    Some(chunks(db, unit)[preprocessed(db, unit).unit.index_of(id)?])
+}
+
+#[salsa::tracked]
+fn parsed<'db>(db: &'db dyn Db, chunk: TrackedChunk<'db>) -> Parsed {
+    let chunk = chunk.chunk(db);
+    contain(|| chunk.parse()).unwrap_or_else(|message| {
+        let error = SyntaxError { kind: ProblemKind::Syntax, span: chunk.whole(), message };
+        Parsed { items: Vec::new(), errors: vec![error] }
+    })
+}
+
+#[salsa::tracked]
+fn found(db: &dyn Db, unit: Unit, lookup: Lookup) -> Found {
+    Found::new(&preprocessed(db, unit).unit, &lookup, &Memoised(db, unit))
+}
+
+struct Memoised<'db>(&'db dyn Db, Unit);
+
+impl Answers for Memoised<'_> {
+    fn parsed(&self, index: usize) -> &Parsed {
+        parsed(self.0, chunks(self.0, self.1)[index])
+    }
+
+    fn find(&self, lookup: Lookup) -> Found {
+        found(self.0, self.1, lookup).clone()
+    }
+
+    fn text(&self, span: Span) -> Name {
+        chunk_with_id(self.0, self.1, span.chunk)
+            .map(|chunk| chunk.chunk(self.0).text(span))
+            .unwrap_or_default()
+    }
+}
+
+#[salsa::tracked]
+fn jobs<'db>(db: &'db dyn Db, unit: Unit) -> Result<Vec<TrackedJob<'db>>, String> {
+    let jobs = engine::plan(&Memoised(db, unit), &unit.settings(db).overrides)?;
+    Ok(jobs.into_iter().map(|job| TrackedJob::new(db, unit, job.key(), Arc::new(job))).collect())
+}
+
+#[salsa::tracked]
+fn model<'db>(db: &'db dyn Db, job: TrackedJob<'db>) -> Result<Model, String> {
+    let unit = job.unit(db);
+    engine::lower(&Memoised(db, unit), &unit.settings(db).overrides, job.job(db))
+}
+
+#[salsa::tracked]
+fn outcome<'db>(db: &'db dyn Db, job: TrackedJob<'db>) -> Result<Arc<Outcome<Span>>, String> {
+    Ok(Arc::new(engine::solve(model(db, job).as_ref()?)))
+}
+
+fn solved<'db>(db: &'db dyn Db, job: TrackedJob<'db>) -> Result<Solved, String> {
+    let header = model(db, job).as_ref()?.header.clone();
+    Ok(Solved { job: Arc::clone(job.job(db)), header, outcome: outcome(db, job).clone()? })
+}
+
+/// Solves every region of `unit`, in parallel. Rayon is used outside the queries only: a thread
+/// that waits there takes up other work, which must not run inside a query.
+pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Checked<'_>) -> T) -> T {
+    let (text, chunks) = (preprocessed(db, unit), chunks(db, unit));
+    let wanted =
+        chunks.par_iter().zip(text.unit.chunks()).filter(|(_, chunk)| chunk.is_of_interest());
+    wanted.for_each_with(db.clone(), |db, (&chunk, _)| {
+        parsed(db, chunk);
+    });
+    let results = match jobs(db, unit) {
+        Ok(jobs) => jobs
+            .par_iter()
+            .with_max_len(1)
+            .map_with(db.clone(), |db, &job| solved(db, job))
+            .collect(),
+        Err(failure) => vec![Err(failure.clone())],
+    };
+    then(&Checked::new(text, unit.settings(db), &Memoised(db, unit), results))
+}
