@@ -50,9 +50,10 @@ impl Unit {
         let (mut rest, mut taken) = (tokens.into_iter(), 0);
         for run in runs {
             let start = run.tokens.start;
-            let tokens: Vec<Token> =
+            let mut tokens: Vec<Token> =
                 rest.by_ref().skip(start - taken).take(run.tokens.len()).collect();
             taken = run.tokens.end;
+            tokens.first_mut().into_iter().for_each(|first| first.spaced = false);
             let mut hasher = FxHasher::default();
             (&run.namespace, &tokens).hash(&mut hasher);
             let repeat = repeats.entry(hasher.finish()).or_default();

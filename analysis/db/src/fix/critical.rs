@@ -4,6 +4,7 @@ use super::subject::{Subject, has_word};
 use super::update::{Update, holds};
 use super::usage;
 use crate::report::Fix;
+use ldls_model::Site;
 use ldls_syntax::ast::{BinaryOp, Expr, ExprKind, Span, Stmt, StmtKind};
 use ldls_syntax::walk::Node;
 
@@ -50,8 +51,12 @@ fn fix(subject: &Subject<'_>) -> Option<Fix> {
 
 /// The statement around the write at `place`, if its order among threads is of no account.
 fn unordered_stmt<'a>(subject: &Subject<'a>, place: Span) -> Option<&'a Stmt> {
-    if let Some((stmt, _)) = Update::around(subject, place) {
-        return Some(stmt);
+    if let Some((stmt, update)) = Update::around(subject, place) {
+        // `a[i] += a[i - 1]` reads what another iteration updates.
+        let is_other = |site: &Site<Span>| {
+            update.operand.is_some_and(|operand| operand.span.contains(site.place))
+        };
+        return (!subject.finding.accesses.iter().any(is_other)).then_some(stmt);
     }
     let ancestors = subject.ancestors(place);
     let mut stmts = ancestors.stmts().rev().filter(|stmt| !matches!(stmt.kind, StmtKind::Block(_)));

@@ -29,6 +29,7 @@ use crate::checked::Checked;
 use crate::engine::Opened;
 use crate::report::{Diagnostic, Fix};
 use ldls_model::{Code, RegionKind};
+use std::collections::VecDeque;
 use std::path::Path;
 use subject::Subject;
 use verify::{Judgement, Verifier};
@@ -81,10 +82,10 @@ fn proposers(subject: &Subject<'_>) -> &'static [Proposer] {
 
 /// The first proposal that leaves the fewest racing accesses, among those that remove the race.
 fn best(verifier: &Verifier<'_>, proposals: Vec<Fix>) -> Option<Fix> {
-    let mut pending: Vec<_> = proposals.into_iter().rev().map(|fix| (fix, 1)).collect();
+    let mut pending: VecDeque<_> = proposals.into_iter().map(|fix| (fix, 1)).collect();
     let mut best: Option<(usize, Fix)> = None;
     for _ in 0..MOST_ATTEMPTS {
-        let Some((mut fix, steps)) = pending.pop() else { break };
+        let Some((mut fix, steps)) = pending.pop_front() else { break };
         if !patch::normalize(&mut fix.edits) {
             continue;
         }
@@ -99,7 +100,7 @@ fn best(verifier: &Verifier<'_>, proposals: Vec<Fix>) -> Option<Fix> {
                 best = Some((remaining, fix))
             }
             Judgement::NextCause(further) if steps < MOST_STEPS && best.is_none() => {
-                let joined = further.iter().rev().filter_map(|next| patch::then(&fix, next));
+                let joined = further.iter().take(2).filter_map(|next| patch::then(&fix, next));
                 pending.extend(joined.map(|fix| (fix, steps + 1)));
             }
             _ => {}

@@ -6,9 +6,23 @@ use ldls_model::Cause;
 use ldls_syntax::ast::Span;
 
 pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
-    let Cause::Nowait { directive } = subject.finding.cause else { return Vec::new() };
-    let ancestors = subject.ancestors(directive);
-    let clauses = ancestors.constructs().take(1).flat_map(|(directive, _)| &directive.clauses);
+    let mut places: Vec<Span> = subject
+        .finding
+        .accesses
+        .iter()
+        .take(2)
+        .flat_map(|site| site.calls.iter().chain([&site.place]))
+        .copied()
+        .collect();
+    places.sort();
+    if let Cause::Nowait { directive } = subject.finding.cause {
+        places.insert(0, directive);
+    }
+    let around: Vec<_> = places.into_iter().map(|place| subject.ancestors(place)).collect();
+    let clauses = around
+        .iter()
+        .flat_map(|ancestors| ancestors.constructs())
+        .flat_map(|(directive, _)| &directive.clauses);
     let fix = |clause: Span| {
         let comma = Span { start: clause.start - 1, end: clause.start, ..clause };
         let location = subject.exact(if subject.text(comma) == "," {

@@ -12,7 +12,7 @@ pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
     let Some(scalar) = SharedScalar::find(subject) else { return Vec::new() };
     let mut constructs: Vec<_> =
         scalar.sites.iter().take(2).flat_map(|site| site.constructs()).collect();
-    constructs.sort_by_key(|(_, stmt)| stmt.span);
+    constructs.sort_by_key(|(directive, stmt)| (directive.words != ["task"], stmt.span));
     constructs.dedup_by_key(|(_, stmt)| stmt.span);
     let fix = |(directive, stmt): (&Directive, &Stmt)| {
         let kind = clause_for(subject, &scalar, directive, stmt)?;

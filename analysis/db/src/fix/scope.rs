@@ -18,22 +18,30 @@ pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
             chunk.words().filter_map(|(span, text)| Some((span, widen(subject, span, text)?))),
         );
     }
-    let within = |spans: &[Span]| -> Vec<_> {
+    let select = |test: &dyn Fn(Span, &Edit) -> bool| -> Vec<Edit> {
         narrow
             .iter()
-            .filter(|(token, _)| spans.iter().any(|span| span.contains(*token)))
+            .filter(|(token, edit)| test(*token, edit))
             .map(|(_, edit)| edit.clone())
             .collect()
     };
+    let is_operation = |token| operations.iter().any(|operation| operation.contains(token));
+    let is_near = |token: Span| operations.iter().any(|operation| operation.chunk == token.chunk);
     // The scope of a `cuda::atomic` is in its type, which may be written anywhere.
-    let is_in_type = |(_, edit): &&(Span, Edit)| edit.text.starts_with("thread_scope");
-    let mut types: Vec<_> = narrow.iter().filter(is_in_type).collect();
-    types.sort_by_key(|(token, _)| {
-        operations.iter().all(|operation| operation.chunk != token.chunk)
-    });
-    let direct = within(operations);
-    let singles = types.iter().map(|(_, edit)| [direct.clone(), vec![edit.clone()]].concat());
-    let all = [direct.clone(), types.iter().map(|(_, edit)| edit.clone()).collect()].concat();
+    let is_type = |edit: &Edit| edit.text.starts_with("thread_scope");
+    let is_lock_part =
+        |edit: &Edit| ["atomicCAS", "atomicExch", "__threadfence"].contains(&edit.text.as_str());
+    let mut choices = vec![select(&|token, _| is_operation(token))];
+    for near in [true, false] {
+        let types = narrow.iter().filter(|(token, edit)| is_type(edit) && is_near(*token) == near);
+        choices
+            .extend(types.map(|(own, _)| select(&|token, _| is_operation(token) || token == *own)));
+    }
+    // A lock is as narrow as its narrowest part.
+    choices
+        .push(select(&|token, edit| is_operation(token) || is_near(token) && is_lock_part(edit)));
+    choices.push(select(&|token, edit| is_operation(token) || is_type(edit)));
+    choices.dedup();
     let fix = |edits: Vec<Edit>| {
         let title = match edits.first()? {
             first if edits.iter().all(|edit| edit.text == first.text) => {
@@ -43,11 +51,7 @@ pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
         };
         Some(Fix { title, edits })
     };
-    std::iter::once(direct.clone())
-        .chain(singles)
-        .chain((types.len() > 1).then_some(all))
-        .filter_map(fix)
-        .collect()
+    choices.into_iter().filter_map(fix).collect()
 }
 
 /// Rewrites the token `text` at `span`, if it names a narrow scope.

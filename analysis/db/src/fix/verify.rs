@@ -75,9 +75,7 @@ impl<'a> Verifier<'a> {
         };
         match related.find(is_target) {
             None => Judgement::Fixed { remaining },
-            Some(left)
-                if matches!(left.cause, Cause::NarrowScope(_) | Cause::MissingFence { .. }) =>
-            {
+            Some(left) if is_next_cause(&self.target.cause, &left.cause, edits) => {
                 Subject::find(&after, left).map_or(Judgement::Rejected, |subject| {
                     Judgement::NextCause(follow_up(&subject))
                 })
@@ -132,6 +130,22 @@ fn is_same_kind(one: &Finding<Location>, other: &Finding<Location>) -> bool {
     let is_race = |code| matches!(code, Code::DataRace | Code::ScopedRace);
     one.object == other.object
         && (one.code == other.code || is_race(one.code) && is_race(other.code))
+}
+
+/// Whether the edits mended one part of a hand-over or a lock, and another part is now the weakest.
+fn is_next_cause(old: &Cause<Location>, new: &Cause<Location>, edits: &[Edit]) -> bool {
+    match (old, new) {
+        (Cause::NarrowScope(old), Cause::NarrowScope(new)) => {
+            !old.iter().all(|old| new.iter().any(|new| is_same_place(old, new, edits)))
+        }
+        (
+            Cause::MissingFence { atomic: old, before: was_before },
+            Cause::MissingFence { atomic, before },
+        ) => was_before != before || !is_same_place(old, atomic, edits),
+        (Cause::NarrowScope(_), Cause::MissingFence { .. })
+        | (Cause::MissingFence { .. }, Cause::NarrowScope(_)) => true,
+        _ => false,
+    }
 }
 
 fn is_same_place(old: &Location, new: &Location, edits: &[Edit]) -> bool {

@@ -9,7 +9,7 @@ const RACY: &str = "// ldls: block=2\n__global__ void k(int *p) {\n  p[0] = thre
 fn launches_of_one_kernel_make_one_region() {
     let report = check(
         "a.cu",
-        "__global__ void k(int *p) { p[threadIdx.x % 32] = threadIdx.x; }
+        "__global__ void k(int *p) { p[threadIdx.x % 32] += 1; }
          void host(int *p) { k<<<1, 32>>>(p); k<<<1, 64>>>(p); k<<<1, 128>>>(p); }",
     );
     assert_eq!(verdicts(&report), [("k", Verdict::Race)]);
@@ -92,7 +92,7 @@ fn a_header_is_loaded_once_and_again_when_it_is_reloaded() {
     }
     assert_eq!(disk.lock().unwrap().1, 1);
     disk.lock().unwrap().0 = Some("#define AT threadIdx.x".to_owned());
-    host.reload_file(Path::new("./inc/at.h"));
+    host.reload_file(Path::new("inc/at.h"));
     let report = host.snapshot().check(main).unwrap();
     assert_eq!(
         (verdicts(&report), &report.problems[..]),
