@@ -125,7 +125,8 @@ impl Preprocessor<'_> {
         let operand = || line.get(2).map(|name| literal::unescape(&name.token.text).into());
         match line.first().map_or("", |first| first.token.text.as_str()) {
             "omp" => {
-                let end = Placed::new(Token::new(Kind::End, ""), line[line.len() - 1].origin);
+                let mut end = Placed::new(Token::new(Kind::End, ""), line[line.len() - 1].origin);
+                end.origin.place.start = end.origin.place.end;
                 line[0] = Placed::new(Token::new(Kind::Pragma, "#pragma omp"), start);
                 line.push(end);
                 self.push_tokens(line);
