@@ -3,11 +3,9 @@
 mod baseline;
 mod cli;
 mod config;
-#[allow(dead_code)]
 mod job;
 mod lsp;
 mod render;
-#[allow(dead_code)]
 mod report;
 mod rules;
 mod run;

@@ -44,20 +44,9 @@ pub struct Flags {
     pub include_dirs: Vec<PathBuf>,
     /// `NAME` or `NAME=VALUE`.
     pub defines: Vec<String>,
+    pub forced_includes: Vec<PathBuf>,
     /// Passed on as they are.
     pub extra: Vec<String>,
-}
-
-impl Flags {
-    /// Writes the defines as a header to force-include. On its command line nvcc would split them
-    /// at commas and hand them to a shell.
-    pub fn defines_as_header(&self) -> String {
-        let line = |define: &String| {
-            let (name, value) = define.split_once('=').unwrap_or((define, "1"));
-            format!("#define {name} {value}\n")
-        };
-        self.defines.iter().map(line).collect()
-    }
 }
 
 /// The first executable file called `name` on `PATH`.

@@ -66,8 +66,8 @@ impl Nvcc {
         Ok(release.unwrap_or("unknown version").to_owned())
     }
 
-    /// A command for a debug build, which keeps every access of the source. `flags.defines` are
-    /// left to the caller.
+    /// A command for a debug build, which keeps every access of the source. Give it an
+    /// [`Overlay::unit`].
     pub fn command(&self, overlay: &mut Overlay, flags: &Flags) -> Result<Command, Error> {
         let mut command = Command::new(&self.path);
         command.args(["-G", "-w", "--expt-relaxed-constexpr", "--extended-lambda"]);
@@ -102,7 +102,7 @@ impl Nvcc {
         while let Err(error) = self.compile_once(&mut overlay, file, flags, &wanted, cancel) {
             let before = wanted.len();
             if let Error::Failed { output, .. } = &error {
-                wanted.retain(|(index, _)| !output.contains(&format!("{INSTANCES_FILE}{index}(")));
+                wanted.retain(|(index, _)| !output.contains(&format!("{INSTANCES_FILE}{index}.")));
             }
             if wanted.len() == before {
                 return Err(overlay.restore_error(error));
@@ -113,7 +113,7 @@ impl Nvcc {
             let bytes = bytes.map_err(Error::io(format!("nvcc wrote no {name}")))?;
             Ok::<_, Error>(String::from_utf8_lossy(&bytes).into_owned())
         };
-        let ptx = overlay.restore_paths(&without_debug_sections(&read("unit.ptx")?));
+        let ptx = overlay.restore_paths(&without_variable_locations(&read("unit.ptx")?));
         if let (Some(entry), Ok(rule)) = (entry, read("unit.d")) {
             let names = cache::prerequisites(&rule);
             let paths = names.iter().map(|name| overlay.restore_paths(name).into());
@@ -139,10 +139,10 @@ impl Nvcc {
         instances: &[(usize, &String)],
         cancel: &AtomicBool,
     ) -> Result<(), Error> {
-        let mut unit = flags.defines_as_header() + &overlay.include_line(file)?;
+        let mut unit = overlay.unit(file, flags)?;
         for (index, instance) in instances {
             unit += &format!(
-                "#line 1 \"{INSTANCES_FILE}{index}\"\n\
+                "#line 1 \"{INSTANCES_FILE}{index}.cu\"\n\
                  __device__ void *{INSTANCE_PREFIX}{index} = (void *)({instance});\n"
             );
         }
@@ -165,19 +165,19 @@ impl Nvcc {
     }
 }
 
-/// DWARF is most of a debug build's PTX, and `.loc` says all that a run needs.
-fn without_debug_sections(ptx: &str) -> String {
+/// Of the DWARF, a run needs only the types. The locations of variables are much of its size.
+fn without_variable_locations(ptx: &str) -> String {
     let mut kept = String::new();
     let mut in_section = false;
     for line in ptx.lines() {
-        in_section |= line.trim_start().starts_with(".section");
+        in_section |= line.split_whitespace().eq([".section", ".debug_loc"]);
         if !in_section {
             kept += line;
             kept.push('\n');
         }
         in_section &= !line.trim_end().ends_with('}');
     }
-    kept.replacen(", debug\n", "\n", 1)
+    kept
 }
 
 #[cfg(test)]

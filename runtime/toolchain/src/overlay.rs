@@ -59,7 +59,7 @@ impl Overlay {
     }
 
     /// A plain name for one of the user's folders.
-    pub fn folder(&mut self, folder: &Path) -> Result<PathBuf, Error> {
+    fn folder(&mut self, folder: &Path) -> Result<PathBuf, Error> {
         let folder = resolve(folder);
         if let Some((link, _)) = self.links.iter().find(|(_, known)| *known == folder) {
             return Ok(link.clone());
@@ -70,8 +70,21 @@ impl Overlay {
         Ok(link)
     }
 
-    /// An `#include` line for the user's file.
-    pub fn include_line(&mut self, file: &Path) -> Result<String, Error> {
+    /// The text of a file that stands for `file` with its defines and forced includes. On its
+    /// command line, nvcc would split a define at its commas.
+    pub fn unit(&mut self, file: &Path, flags: &Flags) -> Result<String, Error> {
+        let mut text = String::new();
+        for define in &flags.defines {
+            let (name, value) = define.split_once('=').unwrap_or((define, "1"));
+            text += &format!("#define {name} {value}\n");
+        }
+        for included in flags.forced_includes.iter().map(PathBuf::as_path).chain([file]) {
+            text += &self.include_line(included)?;
+        }
+        Ok(text)
+    }
+
+    fn include_line(&mut self, file: &Path) -> Result<String, Error> {
         let file = std::path::absolute(file).map_err(Error::io("cannot resolve a path"))?;
         let folder = self.folder(file.parent().unwrap_or(&file))?;
         let path = folder.join(file.file_name().unwrap_or_default());
@@ -82,7 +95,7 @@ impl Overlay {
         })
     }
 
-    /// The arguments that give `flags` to nvcc, gcc or clang.
+    /// The arguments that give the rest of `flags` to nvcc, gcc or clang.
     pub fn arguments(&mut self, flags: &Flags) -> Result<Vec<String>, Error> {
         let mut arguments = Vec::new();
         for folder in &flags.include_dirs {

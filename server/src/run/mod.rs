@@ -1,43 +1,77 @@
 //! Run checks: compiles and executes the code, and attaches what happened to the report.
 
-use std::ffi::OsString;
-use std::process::ExitCode;
+mod args;
+mod claims;
+mod findings;
+mod kernels;
+mod program;
+mod scenario;
+
+use std::path::PathBuf;
+
+pub use args::RunArgs;
+pub use kernels::check_kernels;
+pub use ldls_program::child_main;
+use ldls_program::{Compilers, find_compiler, find_libomp};
+use ldls_toolchain::{Flags, Nvcc};
+pub use program::check_program;
 
 use crate::config::Toolchain;
 use crate::job::{RunJob, ToolStatus};
+use crate::source;
 use crate::unit::Unit;
 
-/// The options of a run. Each is a key of `[run]` in ldls.toml too.
-#[derive(Clone, Debug, clap::Args)]
-pub struct RunArgs {
-    /// Where a run is executed
-    #[arg(long, default_value = "auto", value_parser = ["auto", "cpu", "cuda"])]
-    pub device: String,
-    /// How a run is checked
-    #[arg(long, default_value = "auto", value_parser = ["auto", "ld", "monitor"])]
-    pub detector: String,
-    /// Run the whole grid, not only the blocks chosen to show the race
-    #[arg(long)]
-    pub all_blocks: bool,
+pub fn doctor(toolchain: &Toolchain) -> Vec<ToolStatus> {
+    let nvcc = Nvcc::find(toolchain.nvcc.as_deref())
+        .and_then(|nvcc| Ok(format!("{} ({})", nvcc.path().display(), nvcc.version()?)));
+    let shown = |path: PathBuf| path.display().to_string();
+    let compiler = |is_c| find_compiler(&compilers(toolchain), is_c).map(shown);
+    let needed = |by: &str, found: Result<String, ldls_toolchain::Error>| {
+        found.map_err(|error| format!("needed by {by}: {error}"))
+    };
+    let gpu = ldls_run::find_gpu().and_then(|helper| ldls_run::describe_gpu(&helper));
+    let tools = [
+        ("nvcc", needed("run checks of CUDA code", nvcc)),
+        ("C compiler", needed("--run-main", compiler(true))),
+        ("C++ compiler", needed("nvcc and --run-main", compiler(false))),
+        ("libomp", needed("--run-main of OpenMP code", find_libomp().map(shown))),
+        ("CPU device", Ok("built in".into())),
+        ("CUDA device", gpu.map_err(|cause| format!("optional, for --device cuda: {cause}"))),
+    ];
+    tools.into_iter().map(|(name, found)| ToolStatus { name, found }).collect()
 }
 
-/// Does the work of a child process that a run started, if this is one.
-pub fn child_main() -> Option<ExitCode> {
-    None
+fn compilers(toolchain: &Toolchain) -> Compilers {
+    let Toolchain { nvcc, cc, cxx, .. } = toolchain.clone();
+    Compilers { nvcc, cc, cxx }
 }
 
-/// Runs the kernels of `unit` in isolation: all of them, or those at the indices in `only`.
-pub fn check_kernels(unit: &mut Unit, _only: Option<&[usize]>, _job: &RunJob) {
-    unit.report.failures.push("this build cannot run kernels".into());
-}
-
-/// Builds `units` as one program and runs its `main`.
-pub fn check_program(units: &mut [Unit], _arguments: &[OsString], _job: &RunJob) {
-    for unit in units {
-        unit.report.failures.push("this build cannot run programs".into());
+fn flags(unit: &Unit) -> Flags {
+    Flags {
+        include_dirs: unit.settings.include_dirs.clone(),
+        defines: unit.settings.defines.clone(),
+        forced_includes: unit.settings.forced_includes.clone(),
+        extra: unit.toolchain.flags.clone(),
     }
 }
 
-pub fn doctor(_toolchain: &Toolchain) -> Vec<ToolStatus> {
-    Vec::new()
+/// The text that compilers must see in place of files: unsaved buffers, and UTF-16, which they
+/// cannot read.
+fn replaced_files<'a>(
+    units: impl IntoIterator<Item = &'a Unit>,
+    job: &RunJob,
+) -> Vec<(PathBuf, String)> {
+    let unsaved = job.overlay.iter().map(|(path, text)| (path.clone(), text.to_string()));
+    let paths =
+        units.into_iter().flat_map(|unit| unit.report.dependencies.iter().chain([&unit.path]));
+    let wide = paths
+        .filter(|path| path.is_file() && std::fs::read(path).is_ok_and(|bytes| bytes.contains(&0)));
+    unsaved
+        .chain(wide.filter_map(|path| Some((path.clone(), source::read(path).ok()?.0))))
+        .collect()
+}
+
+/// Something that the user should know, though it changes no result.
+fn note(text: &str) {
+    eprintln!("note: {text}");
 }

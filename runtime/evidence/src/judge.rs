@@ -1,0 +1,300 @@
+//! Turns trials into the status of one finding.
+
+use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
+
+use crate::{Detector, Executed, Input, Kind, Location, Operation, Sighting, Strength, Trial};
+
+/// Lines of a file, named as the trials name it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Lines {
+    pub file: String,
+    pub lines: RangeInclusive<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ClaimedAccess {
+    /// Where the compiler may have placed it: it knows statements, and macros only by their use.
+    pub statements: Vec<Lines>,
+    pub operation: Operation,
+}
+
+/// A finding, as far as a run can recognise it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Claim {
+    pub kind: Kind,
+    pub object: Option<String>,
+    /// The racing pair first, then further accesses with the same cause.
+    pub accesses: Vec<ClaimedAccess>,
+    /// It was proved statically, so a run that sees it cannot have caused it.
+    pub is_proved: bool,
+}
+
+/// Ordered so that the gravest of several launches stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Status {
+    Dismissed,
+    NotExercised,
+    Failed,
+    InputDependent,
+    Confirmed,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Judgement {
+    pub status: Status,
+    pub detectors: BTreeSet<Detector>,
+    /// Names the launch and the inputs, or the cause of a failure.
+    pub detail: String,
+}
+
+impl ClaimedAccess {
+    fn is_at(&self, location: &Location, operation: Operation) -> bool {
+        // `x += 1` is one write to the static check, and two accesses to a run.
+        let is_part = (self.operation, operation) == (Operation::Write, Operation::Read);
+        let within = |it: &Lines| {
+            location.0.iter().any(|place| it.lines.contains(&place.line) && place.file == it.file)
+        };
+        (self.operation == operation || is_part) && self.statements.iter().any(within)
+    }
+}
+
+fn is_race(kind: Kind) -> bool {
+    matches!(kind, Kind::Race | Kind::ScopedRace | Kind::BenignRace)
+}
+
+impl Claim {
+    /// Whether the finding already tells the user of `sighting`.
+    pub fn covers(&self, sighting: &Sighting, trials: &[Trial]) -> bool {
+        let understates = self.kind == Kind::BenignRace && sighting.kind != Kind::BenignRace;
+        !understates && self.matches(sighting, trials)
+    }
+
+    fn matches(&self, sighting: &Sighting, trials: &[Trial]) -> bool {
+        let is_claimed = |seen: &crate::Access| {
+            self.accesses.iter().any(|own| own.is_at(&seen.location, seen.operation))
+        };
+        if !is_race(self.kind) {
+            return self.kind == sighting.kind && sighting.accesses.iter().any(is_claimed);
+        }
+        is_race(sighting.kind)
+            && self.is_about(&sighting.object, trials)
+            && sighting.accesses.iter().all(is_claimed)
+    }
+
+    /// The static check may know an object by a name that no run has; then the lines decide.
+    fn is_about(&self, names: &[String], trials: &[Trial]) -> bool {
+        let Some(own) = &self.object else { return true };
+        let mut executed = trials.iter().flat_map(|trial| &trial.executed);
+        names.is_empty() || names.contains(own) || !executed.any(|it| it.object.contains(own))
+    }
+
+    /// Whether all the accesses ran, and the pair in different threads.
+    fn was_exercised(&self, trial: &Trial) -> bool {
+        let trials = std::slice::from_ref(trial);
+        let runs_of = |own: &ClaimedAccess| -> Vec<&Executed> {
+            let is_own = |it: &&Executed| {
+                own.is_at(&it.location, it.operation)
+                    && own.operation == it.operation
+                    && self.is_about(&it.object, trials)
+            };
+            trial.executed.iter().filter(is_own).collect()
+        };
+        let runs: Vec<_> = self.accesses.iter().map(runs_of).collect();
+        let (Some(first), Some(second)) = (runs.first(), runs.get(1).or(runs.first())) else {
+            return false;
+        };
+        let differ =
+            |a: &Executed, b: &Executed| a.only_thread.is_none() || a.only_thread != b.only_thread;
+        runs.iter().all(|runs| !runs.is_empty())
+            && first.iter().any(|a| second.iter().any(|b| differ(a, b)))
+    }
+}
+
+/// The gravest status over the launches. `None` if there were no trials.
+pub fn judge(claim: &Claim, trials: &[Trial]) -> Option<Judgement> {
+    let launches = trials.chunk_by(|a, b| a.launch == b.launch);
+    let judgements: Vec<Judgement> = launches.map(|it| judge_launch(claim, it)).collect();
+    judgements.into_iter().rev().max_by_key(|judgement| judgement.status)
+}
+
+fn judge_launch(claim: &Claim, trials: &[Trial]) -> Judgement {
+    let sightings = |trial| matching(claim, trial, trials);
+    let happened = |trial| sightings(trial).any(|it| it.strength != Strength::Predicted);
+    let (with, without): (Vec<&Trial>, Vec<&Trial>) = trials.iter().partition(|it| happened(it));
+    let watcher = trials.iter().filter_map(|trial| trial.watcher).collect();
+    if with.is_empty() {
+        let predicted = trials.iter().any(|trial| sightings(trial).next().is_some());
+        let (status, detail) = judge_silence(claim, trials, predicted);
+        return Judgement { status, detectors: watcher, detail };
+    }
+
+    let seen: Vec<&Sighting> = with.iter().flat_map(|trial| sightings(trial)).collect();
+    let mut detectors: BTreeSet<Detector> =
+        seen.iter().flat_map(|it| it.detectors.iter().copied()).collect();
+    let confirming = with.iter().map(|trial| trial.confirming).max().flatten();
+    if let Some(only) = confirming.filter(|_| is_race(claim.kind)) {
+        if !detectors.contains(&only) {
+            let detail = format!(
+                "{} saw no value change for {}; the default detector sees more",
+                only.name().to_uppercase(),
+                describe(&with)
+            );
+            return Judgement { status: Status::NotExercised, detectors: [only].into(), detail };
+        }
+        detectors = [only].into();
+    }
+
+    let against: Vec<&Trial> = without.iter().copied().filter(|it| it.failure.is_none()).collect();
+    let only_same_values = claim.kind != Kind::BenignRace
+        && seen.iter().all(|sighting| sighting.kind == Kind::BenignRace);
+    let (status, detail) = if !against.is_empty() {
+        let (yes, no) = (contents(&with), contents(&against));
+        let launch = &with[0].launch;
+        (Status::InputDependent, format!("it happened with {yes}, and not with {no} ({launch})"))
+    } else if claim.is_proved {
+        (Status::Confirmed, describe(&with))
+    } else if with[0].input == Input::Guessed
+        || seen.iter().all(|it| it.strength == Strength::Doubtful)
+    {
+        (Status::InputDependent, format!("it happened with made-up values: {}", describe(&with)))
+    } else if only_same_values {
+        (Status::InputDependent, format!("both stored the same value for {}", describe(&with)))
+    } else if with[0].input == Input::Generated && with.len() == 1 {
+        let others = contents(&without);
+        let detail = format!("it happened for {}; the run with {others} failed", describe(&with));
+        (Status::InputDependent, detail)
+    } else {
+        (Status::Confirmed, describe(&with))
+    };
+    Judgement { status, detectors, detail }
+}
+
+fn matching<'a>(
+    claim: &'a Claim,
+    trial: &'a Trial,
+    trials: &'a [Trial],
+) -> impl Iterator<Item = &'a Sighting> {
+    trial.sightings.iter().filter(move |sighting| claim.matches(sighting, trials))
+}
+
+fn judge_silence(claim: &Claim, trials: &[Trial], predicted: bool) -> (Status, String) {
+    let ended: Vec<&Trial> = trials.iter().filter(|trial| trial.failure.is_none()).collect();
+    if ended.is_empty() {
+        return (Status::Failed, trials[0].failure.clone().unwrap_or_default());
+    }
+    let exercised: Vec<&Trial> =
+        ended.iter().copied().filter(|it| claim.was_exercised(it)).collect();
+    let reason = if !is_race(claim.kind) {
+        "it did not happen"
+    } else if predicted {
+        "the accesses share no lock, but no schedule that was tried brought them together"
+    } else if exercised.is_empty() {
+        "the accesses did not both run, in different threads,"
+    } else if let Some(partial) = exercised.iter().find_map(|trial| trial.partial.as_ref()) {
+        return (Status::NotExercised, format!("no race was seen, but {partial}"));
+    } else {
+        return (Status::Dismissed, format!("no race for {}", describe(&exercised)));
+    };
+    (Status::NotExercised, format!("{reason} for {}", describe(&ended)))
+}
+
+fn contents(trials: &[&Trial]) -> String {
+    let contents: Vec<&str> = trials.iter().map(|trial| trial.content.as_str()).collect();
+    contents.join("; ")
+}
+
+fn describe(trials: &[&Trial]) -> String {
+    match trials {
+        [trial] if trial.content.is_empty() => trial.launch.clone(),
+        _ => format!("{}, with {}", trials[0].launch, contents(trials)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Access, Place};
+
+    fn at(line: u32) -> Location {
+        Location(vec![Place { file: "a.cu".into(), line, column: 1 }])
+    }
+
+    fn claim() -> Claim {
+        let access = |line, operation| ClaimedAccess {
+            statements: vec![Lines { file: "a.cu".into(), lines: line..=line }],
+            operation,
+        };
+        let accesses = vec![access(1, Operation::Write), access(2, Operation::Read)];
+        Claim { kind: Kind::Race, object: Some("s".into()), accesses, is_proved: false }
+    }
+
+    fn trial(content: &str, race_on: Option<&str>) -> Trial {
+        let pair = [(1, Operation::Write), (2, Operation::Read)];
+        let executed = pair.map(|(line, operation)| Executed {
+            location: at(line),
+            operation,
+            object: vec!["s".into()],
+            only_thread: None,
+        });
+        let accesses = pair.map(|(line, operation)| Access {
+            location: at(line),
+            operation,
+            is_atomic: false,
+            thread: String::new(),
+        });
+        let sighting = |object: &str| Sighting {
+            kind: Kind::Race,
+            message: String::new(),
+            accesses: accesses.to_vec(),
+            object: vec![object.into()],
+            explanation: None,
+            strength: Strength::Seen,
+            detectors: [Detector::Monitor].into(),
+        };
+        Trial {
+            content: content.into(),
+            input: Input::Generated,
+            sightings: race_on.map(sighting).into_iter().collect(),
+            executed: executed.to_vec(),
+            ..Trial::default()
+        }
+    }
+
+    fn status(trials: &[Trial]) -> Status {
+        judge(&claim(), trials).unwrap().status
+    }
+
+    #[test]
+    fn generated_inputs_confirm_only_when_they_agree() {
+        let (racy, clean) = (trial("a", Some("s")), trial("b", None));
+        let failed = Trial { failure: Some("trap".into()), ..clean.clone() };
+        assert_eq!(status(&[racy.clone(), racy.clone()]), Status::Confirmed);
+        assert_eq!(status(&[racy.clone(), clean]), Status::InputDependent);
+        assert_eq!(status(&[racy, failed.clone()]), Status::InputDependent);
+        assert_eq!(status(&[failed]), Status::Failed);
+    }
+
+    #[test]
+    fn guessed_values_confirm_only_what_was_proved() {
+        let trials = [Trial { input: Input::Guessed, ..trial("", Some("s")) }];
+        assert_eq!(status(&trials), Status::InputDependent);
+        let proved = Claim { is_proved: true, ..claim() };
+        assert_eq!(judge(&proved, &trials).unwrap().status, Status::Confirmed);
+    }
+
+    #[test]
+    fn a_dismissal_needs_both_accesses_in_different_threads_and_a_full_watch() {
+        assert_eq!(status(&[trial("", Some("other"))]), Status::Dismissed);
+        let mut one_thread = trial("", None);
+        one_thread.executed.iter_mut().for_each(|it| it.only_thread = Some("0".into()));
+        let mut one_access = trial("", None);
+        one_access.executed.pop();
+        let sampled = Trial { partial: Some("it was sampled".into()), ..trial("", None) };
+        let mut predicted = trial("", Some("s"));
+        predicted.sightings[0].strength = Strength::Predicted;
+        for trial in [one_thread, one_access, sampled, predicted] {
+            assert_eq!(status(&[trial]), Status::NotExercised);
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! What runs saw, and what that says about a finding. Kernel runs and program runs, CUDA and
+//! OpenMP, all report in these terms and are judged by one set of rules.
+//!
+//! Invariant: nothing here compiles, runs or reads a file.
+
+mod judge;
+
+use std::collections::BTreeSet;
+
+pub use judge::{Claim, ClaimedAccess, Judgement, Lines, Status, judge};
+pub use ldls_device::{Location, Place};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Detector {
+    Ld,
+    Monitor,
+    Tardis,
+}
+
+impl Detector {
+    pub fn name(self) -> &'static str {
+        match self {
+            Detector::Ld => "ld",
+            Detector::Monitor => "monitor",
+            Detector::Tardis => "tardis",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Kind {
+    Race,
+    /// The threads synchronise, but too narrowly.
+    ScopedRace,
+    /// Two stores of one value.
+    BenignRace,
+    Divergence,
+    OutOfBounds,
+    Deadlock,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Operation {
+    Read,
+    Write,
+    /// At a barrier, or in a deadlock.
+    Wait,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Access {
+    pub location: Location,
+    pub operation: Operation,
+    pub is_atomic: bool,
+    /// "thread 3 of block 1"
+    pub thread: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Strength {
+    Seen,
+    /// It happened, but the code may mean it: this confirms a finding and makes none.
+    Supporting,
+    /// It happened, but a made-up value or buffer may be the cause.
+    Doubtful,
+    /// It did not happen, but nothing seems to prevent it: this only rules out a dismissal.
+    Predicted,
+}
+
+/// Something wrong that a run saw.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Sighting {
+    pub kind: Kind,
+    pub message: String,
+    /// Two for a race.
+    pub accesses: Vec<Access>,
+    /// The names of the memory in the source; none if they are not known.
+    pub object: Vec<String>,
+    /// What was missing, and where.
+    pub explanation: Option<(Location, String)>,
+    pub strength: Strength,
+    pub detectors: BTreeSet<Detector>,
+}
+
+/// An access that was executed.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Executed {
+    pub location: Location,
+    pub operation: Operation,
+    pub object: Vec<String>,
+    /// The thread that executed it, if only one did.
+    pub only_thread: Option<String>,
+}
+
+/// Whose input a run had.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Input {
+    /// The user's, or values that satisfy what the static check assumed.
+    #[default]
+    Given,
+    /// One of several fillings of the buffers.
+    Generated,
+    /// Some size or scalar was made up, so the run may have caused what it saw.
+    Guessed,
+}
+
+/// One run, on one launch and one input.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Trial {
+    /// Trials of one launch differ only in what the buffers hold.
+    pub launch: String,
+    /// "idx=zeros"; may be empty.
+    pub content: String,
+    pub input: Input,
+    pub sightings: Vec<Sighting>,
+    pub executed: Vec<Executed>,
+    /// The detector that decides dismissals.
+    pub watcher: Option<Detector>,
+    /// Only this detector may confirm.
+    pub confirming: Option<Detector>,
+    /// Why it ended early.
+    pub failure: Option<String>,
+    /// Why its silence means nothing, although it ran to its end.
+    pub partial: Option<String>,
+}
+
+impl Trial {
+    /// Replaces the file of every place.
+    pub fn rename_files(&mut self, rename: &mut dyn FnMut(&str) -> String) {
+        let sighted = self.sightings.iter_mut().flat_map(|sighting| {
+            let accesses = sighting.accesses.iter_mut().map(|access| &mut access.location);
+            accesses.chain(sighting.explanation.as_mut().map(|(location, _)| location))
+        });
+        let executed = self.executed.iter_mut().map(|access| &mut access.location);
+        for place in sighted.chain(executed).flat_map(|location| &mut location.0) {
+            place.file = rename(&place.file);
+        }
+    }
+}

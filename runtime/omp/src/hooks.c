@@ -1,0 +1,170 @@
+/* Linked into the user's program. It receives the calls that -fsanitize=thread inserts, and those
+ * that the linker wraps, and passes them to ldls with the caller's address. It is C because only
+ * C can take that address portably, and because a call within one library can be switched off. */
+#include <pthread.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#include <malloc.h>
+
+#pragma GCC diagnostic ignored "-Wframe-address"
+
+/* As `Flags` in sites.rs. */
+enum { READ = 0, WRITE = 1, ATOMIC = 2, REMOVABLE = 4 };
+/* As `ldls_omp_event` in hooks.rs. */
+enum { FREE, LOCK, UNLOCK, ACQUIRE, SECTION, TEAMS };
+
+#define PC __builtin_return_address(0)
+#define FRAME __builtin_frame_address(1)
+#define HOOK __attribute__((visibility("hidden")))
+
+void ldls_omp_range(const volatile void *address, size_t size, void *pc, void *frame, int flags);
+void ldls_omp_event(int event, const void *address, size_t size);
+
+#define ACCESS(name, size, flags) \
+  HOOK void __tsan_##name##size(void *at) { ldls_omp_access##size(at, PC, FRAME, flags | REMOVABLE); }
+#define ACCESSES(size) \
+  void ldls_omp_access##size(const volatile void *address, void *pc, void *frame, int flags); \
+  ACCESS(read, size, READ) ACCESS(write, size, WRITE) \
+  ACCESS(unaligned_read, size, READ) ACCESS(unaligned_write, size, WRITE)
+ACCESSES(1) ACCESSES(2) ACCESSES(4) ACCESSES(8) ACCESSES(16)
+
+HOOK void __tsan_init(void) {}
+HOOK void __tsan_func_entry(void *pc) {}
+HOOK void __tsan_func_exit(void) {}
+HOOK void __tsan_ignore_thread_begin(void) {}
+HOOK void __tsan_ignore_thread_end(void) {}
+HOOK void __tsan_vptr_read(void **at) { ldls_omp_access8(at, PC, FRAME, READ | REMOVABLE); }
+HOOK void __tsan_vptr_update(void **at, void *value) {
+  if (*at != value) ldls_omp_access8(at, PC, FRAME, WRITE);
+}
+HOOK void __tsan_read_range(void *at, size_t size) { ldls_omp_range(at, size, PC, FRAME, READ); }
+HOOK void __tsan_write_range(void *at, size_t size) { ldls_omp_range(at, size, PC, FRAME, WRITE); }
+
+#define COPY(name) \
+  void *__real_##name(void *, const void *, size_t); \
+  HOOK void *__wrap_##name(void *to, const void *from, size_t size) { \
+    ldls_omp_range(from, size, PC, FRAME, READ); \
+    ldls_omp_range(to, size, PC, FRAME, WRITE); \
+    return __real_##name(to, from, size); \
+  } \
+  HOOK void *__tsan_##name(void *, const void *, size_t) __attribute__((alias("__wrap_" #name)));
+COPY(memcpy) COPY(memmove)
+
+void *__real_memset(void *, int, size_t);
+HOOK void *__wrap_memset(void *to, int byte, size_t size) {
+  ldls_omp_range(to, size, PC, FRAME, WRITE);
+  return __real_memset(to, byte, size);
+}
+HOOK void *__tsan_memset(void *, int, size_t) __attribute__((alias("__wrap_memset")));
+
+/* Every atomic is done sequentially consistent. Its own order says only whether it acquires. */
+#define STRONG __ATOMIC_SEQ_CST
+static void acquire_if(int order) {
+  order &= 0xff;
+  if (order != __ATOMIC_RELAXED && order != __ATOMIC_RELEASE) ldls_omp_event(ACQUIRE, 0, 0);
+}
+#define UPDATE(bits, size, name, builtin) \
+  HOOK uint##bits##_t __tsan_atomic##bits##_##name(volatile uint##bits##_t *at, uint##bits##_t value, int order) { \
+    acquire_if(order); \
+    ldls_omp_access##size(at, PC, FRAME, WRITE | ATOMIC); \
+    return builtin(at, value, STRONG); \
+  }
+#define SWAP(bits, size, name) \
+  HOOK int __tsan_atomic##bits##_##name(volatile uint##bits##_t *at, uint##bits##_t *old, uint##bits##_t value, int order) { \
+    acquire_if(order); \
+    ldls_omp_access##size(at, PC, FRAME, WRITE | ATOMIC); \
+    return __atomic_compare_exchange_n(at, old, value, 0, STRONG, STRONG); \
+  }
+#define ATOMICS(bits, size) \
+  HOOK uint##bits##_t __tsan_atomic##bits##_load(const volatile uint##bits##_t *at, int order) { \
+    acquire_if(order); \
+    ldls_omp_access##size(at, PC, FRAME, READ | ATOMIC); \
+    return __atomic_load_n(at, STRONG); \
+  } \
+  HOOK void __tsan_atomic##bits##_store(volatile uint##bits##_t *at, uint##bits##_t value, int order) { \
+    ldls_omp_access##size(at, PC, FRAME, WRITE | ATOMIC); \
+    __atomic_store_n(at, value, STRONG); \
+  } \
+  HOOK uint##bits##_t __tsan_atomic##bits##_compare_exchange_val(volatile uint##bits##_t *at, uint##bits##_t old, uint##bits##_t value, int order) { \
+    acquire_if(order); \
+    ldls_omp_access##size(at, PC, FRAME, WRITE | ATOMIC); \
+    __atomic_compare_exchange_n(at, &old, value, 0, STRONG, STRONG); \
+    return old; \
+  } \
+  SWAP(bits, size, compare_exchange_strong) SWAP(bits, size, compare_exchange_weak) \
+  UPDATE(bits, size, exchange, __atomic_exchange_n) UPDATE(bits, size, fetch_nand, __atomic_fetch_nand) \
+  UPDATE(bits, size, fetch_add, __atomic_fetch_add) UPDATE(bits, size, fetch_sub, __atomic_fetch_sub) \
+  UPDATE(bits, size, fetch_and, __atomic_fetch_and) UPDATE(bits, size, fetch_or, __atomic_fetch_or) \
+  UPDATE(bits, size, fetch_xor, __atomic_fetch_xor)
+ATOMICS(8, 1) ATOMICS(16, 2) ATOMICS(32, 4) ATOMICS(64, 8)
+
+HOOK void __tsan_atomic_signal_fence(int order) {}
+HOOK void __tsan_atomic_thread_fence(int order) {
+  acquire_if(order);
+  __atomic_thread_fence(STRONG);
+}
+
+void __real_free(void *);
+void *__real_realloc(void *, size_t);
+HOOK void __wrap_free(void *block) {
+  if (block) ldls_omp_event(FREE, block, malloc_usable_size(block));
+  __real_free(block);
+}
+HOOK void *__wrap_realloc(void *block, size_t size) {
+  if (block) ldls_omp_event(FREE, block, malloc_usable_size(block));
+  return __real_realloc(block, size);
+}
+/* operator delete, plain and aligned. The C++ library's other forms call these, and a program's
+ * own definitions replace them. */
+__attribute__((weak)) void _ZdlPv(void *block) { __wrap_free(block); }
+__attribute__((weak)) void _ZdlPvSt11align_val_t(void *block, size_t align) { __wrap_free(block); }
+
+#define AFTER(name, event) \
+  int __real_##name(void *, void *, void *); \
+  HOOK int __wrap_##name(void *object, void *second, void *third) { \
+    int error = __real_##name(object, second, third); \
+    if (!error || event == ACQUIRE) ldls_omp_event(event, object, 0); \
+    return error; \
+  }
+AFTER(pthread_mutex_lock, LOCK) AFTER(pthread_mutex_trylock, LOCK) AFTER(pthread_mutex_unlock, UNLOCK)
+AFTER(pthread_spin_lock, LOCK) AFTER(pthread_spin_trylock, LOCK) AFTER(pthread_spin_unlock, UNLOCK)
+AFTER(pthread_rwlock_rdlock, ACQUIRE) AFTER(pthread_rwlock_wrlock, ACQUIRE)
+AFTER(pthread_barrier_wait, ACQUIRE) AFTER(pthread_once, ACQUIRE) AFTER(sem_wait, ACQUIRE)
+
+/* gcc asks for each section, so a section can be a task of its own. */
+unsigned __real_GOMP_sections_start(unsigned), __real_GOMP_sections_next(void);
+HOOK unsigned __wrap_GOMP_sections_start(unsigned count) {
+  ldls_omp_event(SECTION, 0, 0);
+  return __real_GOMP_sections_start(count);
+}
+HOOK unsigned __wrap_GOMP_sections_next(void) {
+  ldls_omp_event(SECTION, 0, 0);
+  return __real_GOMP_sections_next();
+}
+
+/* libomp lacks gcc's entry points for offloading. These run a target region on the host, as one
+ * team, which is what gcc's own runtime does with no device. */
+HOOK void GOMP_target_ext(int device, void (*body)(void *), size_t count, void **variables,
+                          size_t *sizes, unsigned short *kinds, unsigned flags, void **depend) {
+  enum { FIRSTPRIVATE = 12, NOWAIT = 1 };
+  void GOMP_taskwait(void);
+  void *copies[count + 1];
+  if (depend) GOMP_taskwait();
+  for (size_t i = 0; i < count; i++) {
+    copies[i] = (kinds[i] & 0xff) == FIRSTPRIVATE && variables[i] ? malloc(sizes[i] + 1) : 0;
+    if (copies[i]) variables[i] = __real_memcpy(copies[i], variables[i], sizes[i]);
+  }
+  if (flags & NOWAIT) ldls_omp_event(TEAMS, 0, 0);
+  body(variables);
+  for (size_t i = 0; i < count; i++) __wrap_free(copies[i]);
+}
+HOOK _Bool GOMP_teams4(unsigned fewest, unsigned most, unsigned threads, _Bool is_first) {
+  ldls_omp_event(TEAMS, 0, 0);
+  return is_first;
+}
+HOOK void GOMP_target_data_ext(void) {}
+HOOK void GOMP_target_end_data(void) {}
+HOOK void GOMP_target_update_ext(void) {}
+HOOK void GOMP_target_enter_exit_data(void) {}

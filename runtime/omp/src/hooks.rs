@@ -1,0 +1,101 @@
+//! The functions that hooks.c calls.
+#![allow(unsafe_code)]
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::sites::Flags;
+use crate::thread::{self, Thread};
+use crate::{freed, races, sampling};
+
+static SERIALIZED_TEAMS: AtomicBool = AtomicBool::new(false);
+
+pub(crate) fn serialized_teams() -> bool {
+    SERIALIZED_TEAMS.load(Ordering::Relaxed)
+}
+
+#[cold]
+#[inline(never)]
+extern "C" fn record_missed(address: usize, pc: usize, frame: usize, flags: Flags, size: usize) {
+    thread::with(|thread| {
+        thread.record(address..address.saturating_add(size), Some(size), pc, frame, flags)
+    });
+}
+
+macro_rules! access_hooks {
+    ($($name:ident = $size:literal),*) => {
+        $(
+            // SAFETY: the prefix is ours, so no other symbol has this name.
+            #[unsafe(no_mangle)]
+            extern "C" fn $name(address: usize, pc: usize, frame: usize, flags: Flags) {
+                if !thread::record_cached::<$size>(address, pc) {
+                    record_missed(address, pc, frame, flags, $size);
+                }
+            }
+        )*
+
+        /// Naming the hooks makes the linker keep them.
+        pub(crate) const EXPORTS: &[*const ()] =
+            &[$($name as *const (),)* ldls_omp_range as *const (), ldls_omp_event as *const ()];
+    };
+}
+
+access_hooks!(
+    ldls_omp_access1 = 1,
+    ldls_omp_access2 = 2,
+    ldls_omp_access4 = 4,
+    ldls_omp_access8 = 8,
+    ldls_omp_access16 = 16
+);
+
+// SAFETY: the prefix is ours, so no other symbol has this name.
+#[unsafe(no_mangle)]
+extern "C" fn ldls_omp_range(address: usize, size: usize, pc: usize, frame: usize, flags: Flags) {
+    // A wild size is about to crash the program; it must not exhaust memory first.
+    const MAX_BYTES: usize = 1 << 36;
+    if let Some(end) = address.checked_add(size).filter(|_| (1..MAX_BYTES).contains(&size)) {
+        thread::with(|thread| thread.record(address..end, None, pc, frame, flags));
+    }
+}
+
+// SAFETY: the prefix is ours, so no other symbol has this name.
+#[unsafe(no_mangle)]
+extern "C" fn ldls_omp_event(event: u32, address: usize, size: usize) {
+    const FREE: u32 = 0;
+    const LOCK: u32 = 1;
+    const UNLOCK: u32 = 2;
+    const ACQUIRE: u32 = 3;
+    const SECTION: u32 = 4;
+    match event {
+        FREE if sampling::is_watching() => {
+            freed::note(address..address + size);
+            freed::tick();
+        }
+        FREE => {}
+        LOCK => drop(thread::with(|thread| acquire_lock(thread, address))),
+        UNLOCK => drop(thread::with(|thread| release_lock(thread, address))),
+        ACQUIRE => drop(thread::with(acquire)),
+        SECTION => drop(thread::with(|thread| thread.task().map(|task| task.next_section()))),
+        _ => SERIALIZED_TEAMS.store(true, Ordering::Relaxed),
+    }
+}
+
+/// The thread may now be ordered after another, in a way that the ledgers do not show.
+pub(crate) fn acquire(thread: &mut Thread) {
+    if !thread.after_acquire && sampling::is_watching() {
+        races::set_acquired(true);
+        thread.task();
+    }
+}
+
+pub(crate) fn acquire_lock(thread: &mut Thread, lock: usize) {
+    acquire(thread);
+    if let Some(task) = thread.task() {
+        task.locks = races::with_lock(task.locks, lock);
+    }
+}
+
+pub(crate) fn release_lock(thread: &mut Thread, lock: usize) {
+    if let Some(task) = thread.task().filter(|task| task.locks != 0) {
+        task.locks = races::without_lock(task.locks, lock);
+    }
+}

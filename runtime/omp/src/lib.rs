@@ -1,0 +1,156 @@
+//! TARDIS (Ji, Lu and Scott, WoDet 2013) for OpenMP, inside the process that runs the program.
+//!
+//! Each logical task records its accesses in a set of its own. Sets are intersected and merged
+//! where tasks join: at barriers, `taskwait` and the ends of task groups and regions. So two tasks
+//! race if nothing orders them, whichever threads ran them. libomp tells of the tasks through OMPT.
+//!
+//! Where it departs from the paper, whose tasks are strictly nested and take no locks:
+//! - Tasks may outlive their parent, and siblings may be ordered by `depend`.
+//! - Accesses under a common lock do not race. As in UPC-Thrille (Park et al., 2011 and 2013), a
+//!   conflict that some other synchronisation might have ordered, or whose two sides ran on one
+//!   thread, is only *predicted*, and a second run tries to bring the two together.
+//! - UPC-Thrille's sampling: regions, tasks and access sites all back off.
+//!
+//! What it misses: races between iterations or SIMD lanes that one thread ran; accesses by code
+//! that was not rebuilt; races on memory that was freed and reused between the two checks.
+
+mod directed;
+mod freed;
+mod hooks;
+mod ledger;
+mod ompt;
+mod patch;
+mod races;
+mod sampling;
+mod set;
+mod sites;
+mod task;
+mod team;
+mod thread;
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+
+use ldls_evidence::{Executed, Location, Sighting};
+use serde::{Deserialize, Serialize};
+pub use thread::freeze_this_thread;
+
+/// C code to link into the program.
+pub const HOOKS_SOURCE: &str = include_str!("hooks.c");
+
+/// The functions that [`HOOKS_SOURCE`] needs the linker to wrap.
+pub const WRAPPED: [&str; 18] = [
+    "memcpy",
+    "memmove",
+    "memset",
+    "free",
+    "realloc",
+    "pthread_mutex_lock",
+    "pthread_mutex_trylock",
+    "pthread_mutex_unlock",
+    "pthread_spin_lock",
+    "pthread_spin_trylock",
+    "pthread_spin_unlock",
+    "pthread_rwlock_rdlock",
+    "pthread_rwlock_wrlock",
+    "pthread_barrier_wait",
+    "pthread_once",
+    "sem_wait",
+    "GOMP_sections_start",
+    "GOMP_sections_next",
+];
+
+/// What libomp must be told, so that OMPT shows all of its synchronisation.
+pub const ENVIRONMENT: [(&str, &str); 3] = [
+    ("OMP_TOOL", "enabled"),
+    // The tree method combines values inside a barrier, out of OMPT's sight.
+    ("KMP_FORCE_REDUCTION", "critical"),
+    // Otherwise helper tasks, which are not the real parents, create a taskloop's tasks.
+    ("KMP_TASKLOOP_MIN_TASKS", "2147483647"),
+];
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Settings {
+    /// Source files under this folder are the user's; the others are library code.
+    pub user_sources: PathBuf,
+    /// Regions not to monitor, by canonical path.
+    pub proved: Vec<(PathBuf, RangeInclusive<u32>)>,
+    pub sample: bool,
+    /// If there are any, this is a second run: it only tries to make these happen.
+    pub predictions: Vec<Prediction>,
+}
+
+/// A conflict that may or may not be a race.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Prediction {
+    pub sighting: Sighting,
+    /// The two instructions, as offsets in the program.
+    offsets: [usize; 2],
+    /// Addresses vary from run to run, but their place in a page mostly does not.
+    place_in_page: usize,
+}
+
+/// How often the program entered a parallel region.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct RegionUse {
+    pub location: Location,
+    pub executions: u64,
+    pub threads: u32,
+    pub is_monitored: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Event {
+    Race(Sighting),
+    Predicted(Prediction),
+    /// The last event.
+    Summary {
+        executed: Vec<Executed>,
+        regions: Vec<RegionUse>,
+        /// Some `teams` or `target nowait` construct ran with no concurrency.
+        serialized_teams: bool,
+    },
+}
+
+struct Tool {
+    settings: Settings,
+    program: PathBuf,
+    emit: fn(Event),
+}
+
+static TOOL: OnceLock<Tool> = OnceLock::new();
+
+fn tool() -> &'static Tool {
+    TOOL.get().expect("the hooks run only after `install`")
+}
+
+/// Call before `program`, a shared object, is loaded. The executable must export the symbols
+/// `ldls_omp_*` and `ompt_start_tool`.
+pub fn install(program: PathBuf, settings: Settings, emit: fn(Event)) {
+    std::hint::black_box((hooks::EXPORTS, ompt::ompt_start_tool as extern "C" fn(_, _) -> _));
+    TOOL.get_or_init(|| Tool { settings, program, emit });
+}
+
+/// Checks what the tasks that are still running have recorded, which stops their threads for good,
+/// and emits the summary.
+pub fn finish() {
+    if TOOL.get().is_none() {
+        return;
+    }
+    if sampling::is_watching() {
+        thread::freeze_all(|thread| thread.abandon_tasks());
+        team::close_abandoned();
+    }
+    let (executed, regions) = (sites::executed(), team::region_uses());
+    (tool().emit)(Event::Summary {
+        executed,
+        regions,
+        serialized_teams: hooks::serialized_teams(),
+    });
+}
+
+/// A panic in a hook aborts the process, so no one sees a half-made change.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

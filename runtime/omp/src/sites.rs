@@ -1,0 +1,117 @@
+//! The program's accessing instructions: where they are in the source, and who ran them.
+
+use std::sync::{LazyLock, Mutex};
+
+use ldls_evidence::{Executed, Location, Operation, Place};
+use rustc_hash::FxHashMap;
+
+use crate::{lock, patch, thread, tool};
+
+/// What hooks.c says about an access.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub(crate) struct Flags(u32);
+
+impl Flags {
+    pub(crate) fn is_write(self) -> bool {
+        self.0 & 1 != 0
+    }
+
+    pub(crate) fn is_atomic(self) -> bool {
+        self.0 & 2 != 0
+    }
+
+    /// The call does nothing but record, so it may be switched off.
+    pub(crate) fn is_removable(self) -> bool {
+        self.0 & 4 != 0
+    }
+}
+
+/// A call to a hook. One in library code, such as `std::vector`, is a site for each call of the
+/// user's that leads to it.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Key {
+    pub pc: usize,
+    pub user_pc: Option<usize>,
+    pub is_write: bool,
+}
+
+struct Site {
+    key: Key,
+    first_thread: u16,
+    has_other_threads: bool,
+}
+
+#[derive(Default)]
+struct Sites {
+    sites: Vec<Site>,
+    numbers: FxHashMap<Key, u32>,
+}
+
+static SITES: LazyLock<Mutex<Sites>> = LazyLock::new(Mutex::default);
+static DEBUG_INFO: LazyLock<Mutex<Option<addr2line::Loader>>> =
+    LazyLock::new(|| Mutex::new(addr2line::Loader::new(&tool().program).ok()));
+
+/// The number of a site that `thread` has executed.
+pub(crate) fn register(key: Key, thread: u16) -> u32 {
+    let Sites { sites, numbers } = &mut *lock(&SITES);
+    let number = *numbers.entry(key).or_insert_with(|| {
+        sites.push(Site { key, first_thread: thread, has_other_threads: false });
+        sites.len() as u32 - 1
+    });
+    let site = &mut sites[number as usize];
+    site.has_other_threads |= site.first_thread != thread;
+    number
+}
+
+/// The source of the call that returns to `pc`, then the calls that it was inlined through.
+pub(crate) fn places(pc: usize) -> Vec<Place> {
+    let debug_info = lock(&DEBUG_INFO);
+    let call = patch::offset_in_program(pc).and_then(|offset| offset.checked_sub(1));
+    let frames =
+        debug_info.as_ref().zip(call).and_then(|(it, call)| it.find_frames(call as u64).ok());
+    let mut places = Vec::new();
+    if let Some(mut frames) = frames {
+        while let Ok(Some(frame)) = frames.next() {
+            places.extend(frame.location.and_then(|at| {
+                Some(Place {
+                    file: at.file?.into(),
+                    line: at.line?,
+                    column: at.column.unwrap_or(0),
+                })
+            }));
+        }
+    }
+    places
+}
+
+pub(crate) fn is_users(pc: usize) -> bool {
+    let folder = &tool().settings.user_sources;
+    places(pc).iter().any(|place| std::path::Path::new(&place.file).starts_with(folder))
+}
+
+fn location_of(key: Key) -> Location {
+    Location([key.pc].into_iter().chain(key.user_pc).flat_map(places).collect())
+}
+
+fn key(site: u32) -> Key {
+    lock(&SITES).sites[site as usize].key
+}
+
+pub(crate) fn location(site: u32) -> Location {
+    location_of(key(site))
+}
+
+pub(crate) fn offset(site: u32) -> usize {
+    patch::offset_in_program(key(site).pc).unwrap_or(0)
+}
+
+pub(crate) fn executed() -> Vec<Executed> {
+    let executed = |site: &Site| Executed {
+        location: location_of(site.key),
+        operation: if site.key.is_write { Operation::Write } else { Operation::Read },
+        object: Vec::new(),
+        only_thread: (!site.has_other_threads).then(|| thread::name(site.first_thread)),
+    };
+    lock(&SITES).sites.iter().map(executed).collect()
+}

@@ -1,0 +1,218 @@
+//! Builds the sources as one shared object, whose CUDA calls and access hooks are left undefined.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use ldls_toolchain::{Error, Nvcc, Overlay, compile, find_on_path};
+
+use crate::{Compilers, Request, Source};
+
+const OPTIMIZE: &str = "-O2";
+const INSTALL_LIBOMP: &str = "install LLVM's OpenMP runtime (`apt-get install libomp-dev`)";
+
+impl Source {
+    fn is_c(&self) -> bool {
+        !self.is_cuda && self.path.extension().is_some_and(|extension| extension == "c")
+    }
+}
+
+/// The C or C++ compiler: from the configuration, `CC` or `CXX`, then the usual names.
+pub fn find_compiler(compilers: &Compilers, is_c: bool) -> Result<PathBuf, Error> {
+    let (configured, variable, usual) = match is_c {
+        true => (&compilers.cc, "CC", ["cc", "gcc", "clang"]),
+        false => (&compilers.cxx, "CXX", ["c++", "g++", "clang++"]),
+    };
+    let named = configured
+        .clone()
+        .or(std::env::var_os(variable).filter(|it| !it.is_empty()).map(PathBuf::from));
+    let found = match &named {
+        Some(path) if path.iter().count() > 1 => Some(path.clone()).filter(|path| path.is_file()),
+        Some(name) => find_on_path(&name.to_string_lossy()),
+        None => usual.into_iter().find_map(find_on_path),
+    };
+    found.ok_or(Error::NotFound {
+        tool: named.map_or(usual[0].into(), |path| path.display().to_string()),
+        remedy: format!(
+            "install gcc or clang (`apt-get install build-essential`), or set {variable}"
+        ),
+    })
+}
+
+/// LLVM's OpenMP runtime. It also implements gcc's interface, and gcc's own has no OMPT.
+pub fn find_libomp() -> Result<PathBuf, Error> {
+    let listed = ["LIBRARY_PATH", "LD_LIBRARY_PATH"].into_iter().filter_map(std::env::var_os);
+    let mut folders: Vec<PathBuf> =
+        listed.flat_map(|list| std::env::split_paths(&list).collect::<Vec<_>>()).collect();
+    folders.push(format!("/usr/lib/{}-linux-gnu", std::env::consts::ARCH).into());
+    folders.extend(["/usr/lib64", "/usr/lib", "/usr/local/lib"].map(PathBuf::from));
+    let system = std::fs::read_dir("/usr/lib").into_iter().flatten().flatten();
+    let mut llvms: Vec<_> = system
+        .filter(|it| it.file_name().to_string_lossy().starts_with("llvm"))
+        .map(|it| it.path().join("lib"))
+        .collect();
+    llvms.sort();
+    folders.extend(llvms.into_iter().rev());
+    let folders = folders.iter().filter(|folder| folder.is_absolute());
+    let mut files =
+        folders.flat_map(|folder| ["libomp.so.5", "libomp.so"].map(|name| folder.join(name)));
+    files
+        .find(|file| file.is_file())
+        .ok_or(Error::NotFound { tool: "libomp".into(), remedy: INSTALL_LIBOMP.into() })
+}
+
+struct Builder<'a> {
+    request: &'a Request<'a>,
+    overlay: &'a mut Overlay,
+    nvcc: Option<Nvcc>,
+}
+
+/// Gives the shared object, which lies in the overlay's scratch folder.
+pub(crate) fn build(request: &Request, overlay: &mut Overlay) -> Result<PathBuf, Error> {
+    let needs_nvcc = request.sources.iter().any(|source| source.is_cuda);
+    let nvcc = needs_nvcc.then(|| Nvcc::find(request.compilers.nvcc.as_deref())).transpose()?;
+    let mut builder = Builder { request, overlay, nvcc };
+    builder.build().map_err(|error| builder.overlay.restore_error(error))
+}
+
+impl Builder<'_> {
+    fn build(&mut self) -> Result<PathBuf, Error> {
+        let request = self.request;
+        let libomp = request.openmp.as_ref().map(|_| find_libomp()).transpose()?;
+        let linker = find_compiler(&request.compilers, request.sources.iter().all(Source::is_c))?;
+        let program = self.overlay.scratch().join("program.so");
+        let mut link = Command::new(&linker);
+        link.args(["-shared", "-pthread", "-Wl,-Bsymbolic,-z,lazy", "-o"]).arg(&program);
+        let mut commands = Vec::new();
+        for (index, source) in request.sources.iter().enumerate() {
+            let extension = if source.is_cuda {
+                "cu"
+            } else if source.is_c() {
+                "c"
+            } else {
+                "cpp"
+            };
+            let unit = self.overlay.unit(&source.path, &source.flags)?;
+            let unit = self.overlay.write(&format!("unit{index}.{extension}"), &unit)?;
+            commands.push((source.path.as_path(), self.compiler(source)?, unit));
+        }
+        if let Some(libomp) = &libomp {
+            let mut command = Command::new(&linker);
+            command.args([
+                "-x",
+                "c",
+                OPTIMIZE,
+                "-fPIC",
+                "-fno-plt",
+                "-fno-builtin",
+                "-fcf-protection=none",
+                "-w",
+            ]);
+            commands.push((
+                Path::new("the hooks"),
+                command,
+                self.overlay.write("hooks.c", ldls_omp::HOOKS_SOURCE)?,
+            ));
+            link.args(ldls_omp::WRAPPED.map(|name| format!("-Wl,--wrap={name}")));
+            link.args(["-Xlinker", "-rpath", "-Xlinker"]).args(libomp.parent());
+        }
+        link.args(commands.iter().map(|(_, _, unit)| unit.with_extension("o")));
+        self.compile_all(commands)?;
+        let flags = request.sources.iter().flat_map(|source| &source.flags.extra);
+        link.args(libomp).args(flags.filter(|flag| is_for_linker(flag))).arg("-lm");
+        (request.progress)("linking");
+        compile(&mut link, self.overlay.scratch(), request.cancel)?;
+        Ok(program)
+    }
+
+    fn compile_all(&self, commands: Vec<(&Path, Command, PathBuf)>) -> Result<(), Error> {
+        let (Request { progress, cancel, .. }, scratch) = (self.request, self.overlay.scratch());
+        let workers =
+            std::thread::available_parallelism().map_or(1, usize::from).min(commands.len());
+        let queue = std::sync::Mutex::new(commands.into_iter());
+        let work = || {
+            while let Some((name, mut command, unit)) =
+                queue.lock().ok().and_then(|mut queue| queue.next())
+            {
+                progress(&format!("compiling {}", name.display()));
+                command.arg("-c").arg(&unit).arg("-o").arg(unit.with_extension("o"));
+                compile(&mut command, scratch, cancel)?;
+            }
+            Ok(())
+        };
+        std::thread::scope(|scope| {
+            let workers: Vec<_> = (0..workers).map(|_| scope.spawn(work)).collect();
+            workers.into_iter().try_for_each(|it| {
+                it.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            })
+        })
+    }
+
+    fn compiler(&mut self, source: &Source) -> Result<Command, Error> {
+        let mut flags = source.flags.clone();
+        flags.extra.retain(|flag| !is_for_linker(flag));
+        let host = find_compiler(&self.request.compilers, source.is_c())?;
+        // A CUDA program's other sources need the toolkit's headers too.
+        let Some(nvcc) = &self.nvcc else {
+            let mut command = Command::new(&host);
+            command.args(self.host_flags(source, self.is_clang(&host)?));
+            command.args(self.overlay.arguments(&flags)?);
+            return Ok(command);
+        };
+        let mut command = nvcc.command(self.overlay, &flags)?;
+        command.arg("--no-compress");
+        for flag in self.host_flags(source, false) {
+            command.args(["-Xcompiler", flag]);
+        }
+        Ok(command)
+    }
+
+    fn is_clang(&self, compiler: &Path) -> Result<bool, Error> {
+        let version = compile(
+            Command::new(compiler).arg("--version"),
+            self.overlay.scratch(),
+            self.request.cancel,
+        )?;
+        Ok(version.contains("clang"))
+    }
+
+    fn host_flags(&self, source: &Source, is_clang: bool) -> Vec<&'static str> {
+        let mut flags = vec!["-fPIC", "-w", "-fno-semantic-interposition"];
+        if self.request.openmp.is_none() {
+            flags.push("-O1");
+            return flags;
+        }
+        flags.extend([OPTIMIZE, "-g", "-fopenmp", "-fsanitize=thread", "-U_FORTIFY_SOURCE"]);
+        // A region is known by the address that its call returns to.
+        flags.push("-fno-optimize-sibling-calls");
+        if !source.is_c() {
+            // An access in a library's template is traced to the user's call by frame pointers.
+            flags.push("-fno-omit-frame-pointer");
+        }
+        flags.extend(match is_clang {
+            true => [
+                "-mllvm",
+                "-tsan-instrument-func-entry-exit=0",
+                "-mllvm",
+                "-tsan-instrument-read-before-write",
+            ]
+            .as_slice(),
+            false => [
+                "--param=tsan-instrument-func-entry-exit=0",
+                "-fno-ipa-icf",
+                "-fno-crossjumping",
+                "-fno-tree-tail-merge",
+            ]
+            .as_slice(),
+        });
+        flags
+    }
+}
+
+fn is_for_linker(flag: &str) -> bool {
+    let is_library = flag.starts_with("-l") && flag != "-lineinfo";
+    is_library
+        || flag.starts_with("-L")
+        || flag.starts_with("-Wl,")
+        || flag.ends_with(".a")
+        || flag.ends_with(".so")
+}

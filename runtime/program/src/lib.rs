@@ -1,0 +1,263 @@
+//! Builds a whole program with the user's compilers, and runs its own `main` under the detectors.
+//!
+//! Invariants: the user's code runs only in a child process; however it ends, what was found until
+//! then is returned and no process is left.
+
+mod build;
+mod child;
+mod protocol;
+mod supervise;
+
+use std::ffi::OsString;
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+pub use build::{find_compiler, find_libomp};
+pub use child::child_main;
+use ldls_evidence::{Detector, Sighting, Trial};
+pub use ldls_omp::RegionUse;
+use ldls_omp::{Prediction, Settings};
+use ldls_toolchain::{Error, Flags, Overlay};
+pub use protocol::{CudaSettings, KernelRuns};
+use protocol::{Event, Plan};
+use supervise::{Ended, Turn, supervise};
+
+/// A run that took longer is not repeated with a wider team.
+const SHORT_RUN: Duration = Duration::from_secs(1);
+/// A second run steers towards no more predictions than this.
+const MAX_PREDICTIONS: usize = 64;
+
+pub struct Source {
+    pub path: PathBuf,
+    pub flags: Flags,
+    pub is_cuda: bool,
+}
+
+/// From the configuration.
+#[derive(Clone, Debug, Default)]
+pub struct Compilers {
+    pub nvcc: Option<PathBuf>,
+    pub cc: Option<PathBuf>,
+    pub cxx: Option<PathBuf>,
+}
+
+pub struct OpenMp {
+    /// The team size, unless `OMP_NUM_THREADS` or the program sets it.
+    pub threads: u32,
+    /// A size to try as well if a short run finds nothing, so that fewer iterations share a thread.
+    pub wider_threads: Option<u32>,
+    /// Regions not to monitor.
+    pub proved: Vec<(PathBuf, RangeInclusive<u32>)>,
+    pub sample: bool,
+    /// The program must not be started more than once.
+    pub single_run: bool,
+}
+
+pub struct Request<'a> {
+    pub sources: Vec<Source>,
+    pub compilers: Compilers,
+    pub unsaved: &'a [(PathBuf, String)],
+    pub arguments: &'a [OsString],
+    pub cuda: CudaSettings,
+    /// With none, the program is built without OpenMP and without access hooks.
+    pub openmp: Option<OpenMp>,
+    /// For each run.
+    pub timeout: Duration,
+    pub passes_stdin: bool,
+    pub cancel: &'a AtomicBool,
+    pub progress: &'a (dyn Fn(&str) + Sync),
+}
+
+#[derive(Default)]
+pub struct Outcome {
+    pub kernels: Vec<KernelRuns>,
+    /// One for each team size.
+    pub openmp: Vec<Trial>,
+    pub regions: Vec<RegionUse>,
+    /// Why the program did not run to its end.
+    pub failure: Option<String>,
+    pub exit_code: Option<i32>,
+    /// Of all runs, without the build.
+    pub duration: Duration,
+}
+
+pub fn run(request: &Request) -> Result<Outcome, Error> {
+    let mut overlay = Overlay::new(request.unsaved)?;
+    let program = build::build(request, &mut overlay)?;
+    let mut session = Session { request, overlay: &overlay, program, outcome: Outcome::default() };
+    let users_choice = std::env::var("OMP_NUM_THREADS").ok();
+    let threads = request.openmp.as_ref().map_or(1, |openmp| openmp.threads);
+    let first = session.check(users_choice.clone().unwrap_or(threads.to_string()), Turn::First)?;
+    let wider = request
+        .openmp
+        .as_ref()
+        .filter(|it| !it.single_run && !it.sample)
+        .and_then(|it| it.wider_threads);
+    let is_silent = session.outcome.openmp.iter().all(|trial| trial.sightings.is_empty());
+    if let Some(threads) = wider.filter(|_| {
+        is_silent && users_choice.is_none() && first.failure.is_none() && first.duration < SHORT_RUN
+    }) {
+        // A program need not be able to take such a team, so only what this run finds counts.
+        session.check(threads.to_string(), Turn::Later)?;
+        session.outcome.openmp.pop_if(|trial| trial.sightings.is_empty());
+    }
+    let mut outcome =
+        Outcome { failure: first.failure, exit_code: first.exit_code, ..session.outcome };
+    outcome.failure = outcome.failure.map(|failure| overlay.restore_paths(&failure));
+    for trial in outcome.kernels.iter_mut().map(|it| &mut it.trial).chain(&mut outcome.openmp) {
+        trial.failure =
+            trial.failure.as_ref().map(|it| overlay.restore_paths(it)).or(outcome.failure.clone());
+        trial.rename_files(&mut |file| overlay.restore_paths(file));
+    }
+    let places = outcome.regions.iter_mut().flat_map(|region| &mut region.location.0);
+    places.for_each(|place| place.file = overlay.restore_paths(&place.file));
+    Ok(outcome)
+}
+
+struct Session<'a> {
+    request: &'a Request<'a>,
+    overlay: &'a Overlay,
+    program: PathBuf,
+    outcome: Outcome,
+}
+
+impl Session<'_> {
+    /// Runs the program, and once more if a race was only predicted.
+    fn check(&mut self, threads: String, turn: Turn) -> Result<Ended, Error> {
+        (self.request.progress)("running the program");
+        let mut ended = self.execute(&threads, Vec::new(), turn)?;
+        let mut trial = Trial {
+            launch: format!("the program's input, with {threads} threads"),
+            watcher: Some(Detector::Tardis),
+            partial: Some("the program ended without reporting what it had executed".into()),
+            ..Trial::default()
+        };
+        let mut predictions = Vec::new();
+        for event in std::mem::take(&mut ended.events) {
+            match event {
+                Event::Failure(cause) => ended.failure = Some(cause),
+                Event::Kernel(runs) if turn == Turn::First => self.add_kernel_runs(runs),
+                Event::Kernel(_) => {}
+                Event::OpenMp(ldls_omp::Event::Race(sighting)) => trial.sightings.push(sighting),
+                Event::OpenMp(ldls_omp::Event::Predicted(prediction)) => {
+                    predictions.push(prediction)
+                }
+                Event::OpenMp(ldls_omp::Event::Summary { executed, regions, serialized_teams }) => {
+                    trial.executed = executed;
+                    trial.partial =
+                        serialized_teams.then(|| "with gcc, `teams` runs as one team".into());
+                    if turn == Turn::First {
+                        self.outcome.regions = regions;
+                    }
+                }
+            }
+        }
+        let Some(openmp) = &self.request.openmp else { return Ok(ended) };
+        if openmp.sample {
+            trial.partial = Some("a sampled run dismisses nothing".into());
+        }
+        let is_seen = |trial: &Trial, it: &Prediction| {
+            trial.sightings.iter().any(|seen| same_lines(seen, &it.sighting))
+        };
+        predictions.retain(|prediction| !is_seen(&trial, prediction));
+        if !predictions.is_empty() && !openmp.single_run && ended.duration < self.request.timeout {
+            (self.request.progress)(
+                "running the program again, steered towards the predicted races",
+            );
+            let steered = predictions.iter().take(MAX_PREDICTIONS).cloned().collect();
+            for event in self.execute(&threads, steered, Turn::Later)?.events {
+                if let Event::OpenMp(ldls_omp::Event::Race(sighting)) = event {
+                    trial.sightings.push(sighting);
+                }
+            }
+            predictions.retain(|prediction| !is_seen(&trial, prediction));
+        }
+        trial.sightings.extend(predictions.into_iter().map(|prediction| prediction.sighting));
+        self.outcome.openmp.push(trial);
+        Ok(ended)
+    }
+
+    fn execute(
+        &mut self,
+        threads: &str,
+        predictions: Vec<Prediction>,
+        turn: Turn,
+    ) -> Result<Ended, Error> {
+        let Self { request, overlay, .. } = *self;
+        let openmp = request.openmp.as_ref().map(|openmp| {
+            let as_compiled = |(path, lines): &(PathBuf, RangeInclusive<u32>)| {
+                Some((overlay.current(path).canonicalize().ok()?, lines.clone()))
+            };
+            let proved = openmp.proved.iter().filter_map(as_compiled).collect();
+            Settings {
+                user_sources: overlay.scratch().into(),
+                proved,
+                sample: openmp.sample,
+                predictions,
+            }
+        });
+        let name = request.sources.first().map(|source| source.path.with_extension("").into());
+        let mut cuda =
+            request.sources.iter().any(|source| source.is_cuda).then(|| request.cuda.clone());
+        if let Some(cuda) = cuda.as_mut().filter(|_| turn == Turn::Later) {
+            cuda.save_launch = None;
+        }
+        let plan = Plan {
+            program: self.program.clone(),
+            arguments: name.into_iter().chain(request.arguments.iter().cloned()).collect(),
+            events: overlay.scratch().join("events"),
+            cuda,
+            openmp,
+        };
+        let mut environment =
+            ldls_omp::ENVIRONMENT.map(|(name, value)| (name, value.to_owned())).to_vec();
+        environment.push(("OMP_NUM_THREADS", threads.into()));
+        // With one team, races between teams could not happen.
+        let defaults =
+            [("OMP_NUM_TEAMS", "2"), ("KMP_TEAMS_THREAD_LIMIT", "16"), ("KMP_WARNINGS", "0")];
+        let unset = defaults.into_iter().filter(|(name, _)| std::env::var_os(name).is_none());
+        environment.extend(unset.map(|(name, value)| (name, value.to_owned())));
+        let ended = supervise(request, &plan, &environment, turn)?;
+        self.outcome.duration += ended.duration;
+        Ok(ended)
+    }
+
+    fn add_kernel_runs(&mut self, runs: KernelRuns) {
+        let kernels = &mut self.outcome.kernels;
+        let Some(known) = kernels.iter_mut().find(|known| known.kernel == runs.kernel) else {
+            let trial = Trial { launch: "the program's input".into(), ..runs.trial };
+            return kernels.push(KernelRuns { trial, ..runs });
+        };
+        known.launches += runs.launches;
+        known.blocks += runs.blocks;
+        known.instructions += runs.instructions;
+        let Trial { sightings, executed, failure, .. } = &mut known.trial;
+        for new in runs.trial.sightings {
+            let is_same = |old: &Sighting| {
+                (old.kind, old.strength, &old.object) == (new.kind, new.strength, &new.object)
+            };
+            if !sightings.iter().any(|old| is_same(old) && same_lines(old, &new)) {
+                sightings.push(new);
+            }
+        }
+        for new in runs.trial.executed {
+            if !executed.contains(&new) {
+                executed.push(new);
+            }
+        }
+        *failure = failure.take().or(runs.trial.failure);
+    }
+}
+
+fn same_lines(a: &Sighting, b: &Sighting) -> bool {
+    let lines = |sighting: &Sighting| {
+        let places = sighting.accesses.iter().map(|access| {
+            let lines = access.location.0.iter().map(|place| (place.file.clone(), place.line));
+            (lines.collect::<Vec<_>>(), access.operation)
+        });
+        places.collect::<std::collections::BTreeSet<_>>()
+    };
+    lines(a) == lines(b)
+}

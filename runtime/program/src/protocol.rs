@@ -1,0 +1,56 @@
+//! What ldls and the child that runs the program tell each other.
+//!
+//! The plan is a file. Events are appended to another, a line each, so they outlast a crash.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use ldls_evidence::Trial;
+use serde::{Deserialize, Serialize};
+
+/// The child's first argument; the plan's path is its second.
+pub(crate) const CHILD_FLAG: &str = "--run-main-child";
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Plan {
+    /// The shared object that holds `main`.
+    pub program: PathBuf,
+    /// The program's name comes first.
+    pub arguments: Vec<OsString>,
+    pub events: PathBuf,
+    pub cuda: Option<CudaSettings>,
+    pub openmp: Option<ldls_omp::Settings>,
+}
+
+/// How the program's launches are run.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct CudaSettings {
+    pub warp_lockstep: bool,
+    pub seed: u64,
+    /// For each launch.
+    pub max_steps: Option<u64>,
+    /// Only this kernel is checked, and saved.
+    pub kernel: Option<String>,
+    /// Where to save one launch with its memory.
+    pub save_launch: Option<PathBuf>,
+}
+
+/// What the monitor saw in the launches of one kernel.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct KernelRuns {
+    /// The PTX name.
+    pub kernel: String,
+    pub launches: u64,
+    pub blocks: u64,
+    pub instructions: u64,
+    pub trial: Trial,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Event {
+    /// Events of one kernel add up, and what they repeat is dropped.
+    Kernel(KernelRuns),
+    OpenMp(ldls_omp::Event),
+    /// The program could not be run as it is.
+    Failure(String),
+}

@@ -1,0 +1,237 @@
+//! A launch's arguments and buffers, described so that any device can be given them.
+
+mod build;
+mod npy;
+mod number;
+mod pattern;
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::sync::Arc;
+
+pub(crate) use build::{Values, build};
+use ldls_device::{Buffer, Device, DeviceError, ModuleId};
+pub(crate) use npy::Array;
+pub(crate) use pattern::Pattern;
+
+use crate::signature::{Scalar, Type};
+
+/// What a buffer of unknown length may grow to. The CPU device commits only the touched pages.
+pub(crate) const MAX_BUFFER_BYTES: u64 = 1 << 30;
+/// The distance between the rows that a generated array of pointers points to.
+const ROW_BYTES: u64 = 1 << 16;
+const CHUNK: u64 = 4096;
+/// Filled before the first run; enough for most launches that are cut down to a few blocks.
+const FIRST_CHUNKS: u64 = 64;
+
+/// An address to write into some bytes.
+#[derive(Clone, Debug)]
+pub(crate) struct Relocation {
+    pub at: usize,
+    pub buffer: usize,
+    pub offset: u64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Bytes {
+    pub data: Arc<[u8]>,
+    pub relocations: Vec<Relocation>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Content {
+    /// Nobody said, so each [`Filling`] has its turn.
+    Generated,
+    Pattern(Pattern),
+    Bytes(Bytes),
+    /// A module variable as the program initialises it.
+    Initial,
+}
+
+/// A scalar in an element, or a pointer into another buffer.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Leaf {
+    Scalar(Scalar),
+    Pointer(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct BufferPlan {
+    /// The parameters that point to it.
+    pub names: Vec<String>,
+    /// The PTX name, if it is a module variable.
+    pub variable: Option<String>,
+    pub bytes: Option<u64>,
+    pub element_bytes: u64,
+    pub leaves: Vec<(u64, Leaf)>,
+    pub content: Content,
+    /// How the user gave the content, and the shape of that array.
+    pub source: Option<(String, Vec<u64>)>,
+    /// The chunks that the kernel is known to look at.
+    pub chunks: BTreeSet<u64>,
+}
+
+/// What the generated buffers hold in one trial.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Filling {
+    pub integers: Pattern,
+    pub floats: Pattern,
+}
+
+impl Filling {
+    pub(crate) const DISTINCT: Self =
+        Self { integers: Pattern::Permutation, floats: Pattern::Random };
+    pub(crate) const EQUAL: Self = Self { integers: Pattern::Zeros, floats: Pattern::Zeros };
+    pub(crate) const SMALL: Self = Self { integers: Pattern::Bits, floats: Pattern::Random };
+    pub(crate) const SPREAD: Self = Self { integers: Pattern::Spread, floats: Pattern::Random };
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Inputs {
+    pub args: Vec<Bytes>,
+    pub buffers: Vec<BufferPlan>,
+}
+
+/// Inputs on a device.
+pub(crate) struct Uploaded {
+    pub args: Vec<Vec<u8>>,
+    /// One for each plan.
+    pub buffers: Vec<Buffer>,
+}
+
+impl BufferPlan {
+    pub(crate) fn new(name: &str, element: &Type, content: Content) -> Self {
+        Self {
+            names: vec![name.into()],
+            variable: None,
+            bytes: None,
+            element_bytes: element.bytes().max(1),
+            leaves: Vec::new(),
+            content,
+            source: None,
+            chunks: (0..FIRST_CHUNKS).collect(),
+        }
+    }
+
+    pub(crate) fn is_generated(&self) -> bool {
+        matches!(self.content, Content::Generated)
+    }
+
+    pub(crate) fn has_integers(&self) -> bool {
+        self.leaves.iter().any(|(_, leaf)| matches!(leaf, Leaf::Scalar(it) if !it.is_float()))
+    }
+
+    /// The one type of all its scalars, if its elements are nothing else.
+    pub(crate) fn uniform_scalar(&self) -> Option<Scalar> {
+        let &(_, Leaf::Scalar(first)) = self.leaves.first()? else { return None };
+        let all = self.leaves.iter().all(|(_, it)| matches!(it, Leaf::Scalar(it) if *it == first));
+        (all && first.bytes() * self.leaves.len() as u64 == self.element_bytes).then_some(first)
+    }
+
+    /// As `--arg` would give the content.
+    pub(crate) fn describe(&self, filling: Filling) -> Option<String> {
+        let content = match (&self.content, &self.source) {
+            (_, Some((source, _))) => source,
+            (Content::Generated, _) if self.has_integers() => filling.integers.name(),
+            (Content::Generated, _) => filling.floats.name(),
+            _ => return None,
+        };
+        Some(format!("{}={content}", self.names[0]))
+    }
+
+    /// Notes that the kernel looks at `ranges`; `greedily` also at all before, and as much after.
+    /// Gives whether any of that had not been filled.
+    pub(crate) fn cover(&mut self, ranges: &[Range<u64>], greedily: bool) -> bool {
+        let before = self.chunks.len();
+        let chunks = |range: &Range<u64>| range.start / CHUNK..range.end.div_ceil(CHUNK);
+        self.chunks.extend(ranges.iter().flat_map(chunks));
+        let grew = self.chunks.len() > before;
+        if let Some(last) = ranges.last().filter(|_| grew && greedily) {
+            self.chunks.extend(chunks(&(0..2 * last.end)));
+        }
+        grew && matches!(self.content, Content::Generated | Content::Pattern(_))
+    }
+
+    fn generate(&self, range: Range<u64>, filling: Filling, salt: u64, all: &[Buffer]) -> Vec<u8> {
+        let filling = match self.content {
+            Content::Pattern(pattern) => Filling { integers: pattern, floats: pattern },
+            _ => filling,
+        };
+        let elements = range.start / self.element_bytes..range.end.div_ceil(self.element_bytes);
+        let start = elements.start * self.element_bytes;
+        let mut bytes = vec![0; (elements.end * self.element_bytes - start) as usize];
+        for (index, element) in elements.zip(bytes.chunks_mut(self.element_bytes as usize)) {
+            for (position, &(offset, leaf)) in
+                (index * self.leaves.len() as u64..).zip(&self.leaves)
+            {
+                let (value, width) = match leaf {
+                    Leaf::Scalar(scalar) => {
+                        let pattern =
+                            if scalar.is_float() { filling.floats } else { filling.integers };
+                        (pattern.element(scalar, position, salt).encode(scalar), scalar.bytes())
+                    }
+                    Leaf::Pointer(rows) => {
+                        let row = index * ROW_BYTES % MAX_BUFFER_BYTES;
+                        ((all[rows].address + row).to_le_bytes(), 8)
+                    }
+                };
+                element[offset as usize..][..width as usize]
+                    .copy_from_slice(&value[..width as usize]);
+            }
+        }
+        bytes.truncate((range.end - start) as usize);
+        bytes.split_off((range.start - start) as usize)
+    }
+
+    /// The runs of consecutive chunks, in bytes, below `end`.
+    fn filled_ranges(&self, end: u64) -> Vec<Range<u64>> {
+        let chunks: Vec<u64> = self.chunks.range(..end.div_ceil(CHUNK)).copied().collect();
+        let runs = chunks.chunk_by(|a, b| a + 1 == *b);
+        runs.map(|run| run[0] * CHUNK..end.min((run[0] + run.len() as u64) * CHUNK)).collect()
+    }
+}
+
+impl Bytes {
+    fn relocated(&self, buffers: &[Buffer]) -> Vec<u8> {
+        let mut data = self.data.to_vec();
+        for &Relocation { at, buffer, offset } in &self.relocations {
+            data[at..at + 8].copy_from_slice(&(buffers[buffer].address + offset).to_le_bytes());
+        }
+        data
+    }
+}
+
+impl Inputs {
+    /// `extents` gives the length of each buffer that has none of its own.
+    pub(crate) fn upload(
+        &self,
+        device: &mut dyn Device,
+        module: ModuleId,
+        filling: Filling,
+        extents: &dyn Fn(usize) -> u64,
+    ) -> Result<Uploaded, DeviceError> {
+        let mut buffers = Vec::new();
+        for (index, plan) in self.buffers.iter().enumerate() {
+            buffers.push(match &plan.variable {
+                Some(name) => device.global(module, name)?,
+                None => device.allocate(plan.bytes.unwrap_or_else(|| extents(index)).max(1))?,
+            });
+        }
+        for (salt, (plan, buffer)) in (1..).zip(self.buffers.iter().zip(&buffers)) {
+            match &plan.content {
+                Content::Initial => {}
+                Content::Bytes(bytes) => {
+                    device.write(buffer.address, &bytes.relocated(&buffers))?
+                }
+                Content::Generated | Content::Pattern(_) => {
+                    for range in plan.filled_ranges(buffer.size) {
+                        let address = buffer.address + range.start;
+                        device.write(address, &plan.generate(range, filling, salt, &buffers))?;
+                    }
+                }
+            }
+        }
+        let args = self.args.iter().map(|arg| arg.relocated(&buffers)).collect();
+        Ok(Uploaded { args, buffers })
+    }
+}

@@ -1,0 +1,215 @@
+//! One launch on one input: under the monitor, which also finds how long the buffers must be,
+//! and then under LD.
+
+use ldls_cpu::{AccessKind, CpuDevice, Footprint, MonitorOptions, Report};
+use ldls_device::{Buffer, Device, DeviceError, Dim3, Launch, ModuleId, Object};
+use ldls_ld::{Job, Role};
+use ldls_ptx::{Function, Space};
+use ldls_remote::RemoteDevice;
+
+use crate::inputs::{Array, BufferPlan, Filling, Inputs, MAX_BUFFER_BYTES, Uploaded};
+use crate::shape::Shape;
+use crate::signature::Scalar;
+use crate::{Error, Kernels, Named, Options, names};
+
+/// Each attempt fills what the last one looked at. Indirection through buffers needs several.
+const MAX_ATTEMPTS: u32 = 8;
+const ATTEMPTS_BEFORE_GREED: u32 = 3;
+pub(crate) const DEFAULT_MEMORY_LIMIT: u64 = 1 << 30;
+/// A second pass that reads a racy loop bound may never end.
+const LD_STEPS_PER_STEP: u64 = 200;
+const LD_BASE_STEPS: u64 = 20_000_000;
+
+pub(crate) struct Bench<'a> {
+    pub kernels: &'a Kernels,
+    pub kernel: &'a Function,
+    pub options: &'a Options,
+    pub shape: Shape,
+    pub inputs: Inputs,
+    /// `None` is the whole grid.
+    pub blocks: Option<Vec<Dim3>>,
+}
+
+/// A monitored run.
+pub(crate) struct Probe {
+    pub filling: Filling,
+    pub report: Report,
+    /// Where each planned buffer was.
+    buffers: Vec<Buffer>,
+}
+
+fn buffer_of(object: &Object) -> Option<&Buffer> {
+    match object {
+        Object::Allocation(buffer) | Object::Global { buffer, .. } => Some(buffer),
+        _ => None,
+    }
+}
+
+impl Probe {
+    pub(crate) fn index_of(&self, object: &Object) -> Option<usize> {
+        let address = buffer_of(object)?.address;
+        self.buffers.iter().position(|buffer| buffer.address == address)
+    }
+
+    pub(crate) fn footprint(&self, index: usize) -> Option<&Footprint> {
+        self.report.footprints.iter().find(|it| self.index_of(&it.object) == Some(index))
+    }
+
+    /// Whether the buffer's content can have mattered.
+    pub(crate) fn has_read(&self, index: usize) -> bool {
+        let mut accesses = self.report.coverage.iter().filter(|it| it.kind != AccessKind::Write);
+        self.footprint(index).is_some_and(|it| !it.written)
+            || accesses.any(|access| self.index_of(&access.object) == Some(index))
+    }
+
+    fn extent(&self, index: usize) -> u64 {
+        self.footprint(index).and_then(|it| it.touched.last()).map_or(0, |range| range.end)
+    }
+}
+
+impl Bench<'_> {
+    fn launch(&self, module: ModuleId, uploaded: &Uploaded, max_steps: u64) -> Launch {
+        let Shape { grid, block, shared_bytes, cooperative, .. } = self.shape;
+        let variables = names::variables_of(&self.kernels.module, self.kernel);
+        let has_dynamic = variables.iter().any(|it| it.space == Space::Shared && it.size() == 0);
+        Launch {
+            shared_bytes: if has_dynamic { shared_bytes } else { 0 },
+            blocks: self.blocks.clone(),
+            cooperative,
+            max_steps,
+            seed: self.options.seed,
+            cancel: self.options.cancel.clone(),
+            ..Launch::new(module, self.kernel.name.as_str(), grid, block, uploaded.args.clone())
+        }
+    }
+
+    pub(crate) fn monitor(&mut self, filling: Filling, max_steps: u64) -> Result<Probe, Error> {
+        let options = MonitorOptions { warp_lockstep: self.options.warp_lockstep };
+        for attempt in 1..=MAX_ATTEMPTS {
+            let mut cpu = CpuDevice::new();
+            let module = cpu.load(&self.kernels.module)?;
+            let uploaded = self.inputs.upload(&mut cpu, module, filling, &|_| MAX_BUFFER_BYTES)?;
+            let report = cpu.monitor(&self.launch(module, &uploaded, max_steps), &options)?;
+            let probe = Probe { filling, report, buffers: uploaded.buffers };
+            let mut saw_unfilled = false;
+            for (index, plan) in self.inputs.buffers.iter_mut().enumerate() {
+                if let Some(footprint) = probe.footprint(index).filter(|_| probe.has_read(index)) {
+                    saw_unfilled |= plan.cover(&footprint.touched, attempt > ATTEMPTS_BEFORE_GREED);
+                }
+            }
+            if !saw_unfilled {
+                return Ok(probe);
+            }
+        }
+        Err(Error::Input(
+            "the kernel reads ever further into its buffers; give them with --arg".into(),
+        ))
+    }
+
+    pub(crate) fn name(&self, probe: &Probe, object: &Object) -> Named {
+        if let Some(BufferPlan { names, element_bytes, .. }) =
+            probe.index_of(object).map(|index| &self.inputs.buffers[index])
+        {
+            return Named { names: names.clone(), element_bytes: Some(*element_bytes) };
+        }
+        let Object::Shared { name, .. } = object else { return Named::from_ptx(object) };
+        // An index into several dimensions, or into raw bytes, would mislead.
+        let ty = self.kernels.signatures.variable(name).map(|(_, ty)| ty);
+        let element_bytes = ty.and_then(|ty| match &ty {
+            crate::signature::Type::Array(element, _) if **element != *ty.innermost() => None,
+            _ => Some(ty.innermost().bytes()).filter(|&bytes| bytes > 1),
+        });
+        Named { element_bytes, ..Named::from_ptx(object) }
+    }
+
+    /// The device for LD: the GPU if there is one, unless it has failed before.
+    pub(crate) fn device(&self, use_gpu: bool) -> Result<Box<dyn Device>, DeviceError> {
+        let Options { gpu, gpu_timeout, cancel, .. } = self.options;
+        Ok(match gpu.as_ref().filter(|_| use_gpu) {
+            Some(helper) => Box::new(RemoteDevice::start(helper, *gpu_timeout, cancel.clone())?),
+            None => Box::new(CpuDevice::new()),
+        })
+    }
+
+    /// Sets up the probe's launch afresh on `device`, with buffers as long as it found them.
+    pub(crate) fn with_job<T>(
+        &self,
+        device: &mut dyn Device,
+        probe: &Probe,
+        proved: &[String],
+        work: impl FnOnce(&mut dyn Device, &Job, &[Buffer]) -> Result<T, ldls_ld::Error>,
+    ) -> Result<T, ldls_ld::Error> {
+        let module = &self.kernels.module;
+        let id = device.load(module)?;
+        let uploaded =
+            self.inputs.upload(device, id, probe.filling, &|index| probe.extent(index))?;
+        let mut objects = Vec::new();
+        for footprint in &probe.report.footprints {
+            let (address, names) = match (probe.index_of(&footprint.object), &footprint.object) {
+                (Some(at), _) => {
+                    (uploaded.buffers[at].address, self.inputs.buffers[at].names.as_slice())
+                }
+                (None, Object::Global { name, .. }) => {
+                    (device.global(id, name)?.address, [].as_slice())
+                }
+                _ => return Err(ldls_ld::Error::Declined("the kernel allocates memory".into())),
+            };
+            // A proof about one pointer assumed that no other is the same.
+            let is_proved = matches!(names, [name] if proved.contains(name));
+            let role = match (footprint.written, is_proved) {
+                (false, _) => Role::ReadOnly,
+                (true, true) => Role::Proved,
+                (true, false) => Role::Target,
+            };
+            let size = footprint.touched.last().map_or(0, |range| range.end);
+            let touched = footprint.touched.clone();
+            objects.push(ldls_ld::Object { buffer: Buffer { address, size }, touched, role });
+        }
+        let shared = names::variables_of(module, self.kernel).into_iter();
+        let (dynamic, fixed): (Vec<_>, Vec<_>) =
+            shared.filter(|it| it.space == Space::Shared).partition(|it| it.size() == 0);
+        let is_proved = |it: &&ldls_ptx::Variable| proved.contains(&names::source_name(&it.name));
+        // All dynamic arrays are one memory.
+        let all_dynamic = dynamic.iter().all(is_proved);
+        let proved_shared =
+            fixed.into_iter().filter(is_proved).chain(dynamic.into_iter().filter(|_| all_dynamic));
+        let proved_shared: Vec<String> = proved_shared.map(|it| it.name.to_string()).collect();
+
+        let steps =
+            probe.report.stats.instructions.saturating_mul(LD_STEPS_PER_STEP) + LD_BASE_STEPS;
+        let job = Job {
+            module,
+            launch: &self.launch(id, &uploaded, steps),
+            objects: &objects,
+            proved_shared: &proved_shared,
+            memory_limit: self.options.memory_limit.unwrap_or(DEFAULT_MEMORY_LIMIT),
+        };
+        work(device, &job, &uploaded.buffers)
+    }
+
+    /// The buffers that the probe's launch wrote, as `.npy` files.
+    pub(crate) fn outputs(
+        &self,
+        device: &mut dyn Device,
+        probe: &Probe,
+        buffers: &[Buffer],
+    ) -> Result<Vec<(String, Vec<u8>)>, DeviceError> {
+        let mut outputs = Vec::new();
+        for (index, (plan, buffer)) in self.inputs.buffers.iter().zip(buffers).enumerate() {
+            if !probe.footprint(index).is_some_and(|footprint| footprint.written) {
+                continue;
+            }
+            let mut data = vec![0; buffer.size as usize];
+            device.read(buffer.address, &mut data)?;
+            let scalar = plan.uniform_scalar().unwrap_or(Scalar::BYTE);
+            let length = buffer.size.div_ceil(scalar.bytes());
+            data.resize((length * scalar.bytes()) as usize, 0);
+            let given = plan.source.as_ref().map(|(_, shape)| shape.clone());
+            let shape =
+                given.filter(|shape| !shape.is_empty() && shape.iter().product::<u64>() == length);
+            let array = Array { scalar, shape: shape.unwrap_or(vec![length]), data };
+            outputs.push((plan.names[0].clone(), array.to_file()));
+        }
+        Ok(outputs)
+    }
+}

@@ -1,0 +1,104 @@
+//! The launch's shape, and the few blocks that stand for its grid.
+
+use std::collections::HashSet;
+
+use ldls_device::Dim3;
+use ldls_ptx::Function;
+
+use crate::{Error, Scenario};
+
+/// What a block can have without asking for more.
+const DEFAULT_SHARED_BYTES: u32 = 48 << 10;
+const MAX_SHARED_BYTES: u64 = 227 << 10;
+/// A grid up to this size is run whole.
+const FEW_BLOCKS: u64 = 4;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Shape {
+    pub block: Dim3,
+    pub grid: Dim3,
+    pub shared_bytes: u32,
+    /// It synchronises the grid.
+    pub cooperative: bool,
+    /// "block", "grid": what nobody gave.
+    pub guessed: Vec<String>,
+}
+
+impl Shape {
+    /// `mentioned` holds the names that the kernel and its callees use.
+    pub(crate) fn new(
+        scenario: &Scenario,
+        kernel: &Function,
+        mentioned: &HashSet<&str>,
+    ) -> Result<Self, Error> {
+        let mut guessed = Vec::new();
+        let mut lengths = |what: &str, given: [Option<u32>; 3], index: &str, guesses: [u32; 3]| {
+            let is_read = |axis| mentioned.contains(format!("%{index}.{axis}").as_str());
+            let rank = ["x", "y", "z"].into_iter().filter(|axis| is_read(*axis)).count();
+            [(0, "x"), (1, "y"), (2, "z")].map(|(at, axis)| {
+                let name = format!("{what}Dim.{axis}");
+                let chosen = scenario.chosen.iter().find(|(known, _)| *known == name);
+                let known = given[at].or(chosen.and_then(|(_, value)| u32::try_from(*value).ok()));
+                if known.is_none() && is_read(axis) && !guessed.iter().any(|it| it == what) {
+                    guessed.push(what.to_owned());
+                }
+                known.unwrap_or(if is_read(axis) { guesses[rank - 1] } else { 1 })
+            })
+        };
+        let bound =
+            kernel.directives.iter().find(|it| it.name == "maxntid" || it.name == "reqntid");
+        let threads = bound.map_or(64, |it| it.values.iter().product::<u64>().min(1024) as u32);
+        let block = lengths("block", scenario.block, "tid", [threads, 8, 4]);
+        let grid = lengths("grid", scenario.grid, "ctaid", [2; 3]);
+        if !(1..=1024).contains(&volume(block)) || volume(grid) == 0 {
+            let (block, grid) = (show(block), show(grid));
+            let cause = "a block has 1 to 1024 threads, and a grid at least one block";
+            return Err(Error::Input(format!("block={block} grid={grid}: {cause}")));
+        }
+        let shared_bytes = match scenario.shared_bytes {
+            Some(bytes) if bytes > MAX_SHARED_BYTES => {
+                return Err(Error::Input(format!(
+                    "no GPU gives a block {bytes} bytes of shared memory"
+                )));
+            }
+            Some(bytes) => bytes as u32,
+            None => DEFAULT_SHARED_BYTES,
+        };
+        let cooperative = mentioned.iter().any(|name| name.starts_with("%envreg"));
+        Ok(Self { block, grid, shared_bytes, cooperative, guessed })
+    }
+
+    pub(crate) fn blocks(&self) -> u64 {
+        volume(self.grid)
+    }
+
+    /// The witnesses' blocks, the first with its neighbour along each axis, and the last, which is
+    /// where sizes do not divide. `None` is the whole grid.
+    pub(crate) fn few_blocks(&self, witnesses: &[Dim3]) -> Option<Vec<Dim3>> {
+        let edges =
+            [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], self.grid.map(|length| length - 1)];
+        let is_inside = |block: &Dim3| block.iter().zip(self.grid).all(|(&at, length)| at < length);
+        let mut blocks: Vec<Dim3> =
+            edges.iter().chain(witnesses).copied().filter(is_inside).collect();
+        blocks.sort_by_key(|&[x, y, z]| [z, y, x]);
+        blocks.dedup();
+        (self.blocks() > FEW_BLOCKS.max(blocks.len() as u64)).then_some(blocks)
+    }
+
+    /// As an annotation would give it.
+    pub(crate) fn describe(&self) -> String {
+        format!("block={} grid={}", show(self.block), show(self.grid))
+    }
+}
+
+fn volume(lengths: Dim3) -> u64 {
+    lengths.iter().fold(1, |volume: u64, &length| volume.saturating_mul(length.into()))
+}
+
+fn show(lengths: Dim3) -> String {
+    match lengths {
+        [x, 1, 1] => x.to_string(),
+        [x, y, 1] => format!("{x},{y}"),
+        [x, y, z] => format!("{x},{y},{z}"),
+    }
+}

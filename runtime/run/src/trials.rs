@@ -1,0 +1,329 @@
+//! Decides which runs a scenario gets: how many blocks, which inputs, and which detectors.
+
+use ldls_device::{DeviceError, FaultKind};
+use ldls_evidence::{Detector, Input, Kind, Trial};
+use ldls_ptx::Function;
+
+use crate::inputs::{self, Filling, Values};
+use crate::probe::{Bench, Probe};
+use crate::shape::Shape;
+use crate::sightings::{credit_ld, trial_of};
+use crate::{Detectors, Error, Kernels, LdSummary, Options, Runs, SavedLaunch, Scenario, names};
+
+/// A grid that costs no more than this is run whole before its silence is believed.
+const CHEAP_STEPS: u64 = 3_000_000;
+/// Further inputs get this many times the steps of the first, and no less than the base.
+const STEPS_PER_FIRST_STEP: u64 = 20;
+const BASE_STEPS: u64 = 5_000_000;
+/// Guesses for unknown integers after the first, which is the number of threads along x.
+const SMALLER_GUESSES: [u64; 2] = [8, 1];
+
+pub(crate) fn run(
+    kernels: &Kernels,
+    kernel: &Function,
+    scenario: &Scenario,
+    options: &Options,
+) -> Result<Runs, Error> {
+    let shape = Shape::new(scenario, kernel, &names::reach(&kernels.module, kernel).1)?;
+    let first_guess = u64::from(shape.block[0]) * u64::from(shape.grid[0]);
+    let mut failed: Option<Session> = None;
+    for guess in [first_guess].into_iter().chain(SMALLER_GUESSES) {
+        let (inputs, values) =
+            inputs::build(&kernels.module, &kernels.signatures, kernel, scenario, guess)?;
+        let whole = options.all_blocks || options.deterministic;
+        let blocks = shape.few_blocks(&scenario.witness_blocks).filter(|_| !whole);
+        let bench = Bench { kernels, kernel, options, shape: shape.clone(), inputs, blocks };
+        let mut session = Session { bench, scenario, values, probes: Vec::new() };
+        // Only the first guess may take long to fail.
+        session.monitor(if failed.is_some() {
+            BASE_STEPS.min(options.max_steps)
+        } else {
+            options.max_steps
+        })?;
+        if session.values.guessed.is_empty() || session.probes.iter().any(has_ended) {
+            return session.finish();
+        }
+        failed.get_or_insert(session);
+    }
+    failed.map_or(Ok(Runs::default()), Session::finish)
+}
+
+pub(crate) fn replay(
+    kernels: &Kernels,
+    kernel: &Function,
+    saved: &SavedLaunch,
+    options: &Options,
+) -> Result<Runs, Error> {
+    let scenario = Scenario {
+        block: saved.block.map(Some),
+        grid: saved.grid.map(Some),
+        shared_bytes: Some(saved.shared_bytes.into()),
+        ..Scenario::default()
+    };
+    let shape = Shape::new(&scenario, kernel, &names::reach(&kernels.module, kernel).1)?;
+    let inputs = saved.inputs(&kernels.module, &kernels.signatures, kernel)?;
+    let bench = Bench { kernels, kernel, options, shape, inputs, blocks: None };
+    let values = Values { described: vec!["as saved".into()], guessed: Vec::new() };
+    let mut session = Session { bench, scenario: &scenario, values, probes: Vec::new() };
+    session.monitor(options.max_steps)?;
+    session.finish()
+}
+
+fn has_ended(probe: &Probe) -> bool {
+    probe.report.fault.is_none()
+}
+
+fn fault_of(probe: &Probe) -> Option<&FaultKind> {
+    probe.report.fault.as_ref().map(|fault| &fault.kind)
+}
+
+struct Session<'a> {
+    bench: Bench<'a>,
+    scenario: &'a Scenario,
+    values: Values,
+    probes: Vec<Probe>,
+}
+
+impl Session<'_> {
+    /// Whether some run read a buffer that `accept` takes and whose content nobody gave.
+    fn read_generated(&self, accept: impl Fn(&inputs::BufferPlan) -> bool) -> bool {
+        let plans = self.bench.inputs.buffers.iter().enumerate();
+        let mut generated = plans.filter(|(_, plan)| plan.is_generated() && accept(plan));
+        generated.any(|(index, _)| self.probes.iter().any(|probe| probe.has_read(index)))
+    }
+
+    fn monitor(&mut self, max_steps: u64) -> Result<(), Error> {
+        let mut first = self.bench.monitor(Filling::DISTINCT, max_steps)?;
+        if self.needs_whole_grid(&first) {
+            self.bench.blocks = None;
+            first = self.bench.monitor(Filling::DISTINCT, max_steps)?;
+        }
+        let steps = match fault_of(&first) {
+            Some(FaultKind::Unsupported(_)) => 0,
+            Some(FaultKind::StepLimit(_)) => BASE_STEPS,
+            _ => BASE_STEPS + first.report.stats.instructions * STEPS_PER_FIRST_STEP,
+        };
+        let is_clean = has_ended(&first)
+            && first.report.races.is_empty()
+            && first.report.divergences.is_empty();
+        self.probes.push(first);
+        if steps == 0 || is_clean && !self.scenario.is_suspect || !self.read_generated(|_| true) {
+            return Ok(());
+        }
+        self.try_filling(Filling::EQUAL, steps.min(max_steps))?;
+        if self.read_generated(inputs::BufferPlan::has_integers) {
+            // Distinct integers may be too large as indices, or too close as offsets.
+            if !has_ended(&self.probes[0]) {
+                self.try_filling(Filling::SMALL, steps.min(max_steps))?;
+            } else if !is_clean {
+                self.try_filling(Filling::SPREAD, steps.min(max_steps))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn try_filling(&mut self, filling: Filling, max_steps: u64) -> Result<(), Error> {
+        match self.bench.monitor(filling, max_steps) {
+            // The first input fitted, so this one is just a bad guess.
+            Err(Error::Input(_) | Error::Device(DeviceError::OutOfMemory { .. })) => {}
+            probe => self.probes.push(probe?),
+        }
+        Ok(())
+    }
+
+    fn estimated_steps_of_grid(&self, probe: &Probe) -> u64 {
+        let stats = &probe.report.stats;
+        (stats.instructions / stats.blocks.max(1)).saturating_mul(self.bench.shape.blocks())
+    }
+
+    /// Real data may collide anywhere in the grid.
+    fn has_file(&self) -> bool {
+        let mut plans = self.bench.inputs.buffers.iter();
+        plans.any(|plan| plan.source.is_some() && matches!(plan.content, inputs::Content::Bytes(_)))
+    }
+
+    fn needs_whole_grid(&self, probe: &Probe) -> bool {
+        let affordable =
+            if self.has_file() { self.bench.options.max_steps / 2 } else { CHEAP_STEPS };
+        self.bench.blocks.is_some()
+            && match fault_of(probe) {
+                // It may be waiting for a block that was left out.
+                Some(FaultKind::Deadlock(_)) => true,
+                Some(_) => false,
+                None => {
+                    let is_silent = probe.report.races.is_empty();
+                    self.scenario.is_suspect
+                        && is_silent
+                        && self.estimated_steps_of_grid(probe) <= affordable
+                }
+            }
+    }
+
+    fn guessed(&self) -> Vec<String> {
+        self.bench.shape.guessed.iter().chain(&self.values.guessed).cloned().collect()
+    }
+
+    fn trial(&self, probe: &Probe) -> Trial {
+        let Bench { shape, blocks, inputs, .. } = &self.bench;
+        let mut launch = [&[shape.describe()], self.values.described.as_slice()].concat().join(" ");
+        if let Some(blocks) = blocks {
+            launch += &format!(" ({} of {} blocks run)", blocks.len(), shape.blocks());
+        }
+        let read = inputs.buffers.iter().enumerate().filter(|(index, _)| probe.has_read(*index));
+        let content: Vec<String> =
+            read.filter_map(|(_, plan)| plan.describe(probe.filling)).collect();
+        let Scenario { is_understood, is_made_up, .. } = *self.scenario;
+        let is_open = self.uses_chosen_values() || !self.guessed().is_empty();
+        let input = if is_open && (is_made_up || !is_understood) {
+            Input::Guessed
+        } else if self.read_generated(|_| true) {
+            Input::Generated
+        } else {
+            Input::Given
+        };
+        let partial = (blocks.is_some() && self.has_file())
+            .then(|| "only a few blocks ran on the data; add --all-blocks".into());
+        let seen = trial_of(&probe.report, &|object| self.bench.name(probe, object));
+        Trial { launch, content: content.join(" "), input, partial, ..seen }
+    }
+
+    fn finish(self) -> Result<Runs, Error> {
+        let mut runs = Runs { device: "cpu", guessed: self.guessed(), ..Runs::default() };
+        runs.trials = self.probes.iter().map(|probe| self.trial(probe)).collect();
+        self.weigh_faults(&mut runs.trials);
+        let main = self.probes.iter().find(|probe| has_ended(probe)).unwrap_or(&self.probes[0]);
+        (runs.blocks, runs.instructions) =
+            (main.report.stats.blocks, main.report.stats.instructions);
+        let mut use_gpu = self.bench.options.gpu.is_some();
+        if self.bench.options.detectors != Detectors::Monitor {
+            self.run_ld(main, &mut use_gpu, &mut runs)?;
+        }
+        if self.bench.options.deterministic && has_ended(main) {
+            let mut device = self.bench.device(use_gpu)?;
+            runs.device = device.name();
+            runs.outputs =
+                self.bench.with_job(device.as_mut(), main, &[], |device, job, buffers| {
+                    ldls_ld::run_deterministically(device, job)?;
+                    Ok(self.bench.outputs(device, main, buffers)?)
+                })?;
+        }
+        Ok(runs)
+    }
+
+    /// A fault says something about the kernel only if no input avoids it. Even then, the static
+    /// check chose its values against races alone, and a pointer may be meant to point inside
+    /// a buffer.
+    fn weigh_faults(&self, trials: &mut [Trial]) {
+        if self.probes.iter().any(has_ended) {
+            for trial in trials {
+                trial.sightings.retain(|it| !matches!(it.kind, Kind::OutOfBounds | Kind::Deadlock));
+            }
+            return;
+        }
+        let is_in_made_up_buffer = self.probes.iter().any(|probe| match fault_of(probe) {
+            Some(FaultKind::OutOfBounds { nearest: Some((object, _)), .. }) => probe
+                .index_of(object)
+                .is_some_and(|at| self.bench.inputs.buffers[at].bytes.is_none()),
+            _ => false,
+        });
+        let has_made_up_values = !self.guessed().is_empty() || self.uses_chosen_values();
+        for sighting in trials.iter_mut().flat_map(|trial| &mut trial.sightings) {
+            let is_fault = matches!(sighting.kind, Kind::OutOfBounds | Kind::Deadlock);
+            if is_fault && (is_in_made_up_buffer || has_made_up_values) {
+                sighting.strength = ldls_evidence::Strength::Doubtful;
+            }
+        }
+    }
+
+    fn uses_chosen_values(&self) -> bool {
+        let Scenario { block, given, chosen, .. } = self.scenario;
+        let is_open =
+            |name: &String| !name.contains("Dim.") && given.iter().all(|(known, _)| known != name);
+        block[0].is_none() || chosen.iter().any(|(name, _)| is_open(name))
+    }
+
+    /// LD runs on the main input, and on any other that showed the monitor a race.
+    fn run_ld(&self, main: &Probe, use_gpu: &mut bool, runs: &mut Runs) -> Result<(), Error> {
+        let options = self.bench.options;
+        let mut applies = false;
+        for (index, probe) in self.probes.iter().enumerate() {
+            let diverges = probe.report.divergences.iter().any(|it| it.other_barrier.is_some());
+            let is_wanted = std::ptr::eq(probe, main) || !probe.report.races.is_empty();
+            if !is_wanted || !has_ended(probe) || diverges {
+                continue;
+            }
+            let note = match self.ld_on_some_device(probe, use_gpu, runs) {
+                Ok(outcome) => {
+                    let sightings = &mut runs.trials[index].sightings;
+                    let unexplained = credit_ld(&outcome.findings, &probe.report.races, sightings);
+                    let ldls_ld::Outcome { rounds, private_bytes, instructions, stopped, .. } =
+                        outcome;
+                    runs.ld.get_or_insert(LdSummary { rounds, private_bytes, instructions });
+                    applies |= stopped.is_none();
+                    let is_odd = unexplained > 0 && probe.report.races.is_empty();
+                    let odd = is_odd
+                        .then(|| "LD's two passes differ, but the monitor saw no race".into());
+                    stopped.map(|cause| format!("LD stopped early: {cause}")).or(odd)
+                }
+                Err(error @ ldls_ld::Error::Declined(_)) => {
+                    Some(format!("{error}; the monitor ran alone"))
+                }
+                Err(error @ ldls_ld::Error::MemoryLimit { .. })
+                    if options.memory_limit.is_none() =>
+                {
+                    Some(format!("{error}; the monitor ran alone"))
+                }
+                Err(error) => return Err(error.into()),
+            };
+            runs.notes.extend(note.filter(|note| !runs.notes.contains(note)));
+        }
+        if applies && options.detectors == Detectors::Ld {
+            runs.trials.iter_mut().for_each(|trial| trial.confirming = Some(Detector::Ld));
+        }
+        Ok(())
+    }
+
+    fn ld_on_some_device(
+        &self,
+        probe: &Probe,
+        use_gpu: &mut bool,
+        runs: &mut Runs,
+    ) -> Result<ldls_ld::Outcome, ldls_ld::Error> {
+        // A proof that the monitor has just refuted must not blind LD.
+        let mut proved = self.scenario.proved.clone();
+        for race in &probe.report.races {
+            let names = self.bench.name(probe, &race.object).names;
+            proved.retain(|name| !names.contains(name));
+        }
+        let check = |use_gpu: bool| {
+            let mut device = self.bench.device(use_gpu)?;
+            let mut check = |proved: &[String]| {
+                self.bench.with_job(device.as_mut(), probe, proved, |device, job, _| {
+                    ldls_ld::check(device, job)
+                })
+            };
+            let mut outcome = check(&proved)?;
+            let Options { detectors, requires_gpu, .. } = self.bench.options;
+            if outcome.rounds == 0 && (*detectors == Detectors::Ld || *requires_gpu) {
+                // LD or its device was asked for, and everything is proved: it checks the proof.
+                outcome = check(&[]).unwrap_or(outcome);
+            }
+            Ok((outcome, device.name()))
+        };
+        let mut checked = check(*use_gpu);
+        if let Err(ldls_ld::Error::Device(error)) = &checked
+            && *use_gpu
+            && *error != DeviceError::Cancelled
+            && !self.bench.options.requires_gpu
+        {
+            runs.notes.push(format!("the CPU device took over from the GPU: {error}"));
+            *use_gpu = false;
+            checked = check(false);
+        }
+        let (outcome, device) = checked?;
+        if outcome.rounds > 0 {
+            runs.device = device;
+        }
+        Ok(outcome)
+    }
+}

@@ -1,0 +1,309 @@
+//! `--run-main`: the whole program, on its own input.
+
+use std::ffi::OsString;
+use std::path::Path;
+use std::sync::Arc;
+
+use ldls_analysis::{Location, Region, RegionKind, Severity, SourceFile, Verdict};
+use ldls_evidence::{Claim, Lines, Place, Status, Trial, judge};
+use ldls_program::{CudaSettings, KernelRuns, OpenMp, Outcome, Request, Source};
+use serde_json::json;
+
+use super::args::{DetectorChoice, DeviceChoice};
+use super::claims::{Files, file_key, lines_of, use_file_keys};
+use super::findings::{claims_of, diagnostic_run, mark_all, unforeseen};
+use super::kernels::bare_name;
+use super::{compilers, flags, note, replaced_files};
+use crate::job::RunJob;
+use crate::report::{Diagnostic, RegionRun, Report, RunStatus};
+use crate::source;
+use crate::unit::{self, Unit};
+
+const DEVICE: &str = "cpu";
+/// The team size when no witness asks for more, and the most that one may ask for.
+const USUAL_THREADS: u32 = 4;
+const MOST_THREADS: u32 = 256;
+
+/// Builds `units` as one program and runs its `main`.
+pub fn check_program(units: &mut [Unit], arguments: &[OsString], job: &RunJob) {
+    let mut outcome = match run(units, arguments, job) {
+        Ok(outcome) => outcome,
+        Err(cause) => {
+            for Unit { report, .. } in units.iter_mut() {
+                (0..report.regions.len())
+                    .for_each(|region| mark_all(report, region, RunStatus::Failed, &cause));
+            }
+            let failure = format!("the program could not be run: {cause}");
+            return units
+                .iter_mut()
+                .take(1)
+                .for_each(|unit| unit.report.failures.push(failure.clone()));
+        }
+    };
+    use_file_keys(&mut outcome.openmp);
+    outcome
+        .kernels
+        .iter_mut()
+        .for_each(|runs| use_file_keys(std::slice::from_mut(&mut runs.trial)));
+    let mut known = Vec::new();
+    for Unit { report, .. } in units.iter_mut() {
+        for region in 0..report.regions.len() {
+            known.extend(judge_region(report, region, &outcome));
+        }
+    }
+    add_unforeseen(units, &outcome, &known, job);
+
+    if let Some(code) = outcome.exit_code.filter(|&code| code != 0 && outcome.failure.is_none()) {
+        note(&format!("the program exited with status {code}"));
+    }
+    let kernel_failure = outcome.kernels.iter().find_map(|runs| runs.trial.failure.clone());
+    let Some(failure) = outcome.failure.or(kernel_failure) else { return };
+    // A bug that was caught in the act explains the early end, and is the result.
+    let is_caught = |it: &Diagnostic| {
+        it.finding.severity == Severity::Error
+            && it.run.as_ref().is_some_and(|run| run.status == RunStatus::Confirmed)
+    };
+    match units.iter().any(|unit| unit.report.diagnostics.iter().any(is_caught)) {
+        true => note(&format!("{failure}; the report has what was found until then")),
+        false => units[0].report.failures.push(failure),
+    }
+}
+
+fn regions_of(unit: &Unit, kind: RegionKind) -> impl Iterator<Item = &Region> {
+    unit.report
+        .regions
+        .iter()
+        .map(|region| &region.analysis)
+        .filter(move |region| region.kind == kind)
+}
+
+fn run(units: &[Unit], arguments: &[OsString], job: &RunJob) -> Result<Outcome, String> {
+    let (args, first) = (job.args, units.first().ok_or("no source was given")?);
+    if args.device == DeviceChoice::Cuda || args.detector == DetectorChoice::Ld {
+        return Err("a program runs under the monitor, on the CPU device; for LD or a GPU, \
+            save a launch with --save-launch and give it to --run --replay"
+            .into());
+    }
+    let has_extension = |unit: &Unit, known: &[&str]| {
+        unit.path.extension().is_some_and(|extension| known.iter().any(|it| extension == *it))
+    };
+    let compiled =
+        units.iter().filter(|unit| !has_extension(unit, &["h", "hh", "hpp", "hxx", "cuh", "inl"]));
+    let source = |unit: &Unit| {
+        let is_cuda = has_extension(unit, &["cu"])
+            || regions_of(unit, RegionKind::CudaKernel).next().is_some();
+        Source { path: unit.path.clone(), flags: flags(unit), is_cuda }
+    };
+    let sources: Vec<Source> = compiled.map(source).collect();
+    if sources.is_empty() {
+        return Err("only headers were given".into());
+    }
+    let names_openmp = |unit: &Unit| {
+        regions_of(unit, RegionKind::OmpRegion).next().is_some()
+            || unit::load(&unit.path)
+                .is_some_and(|text| text.contains("omp.h") || text.contains("pragma omp"))
+    };
+    let uses_openmp =
+        units.iter().any(names_openmp) || sources.iter().all(|source| !source.is_cuda);
+    let request = Request {
+        sources,
+        compilers: compilers(&first.toolchain),
+        unsaved: &replaced_files(units, job),
+        arguments,
+        cuda: CudaSettings {
+            warp_lockstep: first.settings.overrides.warp_lockstep,
+            seed: args.seed,
+            max_steps: args.max_steps,
+            kernel: first.settings.overrides.kernel.clone(),
+            save_launch: args.save_launch.as_deref().map(source::absolute),
+        },
+        openmp: uses_openmp.then(|| openmp(units, job)),
+        timeout: args.timeout,
+        passes_stdin: !job.in_editor,
+        cancel: job.cancelled,
+        progress: job.progress,
+    };
+    ldls_program::run(&request).map_err(|error| error.to_string())
+}
+
+fn openmp(units: &[Unit], job: &RunJob) -> OpenMp {
+    let findings = || units.iter().flat_map(|unit| &unit.report.diagnostics).map(|it| &it.finding);
+    let sizes = findings().filter_map(|finding| finding.witness.as_ref()?.team_size);
+    // The run can see what the proof had to assume: that two pointers differ.
+    let is_proved = |region: &&Region| {
+        region.verdict == Verdict::RaceFree
+            && region.assumptions.iter().all(|it| !it.contains("alias"))
+    };
+    let regions = || units.iter().flat_map(|unit| regions_of(unit, RegionKind::OmpRegion));
+    // One directive is several regions if it is in a template, or in a header that units share.
+    let is_always_proved = |region: &&Region| {
+        regions().filter(|it| it.location == region.location).all(|it| is_proved(&it))
+    };
+    let proved = regions().filter(|_| !job.args.monitor_all).filter(is_always_proved);
+    OpenMp {
+        threads: sizes.fold(USUAL_THREADS, u32::max).min(MOST_THREADS),
+        wider_threads: regions()
+            .any(|region| region.verdict != Verdict::RaceFree)
+            .then_some(MOST_THREADS),
+        proved: proved
+            .map(|it| (it.location.path().to_owned(), lines_of(&it.location).lines))
+            .collect(),
+        sample: job.args.sample,
+        single_run: job.args.single_run,
+    }
+}
+
+/// Whether the two spell one instance of a template, or one plain kernel.
+pub(super) fn is_same_instance(name: &str, ptx_name: &str) -> bool {
+    let arguments = |name: &str| -> Vec<String> {
+        let list = name
+            .split_once('<')
+            .map_or("", |(_, list)| list)
+            .replace("true", "1")
+            .replace("false", "0");
+        let words =
+            list.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| !word.is_empty());
+        let without_suffix = |word: &str| match word.starts_with(|c: char| c.is_ascii_digit()) {
+            true => word.trim_end_matches(['u', 'l']).to_owned(),
+            false => word.to_owned(),
+        };
+        words.map(without_suffix).collect()
+    };
+    bare_name(name) == ldls_run::source_name(ptx_name)
+        && arguments(name) == arguments(&ldls_run::qualified_name(ptx_name))
+}
+
+/// Whether the region is this instance, or a template whose instances are not known.
+pub(super) fn is_kernel_of(region: &Region, ptx_name: &str) -> bool {
+    is_same_instance(&region.name, ptx_name) || region.name == ldls_run::source_name(ptx_name)
+}
+
+fn contains(lines: &Lines, place: &Place) -> bool {
+    lines.lines.contains(&place.line) && file_key(Path::new(&place.file)) == lines.file
+}
+
+/// The kernels that a region stands for. The compiler may spell an instance in its own way.
+fn kernels_of<'a>(report: &Report, region: &Region, outcome: &'a Outcome) -> Vec<&'a KernelRuns> {
+    let has_no_own_region =
+        |kernel: &str| report.regions.iter().all(|it| !is_kernel_of(&it.analysis, kernel));
+    let is_own = |runs: &&KernelRuns| {
+        let has_name = bare_name(&region.name) == ldls_run::source_name(&runs.kernel);
+        is_kernel_of(region, &runs.kernel) || has_name && has_no_own_region(&runs.kernel)
+    };
+    outcome.kernels.iter().filter(is_own).collect()
+}
+
+fn kernel_run(kernels: &[&KernelRuns]) -> Option<RegionRun> {
+    let sum = |count: fn(&KernelRuns) -> u64| kernels.iter().map(|runs| count(runs)).sum::<u64>();
+    (!kernels.is_empty()).then(|| RegionRun {
+        device: DEVICE.into(),
+        blocks: sum(|runs| runs.blocks),
+        instructions: sum(|runs| runs.instructions),
+        extra: [("launch_count".into(), json!(sum(|runs| runs.launches)))].into_iter().collect(),
+    })
+}
+
+fn openmp_run(region: &Region, outcome: &Outcome) -> Option<RegionRun> {
+    let lines = lines_of(&region.location);
+    let uses = outcome
+        .regions
+        .iter()
+        .filter(|used| used.location.0.first().is_some_and(|it| contains(&lines, it)));
+    // A compiler may copy the call that starts a region. One with no call of its own, such as an
+    // orphaned `for`, is known by its accesses.
+    let uses: Vec<_> = uses.collect();
+    let mut executed =
+        outcome.openmp.iter().flat_map(|trial| &trial.executed).flat_map(|it| &it.location.0);
+    let has_accesses =
+        executed.any(|place| place.file == lines.file && lines.lines.contains(&place.line));
+    let extra = [
+        (
+            "executions",
+            json!((!uses.is_empty()).then(|| uses.iter().map(|it| it.executions).sum::<u64>())),
+        ),
+        ("threads", json!(uses.iter().map(|used| used.threads).max())),
+        ("monitored", json!(has_accesses || uses.iter().any(|used| used.is_monitored))),
+        ("seconds", json!(outcome.duration.as_secs_f64())),
+    ];
+    let extra = extra.into_iter().map(|(key, value)| (key.into(), value)).collect();
+    (has_accesses || !uses.is_empty()).then(|| RegionRun {
+        device: DEVICE.into(),
+        extra,
+        ..RegionRun::default()
+    })
+}
+
+/// Lanes and teams are concurrent too, but here one thread runs all lanes, and teams share locks.
+fn has_unwatched_concurrency(region: &Region) -> bool {
+    let directives = region.location.text().lines().filter(|line| line.contains("omp"));
+    directives.flat_map(str::split_whitespace).any(|word| word == "simd" || word == "teams")
+}
+
+/// Gives the claims of the region's findings.
+fn judge_region(report: &mut Report, index: usize, outcome: &Outcome) -> Vec<Claim> {
+    let region = report.regions[index].analysis.clone();
+    let kernels = kernels_of(report, &region, outcome);
+    let (run, trials): (_, Vec<Trial>) = match region.kind {
+        RegionKind::CudaKernel => {
+            (kernel_run(&kernels), kernels.iter().map(|it| it.trial.clone()).collect())
+        }
+        RegionKind::OmpRegion => (openmp_run(&region, outcome), outcome.openmp.clone()),
+    };
+    report.regions[index].run = run;
+    match &outcome.failure {
+        _ if !trials.is_empty() => {}
+        Some(failure) => mark_all(report, index, RunStatus::Failed, failure),
+        None => mark_all(
+            report,
+            index,
+            RunStatus::NotExercised,
+            "the program did not launch the kernel",
+        ),
+    }
+    let claims = claims_of(report, index);
+    for (at, claim) in &claims {
+        // Each instance of a template is a run of its own, on the user's input.
+        let judgements =
+            trials.iter().filter_map(|trial| judge(claim, std::slice::from_ref(trial)));
+        let Some(mut judgement) = judgements.max_by_key(|judgement| judgement.status) else {
+            continue;
+        };
+        if judgement.status == Status::Dismissed && has_unwatched_concurrency(&region) {
+            judgement.status = Status::NotExercised;
+            judgement.detail =
+                "no race was seen between threads, but SIMD lanes and teams are not told apart"
+                    .into();
+        }
+        report.diagnostics[*at].set_run(diagnostic_run(judgement, DEVICE));
+    }
+    claims.into_iter().map(|(_, claim)| claim).collect()
+}
+
+fn add_unforeseen(units: &mut [Unit], outcome: &Outcome, known: &[Claim], job: &RunJob) {
+    let mut files = Files::new(&*units, job.overlay);
+    let text = unit::load(&units[0].path).unwrap_or_default();
+    let fallback =
+        Location { file: Arc::new(SourceFile::new(units[0].path.clone(), text)), start: 0, end: 0 };
+    let kernels = outcome.kernels.iter().map(|runs| (Some(runs.kernel.as_str()), &runs.trial));
+    for (kernel, trial) in kernels.chain(outcome.openmp.iter().map(|trial| (None, trial))) {
+        for mut diagnostic in
+            unforeseen(std::slice::from_ref(trial), known, &mut files, &fallback, DEVICE)
+        {
+            let sites = diagnostic.finding.accesses.iter();
+            let places: Vec<&Location> =
+                sites.flat_map(|site| site.calls.iter().chain([&site.place])).collect();
+            let is_around =
+                |region: &Region| places.iter().any(|place| region.location.contains(place));
+            let find = |accept: &dyn Fn(&Region) -> bool| {
+                let mut units = units.iter().enumerate();
+                units.find_map(|(at, unit)| {
+                    Some((at, unit.report.regions.iter().position(|it| accept(&it.analysis))?))
+                })
+            };
+            let home = find(&|region| kernel.is_some_and(|it| is_kernel_of(region, it)))
+                .or_else(|| find(&is_around));
+            diagnostic.region = home.map(|(_, region)| region);
+            units[home.map_or(0, |(unit, _)| unit)].report.diagnostics.push(diagnostic);
+        }
+    }
+}
