@@ -1,6 +1,7 @@
 //! ldls's end.
 
-use std::io::BufReader;
+use std::fs::File;
+use std::io::{BufReader, Read, Seek};
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
@@ -14,9 +15,11 @@ use crate::{Answer, Reply, Request, VERSION, receive, send};
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// Starting a driver and assembling PTX take time that a limit on kernels should not count.
 const SET_UP_TIMEOUT: Duration = Duration::from_secs(120);
+const MAX_LOG_BYTES: u64 = 2000;
 
 pub struct RemoteDevice {
     helper: ProcessGroup,
+    log: File,
     requests: Sender<(Request, Vec<u8>)>,
     replies: Receiver<(Reply, Vec<u8>)>,
     description: String,
@@ -34,7 +37,9 @@ impl RemoteDevice {
         let unavailable =
             |cause| DeviceError::Unavailable(format!("{}: {cause}", helper.display()));
         let mut command = Command::new(helper);
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        // A pipe that nobody reads would stall a helper that prints much.
+        let log = tempfile::tempfile().map_err(unavailable)?;
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log.try_clone().map_err(unavailable)?);
         let mut helper = ProcessGroup::spawn(&mut command).map_err(unavailable)?;
         let (input, output) = (helper.child().stdin.take(), helper.child().stdout.take());
         let (requests, to_send) = mpsc::channel::<(Request, Vec<u8>)>();
@@ -49,7 +54,7 @@ impl RemoteDevice {
             }
         });
         let description = String::new();
-        let mut device = Self { helper, requests, replies, description, kernel_timeout, cancel };
+        let mut device = Self { helper, log, requests, replies, description, kernel_timeout, cancel };
         match device.reply(SET_UP_TIMEOUT)?.0 {
             Answer::Ready { version: VERSION, device: name } => device.description = name,
             _ => return Err(out_of_step()),
@@ -85,8 +90,8 @@ impl RemoteDevice {
 
     fn last_words(&mut self) -> DeviceError {
         let status = self.helper.kill().map_or(String::new(), |status| format!(" ({status})"));
-        let printed = self.helper.child().stderr.take().map(std::io::read_to_string);
-        let printed = printed.and_then(Result::ok).unwrap_or_default();
+        let printed = self.log.rewind().and_then(|()| std::io::read_to_string((&self.log).take(MAX_LOG_BYTES)));
+        let printed = printed.unwrap_or_default();
         DeviceError::Unavailable(format!("the GPU's helper ended{status} {printed}").trim().into())
     }
 

@@ -15,7 +15,7 @@ pub fn find_gpu() -> Result<PathBuf, String> {
         beside.filter(|path| path.is_file()).or_else(|| ldls_toolchain::find_on_path(HELPER));
     found.ok_or(format!(
         "{HELPER} is not installed; on a machine with a GPU and the CUDA toolkit, \
-         run `cargo install --path runtime/cuda` in ldls's source folder"
+         run `cargo install --path runtime/cuda --features gpu` in ldls's source folder"
     ))
 }
 

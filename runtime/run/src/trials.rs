@@ -311,6 +311,9 @@ impl Session<'_> {
             Ok((outcome, device.name()))
         };
         let mut checked = check(*use_gpu);
+        if let Ok((ldls_ld::Outcome { stopped: Some(cause), .. }, "cuda")) = checked {
+            checked = Err(DeviceError::Unavailable(cause).into());
+        }
         if let Err(ldls_ld::Error::Device(error)) = &checked
             && *use_gpu
             && *error != DeviceError::Cancelled
