@@ -9,7 +9,10 @@ use std::time::Duration;
 
 fn main() -> io::Result<()> {
     if std::env::args_os().len() > 1 {
-        println!("ldls-cuda {}: ldls starts it; `ldls --doctor` tests it", env!("CARGO_PKG_VERSION"));
+        println!(
+            "ldls-cuda {}: ldls starts it; `ldls --doctor` tests it",
+            env!("CARGO_PKG_VERSION")
+        );
         return Ok(());
     }
     // While a kernel hangs, the end of stdin would go unnoticed.

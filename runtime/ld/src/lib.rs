@@ -1,4 +1,4 @@
-//! LD, the two-pass race detector of Li et al. (ACM TACO 14(1), 2017), as a PTX-to-PTX rewrite.
+//! LD, the two-pass race detector of Li et al., as a PTX-to-PTX rewrite.
 //!
 //! Each unit (a block, then a warp) runs on a private copy of the target objects. Diffing the
 //! copies finds write-write races. Each unit then runs again on a copy that holds the others'

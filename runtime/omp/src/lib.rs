@@ -1,4 +1,4 @@
-//! TARDIS (Ji, Lu and Scott, WoDet 2013) for OpenMP, inside the process that runs the program.
+//! TARDIS (Ji, Lu and Scott) for OpenMP, inside the process that runs the program.
 //!
 //! Each logical task records its accesses in a set of its own. Sets are intersected and merged
 //! where tasks join: at barriers, `taskwait` and the ends of task groups and regions. So two tasks
@@ -6,7 +6,7 @@
 //!
 //! Where it departs from the paper, whose tasks are strictly nested and take no locks:
 //! - Tasks may outlive their parent, and siblings may be ordered by `depend`.
-//! - Accesses under a common lock do not race. As in UPC-Thrille (Park et al., 2011 and 2013), a
+//! - Accesses under a common lock do not race. As in UPC-Thrille, a
 //!   conflict that some other synchronisation might have ordered, or whose two sides ran on one
 //!   thread, is only *predicted*, and a second run tries to bring the two together.
 //! - UPC-Thrille's sampling: regions, tasks and access sites all back off.

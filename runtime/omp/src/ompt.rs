@@ -1,5 +1,5 @@
-//! The callbacks through which libomp tells of regions, tasks and synchronisation (OpenMP 5.2,
-//! chapter 19). A tool's word of a task or a region holds a `Box<Task>` or an `Arc<Team>`, or null
+//! The callbacks through which libomp tells of regions, tasks and synchronisation.
+//! A tool's word of a task or a region holds a `Box<Task>` or an `Arc<Team>`, or null
 //! if that is not monitored.
 #![allow(unsafe_code)]
 

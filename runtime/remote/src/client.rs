@@ -39,7 +39,10 @@ impl RemoteDevice {
         let mut command = Command::new(helper);
         // A pipe that nobody reads would stall a helper that prints much.
         let log = tempfile::tempfile().map_err(unavailable)?;
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log.try_clone().map_err(unavailable)?);
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(log.try_clone().map_err(unavailable)?);
         let mut helper = ProcessGroup::spawn(&mut command).map_err(unavailable)?;
         let (input, output) = (helper.child().stdin.take(), helper.child().stdout.take());
         let (requests, to_send) = mpsc::channel::<(Request, Vec<u8>)>();
@@ -54,7 +57,8 @@ impl RemoteDevice {
             }
         });
         let description = String::new();
-        let mut device = Self { helper, log, requests, replies, description, kernel_timeout, cancel };
+        let mut device =
+            Self { helper, log, requests, replies, description, kernel_timeout, cancel };
         match device.reply(SET_UP_TIMEOUT)?.0 {
             Answer::Ready { version: VERSION, device: name } => device.description = name,
             _ => return Err(out_of_step()),
@@ -90,7 +94,10 @@ impl RemoteDevice {
 
     fn last_words(&mut self) -> DeviceError {
         let status = self.helper.kill().map_or(String::new(), |status| format!(" ({status})"));
-        let printed = self.log.rewind().and_then(|()| std::io::read_to_string((&self.log).take(MAX_LOG_BYTES)));
+        let printed = self
+            .log
+            .rewind()
+            .and_then(|()| std::io::read_to_string((&self.log).take(MAX_LOG_BYTES)));
         let printed = printed.unwrap_or_default();
         DeviceError::Unavailable(format!("the GPU's helper ended{status} {printed}").trim().into())
     }

@@ -126,7 +126,10 @@ impl Signatures {
     /// Takes what it can: PTX without DWARF still says how large each parameter is.
     pub(crate) fn read(module: &Module) -> Self {
         let mut signatures = Self::default();
-        let _ = signatures.read_entries(&module.section_bytes(".debug_info"), &module.section_bytes(".debug_abbrev"));
+        let _ = signatures.read_entries(
+            &module.section_bytes(".debug_info"),
+            &module.section_bytes(".debug_abbrev"),
+        );
         signatures
     }
 
