@@ -128,13 +128,12 @@ impl Machine<'_> {
         let name = callee.place().map(|place| place.name.clone()).unwrap_or_default();
         let pointer = self.rvalue(callee).term;
         let mut result: Option<Operand> = None;
-        let mut callees = self.pointed_functions(&pointer);
-        if callees.iter().any(|callee| callee.1.is_none()) {
-            self.gap(span, format!("the function that `{name}` calls is not known"));
-            callees.clear();
-        }
-        for (when, set) in callees.into_iter().filter_map(|(when, set)| Some((when, set?))) {
-            let Some(returned) = self.when(&when, |m| m.call_set(&set, args.clone(), span)) else {
+        for (when, set) in self.pointed_functions(&pointer) {
+            let call = |m: &mut Self| match &set {
+                Some(set) => m.call_set(set, args.clone(), span),
+                None => m.unknown_call(&name, None, args.clone(), span),
+            };
+            let Some(returned) = self.when(&when, call) else {
                 continue;
             };
             result = Some(match result {
@@ -263,6 +262,7 @@ impl Machine<'_> {
         let result = self.within(&callee.context, |m| {
             let activation = m.activation_mut();
             (activation.function, activation.instance) = (Some(function.clone()), instance);
+            activation.route = crate::machine::digest((activation.route, span, instance));
             activation.this = this.or(activation.this.take());
             // Arguments are read where the caller wrote them.
             m.bind_parameters(callee, args);
@@ -403,6 +403,9 @@ impl Machine<'_> {
         for arg in args {
             self.hand_over_to_unknown(arg, span);
         }
+        // It may read the thread's index, so the launch is not taken to be of one thread.
+        self.read_rank(0);
+        self.read_rank(1);
         match (&mut self.region, callee) {
             (Some(region), _) => region.thread.has_waited = true,
             (None, Some(callee)) => self.forget_what_may_change(callee),

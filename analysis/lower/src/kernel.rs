@@ -157,6 +157,7 @@ impl Machine<'_> {
             .into_iter()
             .map(|arg| if arg.object().is_some() { arg } else { self.rvalue(arg).into() })
             .collect();
+        self.regions_met += 1;
         let [grid, block] =
             [0, 1].map(|index| config.get(index).map(|size| self.dim3(size.clone(), span)));
         let shared =

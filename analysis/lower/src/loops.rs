@@ -60,14 +60,22 @@ struct Iteration {
     grew: bool,
 }
 
+impl Iteration {
+    fn substituted(&self, values: &mut Substitution) -> Iteration {
+        Iteration {
+            condition: values.cond(&self.condition),
+            jumps: self.jumps.iter().map(|(target, stays)| (*target, values.cond(stays))).collect(),
+            after_condition: values.terms(&self.after_condition),
+            at_end: values.terms(&self.at_end),
+            completes: values.cond(&self.completes),
+            grew: self.grew,
+        }
+    }
+}
+
 impl<'a> Machine<'a> {
     fn memo_key(&self, span: Span) -> u64 {
-        digest((
-            span,
-            &self.activation().calls,
-            self.activation().instance,
-            self.activation().blamed,
-        ))
+        digest((span, self.activation().route))
     }
 
     fn recalled(&self, span: Span) -> LoopMemo {
@@ -77,8 +85,7 @@ impl<'a> Machine<'a> {
                 self.latest_declared.get(&self.store[slot].declared).copied()
             }
             Storage::Local => None,
-            // On the host one loop may be given different arrays each time.
-            _ => self.region.as_ref().map(|_| slot),
+            _ => Some(slot),
         };
         let effects = std::mem::take(&mut memo.effects).into_iter();
         memo.effects = effects
@@ -157,7 +164,7 @@ impl<'a> Machine<'a> {
                 } else {
                     cell.ty.range()
                 };
-                let placeholder = self.variable(&place.name, Role::Input, range);
+                let placeholder = self.variable(&place.name, Role::Counter, range);
                 let before = before.or(is_set.then(|| start.clone()));
                 carried.push(Carried {
                     slot,
@@ -287,7 +294,7 @@ impl<'a> Machine<'a> {
             let exit = self.path.target();
             let (snapshot, outer_shifts) =
                 (self.snapshot(), std::mem::take(&mut self.shifts_by_counter));
-            let checkpoint = snapshot.checkpoint;
+            let (checkpoint, regions_met) = (snapshot.checkpoint, self.regions_met);
             self.trials += 1;
             let heads: Vec<Term> = carried.iter().map(Carried::head).collect();
             let domain = |condition: &Cond| (Cond::always(), condition.clone());
@@ -302,7 +309,7 @@ impl<'a> Machine<'a> {
                 continue;
             }
             let ends: Vec<Term> =
-                trial.at_end.iter().map(|value| value.under(&trial.completes)).collect();
+                trial.at_end.iter().map(|value| value.given(&trial.completes)).collect();
             let solution = self.in_frame(frame(None), |m| {
                 m.solve_recurrences(&carried, &ends, &counter, &pointers, checkpoint)
             });
@@ -316,6 +323,19 @@ impl<'a> Machine<'a> {
                 .is_none_or(|trips| trips.as_int().is_some_and(|trips| trips <= limit as i128));
             if limit > 0 && fits && std::mem::take(&mut may_unroll) && self.unroll(parts, limit) {
                 self.loop_memos.insert(key, LoopMemo { effects, unrolls: true });
+                return;
+            }
+
+            // With nothing to record, the trial run has shown all that the real one would.
+            let records =
+                self.trials == 0 && (self.region.is_some() || self.regions_met != regions_met);
+            if !records && !solution.moves_pointers {
+                let reached =
+                    self.in_frame(frame(None), |m| m.held_until(&holds.and(&stays), &counter));
+                let last = trial.substituted(&mut solved);
+                self.leave_loop(&carried, &solution, &last, (&counter, trips, &reached), exit);
+                self.apply_losses(&effects);
+                self.loop_memos.insert(key, LoopMemo { effects, unrolls: false });
                 return;
             }
 

@@ -39,6 +39,8 @@ pub struct Machine<'a> {
     pub region: Option<Recorder>,
     /// How many trial runs are open. They record nothing.
     pub trials: u32,
+    /// How many launches and regions the host has met, trial runs included.
+    pub regions_met: u32,
     pub steps: u32,
     /// Variables with static storage, by declaration and instantiation.
     pub statics: FxHashMap<u64, Binding>,
@@ -89,6 +91,7 @@ impl<'a> Machine<'a> {
             frames: Arc::new([]),
             region: None,
             trials: 0,
+            regions_met: 0,
             steps: 0,
             statics: FxHashMap::default(),
             globals: Vec::new(),
@@ -169,7 +172,7 @@ impl<'a> Machine<'a> {
     }
 
     pub fn assume(&mut self, fact: &Cond) {
-        let guard = self.path.guard();
+        let guard = self.path.guard().beyond(&self.facts.all());
         self.facts.add(&guard.implies(fact));
     }
 
@@ -186,7 +189,8 @@ impl<'a> Machine<'a> {
                 term
             }
         };
-        self.fixed.iter().fold(term, apply)
+        // A deep term was built from values that had been fixed already.
+        if term.depth() > 12 { term } else { self.fixed.iter().fold(term, apply) }
     }
 
     /// Runs `body` where `condition` holds, unless it never does.
@@ -225,6 +229,7 @@ impl<'a> Machine<'a> {
         self.fixed.truncate(snapshot.fixed);
         if let (Some(region), Some(mark)) = (&mut self.region, snapshot.recorder) {
             region.rewind(mark);
+            region.foresight.written.retain(|&slot| self.store.predates(slot, snapshot.checkpoint));
         }
     }
 

@@ -194,6 +194,12 @@ impl Machine<'_> {
             self.acquire();
         }
         let term = self.read_targets(&targets, place, size);
+        // Reading back a known value is harmless beside a store of the same one.
+        let is_known = |target: &Target| {
+            let contents = &self.store[target.slot].contents;
+            constant_offset(target).is_some_and(|at| contents.cells.contains_key(&at))
+        };
+        manner.stored = (is_shared && targets.iter().all(is_known)).then(|| term.clone());
         let is_guarded = self.region.as_ref().is_some_and(|r| !r.thread.locks.is_empty());
         if is_shared && (is_guarded || place.ty.is_volatile) {
             manner.loaded = Some(self.handed_value(term.clone()));
@@ -248,7 +254,7 @@ impl Machine<'_> {
         if let Some(offset) = constant_offset(target) {
             if let Some(cell) = contents.cells.get(&offset).filter(|cell| cell.size == size) {
                 return reinterpreted(
-                    &Cell { value: cell.value.under(&guard), ..cell.clone() },
+                    &Cell { value: cell.value.given(&guard), ..cell.clone() },
                     &place.ty,
                 );
             }
@@ -259,7 +265,7 @@ impl Machine<'_> {
         } else {
             sources.extend(contents.cells.values().map(|cell| cell.value.clone()));
         }
-        if place.ty.is_pointer() {
+        if place.ty.is_data_pointer() {
             return self.unknown_pointer_in(target, place, &contents);
         }
         let Some(version) = &contents.version else {
@@ -271,6 +277,7 @@ impl Machine<'_> {
             && is_named
             && sources.is_empty()
             && !place.ty.is_float()
+            && !place.ty.is_pointer()
             && !target.offset.varies()
             && !target.rows.iter().any(Term::varies);
         let range = if is_input { input_range(&place.ty) } else { place.ty.range() };
@@ -372,6 +379,7 @@ impl Machine<'_> {
                 };
                 let slot = self
                     .add_lasting(Object::new(name, identity, Storage::Pointee, place.span), true);
+                self.store[slot].holder = Some(target.slot);
                 self.pointees.insert((target.slot, place.field), slot);
                 slot
             }

@@ -397,7 +397,9 @@ impl Machine<'_> {
                 self.fill_unknown(&place, name, is_input);
                 Operand::Place(place)
             }
-            _ if is_input => Value::new(self.input(name, ty), ty.unqualified()).into(),
+            _ if is_input && !ty.is_pointer() => {
+                Value::new(self.input(name, ty), ty.unqualified()).into()
+            }
             _ => Value::new(self.unknown(name, ty.range()), ty.unqualified()).into(),
         }
     }

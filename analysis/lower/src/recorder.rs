@@ -219,6 +219,7 @@ impl Machine<'_> {
     /// Executes `body` as a region, again if it learns something that it needed earlier. The host
     /// then forgets what the region wrote.
     pub fn record_region(&mut self, mut header: Header, body: &dyn Fn(&mut Self, &mut Header)) {
+        self.regions_met += 1;
         let host_steps = std::mem::take(&mut self.steps);
         let host_frames = std::mem::replace(&mut self.frames, Arc::new([]));
         let host_memos = std::mem::take(&mut self.loop_memos);

@@ -49,6 +49,8 @@ pub struct Solution {
     pub is_geometric: bool,
     /// Some integer has no closed form, but depends on nothing that is loaded.
     pub is_computable: bool,
+    /// A pointer reaches other objects than in the trial run.
+    pub moves_pointers: bool,
 }
 
 impl Solution {
@@ -125,6 +127,52 @@ fn arithmetic(variable: &Carried, end: &Term, counter: &Atom) -> Option<Term> {
     Some(&variable.start + k * constant + growth * triangle)
 }
 
+/// An arithmetic or geometric sequence, or a choice between two that does not change in the loop.
+/// Says whether it is geometric.
+fn progression(variable: &Carried, end: &Term, counter: &Atom) -> Option<(Term, bool)> {
+    if let Some(value) = arithmetic(variable, end, counter) {
+        return Some((value, false));
+    }
+    if let Some(value) =
+        geometric(variable, end, &counter.term()).filter(|_| !variable.is_pointer())
+    {
+        return Some((value, true));
+    }
+    let AtomKind::Select(condition, a, b) = end.as_atom()?.kind() else { return None };
+    if condition.mentions(counter) || condition.mentions(&variable.placeholder) {
+        return None;
+    }
+    let (a, b) = (progression(variable, a, counter)?, progression(variable, b, counter)?);
+    Some((Term::select(condition, &a.0, &b.0), a.1 || b.1))
+}
+
+/// Cells that step together while a condition on them holds, and then stay as they are. Once it
+/// fails it fails for good, so wherever it holds they have taken every step.
+fn while_stepping(carried: &[Carried], ends: &[Term], values: &[Term], counter: &Atom) -> Cond {
+    let stepping = |(variable, end): (&Carried, &Term)| {
+        let AtomKind::Select(condition, step, same) = end.as_atom()?.kind() else { return None };
+        let is_alone = carried
+            .iter()
+            .all(|other| std::ptr::eq(other, variable) || !step.mentions(&other.placeholder));
+        let value = progression(variable, step, counter)
+            .filter(|_| *same == variable.head() && is_alone)?
+            .0;
+        (!condition.mentions(counter)).then(|| (condition.clone(), value))
+    };
+    let steps: Vec<Option<(Cond, Term)>> = carried.iter().zip(ends).map(stepping).collect();
+    let mut now =
+        Substitution::new(carried.iter().zip(values).map(|(c, value)| c.stands_for(value)));
+    let facts = steps.iter().zip(values).filter_map(|(step, value)| {
+        let (condition, stepped) = step.as_ref().filter(|_| value.has(Role::Opaque))?;
+        let mut tested =
+            carried.iter().zip(&steps).filter(|(c, _)| condition.mentions(&c.placeholder));
+        let is_frozen =
+            tested.all(|(_, step)| step.as_ref().is_some_and(|step| step.0 == *condition));
+        is_frozen.then(|| now.cond(condition).implies(&Cond::equal(value, stepped)))
+    });
+    Cond::all(facts)
+}
+
 /// Buffers that are swapped, and flags that are toggled. `group` holds all that they depend on.
 fn periodic(
     carried: &[Carried],
@@ -185,13 +233,14 @@ impl Machine<'_> {
         entry: Checkpoint,
     ) -> Solution {
         let k = counter.term();
-        let mut ends = ends.to_vec();
+        let (steps, mut ends) = (ends, ends.to_vec());
         let mut values: Vec<Option<Term>> = vec![None; carried.len()];
         let mut solution = Solution {
             values: Vec::new(),
             bounds: Cond::always(),
             is_geometric: false,
             is_computable: false,
+            moves_pointers: false,
         };
         while values.iter().any(Option::is_none) {
             let atoms: Vec<Atoms> = ends.iter().map(Atoms::of_term).collect();
@@ -211,9 +260,10 @@ impl Machine<'_> {
                 let is_lasting = |m: &Self| {
                     m.targets(end).0.iter().all(|target| m.store.predates(target.slot, entry))
                 };
-                if let Some(value) =
-                    arithmetic(variable, end, counter).filter(|_| is_alone && is_number)
+                if let Some((value, is_geometric)) =
+                    progression(variable, end, counter).filter(|_| is_alone && is_number)
                 {
+                    solution.is_geometric |= is_geometric;
                     solved.push((index, value));
                 } else if is_alone
                     && !atoms[index].contains(&variable.placeholder)
@@ -221,11 +271,6 @@ impl Machine<'_> {
                 {
                     let previous = Substitution::one(counter, &k - 1).term(end);
                     solved.push((index, Term::select(&Cond::zero(&k), &variable.start, &previous)));
-                } else if let Some(value) = geometric(variable, end, &k)
-                    .filter(|_| is_alone && is_number && !variable.is_pointer())
-                {
-                    solution.is_geometric = true;
-                    solved.push((index, value));
                 } else if let Some(cycle) = periodic(carried, &ends, group, counter) {
                     solved.extend(group.iter().copied().zip(cycle));
                 } else {
@@ -239,6 +284,10 @@ impl Machine<'_> {
                     let reachable =
                         group.iter().flat_map(|&i| [&carried[i].start, &ends[i]]).chain(pointers);
                     let value = self.unknown_value(variable, &sources, reachable);
+                    let value = Substitution::new(
+                        carried.iter().map(|c| (c.placeholder.clone(), Term::zero())),
+                    )
+                    .term(&value);
                     if let Some(step) = step_range(end, &variable.head(), 8)
                         .filter(|_| variable.cell.ty.is_integer())
                     {
@@ -261,6 +310,12 @@ impl Machine<'_> {
             }
         }
         solution.values = values.into_iter().flatten().collect();
+        let moves = |(c, value): (&Carried, &Term)| {
+            holds_address(&c.start) && holds_address(&(value - &c.start))
+        };
+        solution.moves_pointers = carried.iter().zip(&solution.values).any(moves);
+        solution.bounds =
+            solution.bounds.and(&while_stepping(carried, steps, &solution.values, counter));
         solution
     }
 
@@ -276,7 +331,7 @@ impl Machine<'_> {
         let mut objects: Vec<Atom> = Vec::new();
         let mut is_fixed: Vec<bool> = Vec::new();
         for base in reachable.flat_map(bases) {
-            let moves = base.has(Role::Input) || base.has(Role::Counter);
+            let moves = base.has(Role::Counter);
             match objects.iter().position(|other| identity(other) == identity(&base)) {
                 Some(index) => is_fixed[index] &= objects[index] == base,
                 None => {

@@ -179,16 +179,16 @@ impl Machine<'_> {
         let Some(symbol) = symbol else { return term.clone() };
         let identity = crate::machine::digest(term);
         if self.store.find(identity).is_none() {
+            let holder = self.undeclared(&symbol.name, Default::default()).address;
             let storage = crate::store::Storage::Pointee;
-            self.add_lasting(
-                crate::store::Object::new(
-                    symbol.name.clone(),
-                    identity,
-                    storage,
-                    Default::default(),
-                ),
-                true,
+            let mut object = crate::store::Object::new(
+                symbol.name.clone(),
+                identity,
+                storage,
+                Default::default(),
             );
+            object.holder = self.targets(&holder).0.first().map(|target| target.slot);
+            self.add_lasting(object, true);
         }
         crate::memory::base_address(identity, &symbol.name, Vec::new(), true)
     }
@@ -264,7 +264,7 @@ impl Machine<'_> {
                 }
             }
             BinaryOp::BitAnd => match y.as_int() {
-                Some(mask) if mask < 0 => {
+                Some(mask) if mask < 0 && holds_address(&x) => {
                     &x - without_aligned_base(&x, Some(-mask)).bit_and(&Term::int(!mask))
                 }
                 mask => without_aligned_base(&x, mask.map(|mask| mask + 1)).bit_and(&y),

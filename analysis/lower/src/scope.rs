@@ -60,6 +60,8 @@ pub struct Activation {
     pub function: Option<Arc<Function>>,
     /// Tells instantiations of one template apart.
     pub instance: u64,
+    /// Tells the chains of calls that lead here apart.
+    pub route: u64,
     pub this: Option<Place>,
     /// Where `return` puts its value, and jumps to.
     pub result: Option<(Place, Target)>,
@@ -165,6 +167,7 @@ impl Machine<'_> {
             is_library: context.is_library,
             blamed: outer.blamed.filter(|_| context.is_library),
             calls: outer.calls.clone(),
+            route: outer.route,
             ..Activation::default()
         });
         let result = body(self);

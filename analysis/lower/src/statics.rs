@@ -52,7 +52,7 @@ impl Machine<'_> {
         let is_thread_local = specifiers.is_thread_local || self.is_threadprivate(&variable.name);
         let storage = if is_thread_local { Storage::ThreadLocal } else { Storage::Static };
         let place = self.static_object(&variable.name, key, &ty, variable.span, storage);
-        let slot = self.store.find(key);
+        let slot = self.store.find(key).inspect(|&slot| self.store.exempt(slot));
         if operand.is_some() || (is_initial && ty.record().is_some()) {
             self.initialise(&place, operand);
         } else if is_initial && !ty.is_aggregate() && !ty.is_pointer() && !ty.is_unresolved() {

@@ -62,6 +62,8 @@ pub struct Object {
     pub guard: Cond,
     /// What must be assumed for it to be distinct from other objects.
     pub assumption: Option<String>,
+    /// The object whose pointer leads here.
+    pub holder: Option<Slot>,
     /// The literal that a static variable is initialised with.
     pub initial: Option<i128>,
     pub contents: Rc<Contents>,
@@ -79,6 +81,7 @@ impl Object {
             depth: 0,
             guard: Cond::always(),
             assumption: None,
+            holder: None,
             initial: None,
             contents: Rc::default(),
             journaled_at: 0,
@@ -135,6 +138,11 @@ impl Store {
         self[slot].journaled_at = 0;
     }
 
+    /// Keeps edits to the object out of the innermost checkpoint, until it is backdated.
+    pub fn exempt(&mut self, slot: Slot) {
+        self[slot].journaled_at = self.serial;
+    }
+
     pub fn find(&self, identity: u64) -> Option<Slot> {
         self.by_identity.get(&identity).copied()
     }
@@ -157,7 +165,14 @@ impl Store {
     }
 
     pub fn predates(&self, slot: Slot, checkpoint: Checkpoint) -> bool {
-        slot.0 < checkpoint.objects || !matches!(self[slot].storage, Storage::Local | Storage::Heap)
+        slot.0 < checkpoint.objects
+            || match self[slot].storage {
+                Storage::Local | Storage::Heap => false,
+                Storage::Static | Storage::ThreadLocal => true,
+                Storage::Pointee => {
+                    self[slot].holder.is_some_and(|holder| self.predates(holder, checkpoint))
+                }
+            }
     }
 
     /// The objects edited since `checkpoint` that outlive it, with the contents that they had.

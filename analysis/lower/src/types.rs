@@ -132,6 +132,10 @@ impl Type {
         matches!(self.kind, Kind::Pointer(_) | Kind::Reference(_))
     }
 
+    pub fn is_data_pointer(&self) -> bool {
+        matches!(&self.kind, Kind::Pointer(to) | Kind::Reference(to) if to.kind != Kind::Function)
+    }
+
     pub fn is_integer(&self) -> bool {
         matches!(self.kind, Kind::Int { .. } | Kind::Bool)
     }

@@ -142,7 +142,8 @@ impl Term {
     /// Each run of ones in the mask is a difference of two remainders.
     fn masked(&self, mask: i128) -> Term {
         if mask < 0 {
-            return self - self.masked(!mask);
+            let high = 1i128 << (i128::BITS - mask.leading_ones());
+            return self.floor_div(&Term::int(high)) * high + self.masked(mask & (high - 1));
         }
         let (mut result, mut rest) = (Term::zero(), mask);
         while rest != 0 {
@@ -179,6 +180,25 @@ impl Term {
             };
         }
         term.clone()
+    }
+
+    /// Like [`Term::under`], and an undecided selection no longer tests what is known.
+    pub fn given(&self, known: &Cond) -> Term {
+        self.given_within(known, 3)
+    }
+
+    fn given_within(&self, known: &Cond, levels: u32) -> Term {
+        let term = self.under(known);
+        match term.as_atom().map(Atom::kind) {
+            Some(AtomKind::Select(condition, a, b)) if levels > 0 && !known.is_true() => {
+                Term::select(
+                    &condition.beyond(known),
+                    &a.given_within(known, levels - 1),
+                    &b.given_within(known, levels - 1),
+                )
+            }
+            _ => term,
+        }
     }
 
     pub fn from_cond(condition: &Cond) -> Term {

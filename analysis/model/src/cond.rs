@@ -81,6 +81,7 @@ impl Cond {
             return Cond::from_bool(range.lo >= 0);
         }
         Cond::through_select(term, Cond::non_negative)
+            .or_else(|| Cond::through_extremum(term))
             .unwrap_or_else(|| Cond::new(CondKind::NonNegative(term.shrunk(term.content()))))
     }
 
@@ -110,6 +111,21 @@ impl Cond {
         }
         let arm = |value: &Term| compare(&(value * *scale + term.constant()));
         Some(Cond::select(condition, &arm(a), &arm(b)))
+    }
+
+    /// `x <= min(a, b)` and `x >= max(a, b)` are conjunctions, as in the bounds of a tiled loop.
+    fn through_extremum(term: &Term) -> Option<Cond> {
+        term.parts().iter().find_map(|(monomial, scale)| {
+            let [atom] = &monomial[..] else { return None };
+            let AtomKind::Select(condition, a, b) = atom.kind() else { return None };
+            let CondKind::NonNegative(margin) = condition.kind() else { return None };
+            let gap = if *scale > 0 { b - a } else { a - b };
+            let is_margin =
+                |gap: &Term| gap.as_int().is_none() && gap.shrunk(gap.content()) == *margin;
+            let rest = (atom.depth() < 24 && (is_margin(&gap) || is_margin(&(gap - 1))))
+                .then(|| term - atom.term() * *scale)?;
+            Some(Cond::all([a, b].map(|arm| Cond::non_negative(&(arm * *scale + &rest)))))
+        })
     }
 
     /// `x & (x - 1) == 0`: `x` is zero or a power of two.

@@ -174,7 +174,7 @@ pub struct Access {
     /// `Read` or `Write`.
     pub kind: AccessKind,
     pub mode: Mode,
-    /// The value written, where it is a scalar.
+    /// The scalar that is written; for a read, the one that this thread left there.
     pub stored: Option<Term>,
     /// The value read by an atomic, volatile or locked access.
     pub loaded: Option<Term>,

@@ -38,7 +38,19 @@ struct Analysis<'m> {
     strides: IndexSet<Atom>,
 }
 
-impl Analysis<'_> {
+impl<'m> Analysis<'m> {
+    fn new(model: &'m Model) -> Self {
+        Analysis {
+            model,
+            solver: logic::Solver::default(),
+            sides: sides::Sides::new(model),
+            assumptions: model.assumptions.iter().cloned().collect(),
+            assumed_about: FxHashMap::default(),
+            violations: IndexSet::new(),
+            strides: IndexSet::new(),
+        }
+    }
+
     /// Contradictory assumptions would prove anything.
     fn contradiction(&mut self) -> Option<Gap> {
         let last = self
@@ -71,15 +83,7 @@ fn not_analyzed(gap: &Gap) -> Finding<Span> {
 }
 
 pub fn solve(model: &Model) -> Outcome<Span> {
-    let mut analysis = Analysis {
-        model,
-        solver: logic::Solver::default(),
-        sides: sides::Sides::new(model),
-        assumptions: model.assumptions.iter().cloned().collect(),
-        assumed_about: FxHashMap::default(),
-        violations: IndexSet::new(),
-        strides: IndexSet::new(),
-    };
+    let mut analysis = Analysis::new(model);
     let gaps: Vec<Gap> = model.gaps.iter().cloned().chain(analysis.contradiction()).collect();
     let mut findings = analysis.find_divergence();
     let races = analysis.find_races();
@@ -112,4 +116,10 @@ pub fn solve(model: &Model) -> Outcome<Span> {
         sample: analysis.sample(),
         assumptions: analysis.assumptions.into_iter().collect(),
     }
+}
+
+/// Whether every `__syncwarp` and tile barrier is reached by its whole warp or tile. One that is
+/// not may still be correct, so it is not reported, but no fix should add one.
+pub fn groups_converge(model: &Model) -> bool {
+    Analysis::new(model).groups_converge()
 }

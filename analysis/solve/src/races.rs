@@ -111,7 +111,8 @@ impl<'m> Analysis<'m> {
                         if is_repeat
                             || worst.get(&key).is_some_and(|known| {
                                 *known == Severity::Error
-                                    || (*known == Severity::Warning && races.len() > 8)
+                                    || (*known == Severity::Warning
+                                        && (races.len() > 8 || self.solver.is_exhausted()))
                             })
                         {
                             continue;
@@ -148,6 +149,17 @@ impl<'m> Analysis<'m> {
         if self.solver.check_briefly(&event.and(&facts)).is_unsat() {
             return None;
         }
+        if self.solver.is_exhausted() {
+            let doubt = Some(Doubt::Budget);
+            return Some(Race {
+                accesses: [a, b],
+                meeting,
+                code: Code::DataRace,
+                doubt,
+                values: None,
+                shortfall: None,
+            });
+        }
         let (first, second) = (self.assumptions_about(a), self.assumptions_about(b));
         let (tickets, ticket_assumptions) = self.ticket_facts(&event);
         let assumed = first
@@ -157,10 +169,13 @@ impl<'m> Analysis<'m> {
         let assumed = Cond::all(assumed).and(&tickets);
         facts = self.facts_for(a, b, &meeting, &event.and(&assumed));
         let race = Cond::all([event.clone(), facts.clone(), assumed.clone()]);
-        let mut answer = self.solver.check(&race);
-        if matches!(answer, Answer::Unknown) && self.no_thread_pair_satisfies(&race, a, b, other) {
-            answer = Answer::Unsat;
-        }
+        let answer = match self.solver.check_briefly(&race) {
+            Answer::Unknown if self.no_thread_pair_satisfies(&race, a, b, &meeting) => {
+                Answer::Unsat
+            }
+            Answer::Unknown => self.solver.check(&race),
+            decided => decided,
+        };
         self.rely_on(&first);
         self.rely_on(&second);
         if answer.is_unsat() {

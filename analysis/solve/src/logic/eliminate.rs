@@ -25,6 +25,10 @@ pub enum Linear {
 }
 
 const MAX_ROWS: usize = 300;
+/// A variable with fewer values than this has them all tried; any other, a few.
+const MAX_VALUES: i128 = 2048;
+const FEW_VALUES: i128 = 32;
+const MAX_LIFTING_WORK: u64 = 40_000;
 const MAX_MAGNITUDE: i128 = 1 << 100;
 
 enum Stop {
@@ -99,11 +103,13 @@ impl Row {
 struct System {
     rows: Vec<Row>,
     steps: Vec<Step>,
+    work: u64,
     variables: usize,
 }
 
 impl System {
     fn add(&mut self, row: Row) -> Result<(), Stop> {
+        self.work += 1;
         self.rows.extend(row.normalised()?);
         Ok(())
     }
@@ -197,6 +203,7 @@ impl System {
 
     fn eliminate_all(&mut self) -> Result<(), Stop> {
         while !self.rows.is_empty() {
+            self.work += self.rows.len() as u64 / 4;
             let smallest = |row: &Row| row.terms.iter().map(|term| term.1.abs()).min();
             let equalities = self.rows.iter().enumerate().filter(|(_, row)| row.is_equality);
             let easiest =
@@ -213,43 +220,100 @@ impl System {
         Ok(())
     }
 
-    /// Undoes the steps, giving each variable the value nearest to 0 that its bounds allow.
-    fn point(&self) -> Option<Vec<i128>> {
-        let mut point = vec![0; self.variables];
-        for step in self.steps.iter().rev() {
-            match step {
-                Step::Define(variable, row) => {
-                    point[*variable as usize] = row.value_without(None, &point)?
-                }
-                Step::Bound(variable, rows) => {
-                    let (mut low, mut high) = (i128::MIN, i128::MAX);
-                    for row in rows {
-                        let (rest, coefficient) = (
-                            row.value_without(Some(*variable), &point)?,
-                            row.coefficient(*variable),
-                        );
-                        match coefficient > 0 {
-                            true => low = low.max(-rest.div_euclid(coefficient)),
-                            false => high = high.min(rest.div_euclid(-coefficient)),
-                        }
-                    }
-                    point[*variable as usize] = (low <= high).then(|| 0.clamp(low, high))?;
-                }
+    /// Undoes the first `count` steps, trying the values nearest to 0 first. A projection may have
+    /// integer points that lift to none, so this backtracks, to the latest step that is to blame.
+    fn lift(&self, count: usize, search: &mut Lifting) -> Result<(), Steps> {
+        let Some(index) = count.checked_sub(1) else { return Ok(()) };
+        let own: Steps = 1 << index.min(Steps::BITS as usize - 1);
+        let (variable, rows) = match &self.steps[index] {
+            Step::Define(variable, row) => (*variable, std::slice::from_ref(row)),
+            Step::Bound(variable, rows) => (*variable, &rows[..]),
+        };
+        let slot = variable as usize;
+        let saved = (search.point[slot], search.origins[slot]);
+        let inputs = rows
+            .iter()
+            .flat_map(|row| &row.terms)
+            .fold(0, |all, term| all | search.origins[term.0 as usize]);
+        search.work += rows.len() as u64;
+        let bounds = match &self.steps[index] {
+            Step::Define(_, row) => {
+                row.value_without(None, &search.point).map(|value| (value, value))
             }
+            Step::Bound(..) => {
+                rows.iter().try_fold((-MAX_MAGNITUDE, MAX_MAGNITUDE), |(low, high), row| {
+                    let (rest, coefficient) = (
+                        row.value_without(Some(variable), &search.point)?,
+                        row.coefficient(variable),
+                    );
+                    Some(match coefficient > 0 {
+                        true => (low.max(-rest.div_euclid(coefficient)), high),
+                        false => (low, high.min(rest.div_euclid(-coefficient))),
+                    })
+                })
+            }
+        };
+        let (low, high) = bounds.unwrap_or((1, 0));
+        search.is_complete &= bounds.is_some();
+        let start = 0.max(low).min(high);
+        let tries = if high - low < MAX_VALUES { 2 * MAX_VALUES } else { FEW_VALUES };
+        let outwards =
+            (0..tries).map(|n| if n % 2 == 0 { start - n / 2 } else { start + n / 2 + 1 });
+        let mut blame = inputs;
+        for value in outwards
+            .filter(|value| (low..=high).contains(value))
+            .take((high - low + 1).clamp(0, tries) as usize)
+        {
+            (search.point[slot], search.origins[slot]) = (value, own);
+            let Err(culprits) = self.lift(index, search) else { return Ok(()) };
+            (search.point[slot], search.origins[slot]) = saved;
+            if culprits & own == 0 || search.work > MAX_LIFTING_WORK {
+                search.is_complete &= search.work <= MAX_LIFTING_WORK;
+                return Err(culprits);
+            }
+            blame |= if own == 1 << (Steps::BITS - 1) { culprits } else { culprits & !own };
         }
-        Some(point)
+        search.is_complete &= high - low < MAX_VALUES;
+        Err(blame)
     }
 }
 
-pub fn solve(rows: &[Row], variables: usize) -> Linear {
-    let mut system = System { rows: Vec::with_capacity(rows.len()), steps: Vec::new(), variables };
+/// A set of steps, one bit each; the late ones share the last.
+type Steps = u128;
+
+struct Lifting {
+    point: Vec<i128>,
+    /// The step that gave each variable its value.
+    origins: Vec<Steps>,
+    work: u64,
+    /// Every value was tried, so finding no point is a refutation.
+    is_complete: bool,
+}
+
+/// Also returns the work done, in operations on rows.
+pub fn solve(rows: &[Row], variables: usize) -> (Linear, u64) {
+    let mut system =
+        System { rows: Vec::with_capacity(rows.len()), steps: Vec::new(), variables, work: 0 };
     let result = rows
         .iter()
         .try_for_each(|row| system.add(row.clone()))
         .and_then(|()| system.eliminate_all());
-    match result {
+    let mut search = Lifting {
+        point: vec![0; variables],
+        origins: vec![0; variables],
+        work: 0,
+        is_complete: true,
+    };
+    let outcome = match result {
         Err(Stop::Empty(reasons)) => Linear::Empty(reasons),
         Err(Stop::TooHard) => Linear::Undecided,
-        Ok(()) => system.point().map_or(Linear::Undecided, Linear::Point),
-    }
+        Ok(()) => match system.lift(system.steps.len(), &mut search) {
+            Ok(()) => Linear::Point(search.point),
+            Err(_) if search.is_complete => {
+                Linear::Empty(rows.iter().fold(0, |all, row| all | row.reasons))
+            }
+            Err(_) => Linear::Undecided,
+        },
+    };
+    (outcome, system.work + search.work / 4)
 }

@@ -4,7 +4,7 @@ use super::eliminate::{Linear, Row};
 use isl_rs::{BasicSet, Context, DimType, LibISLError, Mat, Options, Space, Val};
 
 /// A deterministic limit on one query. Running out leaves it undecided.
-const MAX_OPERATIONS: u64 = 30_000;
+const MAX_OPERATIONS: u64 = 8_000;
 const ON_ERROR_CONTINUE: i32 = 1;
 
 pub fn solve(rows: &[Row], variables: usize) -> Linear {

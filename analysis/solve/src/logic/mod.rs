@@ -18,9 +18,10 @@ use rustc_hash::FxHashMap;
 use search::Found;
 use std::rc::Rc;
 
-/// Linear problems for one query, and for one region.
-const QUERY_BUDGET: u32 = 2_500;
-const REGION_BUDGET: u64 = 120_000;
+/// Operations on rows, for one query and for one region. They are deterministic, unlike time.
+const QUERY_BUDGET: u64 = 600_000;
+const REGION_BUDGET: u64 = 8_000_000;
+const LAST_RESORT_BUDGET: u64 = 1_500;
 const MAX_SPLIT_DEPTH: u32 = 8;
 
 #[derive(Clone, Debug)]
@@ -48,7 +49,7 @@ impl Answer {
 pub struct Solver {
     cache: FxHashMap<Cond, Answer>,
     spent: u64,
-    budget: u32,
+    budget: u64,
     /// Some proof took a divisor to be positive that is not known to be.
     pub assumed_positive_divisor: bool,
 }
@@ -64,24 +65,29 @@ impl Solver {
 
     /// For a question that has a fallback, and is not worth the whole budget.
     pub fn check_briefly(&mut self, condition: &Cond) -> Answer {
-        self.check_within(condition, QUERY_BUDGET / 25)
+        self.check_within(condition, QUERY_BUDGET / 30)
+    }
+
+    /// Counts work that was done outside the solver.
+    pub fn charge(&mut self, work: u64) {
+        self.spent += work;
     }
 
     pub fn refutes(&mut self, condition: &Cond) -> bool {
         self.check(condition).is_unsat()
     }
 
-    fn check_within(&mut self, condition: &Cond, budget: u32) -> Answer {
+    fn check_within(&mut self, condition: &Cond, budget: u64) -> Answer {
         if condition.is_false() {
             return Answer::Unsat;
         }
         if let Some(known) = self.cache.get(condition) {
             return known.clone();
         }
-        let budget = if self.is_exhausted() { budget.min(8) } else { budget };
+        let budget = if self.is_exhausted() { LAST_RESORT_BUDGET } else { budget };
         self.budget = budget;
         let answer = self.decide(condition, 0);
-        self.spent += u64::from(budget - self.budget);
+        self.spent += budget - self.budget;
         if budget == QUERY_BUDGET || !matches!(answer, Answer::Unknown) {
             self.cache.insert(condition.clone(), answer.clone());
         }
@@ -139,6 +145,10 @@ fn choose_pivot(culprits: &[Vec<Atom>], condition: &Cond) -> Option<(Atom, usize
         |term: &Term| term.parts().iter().flat_map(|part| part.0.to_vec()).collect::<Vec<Atom>>();
     let mut options: Vec<(u8, Atom)> = Vec::new();
     let mut pending: Vec<Atom> = culprits.concat();
+    let inner = Atoms::of_term(&pending.iter().fold(Term::zero(), |sum, atom| sum + atom.term()));
+    if let Some(atom) = inner.iter().find(|atom| is_enumerated(atom, condition)) {
+        return Some((atom.clone(), MANY));
+    }
     while let Some(atom) = pending.pop() {
         match atom.kind() {
             AtomKind::Pow2(exponent) => {
@@ -148,7 +158,7 @@ fn choose_pivot(culprits: &[Vec<Atom>], condition: &Cond) -> Option<(Atom, usize
             AtomKind::Div(_, by) | AtomKind::Mod(_, by) if by.as_int().is_none() => {
                 pending.extend(top(by))
             }
-            _ if is_enumerated(&atom, condition) => options.push((0, atom)),
+
             _ if atom.range().width() < MANY as i128 => options.push((1, atom)),
             _ => options.push((
                 2 + u8::from(atom.has(ldls_model::Role::Thread)) + u8::from(atom.varies()),

@@ -14,8 +14,8 @@ const EAGER_BOUND: i128 = 1 << 30;
 /// Shifts do not overflow 64 bits.
 const MAX_EXPONENT: i128 = 63;
 const MAX_LEMMAS_ON_PATH: usize = 14;
-/// What a call of isl counts as, in linear problems.
-const ISL_COST: u32 = 12;
+/// What a call of isl counts as, in operations on rows.
+const ISL_COST: u64 = 20_000;
 
 /// A formula of the search. Unlike a [`Cond`], its comparisons are never simplified.
 #[derive(Clone, Debug)]
@@ -76,20 +76,22 @@ pub enum Found {
 
 struct Search<'s> {
     condition: &'s Cond,
-    budget: &'s mut u32,
+    budget: &'s mut u64,
     assumed_positive_divisor: &'s mut bool,
     variables: IndexSet<Monomial, FxBuildHasher>,
     rows: Vec<Row>,
     /// The constraints that have a product in them or that multiply into one, for lemmas.
     constraints: Vec<(Term, bool)>,
     clauses: Vec<(Goal, Reasons)>,
+    /// The clauses of which a case has been chosen.
+    split: Vec<usize>,
     is_complete: bool,
 }
 
 /// The search ends with something other than a refutation.
 type Escape = Found;
 
-pub fn search(condition: &Cond, budget: &mut u32, assumed_positive_divisor: &mut bool) -> Found {
+pub fn search(condition: &Cond, budget: &mut u64, assumed_positive_divisor: &mut bool) -> Found {
     let mut search = Search {
         condition,
         budget,
@@ -98,6 +100,7 @@ pub fn search(condition: &Cond, budget: &mut u32, assumed_positive_divisor: &mut
         rows: Vec::new(),
         constraints: Vec::new(),
         clauses: Vec::new(),
+        split: Vec::new(),
         is_complete: true,
     };
     search.assert(&Goal::Holds(condition.clone()), 0);
@@ -217,14 +220,17 @@ impl Search<'_> {
     }
 
     fn solve_rows(&mut self) -> Result<Linear, Escape> {
-        *self.budget = self.budget.checked_sub(1).ok_or(Found::GaveUp)?;
-        Ok(match eliminate::solve(&self.rows, self.variables.len()) {
-            Linear::Undecided => {
-                *self.budget = self.budget.saturating_sub(ISL_COST);
-                isl::solve(&self.rows, self.variables.len())
-            }
-            decided => decided,
-        })
+        if *self.budget == 0 {
+            return Err(Found::GaveUp);
+        }
+        let (mut outcome, mut work) = eliminate::solve(&self.rows, self.variables.len());
+        if matches!(outcome, Linear::Undecided) && *self.budget > ISL_COST {
+            outcome = isl::solve(&self.rows, self.variables.len());
+            work += ISL_COST;
+        }
+        // Evaluating the clauses at the point costs about this much.
+        *self.budget = self.budget.saturating_sub(work + 4 * self.clauses.len() as u64 + 16);
+        Ok(outcome)
     }
 
     /// Gives each symbol its value at `point`, inner ones first.
@@ -261,12 +267,23 @@ impl Search<'_> {
             self.variables.iter().cloned().zip(point.iter().copied()).collect(),
         );
         let relaxed = self.interpret(relaxed, &point);
-        let violated = self.clauses.iter().filter(|(goal, _)| !goal.is_met(&relaxed));
-        if let Some((clause, reasons)) = violated
-            .map(|(goal, reasons)| (goal.cases(), *reasons))
-            .min_by_key(|(cases, _)| cases.len())
-        {
-            return self.branch(&clause, reasons, level, lemmas_used);
+        // That one iteration has one owner is the heart of most OpenMP proofs, so it comes first.
+        let choices =
+            self.atoms(&point).filter(|(atom, _)| atom.role() == Some(ldls_model::Role::Choice));
+        if let Some(lemma) = lemmas::congruence(choices, &relaxed) {
+            return self.branch(&lemma.cases(), 0, level, lemmas_used);
+        }
+        let open =
+            self.clauses.iter().enumerate().rev().filter(|(index, _)| !self.split.contains(index));
+        let violated = open.filter(|(_, (goal, _))| !goal.is_met(&relaxed));
+        let narrowest = violated
+            .map(|(index, (goal, reasons))| (index, goal.cases(), *reasons))
+            .min_by_key(|clause| clause.1.len());
+        if let Some((index, cases, reasons)) = narrowest {
+            self.split.push(index);
+            let conflict = self.branch(&cases, reasons, level, lemmas_used);
+            self.split.pop();
+            return conflict;
         }
         let exact = self.interpret(Assignment::default(), &point);
         if exact.holds(self.condition) {
