@@ -115,6 +115,12 @@ impl Builder<'_> {
             link.args(ldls_omp::WRAPPED.map(|name| format!("-Wl,--wrap={name}")));
             link.args(["-Xlinker", "-rpath", "-Xlinker"]).args(libomp.parent());
         }
+        if let Some(nvcc) = &self.nvcc {
+            let mut command = Command::new(nvcc.path());
+            command.args(["-w", "-Xcompiler", "-fPIC"]);
+            let source = self.overlay.write("cudart.cpp", ldls_cudart::API_SOURCE)?;
+            commands.push((Path::new("the CUDA runtime"), command, source));
+        }
         link.args(commands.iter().map(|(_, _, unit)| unit.with_extension("o")));
         self.compile_all(commands)?;
         let flags = request.sources.iter().flat_map(|source| &source.flags.extra);

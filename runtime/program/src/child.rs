@@ -60,6 +60,12 @@ fn run(plan: &Path) -> Result<std::convert::Infallible, Box<dyn std::error::Erro
     if let Some(settings) = plan.openmp {
         ldls_omp::install(plan.program.clone(), settings, |event| emit(&Event::OpenMp(event)));
     }
+    if let Some(settings) = plan.cuda {
+        ldls_cudart::install(settings, |event| match event {
+            ldls_cudart::Event::Launch(runs) => emit(&Event::Kernel(*runs)),
+            ldls_cudart::Event::Failure(cause) => emit(&Event::Failure(cause)),
+        });
+    }
     prepare_process();
     let program = CString::new(plan.program.as_os_str().as_bytes())?;
     let arguments = plan.arguments.iter().map(|argument| CString::new(argument.as_bytes()));

@@ -16,11 +16,11 @@ use std::time::Duration;
 
 pub use build::{find_compiler, find_libomp};
 pub use child::child_main;
+pub use ldls_cudart::{CudaSettings, KernelRuns};
 use ldls_evidence::{Detector, Sighting, Trial};
 pub use ldls_omp::RegionUse;
 use ldls_omp::{Prediction, Settings};
 use ldls_toolchain::{Error, Flags, Overlay};
-pub use protocol::{CudaSettings, KernelRuns};
 use protocol::{Event, Plan};
 use supervise::{Ended, Turn, supervise};
 

@@ -5,7 +5,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use ldls_evidence::Trial;
+use ldls_cudart::{CudaSettings, KernelRuns};
 use serde::{Deserialize, Serialize};
 
 /// The child's first argument; the plan's path is its second.
@@ -20,30 +20,6 @@ pub(crate) struct Plan {
     pub events: PathBuf,
     pub cuda: Option<CudaSettings>,
     pub openmp: Option<ldls_omp::Settings>,
-}
-
-/// How the program's launches are run.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct CudaSettings {
-    pub warp_lockstep: bool,
-    pub seed: u64,
-    /// For each launch.
-    pub max_steps: Option<u64>,
-    /// Only this kernel is checked, and saved.
-    pub kernel: Option<String>,
-    /// Where to save one launch with its memory.
-    pub save_launch: Option<PathBuf>,
-}
-
-/// What the monitor saw in the launches of one kernel.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct KernelRuns {
-    /// The PTX name.
-    pub kernel: String,
-    pub launches: u64,
-    pub blocks: u64,
-    pub instructions: u64,
-    pub trial: Trial,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -6,6 +6,7 @@
 mod gpu;
 mod inputs;
 mod names;
+mod object_names;
 mod probe;
 mod saved;
 mod shape;
@@ -21,6 +22,7 @@ use ldls_device::{Cancel, DeviceError, Dim3};
 use ldls_evidence::{Kind, Trial};
 use ldls_ptx::{Function, Module};
 pub use names::{qualified_name, source_name};
+pub use object_names::ObjectNames;
 pub use saved::{SavedBuffer, SavedLaunch};
 pub use sightings::{Named, trial_of};
 

@@ -112,14 +112,7 @@ impl Bench<'_> {
         {
             return Named { names: names.clone(), element_bytes: Some(*element_bytes) };
         }
-        let Object::Shared { name, .. } = object else { return Named::from_ptx(object) };
-        // An index into several dimensions, or into raw bytes, would mislead.
-        let ty = self.kernels.signatures.variable(name).map(|(_, ty)| ty);
-        let element_bytes = ty.and_then(|ty| match &ty {
-            crate::signature::Type::Array(element, _) if **element != *ty.innermost() => None,
-            _ => Some(ty.innermost().bytes()).filter(|&bytes| bytes > 1),
-        });
-        Named { element_bytes, ..Named::from_ptx(object) }
+        self.kernels.signatures.named_variable(object)
     }
 
     /// The device for LD: the GPU if there is one, unless it has failed before.

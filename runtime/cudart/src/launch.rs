@@ -1,0 +1,150 @@
+//! Runs one launch under the monitor, and reports what is new in it.
+
+use std::collections::{HashMap, HashSet};
+use std::io::Write;
+
+use ldls_cpu::{Evidence, MonitorOptions, Report};
+use ldls_device::{Device, DeviceError, Fault, FaultKind, Launch, Location};
+use ldls_evidence::{Kind, Operation, Strength, Trial};
+use ldls_ptx::Function;
+use ldls_run::{qualified_name, source_name, trial_of};
+
+use crate::modules::{Loaded, max_threads};
+use crate::{Answer, Event, KernelRuns, Refusal, Runtime, Status};
+
+/// The time limit of the whole program usually comes first.
+const DEFAULT_MAX_STEPS: u64 = 4_000_000_000;
+
+/// What has been said about one kernel.
+#[derive(Default)]
+struct Said {
+    sightings: HashSet<(Kind, bool, Vec<Location>, Vec<String>)>,
+    executed: HashSet<(Location, Operation, Vec<String>, Option<String>)>,
+}
+
+/// Programs launch a kernel thousands of times, mostly with nothing new.
+#[derive(Default)]
+pub(crate) struct Reported(HashMap<String, Said>);
+
+impl Reported {
+    fn keep_new(&mut self, kernel: &str, trial: &mut Trial) {
+        let said = self.0.entry(kernel.into()).or_default();
+        trial.sightings.retain(|sighting| {
+            let locations =
+                sighting.accesses.iter().map(|access| access.location.clone()).collect();
+            said.sightings.insert((
+                sighting.kind,
+                sighting.strength == Strength::Seen,
+                locations,
+                sighting.object.clone(),
+            ))
+        });
+        trial.executed.retain(|access| {
+            said.executed.insert((
+                access.location.clone(),
+                access.operation,
+                access.object.clone(),
+                access.only_thread.clone(),
+            ))
+        });
+    }
+}
+
+/// A program that ignores errors would otherwise skip its kernel in silence.
+fn refuse(kernel: &str, cause: &str) -> Refusal {
+    let _ = writeln!(
+        std::io::stderr(),
+        "note: the launch of `{}` fails, as it would on a GPU: {cause}",
+        source_name(kernel)
+    );
+    Status::InvalidConfiguration.into()
+}
+
+fn print(text: &str) {
+    // The program's own output is line-buffered, so this keeps its place among it.
+    let mut stdout = std::io::stdout();
+    let _ = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush());
+}
+
+impl Runtime {
+    fn is_chosen(&self, kernel: &str) -> bool {
+        let squeezed = |name: &str| name.replace(' ', "");
+        let names = [kernel.into(), source_name(kernel), qualified_name(kernel)];
+        self.settings
+            .kernel
+            .as_ref()
+            .is_none_or(|chosen| names.iter().any(|name| squeezed(name) == squeezed(chosen)))
+    }
+
+    pub(crate) fn launch(&mut self, module: &Loaded, kernel: &Function, launch: Launch) -> Answer {
+        let max_steps = self.settings.max_steps.unwrap_or(DEFAULT_MAX_STEPS);
+        let launch = Launch { max_steps, seed: self.settings.seed, ..launch };
+        let (threads, most) = (
+            launch.block.iter().fold(1u64, |all, &length| all.saturating_mul(length.into())),
+            max_threads(kernel),
+        );
+        if threads > most {
+            return Err(refuse(
+                &launch.kernel,
+                &format!("its blocks have {threads} threads, and it takes at most {most}"),
+            ));
+        }
+        let is_chosen = self.is_chosen(&launch.kernel);
+        let snapshot = is_chosen.then(|| self.snapshot(module, &launch)).flatten();
+        let result = match is_chosen {
+            true => self
+                .device
+                .monitor(&launch, &MonitorOptions { warp_lockstep: self.settings.warp_lockstep }),
+            false => self.device.launch(&launch).map(|stats| Report { stats, ..Report::default() }),
+        };
+        let report = match result {
+            Ok(report) => report,
+            Err(DeviceError::Fault(fault)) => Report { fault: Some(*fault), ..Report::default() },
+            Err(DeviceError::Invalid(cause)) => return Err(refuse(&launch.kernel, &cause)),
+            Err(error) => {
+                return Err(Refusal::Fatal(format!(
+                    "`{}` could not be run: {error}",
+                    source_name(&launch.kernel)
+                )));
+            }
+        };
+        print(&report.stats.output);
+        let mut trial = trial_of(&report, &module.names.in_launch(kernel, &launch.args));
+        let failure = trial.failure.clone();
+        if is_chosen {
+            self.reported.keep_new(&launch.kernel, &mut trial);
+            let (blocks, instructions) = (report.stats.blocks, report.stats.instructions);
+            (self.emit)(Event::Launch(Box::new(KernelRuns {
+                kernel: launch.kernel.clone(),
+                launches: 1,
+                blocks,
+                instructions,
+                trial,
+            })));
+        }
+        if let Some(snapshot) = snapshot {
+            self.save(
+                &snapshot,
+                report
+                    .races
+                    .iter()
+                    .any(|race| race.evidence == Evidence::Observed && !race.same_value),
+            )?;
+        }
+        report.fault.map_or(Ok(()), |fault| {
+            Err(consequence(&fault, &launch.kernel, &failure.unwrap_or_default()))
+        })
+    }
+}
+
+/// A program may expect its own assertions and traps. After any other fault it is ended.
+fn consequence(fault: &Fault, kernel: &str, description: &str) -> Refusal {
+    match fault.kind {
+        FaultKind::Assertion(_) => Status::Assert.into(),
+        FaultKind::Trap => Status::LaunchFailure.into(),
+        _ => Refusal::Fatal(format!(
+            "the program was stopped in `{}`: {description}",
+            source_name(kernel)
+        )),
+    }
+}
