@@ -18,48 +18,7 @@ const EDITS_PER_ROW: usize = 1000;
 const EDITED_LINE: &str = "    tile[ty][tx] = a[row * n + step + tx] * 1;";
 
 /// A tiled product, a reduction and their launches. `KERNEL` stands for a number.
-const UNIT: &str = "\
-__global__ void product_KERNEL(const float *a, const float *b, float *c, int n) {
-  __shared__ float tile[16][16], other[16][16];
-  int tx = threadIdx.x, ty = threadIdx.y;
-  int row = blockIdx.y * 16 + ty, column = blockIdx.x * 16 + tx;
-  float sum = KERNEL;
-  for (int step = 0; step < n; step += 16) {
-    tile[ty][tx] = a[row * n + step + tx] * 1;
-    other[ty][tx] = b[(step + ty) * n + column];
-    __syncthreads();
-    for (int k = 0; k < 16; k++) {
-      sum += tile[ty][k] * other[k][tx];
-    }
-    __syncthreads();
-  }
-  c[row * n + column] = sum;
-}
-
-__global__ void total_KERNEL(const float *in, float *out) {
-  __shared__ float partial[256];
-  int tid = threadIdx.x;
-  partial[tid] = in[blockIdx.x * 256 + tid + KERNEL];
-  __syncthreads();
-  for (int stride = 128; stride > 0; stride >>= 1) {
-    if (tid < stride) {
-      partial[tid] += partial[tid + stride];
-    }
-    __syncthreads();
-  }
-  if (tid == 0) {
-    out[blockIdx.x] = partial[0];
-  }
-}
-
-void launch_KERNEL(const float *a, const float *b, float *c, float *out, int tiles) {
-  dim3 block(16, 16);
-  dim3 grid(tiles, tiles);
-  product_KERNEL<<<grid, block>>>(a, b, c, tiles * 16);
-  total_KERNEL<<<tiles, 256>>>(c, out);
-}
-
-";
+const UNIT: &str = include_str!("kernels.cu.in");
 
 fn milliseconds(work: impl FnOnce()) -> f64 {
     let start = Instant::now();

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use ldls_analysis::{Code, Finding, Fix, Ignore, Location, Problem, Severity, Verdict};
 use serde::Serialize;
 
-use crate::{rules, source};
+use crate::source;
 
 #[derive(Clone, Debug, Default)]
 pub struct Report {
@@ -104,11 +104,12 @@ impl Diagnostic {
     }
 
     pub fn code(&self) -> &'static str {
-        rules::name(self.finding.code)
+        ldls_analysis::rule_name(self.finding.code)
     }
 
     pub fn is_silenced_by(&self, ignores: &[Ignore]) -> bool {
-        let accesses = self.finding.accesses.iter().map(|site| &site.place);
+        let sites = self.finding.accesses.iter();
+        let accesses = sites.flat_map(|site| site.calls.iter().chain([&site.place]));
         let mut places = accesses.chain([&self.finding.place]);
         places.any(|place| ignores.iter().any(|ignore| ignore.silences(self.code(), place)))
     }

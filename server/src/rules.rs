@@ -1,6 +1,6 @@
 //! The rules. Their one text is docs/rules.md, which `--explain` and SARIF both quote.
 
-use ldls_analysis::{AccessKind, Code, Severity};
+use ldls_analysis::{AccessKind, Severity};
 
 const PAGE: &str = include_str!("../../docs/rules.md");
 
@@ -22,19 +22,6 @@ pub fn all() -> impl Iterator<Item = Rule> {
         let (name, text) = section.split_once('\n')?;
         Some(Rule { name: name.trim(), text: text.trim() })
     })
-}
-
-pub fn name(code: Code) -> &'static str {
-    match code {
-        Code::DataRace => "data-race",
-        Code::ScopedRace => "scoped-race",
-        Code::BarrierDivergence => "barrier-divergence",
-        Code::BenignRace => "benign-race",
-        Code::NotAnalyzed => "not-analyzed",
-        Code::OutOfBounds => "out-of-bounds",
-        Code::Deadlock => "deadlock",
-        Code::UnusedIgnore => "unused-ignore",
-    }
 }
 
 pub fn severity_name(severity: Severity) -> &'static str {

@@ -5,8 +5,10 @@ use serde_json::json;
 use crate::samples::{CONFIGURABLE, FIXED, OPENMP, POSSIBLE, RACY};
 use crate::support::Project;
 
-const UNKNOWN: &str =
-    "__device__ void elsewhere(int *);\n__global__ void k() { goto *(void *)0 }\n";
+const UNKNOWN: &str = "\
+// ldls: block=64 grid=1
+__global__ void k(void (*call)()) { call(); }
+";
 
 #[test]
 fn text_shows_both_accesses_and_counts_the_verdicts() {

@@ -1,8 +1,11 @@
 //! End-to-end tests of the `ldls` binary.
 
-#[allow(dead_code)]
+mod check;
 mod client;
+mod lsp;
 mod lsp_protocol;
-#[allow(dead_code)]
+mod lsp_runs;
+mod samples;
+mod saved_files;
 mod support;
 mod usage;

@@ -58,7 +58,7 @@ fn a_mistake_in_a_settings_file_has_its_place_and_cause() {
 fn every_code_is_explained() {
     let project = Project::new(&[]);
     let codes = "data-race scoped-race barrier-divergence benign-race not-analyzed out-of-bounds \
-                 deadlock unused-ignore missing-header preprocessor syntax-error bad-annotation limit";
+                 deadlock unused-ignore missing-header preprocessor error-directive syntax-error bad-annotation limit";
     for code in codes.split_whitespace() {
         let page = project.ldls(&format!("--explain {code}")).stdout;
         assert!(page.starts_with(&format!("# {code}\n")) && page.len() > 100, "{code}: {page}");
