@@ -84,7 +84,9 @@ fn a_program_is_run_from_the_buffer() {
     client.diagnostics(&uri);
     let argument = json!({ "uri": uri, "position": position(10, 4) });
     client.request(EXECUTE, json!({ "command": "ldls.runMain", "arguments": [argument] }));
-    assert_eq!(run_status(&client.diagnostics(&uri)), "confirmed");
+    let mut diagnostics = client.diagnostics(&uri);
+    diagnostics.retain(|diagnostic| diagnostic["range"]["start"] == position(10, 4));
+    assert_eq!(run_status(&diagnostics), "confirmed");
 }
 
 #[test]
