@@ -50,8 +50,8 @@ const OPENMP: [Proposer; 6] = [
     reduction::propose,
     private::propose,
     nowait::propose,
-    omp_wait::propose,
     omp_atomic::propose,
+    omp_wait::propose,
     critical::propose,
 ];
 

@@ -66,7 +66,7 @@ fn is_snapshot(subject: &Subject<'_>, task: &Stmt) -> bool {
 }
 
 /// Whether each thread of a plain region adjusts the variable once, for its own use. An update in a
-/// loop, by a constant, or before threads meet again may be meant to add up.
+/// loop or a branch, by a constant, or before threads meet again may be meant for the others.
 fn is_starting_value(directive: &Directive, body: &Stmt, name: &str) -> bool {
     let mut nodes = Node::Stmt(body).descendants();
     let is_constant = |expr| {
@@ -76,7 +76,12 @@ fn is_starting_value(directive: &Directive, body: &Stmt, name: &str) -> bool {
     directive.words == ["parallel"]
         && nodes.all(|node| match node {
             Node::Stmt(Stmt { kind: StmtKind::Omp { .. }, .. }) => false,
-            Node::Stmt(stmt) if loop_body(stmt).is_some() => !usage::may_change(node, name),
+            Node::Stmt(stmt)
+                if loop_body(stmt).is_some()
+                    || matches!(stmt.kind, StmtKind::If { .. } | StmtKind::Switch { .. }) =>
+            {
+                !usage::may_change(node, name)
+            }
             Node::Expr(expr) => !usage::assigned(expr)
                 .is_some_and(|target| usage::is_named(target, name) && is_constant(expr)),
             _ => true,

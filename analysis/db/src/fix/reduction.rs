@@ -26,8 +26,21 @@ pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
         let edits = clauses::add(subject, directive, "reduction", Some(operator), name)?;
         Some(Fix { title: format!("Add reduction({operator}:{name})"), edits })
     };
+    // A task or a target region would update a copy of the thread's copy.
+    let is_copying = |directive| has_word(directive, &["task", "taskloop", "target"]);
+    let copying: Vec<_> = scalar
+        .sites
+        .iter()
+        .flat_map(|site| site.constructs())
+        .filter(|(directive, _)| is_copying(directive))
+        .map(|(_, stmt)| stmt.span)
+        .collect();
+    let is_direct = |(_, stmt): &(_, &Stmt)| {
+        copying.iter().all(|&inner| inner == stmt.span || !stmt.span.contains(inner))
+    };
     // The outermost construct combines the threads' parts least often.
-    let mut fixes: Vec<_> = scalar.sites[0].constructs().filter_map(fix).collect();
+    let mut fixes: Vec<_> =
+        scalar.sites[0].constructs().filter(is_direct).filter_map(fix).collect();
     fixes.reverse();
     fixes
 }
