@@ -1,19 +1,37 @@
 //! Lowering and solving, with a panic kept to its region.
 
-use crate::inputs::Settings;
+use crate::inputs::{Settings, lock};
 use crate::pool::contain;
 use crate::source::SourceFile;
 use ldls_lower::Job;
 use ldls_model::{Cause, Code, Finding, Header, Model, Outcome, Overrides, Severity, Verdict};
 use ldls_syntax::ast::{ChunkId, Item, Name, Span};
 use ldls_syntax::{Files, Language, Lexed, Lookup, Options, Parsed, Program, Unit};
+use rustc_hash::FxHashMap;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 /// A preprocessed unit, with the text of each of its files.
 pub(crate) struct Preprocessed {
     pub unit: Unit,
     pub sources: Vec<Arc<SourceFile>>,
+    pub trials: Trials,
+}
+
+/// The outcomes for patched versions of one text. The findings of a template's instances all
+/// propose the same patches.
+#[derive(Default)]
+pub(crate) struct Trials(Mutex<FxHashMap<Model, Arc<Outcome<Span>>>>);
+
+impl Trials {
+    pub fn solve(&self, model: &Model) -> Arc<Outcome<Span>> {
+        let known = lock(&self.0).get(model).cloned();
+        known.unwrap_or_else(|| {
+            let outcome = Arc::new(solve(model));
+            lock(&self.0).insert(model.clone(), Arc::clone(&outcome));
+            outcome
+        })
+    }
 }
 
 /// A file's text and tokens.
@@ -38,7 +56,7 @@ impl Preprocessed {
         };
         let unit = Unit::new(path, &Opener(open), options);
         let sources = unit.record().files.iter().filter_map(|path| source(path)).collect();
-        Self { unit, sources }
+        Self { unit, sources, trials: Trials::default() }
     }
 }
 
@@ -139,9 +157,7 @@ pub(crate) fn plain_finding<P>(code: Code, place: P, message: String) -> Finding
 }
 
 /// The result for one region under one launch or calling context.
-#[derive(Clone)]
 pub(crate) struct Solved {
-    pub job: Arc<Job>,
     pub header: Header,
     pub outcome: Arc<Outcome<Span>>,
 }

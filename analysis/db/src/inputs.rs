@@ -102,6 +102,6 @@ impl Database {
 }
 
 /// The maps stay whole whatever panics, so a poisoned lock is harmless.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -29,7 +29,7 @@ struct TrackedJob<'db> {
     unit: Unit,
     key: u64,
     #[tracked]
-    job: Arc<Job>,
+    job: Job,
 }
 
 #[salsa::tracked(no_eq)]
@@ -92,7 +92,7 @@ impl Answers for Memoised<'_> {
 #[salsa::tracked]
 fn jobs<'db>(db: &'db dyn Db, unit: Unit) -> Result<Vec<TrackedJob<'db>>, String> {
     let jobs = engine::plan(&Memoised(db, unit), &unit.settings(db).overrides)?;
-    Ok(jobs.into_iter().map(|job| TrackedJob::new(db, unit, job.key(), Arc::new(job))).collect())
+    Ok(jobs.into_iter().map(|job| TrackedJob::new(db, unit, job.key(), job)).collect())
 }
 
 #[salsa::tracked]
@@ -108,7 +108,7 @@ fn outcome<'db>(db: &'db dyn Db, job: TrackedJob<'db>) -> Result<Arc<Outcome<Spa
 
 fn solved<'db>(db: &'db dyn Db, job: TrackedJob<'db>) -> Result<Solved, String> {
     let header = model(db, job).as_ref()?.header.clone();
-    Ok(Solved { job: Arc::clone(job.job(db)), header, outcome: outcome(db, job).clone()? })
+    Ok(Solved { header, outcome: outcome(db, job).clone()? })
 }
 
 /// Solves every region of `unit`, in parallel. Rayon is used outside the queries only: a thread

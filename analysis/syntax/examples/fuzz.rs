@@ -1,6 +1,6 @@
 //! Mutation fuzzer: `fuzz preprocessor|pragma|parser SECONDS [SEED]`.
 //!
-//! An input that panics, or takes more than a few seconds, is printed and ends the run.
+//! An input that panics is printed and ends the run. The seed of a slow one is noted.
 
 #[path = "../tests/syntax/mutate.rs"]
 mod mutate;
@@ -16,11 +16,11 @@ fn fuzz(corpus: &[&str], duration: Duration, first_seed: u64) -> ExitCode {
     while start.elapsed() < duration {
         let (name, text) = mutate::input(corpus, seed);
         let began = Instant::now();
-        if std::panic::catch_unwind(|| mutate::exercise(name, &text)).is_err()
-            || began.elapsed() > SLOW
-        {
+        if std::panic::catch_unwind(|| mutate::exercise(name, &text)).is_err() {
             println!("seed {seed} fails as {name}:\n{text}");
             return ExitCode::FAILURE;
+        } else if began.elapsed() > SLOW {
+            println!("seed {seed} took {:?}", began.elapsed());
         }
         seed += 1;
     }

@@ -10,6 +10,9 @@ use rustc_hash::FxHashMap;
 /// How far the search for a declared name goes, so that broken code costs linear time.
 const MOST_TOKENS: usize = 2000;
 
+/// How deep it goes into brackets, for the same reason.
+const MOST_DEPTH: i32 = 32;
+
 #[derive(Clone, Copy, Default)]
 struct Uses {
     is_type: bool,
@@ -71,7 +74,9 @@ pub(crate) fn after_angles(tokens: &[Token], open: usize) -> usize {
             ";" => break,
             _ => {}
         }
-        if angles == 0 {
+        if angles + parens > MOST_DEPTH {
+            break;
+        } else if angles == 0 {
             return at + 1;
         }
     }
@@ -86,7 +91,16 @@ pub(crate) fn after_attributes(tokens: &[Token], mut at: usize) -> usize {
             (word, "(") if is_attribute(word) => at + 1,
             _ => return at,
         };
-        at = tokens[..tokens.len().min(open + MOST_TOKENS)].after_group(open);
+        let mut depth = 0;
+        let ends = |&at: &usize| {
+            depth += i32::from(matches!(tokens.word(at), "(" | "["))
+                - i32::from(matches!(tokens.word(at), ")" | "]"));
+            depth == 0 || depth > MOST_DEPTH
+        };
+        match (open..tokens.len().min(open + MOST_TOKENS)).find(ends) {
+            Some(close) if depth == 0 => at = close + 1,
+            _ => return at,
+        }
     }
 }
 
@@ -99,6 +113,7 @@ fn template_name(tokens: &[Token], start: usize) -> usize {
             word if is_class_key(word) && at == start => return after_attributes(tokens, at + 1),
             "<" => at = after_angles(tokens, at),
             "(" | "=" | ";" | "{" | "[" => break,
+            "template" if at > start + MOST_DEPTH as usize => break,
             _ => at += 1,
         }
     }
@@ -109,7 +124,7 @@ fn typedef_names(tokens: &[Token], typedef: usize) -> impl Iterator<Item = usize
     let mut names = Vec::new();
     let mut depth = 0;
     let mut at = typedef + 1;
-    while at < tokens.len().min(typedef + 10 * MOST_TOKENS) && depth >= 0 {
+    while at < tokens.len().min(typedef + 10 * MOST_TOKENS) && (0..=MOST_DEPTH).contains(&depth) {
         let is_pointer = |at| matches!(tokens.word(at), "*" | "&");
         match tokens.word(at) {
             ";" if depth == 0 => break,

@@ -20,6 +20,7 @@ mod reduction;
 mod scope;
 mod split;
 mod subject;
+mod trial;
 mod typing;
 mod update;
 mod usage;
@@ -56,7 +57,9 @@ const OPENMP: [Proposer; 6] = [
 ];
 
 /// Patched texts that are analysed for one kind of fix.
-const MOST_ATTEMPTS: usize = 12;
+const MOST_ATTEMPTS: usize = 8;
+/// Those that are analysed after one was found good, in case another leaves less to do.
+const MOST_RIVALS: usize = 1;
 /// Causes that one fix may remove in turn, as when a lock lacks both its fences.
 const MOST_STEPS: usize = 4;
 
@@ -66,7 +69,7 @@ pub(crate) fn fixes(
     diagnostic: &Diagnostic,
 ) -> Vec<Fix> {
     let Some(subject) = Subject::find(checked, &diagnostic.finding) else { return Vec::new() };
-    let verifier = Verifier::new(checked, open, &diagnostic.finding);
+    let verifier = Verifier::new(&subject, open);
     proposers(&subject).iter().filter_map(|propose| best(&verifier, propose(&subject))).collect()
 }
 
@@ -84,11 +87,12 @@ fn proposers(subject: &Subject<'_>) -> &'static [Proposer] {
 fn best(verifier: &Verifier<'_>, proposals: Vec<Fix>) -> Option<Fix> {
     let mut pending: VecDeque<_> = proposals.into_iter().map(|fix| (fix, 1)).collect();
     let mut best: Option<(usize, Fix)> = None;
-    for _ in 0..MOST_ATTEMPTS {
-        let Some((mut fix, steps)) = pending.pop_front() else { break };
+    let mut attempts = MOST_ATTEMPTS;
+    while let Some((mut fix, steps)) = pending.pop_front().filter(|_| attempts > 0) {
         if !patch::normalize(&mut fix.edits) {
             continue;
         }
+        attempts -= 1;
         let follow_up = |subject: &Subject<'_>| {
             proposers(subject).iter().take(3).flat_map(|propose| propose(subject)).collect()
         };
@@ -97,7 +101,8 @@ fn best(verifier: &Verifier<'_>, proposals: Vec<Fix>) -> Option<Fix> {
             Judgement::Fixed { remaining }
                 if best.as_ref().is_none_or(|(least, _)| remaining < *least) =>
             {
-                best = Some((remaining, fix))
+                attempts = attempts.min(MOST_RIVALS);
+                best = Some((remaining, fix));
             }
             Judgement::NextCause(further) if steps < MOST_STEPS && best.is_none() => {
                 let joined = further.iter().take(2).filter_map(|next| patch::then(&fix, next));

@@ -2,16 +2,14 @@
 
 use super::patch;
 use super::subject::Subject;
+use super::trial::Trial;
 use crate::checked::Checked;
-use crate::engine::{self, Answers, Found, Opened, Preprocessed, Solved};
-use crate::problems;
+use crate::engine::{Opened, Preprocessed};
 use crate::report::{Edit, Fix};
 use crate::source::{Location, SourceFile};
-use ldls_model::{Cause, Code, Finding, Severity};
-use ldls_syntax::ast::{Name, Span};
-use ldls_syntax::{Lexed, Lookup, Parsed, Unit};
+use ldls_model::{Cause, Code, Finding, Header, Severity};
+use ldls_syntax::Lexed;
 use rustc_hash::FxHashMap;
-use std::cell::{OnceCell, RefCell};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -28,55 +26,58 @@ pub(super) enum Judgement {
 pub(super) struct Verifier<'a> {
     before: &'a Checked<'a>,
     open: &'a dyn Fn(&Path) -> Option<Opened>,
-    target: &'a Finding<Location>,
+    region: &'a Header,
+    target: Finding<Location>,
     findings: Vec<Finding<Location>>,
-    problems: usize,
 }
 
 impl<'a> Verifier<'a> {
-    pub fn new(
-        before: &'a Checked<'a>,
-        open: &'a dyn Fn(&Path) -> Option<Opened>,
-        target: &'a Finding<Location>,
-    ) -> Self {
+    pub fn new(subject: &Subject<'a>, open: &'a dyn Fn(&Path) -> Option<Opened>) -> Self {
+        let (before, region) = (subject.checked, &subject.solved.header);
         Self {
             before,
             open,
-            target,
+            region,
+            target: before.locate(subject.finding),
             findings: findings(before),
-            problems: problems::collect(before).len(),
         }
     }
 
     pub fn judge(&self, edits: &[Edit], follow_up: impl Fn(&Subject<'_>) -> Vec<Fix>) -> Judgement {
         let text = self.patched(edits);
-        let trial = Trial {
-            unit: &text.unit,
-            before: self.before,
-            parses: text.unit.chunks().iter().map(|_| OnceCell::new()).collect(),
-            found: RefCell::default(),
-        };
-        let after = Checked::new(&text, self.before.settings, &trial, trial.solve());
-        if after.solved.len() < self.before.solved.len()
-            || problems::collect(&after).len() > self.problems
-        {
+        let trial = Trial::new(&text, self.before);
+        let Some(models) = trial.models(self.region).filter(|_| trial.is_well_formed()) else {
             return Judgement::Rejected;
+        };
+        // Most proposals fail in the finding's own region, so the others are solved only after it.
+        let own = trial.solve(models.iter().filter(|model| model.header.name == self.region.name));
+        match self.compare(&own, edits, &follow_up) {
+            Judgement::Fixed { .. } => self.compare(&trial.solve(models.iter()), edits, &follow_up),
+            other => other,
         }
-        let findings = findings(&after);
+    }
+
+    fn compare(
+        &self,
+        after: &Checked<'_>,
+        edits: &[Edit],
+        follow_up: impl Fn(&Subject<'_>) -> Vec<Fix>,
+    ) -> Judgement {
+        let findings = findings(after);
         if !findings.iter().all(|finding| self.was_known(finding, edits)) {
             return Judgement::Rejected;
         }
-        let mut related = findings.iter().filter(|finding| is_same_kind(finding, self.target));
+        let mut related = findings.iter().filter(|finding| is_same_kind(finding, &self.target));
         let remaining = related.clone().map(|finding| places(finding).count()).sum();
         let is_target = |finding: &&Finding<Location>| {
-            places(self.target)
+            places(&self.target)
                 .take(2)
                 .all(|old| places(finding).any(|new| is_same_place(old, new, edits)))
         };
         match related.find(is_target) {
             None => Judgement::Fixed { remaining },
             Some(left) if is_next_cause(&self.target.cause, &left.cause, edits) => {
-                Subject::find(&after, left).map_or(Judgement::Rejected, |subject| {
+                Subject::find(after, left).map_or(Judgement::Rejected, |subject| {
                     Judgement::NextCause(follow_up(&subject))
                 })
             }
@@ -151,57 +152,4 @@ fn is_next_cause(old: &Cause<Location>, new: &Cause<Location>, edits: &[Edit]) -
 fn is_same_place(old: &Location, new: &Location, edits: &[Edit]) -> bool {
     let moved = patch::forward(edits, old);
     old.path() == new.path() && moved.start < new.end && new.start < moved.end
-}
-
-/// A patched unit. It is in no database, and takes from the original all that the patch left alone.
-struct Trial<'a> {
-    unit: &'a Unit,
-    before: &'a Checked<'a>,
-    parses: Vec<OnceCell<Parsed>>,
-    found: RefCell<FxHashMap<Lookup, Found>>,
-}
-
-impl Trial<'_> {
-    fn solve(&self) -> Vec<Result<Solved, String>> {
-        let overrides = &self.before.settings.overrides;
-        let is_intact = |solved: &&Solved| {
-            self.before.reach(&solved.header).into_iter().all(|id| self.unit.index_of(id).is_some())
-        };
-        let intact: FxHashMap<_, _> = self
-            .before
-            .solved
-            .iter()
-            .filter(is_intact)
-            .map(|solved| (solved.job.key(), solved))
-            .collect();
-        let solve = |job: ldls_lower::Job| match intact.get(&job.key()) {
-            Some(&solved) if *solved.job == job => Ok(solved.clone()),
-            _ => engine::lower(self, overrides, &job).map(|model| Solved {
-                job: Arc::new(job),
-                outcome: Arc::new(engine::solve(&model)),
-                header: model.header,
-            }),
-        };
-        engine::plan(self, overrides)
-            .map_or_else(|failure| vec![Err(failure)], |jobs| jobs.into_iter().map(solve).collect())
-    }
-}
-
-impl Answers for Trial<'_> {
-    fn parsed(&self, index: usize) -> &Parsed {
-        let chunk = &self.unit.chunks()[index];
-        match self.before.chunk(chunk.id()) {
-            Some((_, parsed)) => parsed,
-            None => self.parses[index].get_or_init(|| chunk.parse()),
-        }
-    }
-
-    fn find(&self, lookup: Lookup) -> Found {
-        let mut found = self.found.borrow_mut();
-        found.entry(lookup).or_insert_with_key(|lookup| Found::new(self.unit, lookup, self)).clone()
-    }
-
-    fn text(&self, span: Span) -> Name {
-        self.unit.text(span)
-    }
 }

@@ -1,0 +1,93 @@
+//! A patched unit. It is in no database, and takes from the original all that the patch left alone.
+
+use crate::checked::Checked;
+use crate::engine::{self, Answers, Found, Preprocessed, Solved};
+use ldls_model::{Header, Model, Overrides, RegionKind};
+use ldls_syntax::ast::{Name, Span};
+use ldls_syntax::{Lookup, Parsed};
+use rustc_hash::FxHashMap;
+use std::cell::{OnceCell, RefCell};
+
+pub(super) struct Trial<'a> {
+    text: &'a Preprocessed,
+    before: &'a Checked<'a>,
+    parses: Vec<OnceCell<Parsed>>,
+    found: RefCell<FxHashMap<Lookup, Found>>,
+}
+
+impl<'a> Trial<'a> {
+    pub fn new(text: &'a Preprocessed, before: &'a Checked<'a>) -> Self {
+        let parses = text.unit.chunks().iter().map(|_| OnceCell::new()).collect();
+        Self { text, before, parses, found: RefCell::default() }
+    }
+
+    /// Whether the patch brought no mistake into the text.
+    pub fn is_well_formed(&self) -> bool {
+        let (old, new) = (self.before.unit(), &self.text.unit);
+        let mut changed = (0..new.chunks().len())
+            .filter(|&index| old.index_of(new.chunks()[index].id()).is_none());
+        new.record().problems.len() <= old.record().problems.len()
+            && changed
+                .all(|index| !self.parsed(index).errors.iter().any(|error| error.loses_code()))
+    }
+
+    /// The models of the regions that the patch may have changed, or `None` if it lost any.
+    pub fn models(&self, target: &Header) -> Option<Vec<Model>> {
+        let is_intact = |header| {
+            self.before.reach(header).into_iter().all(|id| self.text.unit.index_of(id).is_some())
+        };
+        let headers = self.before.solved.iter().map(|solved| &solved.header);
+        let (intact, changed): (Vec<_>, Vec<_>) = headers.partition(|header| is_intact(header));
+        let mut overrides: Overrides = self.before.settings.overrides.clone();
+        // Lowering the other kernels again would make fixes cost the square of a file's size.
+        if target.kind == RegionKind::CudaKernel
+            && changed.iter().all(|header| header.name == target.name)
+        {
+            overrides.kernel = overrides.kernel.or(Some(target.name.clone()));
+        }
+        let jobs = engine::plan(self, &overrides).ok()?;
+        let mut models: Vec<_> = jobs
+            .iter()
+            .map(|job| engine::lower(self, &overrides, job).ok())
+            .collect::<Option<_>>()?;
+        models.retain(|model| {
+            !intact
+                .iter()
+                .any(|header| header.span == model.header.span && header.name == model.header.name)
+        });
+        let is_kept = |old: &&Header| models.iter().any(|model| model.header.name == old.name);
+        changed.iter().chain([&target]).all(is_kept).then_some(models)
+    }
+
+    pub fn solve<'m>(&self, models: impl Iterator<Item = &'m Model>) -> Checked<'_> {
+        let solve = |model: &Model| {
+            Ok(Solved {
+                header: model.header.clone(),
+                outcome: self.before.text.trials.solve(model),
+            })
+        };
+        Checked::new(self.text, self.before.settings, self, models.map(solve).collect())
+    }
+}
+
+impl Answers for Trial<'_> {
+    fn parsed(&self, index: usize) -> &Parsed {
+        let chunk = &self.text.unit.chunks()[index];
+        match self.before.chunk(chunk.id()) {
+            Some((_, parsed)) => parsed,
+            None => self.parses[index].get_or_init(|| chunk.parse()),
+        }
+    }
+
+    fn find(&self, lookup: Lookup) -> Found {
+        let mut found = self.found.borrow_mut();
+        found
+            .entry(lookup)
+            .or_insert_with_key(|lookup| Found::new(&self.text.unit, lookup, self))
+            .clone()
+    }
+
+    fn text(&self, span: Span) -> Name {
+        self.text.unit.text(span)
+    }
+}
