@@ -1,4 +1,4 @@
-// Sums each block's 256 elements. The loop lacks a barrier: try `ldls --check --run --fix` on a copy.
+// Sums each block's elements. The loop lacks a barrier.
 constexpr int BLOCK = 256;
 
 __global__ void reduce(const float *in, float *sums) {

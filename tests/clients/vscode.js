@@ -47,8 +47,10 @@ export async function openInVsCode(t, file, { trusted }) {
     stdio: ["ignore", "pipe", "inherit"],
   });
   const ended = once(server, "exit");
-  let browser;
+  let browser, page;
   t.after(async () => {
+    // What a failed test was looking at.
+    await page?.screenshot({ path: path.join(ROOT, "target/screenshots", `${t.name}.png`) }).catch(console.error);
     await browser?.close();
     process.kill(-server.pid, "SIGKILL");
     await ended;
@@ -60,8 +62,8 @@ export async function openInVsCode(t, file, { trusted }) {
     executablePath: process.env.CHROMIUM ?? execFileSync("sh", ["-c", "command -v chromium"], { encoding: "utf8" }).trim(),
     args: ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
   });
-  const page = await browser.newPage({ viewport: { width: 1360, height: 800 } });
-  page.setDefaultTimeout(90_000);
+  page = await browser.newPage({ viewport: { width: 1360, height: 800 } });
+  page.setDefaultTimeout(60_000);
   const payload = JSON.stringify([["openFile", `vscode-remote://${new URL(address).host}${file}`]]);
   await page.goto(`${address}?${new URLSearchParams({ folder: path.dirname(file), payload })}`);
   return page;
@@ -75,6 +77,20 @@ export async function runCommand(page, title) {
 
 export function lens(page, title) {
   return page.locator(".codelens-decoration").getByText(title, { exact: true });
+}
+
+/** VS Code redraws the lenses when the editor gains focus, and loses a click that falls into that. */
+export async function clickLens(page, title, effect) {
+  for (let attempt = 1; ; attempt++) {
+    await lens(page, title).click();
+    try {
+      return await effect.waitFor({ timeout: attempt * 5000 });
+    } catch (error) {
+      if (attempt === 6) {
+        throw error;
+      }
+    }
+  }
 }
 
 export function problem(page, text) {

@@ -5,20 +5,18 @@ import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { test } from "node:test";
 import { projectWith } from "./support.js";
-import { lens, openInVsCode, problem, runCommand } from "./vscode.js";
+import { clickLens, lens, openInVsCode, problem, runCommand } from "./vscode.js";
 
 test("VS Code shows the race, confirms it, draws it, and fixes it", async (t) => {
   const page = await openInVsCode(t, path.join(projectWith("reduce.cu"), "reduce.cu"), { trusted: true });
   await page.locator(".squiggly-error").first().waitFor();
   await page.locator(".statusbar").getByText("ldls: 1 finding").waitFor();
+
+  await clickLens(page, "Run check", lens(page, "ldls: race, confirmed by a run"));
   await page.keyboard.press("Control+Shift+M");
-  await problem(page, /data-race/).waitFor();
+  await problem(page, /data-race/).getByText("confirmed by a run").waitFor();
 
-  await lens(page, "Run check").click();
-  await problem(page, /confirmed/).waitFor();
-
-  await lens(page, "ldls: race, confirmed by a run").waitFor();
-  await lens(page, "Show race").click();
+  await clickLens(page, "Show race", page.locator(".tab", { hasText: "Race in reduce" }));
   const picture = page.frameLocator("iframe.webview").frameLocator("#active-frame");
   await picture.locator("rect.element").waitFor();
   assert.equal(await picture.locator("line.lane").count(), 2);
@@ -35,7 +33,9 @@ test("VS Code shows the race, confirms it, draws it, and fixes it", async (t) =>
   // A click on an access in the picture selects it in the editor.
   await picture.locator("a").first().click();
   await page.locator(".statusbar").getByText(/Ln 11, .*selected/).waitFor();
-  await runCommand(page, "Auto Fix");
+  await page.keyboard.press("Control+Period");
+  await page.locator(".action-widget .monaco-list-row.focused", { hasText: "Insert __syncthreads()" }).waitFor();
+  await page.keyboard.press("Enter");
   await lens(page, "ldls: race-free").waitFor();
   await page.locator(".squiggly-error").waitFor({ state: "detached" });
 });

@@ -114,7 +114,7 @@ function barrierLine({ line, text }: Barrier, orders: boolean, y: number): strin
   const caption = `${text}  line ${line}${orders ? "" : ", does not order these two"}`;
   return (
     `<line class="barrier${orders ? "" : " idle"}" x1="10" x2="${WIDTH - 10}" y1="${y}" y2="${y}"/>` +
-    label(WIDTH / 2, y - 9, "faint halo code", caption, 72)
+    label(WIDTH / 2, y - 13, "faint halo code", caption, 72)
   );
 }
 
