@@ -11,7 +11,6 @@ use std::time::Instant;
 use client::{Client, position, uri};
 use serde_json::json;
 
-const LDLS: &str = env!("CARGO_BIN_EXE_ldls");
 const LINES: usize = 2000;
 const EDITS: usize = 5000;
 const EDITS_PER_ROW: usize = 1000;
@@ -19,6 +18,11 @@ const EDITED_LINE: &str = "    tile[ty][tx] = a[row * n + step + tx] * 1;";
 
 /// A tiled product, a reduction and their launches. `KERNEL` stands for a number.
 const UNIT: &str = include_str!("kernels.cu.in");
+
+/// `LDLS` names another build to measure.
+fn ldls() -> Command {
+    Command::new(std::env::var_os("LDLS").unwrap_or(env!("CARGO_BIN_EXE_ldls").into()))
+}
 
 fn milliseconds(work: impl FnOnce()) -> f64 {
     let start = Instant::now();
@@ -47,11 +51,11 @@ fn main() {
     let path = folder.path().join("kernels.cu");
     std::fs::write(&path, &text).unwrap();
     let cold = milliseconds(|| {
-        assert!(Command::new(LDLS).arg("--check").arg(&path).status().unwrap().success());
+        assert!(ldls().arg("--check").arg(&path).status().unwrap().success());
     });
     println!("cold check of {} lines: {cold:.0} ms", text.lines().count());
 
-    let (mut client, _) = Client::start(Command::new(LDLS), json!({}));
+    let (mut client, _) = Client::start(ldls(), json!({}));
     let uri = uri(&path);
     client.open(&uri, &text);
     assert!(client.diagnostics(&uri).is_empty());

@@ -130,7 +130,8 @@ fn hovers_give_the_witness_and_the_assumptions() {
     let project = Project::new(&[]);
     let copy =
         "__global__ void copy(int *in, int *out) { out[threadIdx.x] = in[threadIdx.x + 1]; }";
-    let (mut client, uri) = open(&project, json!({}), &format!("{RACY}{copy}\n"));
+    let fill = "__global__ void fill(int *in) { in[threadIdx.x+1]=in[0]; }";
+    let (mut client, uri) = open(&project, json!({}), &format!("{RACY}{copy}\n{fill}\n"));
     let mut hover = |line, column| {
         let params = json!({ "textDocument": { "uri": uri }, "position": position(line, column) });
         client.request("textDocument/hover", params)["contents"]["value"].take().to_string()
@@ -142,6 +143,9 @@ fn hovers_give_the_witness_and_the_assumptions() {
     let kernel = hover(7, 17);
     assert!(kernel.contains("race-free") && kernel.contains("alias"), "{kernel}");
     assert_eq!(hover(3, 3), "null");
+    assert!(hover(5, 3).contains("no other thread"));
+    let shared_read = hover(8, 51);
+    assert!(shared_read.contains("line 9, `in[0]`: another thread may read it"), "{shared_read}");
 }
 
 #[test]

@@ -51,7 +51,9 @@ fn a_mistake_in_a_settings_file_has_its_place_and_cause() {
     assert!(project.ldls("--doctor").stdout.contains("ldls.toml:2:1"));
     project.write("ldls.toml", "");
     project.write("build/compile_commands.json", "[\n  {]");
-    project.check("a.c").assert_fails_with("compile_commands.json:2:4: key must be a string");
+    project
+        .check("a.c")
+        .assert_fails_with("compile_commands.json:2:4: this is not JSON: key must be a string");
 }
 
 #[test]

@@ -212,7 +212,7 @@ impl<'a> Checked<'a> {
     }
 
     /// Why no region in this chunk can be proved.
-    fn doubt(&self, id: ChunkId) -> Option<(Span, String)> {
+    pub fn doubt(&self, id: ChunkId) -> Option<(Span, String)> {
         let (chunk, parsed) = self.chunk(id)?;
         let start = Span { end: 1, ..chunk.whole() };
         if let Some(error) = parsed.errors.iter().find(|error| error.loses_code()) {

@@ -2,8 +2,9 @@
 
 use crate::checked::Checked;
 use crate::inputs::{Database, Db, Loader, Settings};
+use crate::neighbours::{self, Sharing};
 use crate::report::{Diagnostic, Fix, Report};
-use crate::source::SourceFile;
+use crate::source::{Location, SourceFile};
 use crate::{fix, pool, queries};
 use salsa::Setter;
 use std::fmt;
@@ -80,6 +81,15 @@ impl Snapshot {
         self.ask(path, move |db, checked| {
             let open = |path: &Path| queries::open(db, path);
             pool::contain(|| fix::fixes(checked, &open, &diagnostic)).unwrap_or_default()
+        })
+    }
+
+    /// Who else may touch the memory of the access around `at`, in the regions of the unit `path`.
+    pub fn sharing(&self, path: &Path, at: Location) -> Result<Option<Sharing>, Cancelled> {
+        let unit = self.db.unit(path, Settings::default);
+        self.ask(path, move |db, checked| {
+            let sharing = || neighbours::sharing(checked, &queries::models(db, unit), &at);
+            pool::contain(sharing).unwrap_or_default()
         })
     }
 

@@ -9,6 +9,7 @@ mod fix;
 mod host;
 mod ignores;
 mod inputs;
+mod neighbours;
 mod pool;
 mod problems;
 mod queries;
@@ -25,6 +26,7 @@ pub use ldls_model::{
 };
 pub use ldls_syntax::Language;
 pub use ldls_syntax::ast::Name;
+pub use neighbours::{Neighbour, Sharing};
 pub use report::{
     Diagnostic, Edit, Fix, Ignore, Problem, ProblemKind, Region, RegionLaunch, Report,
 };

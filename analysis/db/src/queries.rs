@@ -111,6 +111,10 @@ fn solved<'db>(db: &'db dyn Db, job: TrackedJob<'db>) -> Result<Solved, String> 
     Ok(Solved { header, outcome: outcome(db, job).clone()? })
 }
 
+pub(crate) fn models(db: &Database, unit: Unit) -> Vec<&Model> {
+    jobs(db, unit).iter().flatten().filter_map(|&job| model(db, job).as_ref().ok()).collect()
+}
+
 /// Solves every region of `unit`, in parallel. Rayon is used outside the queries only: a thread
 /// that waits there takes up other work, which must not run inside a query.
 pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Checked<'_>) -> T) -> T {

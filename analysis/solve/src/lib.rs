@@ -10,6 +10,7 @@ mod enumerate;
 mod findings;
 mod handover;
 mod logic;
+mod neighbours;
 mod parallel;
 mod phase;
 mod races;
@@ -21,6 +22,7 @@ mod tickets;
 use indexmap::IndexSet;
 use ldls_model::{Atom, Cause, Code, Cond, Finding, Gap, Model, Outcome, Severity, Verdict};
 use ldls_syntax::ast::Span;
+pub use neighbours::neighbours;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 

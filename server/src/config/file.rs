@@ -226,6 +226,7 @@ mod tests {
             ("[args]\nn = [1]", "2:5", "found array"),
             ("[run]\ndevice = 'tpu'", "2:10", "invalid value 'tpu'"),
             ("[run]\nspeed = 1", "2:9", "`speed`"),
+            ("version =\u{a0}1", "1:10", "U+00A0"),
             ("defines = [", "1:12", "unclosed array"),
         ] {
             let message = parse(text).unwrap_err().to_string();

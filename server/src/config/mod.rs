@@ -44,14 +44,21 @@ pub struct ConfigError {
 impl ConfigError {
     pub fn at(file: &SourceFile, offset: usize, cause: impl Into<String>) -> Self {
         let position = Some(file.position(offset, Columns::Chars));
-        Self { path: file.path().into(), position, cause: cause.into() }
+        let mut cause = cause.into().replace("expected u32", "expected a whole number");
+        let found = file.text().get(offset..).and_then(|rest| rest.chars().next());
+        if let Some(space) = found.filter(|found| found.is_whitespace() && !found.is_ascii()) {
+            cause += &format!(" (the blank here is U+{:04X}, not a space)", u32::from(space));
+        }
+        Self { path: file.path().into(), position, cause }
     }
 
     pub fn json(file: &SourceFile, error: &serde_json::Error) -> Self {
         let line = file.line_range(error.line().saturating_sub(1) as u32);
         let offset = (line.start + error.column().saturating_sub(1)).min(line.end);
         let cause = error.to_string();
-        Self::at(file, offset, cause.rsplit_once(" at line ").map_or(&*cause, |(cause, _)| cause))
+        let cause = cause.rsplit_once(" at line ").map_or(&*cause, |(cause, _)| cause);
+        let lead = if error.is_data() { "" } else { "this is not JSON: " };
+        Self::at(file, offset, format!("{lead}{cause}"))
     }
 }
 

@@ -1,9 +1,7 @@
-//! Hovers: a race's witness, and a region's verdict with what it rests on.
+//! Hovers: who may touch an access's memory, a race's witness, and a region's verdict with what it rests on.
 
-use std::path::Path;
-
-use ldls_analysis::{Launch, Location, Name, Witness};
-use tower_lsp::jsonrpc::Result;
+use ldls_analysis::{Cancelled, Columns, Launch, Location, Name, Neighbour, Sharing, Witness};
+use tower_lsp::jsonrpc::{Error, Result};
 use tower_lsp::lsp_types::{
     Hover, HoverContents, MarkupContent, MarkupKind, MessageType, TextDocumentPositionParams,
 };
@@ -12,6 +10,7 @@ use super::convert;
 use super::runs::RunRequest;
 use super::session::{Session, SessionHandle};
 use crate::report::{Diagnostic, Region, Report, counted, verdict_name};
+use crate::rules::access_name;
 
 pub const SHOW_VERDICT: &str = "ldls.showVerdict";
 const MAX_SECTIONS: usize = 4;
@@ -20,12 +19,20 @@ pub async fn hover(
     handle: &SessionHandle,
     at: TextDocumentPositionParams,
 ) -> Result<Option<Hover>> {
-    let hover = handle.ask_when_checked(at.text_document.uri, move |session, path| {
-        let offset =
-            convert::offset(&session.documents[path].file, at.position, session.peer.columns);
-        hover_at(session, path, offset)
+    let started = handle.ask_when_checked(at.text_document.uri, move |session, path| {
+        let (file, columns) = (session.documents[path].file.clone(), session.peer.columns);
+        let offset = convert::offset(&file, at.position, columns);
+        let at = Location { file, start: offset, end: offset };
+        let mut sections = reported_sections(session, &at);
+        let snapshot = session.host.snapshot();
+        session.runtime.spawn_blocking(move || {
+            let sharing = snapshot.sharing(at.path(), at.clone())?;
+            sections.extend(sharing.map(|sharing| (sharing_lines(&sharing), sharing.place)));
+            Ok(render(sections, columns))
+        })
     });
-    Ok(hover.await?.flatten())
+    let Some(work) = started.await? else { return Ok(None) };
+    work.await.map_err(|_| Error::internal_error())?.map_err(|Cancelled| Error::content_modified())
 }
 
 /// What a click on a verdict's lens says.
@@ -42,46 +49,67 @@ pub async fn show_verdict(handle: &SessionHandle, request: RunRequest) -> Result
     shown.await.map(drop)
 }
 
-fn hover_at(session: &Session, path: &Path, offset: usize) -> Option<Hover> {
-    let is_under = |place: &&Location| convert::touches(place, path, &(offset..offset));
+/// Lines of text, the first a heading, and the place that they are about.
+type Section = (Vec<String>, Location);
+
+fn reported_sections(session: &Session, at: &Location) -> Vec<Section> {
+    let is_under = |place: &&Location| convert::touches(place, at.path(), &at.range());
     let mut sections = Vec::new();
-    let mut place = None;
     for document in session.documents.values().filter(|document| document.is_current()) {
         let report = &document.unit.report;
         for diagnostic in &report.diagnostics {
             let mut accesses = diagnostic.finding.accesses.iter().map(|site| &site.place);
-            if let Some(access) = accesses.find(is_under) {
-                place = Some(access);
-                sections.push(markdown(&finding_lines(report, diagnostic)));
-            }
+            let access = accesses.find(is_under);
+            sections.extend(access.map(|place| (finding_lines(report, diagnostic), place.clone())));
         }
-        for region in report.regions.iter().filter(|found| is_under(&&found.analysis.name_location))
-        {
-            place = Some(&region.analysis.name_location);
-            sections.push(markdown(&region_lines(region)));
+        for region in &report.regions {
+            let name = Some(&region.analysis.name_location).filter(is_under);
+            sections.extend(name.map(|place| (region_lines(region), place.clone())));
         }
     }
     sections.dedup();
     sections.truncate(MAX_SECTIONS);
-    let value = sections.join("\n---\n\n");
-    Some(Hover {
-        range: Some(convert::range(place?, session.peer.columns)),
-        contents: HoverContents::Markup(MarkupContent { kind: MarkupKind::Markdown, value }),
-    })
+    sections
+}
+
+fn render(sections: Vec<Section>, columns: Columns) -> Option<Hover> {
+    let range = Some(convert::range(&sections.first()?.1, columns));
+    let texts: Vec<_> = sections.iter().map(|(lines, _)| markdown(lines)).collect();
+    let content = MarkupContent { kind: MarkupKind::Markdown, value: texts.join("\n---\n\n") };
+    Some(Hover { range, contents: HoverContents::Markup(content) })
+}
+
+fn quoted(place: &Location) -> String {
+    format!("line {}, `{}`", place.line_number(), place.text().replace('`', "'"))
+}
+
+fn sharing_lines(sharing: &Sharing) -> Vec<String> {
+    let mut lines = vec!["who may touch this memory in this phase".to_owned()];
+    for Neighbour { place, kind, is_atomic } in &sharing.neighbours {
+        let manner = if *is_atomic { " atomically" } else { "" };
+        lines.push(format!(
+            "{}: another thread may {} it{manner}",
+            quoted(place),
+            access_name(*kind)
+        ));
+    }
+    if !sharing.is_complete {
+        lines.push("perhaps others, as a part of the region was not understood".into());
+    } else if sharing.neighbours.is_empty() {
+        lines.push("no other thread, under the region's assumptions".into());
+    }
+    lines
 }
 
 fn finding_lines(report: &Report, diagnostic: &Diagnostic) -> Vec<String> {
     let finding = &diagnostic.finding;
     let object = finding.witness.as_ref().and_then(|witness| witness.element.as_deref());
-    let object = object.or(finding.object.as_deref());
-    let mut lines = vec![match object {
-        Some(object) => format!("{}: who may touch `{object}` in this phase", diagnostic.code()),
+    let mut lines = vec![match object.or(finding.object.as_deref()) {
+        Some(object) => format!("{} on `{object}`", diagnostic.code()),
         None => diagnostic.code().into(),
     }];
-    for site in &finding.accesses {
-        let (line, text) = (site.place.line_number(), site.place.text().replace('`', "'"));
-        lines.push(format!("line {line}, `{text}`: {}", site.label));
-    }
+    let sites = finding.accesses.iter().take(2);
+    lines.extend(sites.map(|site| format!("{}: {}", quoted(&site.place), site.label)));
     lines.extend(finding.witness.as_ref().map(witness_line));
     lines.extend(diagnostic.run.as_ref().map(|run| run.summary()));
     let assumptions = report.region_of(diagnostic).into_iter().flat_map(|found| &found.assumptions);
