@@ -5,7 +5,7 @@ use crate::pool::contain;
 use crate::source::SourceFile;
 use ldls_lower::Job;
 use ldls_model::{Cause, Code, Finding, Header, Model, Outcome, Overrides, Severity, Verdict};
-use ldls_syntax::ast::{ChunkId, Item, Name, Span};
+use ldls_syntax::ast::{Item, Name, Span};
 use ldls_syntax::{Files, Language, Lexed, Lookup, Options, Parsed, Program, Unit};
 use rustc_hash::FxHashMap;
 use std::path::Path;
@@ -60,21 +60,11 @@ impl Preprocessed {
     }
 }
 
-/// The items that a lookup finds, and the chunks that they are in.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Found {
-    pub items: Arc<[Arc<Item>]>,
-    pub chunks: Vec<ChunkId>,
-}
+/// The items that a lookup finds.
+pub(crate) type Found = Arc<[Arc<Item>]>;
 
-impl Found {
-    pub fn new(unit: &Unit, lookup: &Lookup, answers: &dyn Answers) -> Self {
-        let parsed = |index| answers.parsed(index);
-        let mut indices = unit.candidates(lookup);
-        indices.retain(|&index| !lookup.select([parsed(index)].into_iter()).is_empty());
-        let chunks = indices.iter().map(|&index| unit.chunks()[index].id()).collect();
-        Self { items: lookup.select(indices.into_iter().map(parsed)), chunks }
-    }
+pub(crate) fn find(unit: &Unit, lookup: &Lookup, answers: &dyn Answers) -> Found {
+    lookup.select(unit.candidates(lookup).into_iter().map(|index| answers.parsed(index)))
 }
 
 /// Answers lowering's questions, from the database or from a text that is in none.
@@ -89,23 +79,23 @@ struct Asking<'a>(&'a dyn Answers);
 
 impl Program for Asking<'_> {
     fn declarations(&self, name: &str) -> Arc<[Arc<Item>]> {
-        self.0.find(Lookup::Declarations(name.into())).items
+        self.0.find(Lookup::Declarations(name.into()))
     }
 
     fn mentions(&self, name: &str) -> Arc<[Arc<Item>]> {
-        self.0.find(Lookup::Mentions(name.into())).items
+        self.0.find(Lookup::Mentions(name.into()))
     }
 
     fn kernels(&self) -> Arc<[Arc<Item>]> {
-        self.0.find(Lookup::Kernels).items
+        self.0.find(Lookup::Kernels)
     }
 
     fn launchers(&self) -> Arc<[Arc<Item>]> {
-        self.0.find(Lookup::Launchers).items
+        self.0.find(Lookup::Launchers)
     }
 
     fn openmp_items(&self) -> Arc<[Arc<Item>]> {
-        self.0.find(Lookup::OpenMp).items
+        self.0.find(Lookup::OpenMp)
     }
 
     fn text(&self, span: Span) -> Name {

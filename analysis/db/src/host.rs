@@ -146,15 +146,18 @@ mod tests {
             Self { host: Host { db: Database::new(Box::new(|_: &Path| None), storage) }, executed }
         }
 
+        fn count(&self, query: &str) -> usize {
+            self.executed.lock().unwrap().iter().filter(|name| name.starts_with(query)).count()
+        }
+
         /// The verdicts after an edit, and how many chunks were parsed, regions lowered and solved.
         fn edit(&mut self, path: &str, text: &str, main: &str) -> (Vec<Verdict>, [usize; 3]) {
+            self.executed.lock().unwrap().clear();
             self.host.set_file(Path::new(path), text);
             let report = self.host.snapshot().check(Path::new(main)).unwrap();
-            let executed = std::mem::take(&mut *self.executed.lock().unwrap());
-            let count = |query| executed.iter().filter(|name| name.starts_with(query)).count();
             (
                 report.regions.iter().map(|region| region.verdict).collect(),
-                ["parsed(", "model(", "outcome("].map(count),
+                ["parsed(", "model(", "outcome("].map(|query| self.count(query)),
             )
         }
     }
@@ -186,6 +189,30 @@ mod tests {
             edit("at.h", header("1")),
             (vec![Verdict::Race, Verdict::Race, FREE], [1, 1, 1])
         );
+    }
+
+    #[test]
+    fn an_edit_in_one_of_many_kernels_plans_only_its_shard_again() {
+        let text = |edited: &str| {
+            let kernel = |number| {
+                format!(
+                    "__global__ void k{number}(int *p) {{ p[{}] = threadIdx.x; }}\n",
+                    if number == 5 { edited } else { "threadIdx.x" }
+                )
+            };
+            let launches: String =
+                (1..40).map(|number| format!("k{number}<<<1, 2>>>(p);")).collect();
+            (0..40).map(kernel).collect::<String>() + &format!("void host(int *p) {{ {launches} }}")
+        };
+        let mut counting = Counting::new();
+        counting.edit("k.cu", &text("threadIdx.x"), "k.cu");
+        let (verdicts, counts) = counting.edit("k.cu", &text("0"), "k.cu");
+        assert!(
+            verdicts.len() == 40
+                && (1..40).all(|number| (verdicts[number] == FREE) == (number != 5))
+        );
+        assert_eq!(counts, [1, 1, 1]);
+        assert_eq!(counting.count("jobs("), 1);
     }
 
     #[test]

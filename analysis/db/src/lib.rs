@@ -15,6 +15,7 @@ mod problems;
 mod queries;
 mod reach;
 mod report;
+mod shard;
 mod source;
 
 pub use host::{Cancelled, Host, Snapshot};

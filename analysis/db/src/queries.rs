@@ -8,6 +8,7 @@ use crate::checked::Checked;
 use crate::engine::{self, Answers, Found, Opened, Preprocessed, Solved};
 use crate::inputs::{Database, Db, File, Unit};
 use crate::pool::contain;
+use crate::shard::{self, Shard};
 use ldls_lower::Job;
 use ldls_model::{Model, Outcome};
 use ldls_syntax::ast::{ChunkId, Name, Span};
@@ -68,10 +69,20 @@ fn parsed<'db>(db: &'db dyn Db, chunk: TrackedChunk<'db>) -> Parsed {
 
 #[salsa::tracked]
 fn found(db: &dyn Db, unit: Unit, lookup: Lookup) -> Found {
-    Found::new(&preprocessed(db, unit).unit, &lookup, &Memoised(db, unit))
+    engine::find(&preprocessed(db, unit).unit, &lookup, &Memoised(db, unit, Shard::WHOLE))
 }
 
-struct Memoised<'db>(&'db dyn Db, Unit);
+#[salsa::tracked]
+fn own_kernels(db: &dyn Db, unit: Unit, shard: Shard) -> Found {
+    shard.own_kernels(found(db, unit, Lookup::Kernels))
+}
+
+#[salsa::tracked]
+fn foreign_declarations(db: &dyn Db, unit: Unit, name: Name) -> Found {
+    shard::as_prototypes(found(db, unit, Lookup::Declarations(name)), &preprocessed(db, unit).unit)
+}
+
+struct Memoised<'db>(&'db dyn Db, Unit, Shard);
 
 impl Answers for Memoised<'_> {
     fn parsed(&self, index: usize) -> &Parsed {
@@ -79,7 +90,14 @@ impl Answers for Memoised<'_> {
     }
 
     fn find(&self, lookup: Lookup) -> Found {
-        found(self.0, self.1, lookup).clone()
+        let &Self(db, unit, shard) = self;
+        Arc::clone(match lookup {
+            Lookup::Kernels => own_kernels(db, unit, shard),
+            Lookup::Declarations(name) if !shard.owns(&name) => {
+                foreign_declarations(db, unit, name)
+            }
+            lookup => found(db, unit, lookup),
+        })
     }
 
     fn text(&self, span: Span) -> Name {
@@ -90,15 +108,15 @@ impl Answers for Memoised<'_> {
 }
 
 #[salsa::tracked]
-fn jobs<'db>(db: &'db dyn Db, unit: Unit) -> Result<Vec<TrackedJob<'db>>, String> {
-    let jobs = engine::plan(&Memoised(db, unit), &unit.settings(db).overrides)?;
+fn jobs<'db>(db: &'db dyn Db, unit: Unit, shard: Shard) -> Result<Vec<TrackedJob<'db>>, String> {
+    let jobs = engine::plan(&Memoised(db, unit, shard), &unit.settings(db).overrides)?;
     Ok(jobs.into_iter().map(|job| TrackedJob::new(db, unit, job.key(), job)).collect())
 }
 
 #[salsa::tracked]
 fn model<'db>(db: &'db dyn Db, job: TrackedJob<'db>) -> Result<Model, String> {
     let unit = job.unit(db);
-    engine::lower(&Memoised(db, unit), &unit.settings(db).overrides, job.job(db))
+    engine::lower(&Memoised(db, unit, Shard::WHOLE), &unit.settings(db).overrides, job.job(db))
 }
 
 #[salsa::tracked]
@@ -124,13 +142,20 @@ pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Checked<'_>
     wanted.for_each_with(db.clone(), |db, (&chunk, _)| {
         parsed(db, chunk);
     });
-    let results = match jobs(db, unit) {
+    let shards = Shard::all(&text.unit).into_par_iter().with_max_len(1);
+    let results: Vec<_> =
+        shards.map_with(db.clone(), |db, shard| solve_shard(db, unit, shard)).collect();
+    let answers = Memoised(db, unit, Shard::WHOLE);
+    then(&Checked::new(text, unit.settings(db), &answers, results.into_iter().flatten().collect()))
+}
+
+fn solve_shard(db: &Database, unit: Unit, shard: Shard) -> Vec<Result<Solved, String>> {
+    match jobs(db, unit, shard) {
         Ok(jobs) => jobs
             .par_iter()
             .with_max_len(1)
             .map_with(db.clone(), |db, &job| solved(db, job))
             .collect(),
         Err(failure) => vec![Err(failure.clone())],
-    };
-    then(&Checked::new(text, unit.settings(db), &Memoised(db, unit), results))
+    }
 }

@@ -1,7 +1,6 @@
 //! The chunks that a region may use: its own, and in turn those that declare a name in one of them.
 
 use crate::checked::Checked;
-use crate::engine::Found;
 use ldls_model::Header;
 use ldls_syntax::Lookup;
 use ldls_syntax::ast::{ChunkId, Name};
@@ -46,7 +45,15 @@ impl Reach {
     ) -> BTreeSet<ChunkId> {
         // Not through the database, which would keep a query for every local variable's name.
         let find = |name: &Name| {
-            Found::new(checked.unit(), &Lookup::Declarations(name.clone()), checked.answers).chunks
+            let (unit, lookup) = (checked.unit(), Lookup::Declarations(name.clone()));
+            let declares = |&index: &usize| {
+                !lookup.select([checked.answers.parsed(index)].into_iter()).is_empty()
+            };
+            unit.candidates(&lookup)
+                .into_iter()
+                .filter(declares)
+                .map(|index| unit.chunks()[index].id())
+                .collect()
         };
         let mut chunks = BTreeSet::new();
         for name in names {

@@ -6,6 +6,8 @@ use crate::keywords::is_attribute;
 use crate::parse::{self, Parsed};
 use crate::token::{Kind, Token, Tokens};
 use crate::type_names::{after_angles, after_attributes};
+use rustc_hash::FxBuildHasher;
+use std::hash::BuildHasher;
 use std::ops::Range;
 
 /// One top-level run of tokens. It holds no positions, so it stays equal when it moves.
@@ -57,6 +59,23 @@ pub(crate) fn launch_opener(tokens: &[Token], at: usize) -> Option<usize> {
 }
 
 impl Chunk {
+    /// The same tokens in the same namespace get the same id.
+    pub(crate) fn new(language: Language, namespace: Vec<Name>, mut tokens: Vec<Token>) -> Self {
+        tokens.first_mut().into_iter().for_each(|first| first.spaced = false);
+        let id = ChunkId(FxBuildHasher.hash_one((&namespace, &tokens)));
+        Self { id, language, namespace, traits: Traits::of(&tokens), tokens, unmatched: None }
+    }
+
+    /// The declaration of the function whose body is `body`, as a chunk that is in no unit.
+    pub fn prototype(&self, body: Span) -> Self {
+        let head = self.tokens.iter().take(body.start as usize).cloned();
+        Self::new(
+            self.language,
+            self.namespace.clone(),
+            head.chain([Token::new(Kind::Punct, ";")]).collect(),
+        )
+    }
+
     pub fn id(&self) -> ChunkId {
         self.id
     }

@@ -7,8 +7,7 @@ use crate::preprocess::{Files, Options, Record, preprocess};
 use crate::source_map::{Origin, Place, Written};
 use crate::token::{Kind, Token};
 use crate::{keywords, split, type_names};
-use rustc_hash::{FxHashMap, FxHasher};
-use std::hash::{Hash, Hasher};
+use rustc_hash::FxHashMap;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
@@ -45,33 +44,23 @@ impl Unit {
         type_names::mark(&mut tokens, language);
 
         let (mut chunks, mut positions) = (Vec::new(), FxHashMap::default());
-        let mut repeats = FxHashMap::<u64, u64>::default();
+        let mut repeats = FxHashMap::<ChunkId, u64>::default();
         let runs = split::split(&tokens, &is_unindented, language);
         let (mut rest, mut taken) = (tokens.into_iter(), 0);
         for run in runs {
             let start = run.tokens.start;
-            let mut tokens: Vec<Token> =
-                rest.by_ref().skip(start - taken).take(run.tokens.len()).collect();
+            let tokens = rest.by_ref().skip(start - taken).take(run.tokens.len()).collect();
             taken = run.tokens.end;
-            tokens.first_mut().into_iter().for_each(|first| first.spaced = false);
-            let mut hasher = FxHasher::default();
-            (&run.namespace, &tokens).hash(&mut hasher);
-            let repeat = repeats.entry(hasher.finish()).or_default();
-            let mut id = ChunkId(hasher.finish().wrapping_add(*repeat));
-            *repeat += 1;
-            while positions.contains_key(&id) {
-                id.0 = id.0.wrapping_add(1);
+            let mut chunk = Chunk::new(language, run.namespace, tokens);
+            chunk.unmatched = run.unmatched.map(|at| at - start);
+            // Equal chunks are told apart by their order.
+            let repeat = repeats.entry(chunk.id).and_modify(|repeat| *repeat += 1).or_default();
+            chunk.id.0 = chunk.id.0.wrapping_add(*repeat);
+            while positions.contains_key(&chunk.id) {
+                chunk.id.0 = chunk.id.0.wrapping_add(1);
             }
-            positions.insert(id, (chunks.len(), start));
-            let (traits, unmatched) = (Traits::of(&tokens), run.unmatched.map(|at| at - start));
-            chunks.push(Arc::new(Chunk {
-                id,
-                language,
-                namespace: run.namespace,
-                tokens,
-                unmatched,
-                traits,
-            }));
+            positions.insert(chunk.id, (chunks.len(), start));
+            chunks.push(Arc::new(chunk));
         }
         Self {
             record,

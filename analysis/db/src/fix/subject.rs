@@ -73,7 +73,7 @@ impl<'a> Subject<'a> {
 
     pub fn lookup(&self, lookup: Lookup) -> Vec<Decl> {
         let found = self.checked.answers.find(lookup);
-        found.items.iter().map(|item| item.decl.clone()).collect()
+        found.iter().map(|item| item.decl.clone()).collect()
     }
 }
 

@@ -83,7 +83,7 @@ impl Answers for Trial<'_> {
         let mut found = self.found.borrow_mut();
         found
             .entry(lookup)
-            .or_insert_with_key(|lookup| Found::new(&self.text.unit, lookup, self))
+            .or_insert_with_key(|lookup| engine::find(&self.text.unit, lookup, self))
             .clone()
     }
 

@@ -49,6 +49,12 @@ impl<'a> Verifier<'a> {
         let Some(models) = trial.models(self.region).filter(|_| trial.is_well_formed()) else {
             return Judgement::Rejected;
         };
+        // A `__syncwarp()` that part of a warp skips is not reported, but it may hang.
+        if edits.iter().any(|edit| edit.text.contains("__syncwarp"))
+            && !models.iter().all(ldls_solve::groups_converge)
+        {
+            return Judgement::Rejected;
+        }
         // Most proposals fail in the finding's own region, so the others are solved only after it.
         let own = trial.solve(models.iter().filter(|model| model.header.name == self.region.name));
         match self.compare(&own, edits, &follow_up) {
