@@ -130,7 +130,9 @@ fn solved<'db>(db: &'db dyn Db, job: TrackedJob<'db>) -> Result<Solved, String> 
 }
 
 pub(crate) fn models(db: &Database, unit: Unit) -> Vec<&Model> {
-    jobs(db, unit).iter().flatten().filter_map(|&job| model(db, job).as_ref().ok()).collect()
+    let shards = Shard::all(&preprocessed(db, unit).unit).into_iter();
+    let jobs = shards.flat_map(|shard| jobs(db, unit, shard).iter().flatten());
+    jobs.filter_map(|&job| model(db, job).as_ref().ok()).collect()
 }
 
 /// Solves every region of `unit`, in parallel. Rayon is used outside the queries only: a thread
