@@ -1,13 +1,14 @@
 // Atomic classes, on __ldls_atomic(pointer, operation, value, expected, scope, order). The
 // operations are 0 load, 1 store, 2 exchange, 3 compare and exchange, 4 add, 5 any other update.
 
-namespace std {
+// Found as std::, cuda:: and cuda::std::.
+namespace cuda { namespace std {
 enum memory_order {
   memory_order_relaxed, memory_order_consume, memory_order_acquire,
   memory_order_release, memory_order_acq_rel, memory_order_seq_cst
 };
 enum { __ATOMIC_RELAXED, __ATOMIC_CONSUME, __ATOMIC_ACQUIRE, __ATOMIC_RELEASE, __ATOMIC_ACQ_REL, __ATOMIC_SEQ_CST };
-}
+} }
 
 namespace cuda {
 

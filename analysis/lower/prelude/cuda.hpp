@@ -1,5 +1,7 @@
 // dim3, cooperative groups, warp matrix functions and the Thrust containers that hold kernels' data.
 
+enum { cudaSuccess, CUDA_SUCCESS = 0 };
+
 struct dim3 {
   unsigned x, y, z;
   dim3(unsigned vx = 1, unsigned vy = 1, unsigned vz = 1) : x(vx), y(vy), z(vz) {}

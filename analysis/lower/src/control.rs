@@ -109,6 +109,11 @@ impl Facts {
         self.0.last().cloned().unwrap_or_else(Cond::always)
     }
 
+    /// Until it is cut back, only `facts` are known.
+    pub fn replace(&mut self, facts: &Cond) {
+        self.0.push(facts.clone());
+    }
+
     pub fn add(&mut self, fact: &Cond) {
         if !fact.is_true() {
             self.0.push(self.all().and(fact));

@@ -267,8 +267,12 @@ impl Machine<'_> {
 
     pub fn dereference(&mut self, pointer: Operand, span: Span) -> Place {
         let name = pointer.place().map(|place| place.name.clone()).unwrap_or_default();
+        let is_class = pointer.object().is_some();
         let Value { term, ty } = self.rvalue(pointer);
         match ty.pointee() {
+            None if is_class => {
+                Place::new(self.unknown(&name, Range::ALL), Type::foreign(), span, name)
+            }
             Some(pointee) => Place::new(term, pointee, span, name),
             None => Place::new(self.unresolved_as_pointer(&term), Type::foreign(), span, name),
         }

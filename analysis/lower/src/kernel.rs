@@ -153,10 +153,18 @@ impl Machine<'_> {
         args: Vec<Operand>,
         span: Span,
     ) {
-        let args: Vec<Operand> = args
-            .into_iter()
-            .map(|arg| if arg.object().is_some() { arg } else { self.rvalue(arg).into() })
-            .collect();
+        let by_value = |(index, arg): (usize, Operand)| {
+            let param =
+                callee.function.params.get(index).filter(|_| matches!(arg, Operand::List(_)));
+            match param
+                .and_then(|param| self.within(&callee.context, |m| m.resolve(&param.ty, span)))
+            {
+                Some(ty) => self.cast(arg, &ty.decayed(), span),
+                None if arg.object().is_some() => arg,
+                None => self.rvalue(arg).into(),
+            }
+        };
+        let args: Vec<Operand> = args.into_iter().enumerate().map(by_value).collect();
         self.regions_met += 1;
         let [grid, block] =
             [0, 1].map(|index| config.get(index).map(|size| self.dim3(size.clone(), span)));
@@ -306,7 +314,15 @@ impl Machine<'_> {
             let (size_name, index_name, role, limits) = LEVELS[level];
             let size_name = format!("{size_name}.{}", AXES[axis]);
             let given = given[level].as_ref().map(|sizes| m.with_fixed(sizes[axis].clone()));
-            is_known[level][axis] = given.as_ref().is_some_and(|size| !size.has(Role::Opaque));
+            is_known[level][axis] = given.as_ref().is_some_and(|size| {
+                let is_callers_choice = size.as_atom().is_some_and(|atom| {
+                    atom.role() == Some(Role::Input)
+                        && atom.symbol().is_some_and(|s| {
+                            s.name.ends_with(&format!(".{}", AXES[axis])) || s.name == AXES[axis]
+                        })
+                });
+                !size.has(Role::Opaque) && !is_callers_choice
+            });
             let size = match &given {
                 Some(size) if size.as_int().is_some() => size.clone(),
                 _ if !is_known[level][axis] && !is_modelled[level][axis] => {
@@ -363,7 +379,11 @@ impl Machine<'_> {
         if grid.block_size().as_int().is_none() {
             let most =
                 bound.and_then(|bound| bound.as_int()).filter(|most| *most > 0).unwrap_or(1024);
-            for size in &grid.shape.block {
+            for size in
+                grid.shape.block.iter().chain(
+                    [&grid.block_size()].into_iter().filter(|size| size.parts()[0].0.len() == 1),
+                )
+            {
                 self.facts.add(&Cond::le(size, &Term::int(most)));
             }
         }
@@ -446,7 +466,15 @@ impl Machine<'_> {
                 ));
             }
         } else if place.ty.is_pointer() {
-            let address = self.peek(place);
+            let mut address = self.peek(place);
+            // Where the host's pointer could not be followed, the kernel's is like any parameter.
+            if place.ty.is_data_pointer()
+                && (self.targets(&address).1 || !crate::memory::holds_address(&address))
+                && address.as_int() != Some(0)
+            {
+                address = self.at_startup(|m| m.foreign_pointer(name, place.span));
+                self.poke(place, &address);
+            }
             param.aliases = pointers
                 .iter()
                 .find(|other| other.1 == address && address.as_int().is_none())

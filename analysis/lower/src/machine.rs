@@ -171,9 +171,14 @@ impl<'a> Machine<'a> {
         Term::apply(self.symbol(name, role, input_range(ty)), self.instance(usize::MAX))
     }
 
+    /// The guard without what the host had tested before the region.
+    pub fn own_guard(&self) -> Cond {
+        let context = self.region.as_ref().and_then(|region| region.context.as_ref());
+        context.map_or_else(|| self.path.guard(), |context| self.path.guard().beyond(context))
+    }
+
     pub fn assume(&mut self, fact: &Cond) {
-        let guard = self.path.guard().beyond(&self.facts.all());
-        self.facts.add(&guard.implies(fact));
+        self.facts.add(&self.own_guard().implies(fact));
     }
 
     pub fn fix(&mut self, unknown: &Atom, value: Term) {

@@ -9,8 +9,8 @@ use crate::store::{Slot, Storage};
 use crate::types::{Kind, Type};
 use indexmap::{IndexMap, IndexSet};
 use ldls_model::{
-    Access, AccessKind, Atom, Cond, Doacross, Gap, Header, HeldLock, Mode, Model, Object, ObjectId,
-    Point, Sync, SyncKind, Term,
+    Access, AccessKind, Atom, Atoms, Cond, Doacross, Gap, Header, HeldLock, Mode, Model, Object,
+    ObjectId, Point, Sync, SyncKind, Term,
 };
 use ldls_syntax::ast::{Name, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -19,6 +19,8 @@ use std::sync::Arc;
 
 const MAX_ACCESSES: usize = 30_000;
 const MAX_PASSES: usize = 5;
+const MAX_HOST_FACT_DEPTH: u32 = 14;
+const MAX_HOST_FACT_ATOMS: usize = 10;
 
 /// What a pass over a region finds out that earlier statements needed to know.
 #[derive(Clone, Default, PartialEq)]
@@ -47,6 +49,8 @@ pub struct Thread {
 pub struct Recorder {
     pub symbols: u64,
     pub order: u32,
+    /// The guard of the host code that reached the region.
+    pub context: Option<Cond>,
     pub foresight: Foresight,
     pub thread: Thread,
     pub grid: Option<Grid>,
@@ -209,7 +213,9 @@ impl Machine<'_> {
             subscripts: place.subscripts.clone(),
             locks: thread.locks,
             doacross: thread.doacross,
-            is_uncertain: manner.is_uncertain || thread.has_waited,
+            is_uncertain: manner.is_uncertain
+                || thread.has_waited
+                || self.store[target.slot].is_guessed,
         };
         if let Some(region) = &mut self.region {
             region.accesses.push((target.slot, access));
@@ -226,13 +232,24 @@ impl Machine<'_> {
         let context = self.path.guard();
         let mut foresight =
             Foresight { dimensions: [[true, false, false]; 2], ..Foresight::default() };
+        // What the host tested on its way here is mostly error handling. Only simple facts are kept.
+        let is_simple = |fact: &&Cond| {
+            fact.depth() <= MAX_HOST_FACT_DEPTH
+                && Atoms::of_cond(fact).iter().count() <= MAX_HOST_FACT_ATOMS
+        };
+        let known =
+            Cond::all(self.facts.all().and(&context).conjuncts().iter().filter(is_simple).cloned());
         let mut pass = 0;
         let (recorder, changed) = loop {
             pass += 1;
             let snapshot = self.snapshot();
             let checkpoint = snapshot.checkpoint;
-            self.facts.add(&context);
-            self.region = Some(Recorder { foresight: foresight.clone(), ..Recorder::default() });
+            self.facts.replace(&known);
+            self.region = Some(Recorder {
+                foresight: foresight.clone(),
+                context: Some(context.clone()),
+                ..Recorder::default()
+            });
             body(self, &mut header);
             let changed = self.store.changes(checkpoint);
             let mut recorder = self.region.take().unwrap_or_default();

@@ -3,12 +3,13 @@
 //! Index arithmetic is taken not to overflow. Wrap-around is modelled where programs use it on
 //! purpose: in constants, narrow types, unsigned differences and multiplications by huge factors.
 
-use crate::machine::Machine;
-use crate::memory::{alternatives, holds_address};
+use crate::machine::{Machine, digest};
+use crate::memory::{alternatives, base_address, holds_address};
 use crate::operand::Value;
+use crate::store::{Object, Storage};
 use crate::types::{Kind, Type};
-use ldls_model::{AtomKind, Cond, Range, Role, Term};
-use ldls_syntax::ast::BinaryOp;
+use ldls_model::{AtomKind, Cond, Frame, Range, Role, Term};
+use ldls_syntax::ast::{BinaryOp, Span};
 
 const HASH_FACTOR: i128 = 1 << 24;
 /// Allocations are aligned to this many bytes at least.
@@ -152,7 +153,9 @@ impl Machine<'_> {
             Kind::Int { bytes, .. } if *bytes < 4 || term.as_int().is_some() => {
                 wrapped(term, to.range())
             }
-            Kind::Pointer(_) if from.is_unresolved() => self.unresolved_as_pointer(term),
+            Kind::Pointer(_) if from.is_unresolved() && term.as_int().is_none() => {
+                self.unresolved_as_pointer(term)
+            }
             _ => term.clone(),
         };
         Value::new(term, to.unqualified())
@@ -172,25 +175,25 @@ impl Machine<'_> {
 
     /// A value of unknown type that is used as a pointer, such as a handle from a missing header.
     pub fn unresolved_as_pointer(&mut self, term: &Term) -> Term {
-        let symbol = term
+        let variables = self.frames.iter().flat_map(Frame::variables);
+        let is_uniform =
+            self.region.is_none() || !variables.into_iter().any(|variable| term.mentions(variable));
+        if holds_address(term) || !is_uniform {
+            return term.clone();
+        }
+        let name = term
             .as_atom()
-            .filter(|atom| !atom.varies() && !holds_address(term))
-            .and_then(|atom| atom.symbol());
-        let Some(symbol) = symbol else { return term.clone() };
-        let identity = crate::machine::digest(term);
+            .and_then(|atom| atom.symbol())
+            .map_or("memory".into(), |symbol| symbol.name.clone());
+        let identity = digest(term);
         if self.store.find(identity).is_none() {
-            let holder = self.undeclared(&symbol.name, Default::default()).address;
-            let storage = crate::store::Storage::Pointee;
-            let mut object = crate::store::Object::new(
-                symbol.name.clone(),
-                identity,
-                storage,
-                Default::default(),
-            );
+            let holder = self.undeclared(&name, Span::default()).address;
+            let mut object = Object::new(name.clone(), identity, Storage::Pointee, Span::default());
             object.holder = self.targets(&holder).0.first().map(|target| target.slot);
+            object.is_guessed = self.region.is_some();
             self.add_lasting(object, true);
         }
-        crate::memory::base_address(identity, &symbol.name, Vec::new(), true)
+        base_address(identity, &name, Vec::new(), true)
     }
 
     pub fn binary(&mut self, op: BinaryOp, a: Value, b: Value) -> Value {
@@ -241,7 +244,7 @@ impl Machine<'_> {
             if is_hash && ty.is_integer() { wrapped(&product, ty.range()) } else { product }
         };
         match op {
-            BinaryOp::Add => x + y,
+            BinaryOp::Add => (x + y).recombined(),
             BinaryOp::Sub => x - y,
             BinaryOp::Mul => scaled(&x, &y),
             BinaryOp::Div | BinaryOp::Rem if b.as_int() == Some(0) => {

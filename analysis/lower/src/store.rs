@@ -64,6 +64,8 @@ pub struct Object {
     pub assumption: Option<String>,
     /// The object whose pointer leads here.
     pub holder: Option<Slot>,
+    /// It is reached through a value of unknown type, which may not be a pointer at all.
+    pub is_guessed: bool,
     /// The literal that a static variable is initialised with.
     pub initial: Option<i128>,
     pub contents: Rc<Contents>,
@@ -82,6 +84,7 @@ impl Object {
             guard: Cond::always(),
             assumption: None,
             holder: None,
+            is_guessed: false,
             initial: None,
             contents: Rc::default(),
             journaled_at: 0,

@@ -1,6 +1,6 @@
 //! Division, shifts, bit operations and selection, reduced to quasi-affine terms where possible.
 
-use crate::term::gcd;
+use crate::term::{cofactor, gcd};
 use crate::{Atom, AtomKind, Cond, Range, Term};
 
 impl Term {
@@ -31,11 +31,20 @@ impl Term {
             if common > 1 {
                 return quotient + rest.shrunk(common).floor_div(&Term::int(by / common));
             }
-            if let Some(AtomKind::Div(inner, first)) = rest.as_atom().map(Atom::kind)
-                && first.as_int().is_some_and(|first| first > 0 && first < 1 << 40)
+        }
+        match rest.as_atom().map(Atom::kind) {
+            Some(AtomKind::Div(inner, first))
+                if first.range().hi < 1 << 64
+                    && first.parts().len() + divisor.parts().len() <= 2 =>
             {
-                return quotient + inner.floor_div(&(first * by));
+                return quotient + inner.floor_div(&(first * divisor));
             }
+            Some(AtomKind::Mod(inner, outer)) if divisor.as_int().is_none() => {
+                if let Some(ratio) = outer.exact_quotient(divisor) {
+                    return quotient + inner.floor_div(divisor).floor_mod(&ratio);
+                }
+            }
+            _ => {}
         }
         quotient + Atom::new(AtomKind::Div(rest, divisor.clone())).term()
     }
@@ -54,7 +63,36 @@ impl Term {
                 return rest.shrunk(common).floor_mod(&Term::int(by / common)) * common + low;
             }
         }
-        Atom::new(AtomKind::Mod(rest, divisor.clone())).term()
+        match rest.as_atom().map(Atom::kind) {
+            Some(AtomKind::Mod(inner, outer)) if outer.exact_quotient(divisor).is_some() => {
+                inner.floor_mod(divisor)
+            }
+            _ => Atom::new(AtomKind::Mod(rest, divisor.clone())).term(),
+        }
+    }
+
+    fn exact_quotient(&self, divisor: &Term) -> Option<Term> {
+        let (quotient, rest) = self.split_multiples(divisor);
+        (rest.as_int() == Some(0)).then_some(quotient)
+    }
+
+    /// Puts `a / b * b + a % b` together again, as code does that splits an index into coordinates.
+    pub fn recombined(&self) -> Term {
+        for (monomial, coefficient) in self.parts() {
+            for atom in monomial.iter() {
+                let AtomKind::Mod(a, b) = atom.kind() else { continue };
+                let scale = Term::product(
+                    &cofactor(monomial, std::slice::from_ref(atom)).unwrap_or_default(),
+                ) * *coefficient;
+                let multiple = a.floor_div(b) * b * &scale;
+                if !multiple.parts().is_empty()
+                    && multiple.parts().iter().all(|part| self.parts().contains(part))
+                {
+                    return (self - multiple + (a - atom.term()) * scale).recombined();
+                }
+            }
+        }
+        self.clone()
     }
 
     /// C's `/`, which rounds towards zero.

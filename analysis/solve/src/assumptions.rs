@@ -3,10 +3,13 @@
 //! even though the extents are huge and every other unknown is small.
 
 use crate::Analysis;
-use ldls_model::{Access, Atom, Atoms, Cond, Frame, Role, Term, gcd};
+use crate::parallel::conflict;
+use crate::sides::Side;
+use ldls_model::{Access, Atom, Atoms, Cond, Frame, Monomial, Role, Term, gcd};
 use std::rc::Rc;
 
 const HUGE: i128 = 1 << 16;
+const MAX_PEERS: usize = 6;
 
 #[derive(Clone)]
 pub struct Assumption {
@@ -23,6 +26,22 @@ struct Bound {
     size: Term,
     extent: Term,
     text: String,
+    /// For a column: the number of its row, and what was left out of it as the same for all threads.
+    row: Option<(Term, Term)>,
+}
+
+/// An offset as `Σ stride * row + column`, where each row holds what follows it.
+pub struct Digits {
+    /// `(stride, row)`, the widest first.
+    pub rows: Vec<(Term, Term)>,
+    /// After each row: the column, and what was left out of it.
+    pub columns: Vec<(Term, Term)>,
+}
+
+#[derive(Clone)]
+pub struct About {
+    pub assumptions: Rc<[Assumption]>,
+    pub digits: Rc<Digits>,
 }
 
 impl Analysis<'_> {
@@ -32,6 +51,9 @@ impl Analysis<'_> {
 
     /// Peels `stride * row` off the offset, the widest stride first. What is left is a column.
     fn row_bounds(&self, access: &Access) -> Vec<Bound> {
+        let bounding = Atoms::of_cond(&Cond::any(
+            access.point.guard.conjuncts().iter().filter(|c| c.varies()).cloned(),
+        ));
         // Outer loops and later axes usually have the wider strides.
         let variables: Vec<&Atom> =
             access.point.frames.iter().rev().flat_map(Frame::variables).collect();
@@ -65,11 +87,22 @@ impl Analysis<'_> {
             }
             let rows = rows.shrunk(scale);
             let column = &rest - &stride * &rows;
-            let moving = column
+            let (moving, fixed): (Vec<_>, Vec<_>) = column
                 .parts()
                 .iter()
-                .filter(|(monomial, _)| monomial.iter().any(|atom| self.sides.varies(atom)));
-            rest = Term::from_parts(moving.cloned().collect(), column.constant());
+                .cloned()
+                .partition(|part| part.0.iter().any(|atom| self.sides.varies(atom)));
+            // An unknown that is added is part of the column if the column's own range depends on it.
+            let inner = Atoms::of_term(&Term::from_parts(moving.clone(), 0));
+            let is_tied = |part: &(Monomial, i128)| {
+                part.0.iter().all(|atom| {
+                    inner.contains(atom) || (bounding.contains(atom) && part.0.len() == 1)
+                })
+            };
+            let (tied, base): (Vec<_>, Vec<_>) = fixed.into_iter().partition(is_tied);
+            rest = Term::from_parts([moving, tied].concat(), column.constant());
+            let unit = gcd(rows.content(), rows.constant());
+            let row = Some((rows.shrunk(unit * scale.signum()), Term::from_parts(base, 0)));
             let stride = if scale < 0 { -&stride } else { stride };
             let text = match rest.as_int() {
                 Some(0) => format!("{stride} is positive"),
@@ -81,8 +114,9 @@ impl Analysis<'_> {
             bounds.push(Bound {
                 index: rest.clone(),
                 size: access.size.clone(),
-                extent: &stride * gcd(rows.content(), rows.constant()),
+                extent: &stride * unit,
                 text,
+                row,
             });
         }
     }
@@ -114,7 +148,7 @@ impl Analysis<'_> {
     }
 
     /// The assumptions about an access that are neither facts nor shown false.
-    pub fn assumptions_about(&mut self, access: &Access) -> Rc<[Assumption]> {
+    pub fn about(&mut self, access: &Access) -> About {
         if let Some(known) = self.assumed_about.get(&(access.point.order)) {
             return known.clone();
         }
@@ -124,9 +158,11 @@ impl Analysis<'_> {
             size: Term::int(1),
             extent: extent.clone(),
             text: format!("{name} is indexed within its bounds"),
+            row: None,
         });
         let mut assumptions = Vec::new();
-        for Bound { index, size, extent, text } in
+        let (mut digits, mut is_regular) = (Digits { rows: Vec::new(), columns: Vec::new() }, true);
+        for Bound { index, size, extent, text, row } in
             subscripts.chain(self.row_bounds(access)).collect::<Vec<_>>()
         {
             let is_loaded = Atoms::of_term(&index)
@@ -140,9 +176,11 @@ impl Analysis<'_> {
             for condition in conditions {
                 let broken = access.point.guard.and(&condition.not());
                 let violation = broken.and(&self.sides.relevant(&access.point.facts, &broken));
-                if self.solver.check_briefly(&violation).is_unsat()
-                    || (!is_loaded && self.is_shown_false(access, &violation, &extent))
-                {
+                if self.solver.check_briefly(&violation).is_unsat() {
+                    continue;
+                }
+                if !is_loaded && self.is_shown_false(access, &violation, &extent) {
+                    is_regular &= row.is_none();
                     continue;
                 }
                 let violation = if is_loaded { Cond::never() } else { violation };
@@ -153,9 +191,67 @@ impl Analysis<'_> {
                     extent: extent.clone(),
                 });
             }
+            if let Some((row, base)) = row.filter(|_| is_regular) {
+                digits.rows.push((extent, row));
+                digits.columns.push((index, base));
+            }
         }
-        let assumptions: Rc<[Assumption]> = assumptions.into();
-        self.assumed_about.insert(access.point.order, assumptions.clone());
+        let about = About { assumptions: assumptions.into(), digits: Rc::new(digits) };
+        self.assumed_about.insert(access.point.order, about.clone());
+        about
+    }
+
+    /// The conflict of two accesses with their common strides taken out: equal rows, and columns
+    /// that overlap. It is equivalent under the assumptions, and has fewer products.
+    pub fn delinearised_conflict(&mut self, a: &Access, b: &Access, other: &Side) -> Option<Cond> {
+        let (x, y) = (self.about(a).digits, self.about(b).digits);
+        let levels = x.rows.iter().zip(&x.columns).zip(y.rows.iter().zip(&y.columns));
+        let common = levels
+            .take_while(|((a_row, a_column), (b_row, b_column))| {
+                a_row.0 == b_row.0 && a_column.1 == b_column.1
+            })
+            .count();
+        let column = |access: &Access, digits: &Digits| {
+            Some(Access {
+                offset: digits.columns[common.checked_sub(1)?].0.clone(),
+                ..access.clone()
+            })
+        };
+        let rows = x
+            .rows
+            .iter()
+            .zip(&y.rows)
+            .take(common)
+            .map(|(a, b)| Cond::equal(&a.1, &other.term(&b.1)));
+        Some(Cond::all(rows).and(&conflict(&column(a, &x)?, &column(b, &y)?, other)))
+    }
+
+    /// Those about `access`, and those that the object's other accesses make about the thread
+    /// itself: a column that is inside its row in the loop is inside it before the loop too.
+    pub fn assumptions_for(&mut self, access: &Access) -> Vec<Assumption> {
+        let mut assumptions = self.about(access).assumptions.to_vec();
+        let has_stride = |other: &&Access| other.offset.parts().iter().any(|part| part.0.len() > 1);
+        let peers = self
+            .model
+            .accesses
+            .iter()
+            .filter(|other| other.object == access.object)
+            .filter(has_stride);
+        let is_about_thread =
+            |condition: &Cond| !condition.has(Role::Counter) && !condition.has(Role::Opaque);
+        for peer in peers.take(MAX_PEERS) {
+            let premise = Cond::all(
+                peer.point.guard.conjuncts().iter().filter(|c| !c.has(Role::Counter)).cloned(),
+            );
+            for assumption in
+                self.about(peer).assumptions.iter().filter(|x| is_about_thread(&x.condition))
+            {
+                let condition = premise.beyond(&access.point.guard).implies(&assumption.condition);
+                if assumptions.iter().all(|own| own.condition != condition) {
+                    assumptions.push(Assumption { condition, ..assumption.clone() });
+                }
+            }
+        }
         assumptions
     }
 

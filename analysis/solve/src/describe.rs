@@ -27,11 +27,11 @@ pub fn launch_note(witness: &Witness) -> Option<String> {
     let (block, grid) = (witness.block_dim?, witness.grid_dim?);
     let blocks =
         if grid == [1; 3] { "one block".to_string() } else { format!("{} blocks", extent(grid)) };
-    Some(format!(
-        "launch: {blocks} of {} {}",
-        extent(block),
-        if block == [1; 3] { "thread" } else { "threads" }
-    ))
+    Some(format!("launch: {blocks} of {}", threads(block)))
+}
+
+fn threads(block: [u32; 3]) -> String {
+    format!("{} {}", extent(block), if block == [1; 3] { "thread" } else { "threads" })
 }
 
 /// `, when n = 3 and the block has 64 threads`
@@ -43,7 +43,7 @@ pub fn circumstances(model: &Model, witness: &Witness) -> String {
     let block = witness
         .block_dim
         .filter(|_| is_unknown)
-        .map(|block| format!("a block has {} threads", extent(block)));
+        .map(|block| format!("a block has {}", threads(block)));
     let parts: Vec<String> = witness
         .values
         .iter()

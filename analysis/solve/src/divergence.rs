@@ -5,12 +5,14 @@ use crate::describe::{Viewpoint, site_of};
 use crate::scenario::Certainty;
 use crate::sides::Side;
 use ldls_model::{
-    AccessKind, Atom, Cause, Code, Cond, Finding, Frame, Point, Severity, Sync, SyncKind,
+    AccessKind, Atom, Atoms, Cause, Code, Cond, Finding, Frame, Point, Role, Severity, Sync,
+    SyncKind,
 };
-use ldls_syntax::ast::Span;
+use ldls_syntax::ast::{Name, Span};
 
 impl Analysis<'_> {
-    pub fn find_divergence(&mut self) -> Vec<Finding<Span>> {
+    /// Threads that race on a variable may disagree about it. That is no further finding.
+    pub fn find_divergence(&mut self, raced_on: &[&Name]) -> Vec<Finding<Span>> {
         let mut findings: Vec<(Cond, Finding<Span>)> = Vec::new();
         for Sync { point, kind } in &self.model.syncs {
             let SyncKind::Barrier { depth, exits } = kind else { continue };
@@ -37,7 +39,12 @@ impl Analysis<'_> {
                     false,
                     "nor this one".into(),
                 ));
-            } else if !uneven.is_true() {
+            } else if !uneven.is_true()
+                && !Atoms::of_cond(&uneven)
+                    .iter()
+                    .filter_map(Atom::symbol)
+                    .any(|s| s.role == Role::Opaque && raced_on.contains(&&s.name))
+            {
                 let renamed = self.sides.other(*depth, 1);
                 let other =
                     Side::new(coordinates.iter().map(|&v| (v.clone(), renamed.term(&v.term()))));
@@ -84,12 +91,15 @@ impl Analysis<'_> {
         }
         let goes_elsewhere = skips.and(&other.cond(exits));
         let has_only_exited = self.solver.refutes(&goes_elsewhere.and(&facts));
-        let (is_proved, is_particular, values) =
-            match self.certainty(if has_only_exited { &skips } else { &goes_elsewhere }, &facts) {
-                Certainty::Proved(values) => (true, false, Some(values)),
-                Certainty::Particular(values) => (false, true, Some(values)),
-                Certainty::DataDependent => (false, false, answer.values()),
-            };
+        let (is_proved, is_particular, values) = match self.certainty(
+            if has_only_exited { &skips } else { &goes_elsewhere },
+            &facts,
+            &Default::default(),
+        ) {
+            Certainty::Proved(values) => (true, false, Some(values)),
+            Certainty::Particular(values) => (false, true, Some(values)),
+            Certainty::DataDependent => (false, false, answer.values()),
+        };
         let own = Side::default();
         let viewpoint = values.as_ref().map(|values| Viewpoint {
             model: self.model,

@@ -5,8 +5,7 @@ use crate::parallel::{Overlap, warp_of};
 use crate::races::{Doubt, Race, site};
 use crate::sides::Side;
 use ldls_model::{
-    Access, Atoms, Cause, Code, Cond, Finding, ForkKind, Frame, Model, Role, Severity, SyncKind,
-    Witness,
+    Access, Atoms, Cause, Code, Finding, ForkKind, Frame, Model, Role, Severity, SyncKind, Witness,
 };
 use ldls_syntax::ast::Span;
 use std::cmp::Reverse;
@@ -169,17 +168,10 @@ fn finding(model: &Model, race: &Race, cause: Cause<Span>, further: &[&Access]) 
             depth: race.meeting.depth,
             is_task: race.meeting.fork_kind().is_none(),
         };
-        let about = Cond::all(
-            race.accesses
-                .iter()
-                .flat_map(|x| [x.point.guard.clone(), Cond::zero(&x.offset)])
-                .filter(|c| !c.is_false())
-                .map(|c| c.or(&crate::phase::unproved())),
-        );
         view.witness(
             parties.map(|(access, side)| (&access.point, side)),
             Some(view.element(first, first_side)),
-            &about,
+            &race.event,
         )
     });
     let mut message = message(model, race, &cause, [first, second], witness.as_ref());
@@ -249,10 +241,11 @@ impl Group<'_, '_> {
             && self.lead.code == race.code;
         let known = race.accesses.iter().filter(|access| self.has(access)).count();
         let is_benign = race.code == Code::BenignRace;
-        self.lead.accesses[0].object == race.accesses[0].object
-            && (known == 2
-                || matches!(self.cause, Cause::SharedVariable { .. })
-                || (known == 1 && (is_same_kind || is_benign)))
+        let is_same_object = self.lead.accesses[0].object == race.accesses[0].object;
+        let is_shared_variable = matches!(self.cause, Cause::SharedVariable { .. });
+        (known == 2 && (is_same_object || is_same_kind))
+            || (is_same_object
+                && (is_shared_variable || (known == 1 && (is_same_kind || is_benign))))
     }
 }
 

@@ -15,6 +15,7 @@ mod parallel;
 mod phase;
 mod races;
 mod scenario;
+mod segments;
 mod sides;
 mod tasks;
 mod tickets;
@@ -24,7 +25,6 @@ use ldls_model::{Atom, Cause, Code, Cond, Finding, Gap, Model, Outcome, Severity
 use ldls_syntax::ast::Span;
 pub use neighbours::neighbours;
 use rustc_hash::FxHashMap;
-use std::rc::Rc;
 
 /// More than this many gaps in one region say nothing new.
 const MAX_REPORTED_GAPS: usize = 3;
@@ -34,7 +34,7 @@ struct Analysis<'m> {
     solver: logic::Solver,
     sides: sides::Sides,
     assumptions: IndexSet<String>,
-    assumed_about: FxHashMap<u32, Rc<[assumptions::Assumption]>>,
+    assumed_about: FxHashMap<u32, assumptions::About>,
     /// The ways to break the assumptions that were relied on, and the unknowns that must be large.
     violations: IndexSet<Cond>,
     strides: IndexSet<Atom>,
@@ -87,8 +87,14 @@ fn not_analyzed(gap: &Gap) -> Finding<Span> {
 pub fn solve(model: &Model) -> Outcome<Span> {
     let mut analysis = Analysis::new(model);
     let gaps: Vec<Gap> = model.gaps.iter().cloned().chain(analysis.contradiction()).collect();
-    let mut findings = analysis.find_divergence();
     let races = analysis.find_races();
+    let raced_on = races
+        .iter()
+        .filter(|race| race.severity() > Severity::Info)
+        .map(|race| model.object(race.accesses[0].object));
+    let raced_scalars: Vec<_> =
+        raced_on.filter(|object| object.is_scalar).map(|object| &object.name).collect();
+    let mut findings = analysis.find_divergence(&raced_scalars);
     findings.extend(findings::findings(model, &races));
     let verdict = match findings.iter().map(|finding| finding.severity).max() {
         Some(Severity::Error) => Verdict::Race,

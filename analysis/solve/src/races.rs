@@ -5,7 +5,9 @@ use crate::handover::Order;
 use crate::logic::{Answer, Assignment};
 use crate::parallel::{Meeting, conflict, may_overlap, meetings};
 use crate::scenario::Certainty;
-use ldls_model::{Access, AccessKind, Cause, Code, Cond, RegionKind, Severity, SyncKind};
+use ldls_model::{
+    Access, AccessKind, Atoms, Cause, Code, Cond, CondKind, RegionKind, Severity, SyncKind,
+};
 use ldls_syntax::ast::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
@@ -22,6 +24,8 @@ pub enum Doubt {
 pub struct Race<'m> {
     pub accesses: [&'m Access; 2],
     pub meeting: Meeting,
+    /// The condition under which it happens.
+    pub event: Cond,
     pub code: Code,
     pub doubt: Option<Doubt>,
     pub values: Option<Rc<Assignment>>,
@@ -37,6 +41,10 @@ impl Race<'_> {
             (_, None) => Severity::Error,
         }
     }
+}
+
+fn has_product(condition: &Cond) -> bool {
+    matches!(condition.kind(), CondKind::NonNegative(term) if term.parts().iter().any(|part| part.0.len() > 1))
 }
 
 pub type Site = (Span, AccessKind);
@@ -134,14 +142,36 @@ impl<'m> Analysis<'m> {
         self.sides.relevant(&a.point.facts.and(&meeting.other.cond(&b.point.facts)), query)
     }
 
+    /// The unknowns that are added to an index, and bound no thread or loop.
+    fn shifts(&self, accesses: [&Access; 2]) -> Atoms {
+        let bounds = accesses
+            .iter()
+            .flat_map(|access| access.point.guard.conjuncts())
+            .filter(|c| c.varies());
+        let bounds = Atoms::of_cond(&Cond::any(bounds.cloned()));
+        let mut shifts = Atoms::default();
+        for (monomial, _) in accesses.iter().flat_map(|access| access.offset.parts()) {
+            if let [atom] = &monomial[..]
+                && !self.sides.varies(atom)
+            {
+                let inner = Atoms::of_term(&atom.term());
+                inner
+                    .iter()
+                    .filter(|atom| atom.symbol().is_some() && !bounds.contains(atom))
+                    .for_each(|atom| shifts.add_term(&atom.term()));
+            }
+        }
+        shifts
+    }
+
     fn examine(&mut self, a: &'m Access, b: &'m Access, meeting: Meeting) -> Option<Race<'m>> {
         let other = &meeting.other;
-        let mut event = Cond::all([
-            conflict(a, b, other),
+        let both_run = Cond::all([
             meeting.condition.clone(),
             a.point.guard.clone(),
             other.cond(&b.point.guard),
         ]);
+        let mut event = both_run.and(&conflict(a, b, other));
         if event.is_false() {
             return None;
         }
@@ -154,22 +184,31 @@ impl<'m> Analysis<'m> {
             return Some(Race {
                 accesses: [a, b],
                 meeting,
+                event,
                 code: Code::DataRace,
                 doubt,
                 values: None,
                 shortfall: None,
             });
         }
-        let (first, second) = (self.assumptions_about(a), self.assumptions_about(b));
-        let (tickets, ticket_assumptions) = self.ticket_facts(&event);
+        let (first, second) = (self.assumptions_for(a), self.assumptions_for(b));
+        let (tickets, mut data_assumptions) = self.ticket_facts(&event);
+        let segments = crate::segments::ascending_offsets([a, b], &event, &mut data_assumptions);
         let assumed = first
             .iter()
             .map(|x| x.condition.clone())
             .chain(second.iter().map(|y| other.cond(&y.condition)));
-        let assumed = Cond::all(assumed).and(&tickets);
+        let assumed = Cond::all(assumed).and(&tickets).and(&segments);
         facts = self.facts_for(a, b, &meeting, &event.and(&assumed));
         let race = Cond::all([event.clone(), facts.clone(), assumed.clone()]);
-        let answer = match self.solver.check_briefly(&race) {
+        let by_rows = self.delinearised_conflict(a, b, other).map(|conflict| {
+            // The bounds have done their work, and their products would only slow the search.
+            let linear = assumed.conjuncts().iter().filter(|c| !has_product(c)).cloned();
+            Cond::all([conflict, both_run, facts.clone()].into_iter().chain(linear))
+        });
+        let is_refuted = by_rows.is_some_and(|query| self.solver.refutes(&query));
+        let answer = match if is_refuted { Answer::Unsat } else { self.solver.check_briefly(&race) }
+        {
             Answer::Unknown if self.no_thread_pair_satisfies(&race, a, b, &meeting) => {
                 Answer::Unsat
             }
@@ -179,7 +218,7 @@ impl<'m> Analysis<'m> {
         self.rely_on(&first);
         self.rely_on(&second);
         if answer.is_unsat() {
-            self.assumptions.extend(ticket_assumptions);
+            self.assumptions.extend(data_assumptions);
             return None;
         }
         let is_cuda = self.model.header.kind == RegionKind::CudaKernel;
@@ -214,17 +253,18 @@ impl<'m> Analysis<'m> {
                 event = event.and(&is_harmless.not());
             }
         }
-        let (doubt, values) = match self.certainty(&event, &facts.and(&assumed)) {
-            Certainty::Proved(values) if a.is_uncertain || b.is_uncertain => {
-                (Some(Doubt::Synchronisation), Some(values))
-            }
-            Certainty::Proved(values) => (None, Some(values)),
-            Certainty::Particular(values) => (Some(Doubt::ParticularValues), Some(values)),
-            Certainty::DataDependent if matches!(answer, Answer::Unknown) => {
-                (Some(Doubt::Budget), None)
-            }
-            Certainty::DataDependent => (Some(Doubt::Data), answer.values()),
-        };
-        Some(Race { accesses: [a, b], meeting, code, doubt, values, shortfall })
+        let (doubt, values) =
+            match self.certainty(&event, &facts.and(&assumed), &self.shifts([a, b])) {
+                Certainty::Proved(values) if a.is_uncertain || b.is_uncertain => {
+                    (Some(Doubt::Synchronisation), Some(values))
+                }
+                Certainty::Proved(values) => (None, Some(values)),
+                Certainty::Particular(values) => (Some(Doubt::ParticularValues), Some(values)),
+                Certainty::DataDependent if matches!(answer, Answer::Unknown) => {
+                    (Some(Doubt::Budget), None)
+                }
+                Certainty::DataDependent => (Some(Doubt::Data), answer.values()),
+            };
+        Some(Race { accesses: [a, b], meeting, event, code, doubt, values, shortfall })
     }
 }

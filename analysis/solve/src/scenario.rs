@@ -6,8 +6,9 @@ use ldls_model::{Atom, AtomKind, Atoms, Cond, CondKind, Role, Substitution, Term
 use std::rc::Rc;
 
 const FALLBACKS: [i128; 7] = [1024, 256, 64, 32, 16, 4, 1];
-const LARGE: i128 = 1 << 20;
-const SMALL: i128 = 64;
+/// The powers of two that large and small inputs are spread over.
+const LARGE: [usize; 2] = [16, 30];
+const SMALL: [usize; 2] = [6, 9];
 
 /// How sure a race is.
 pub enum Certainty {
@@ -76,12 +77,13 @@ impl Analysis<'_> {
         pinned
     }
 
-    /// Round values of about `scale` for the inputs, all different, and one of two block shapes.
+    /// Powers of two for the inputs, in one order or the other, and one of two launch shapes.
     fn ordinary_values(
         &mut self,
         unknowns: &[Atom],
         facts: &Cond,
-        scale: i128,
+        shifts: &Atoms,
+        [low, high]: [usize; 2],
         is_second: bool,
     ) -> Cond {
         let inputs: Vec<&Atom> =
@@ -105,31 +107,44 @@ impl Analysis<'_> {
             .iter()
             .map(|&atom| (atom.clone(), [side].into_iter().chain(FALLBACKS).collect()));
         let scalars = inputs.iter().enumerate().map(|(index, &atom)| {
-            let rank = if is_second { inputs.len() - index } else { index + 1 };
+            let rank = if is_second { inputs.len() - 1 - index } else { index };
             let is_flag = atom.range().width() == 1;
-            let first = if is_flag { i128::from(!is_second) } else { scale * rank as i128 };
+            let power = 1 << (low + rank * (high - low) / inputs.len());
+            let first = if is_second && (is_flag || shifts.contains(atom)) {
+                0
+            } else if is_flag {
+                1
+            } else {
+                power
+            };
             (atom.clone(), [first].into_iter().chain(FALLBACKS).collect())
         });
-        self.pin(facts, scalars.chain(shapes).collect::<Vec<_>>())
+        let grids = unknowns
+            .iter()
+            .filter(|atom| is_second && atom.role() == Some(Role::GroupCount))
+            .map(|atom| (atom.clone(), vec![4]));
+        self.pin(facts, shapes.chain(scalars).chain(grids).collect::<Vec<_>>())
     }
 
     /// Whether `event` really happens where `facts` hold. It must do so for two different choices
-    /// of large values, so that it needs no particular size and no order between two unknowns.
-    pub fn certainty(&mut self, event: &Cond, facts: &Cond) -> Certainty {
+    /// of large values, so that it needs no particular size and no order between two unknowns. In
+    /// one of them the `shifts`, unknowns that only displace an index, are 0.
+    pub fn certainty(&mut self, event: &Cond, facts: &Cond, shifts: &Atoms) -> Certainty {
         let query = certainly(event, 6).and(facts);
         let Some(some_values) = self.solver.check(&query).values() else {
             return Certainty::DataDependent;
         };
         let is_unknown = |atom: &&Atom| {
-            matches!(atom.role(), Some(Role::Input | Role::GroupSize)) && !self.sides.varies(atom)
+            matches!(atom.role(), Some(Role::Input | Role::GroupSize | Role::GroupCount))
+                && !self.sides.varies(atom)
         };
         let unknowns: Vec<Atom> =
             Atoms::of_cond(&query).iter().filter(is_unknown).cloned().collect();
         if unknowns.is_empty() {
             return Certainty::Proved(some_values);
         }
-        let mut witness = |scale: i128, is_second: bool| {
-            let values = self.ordinary_values(&unknowns, facts, scale, is_second);
+        let mut witness = |scale: [usize; 2], is_second: bool| {
+            let values = self.ordinary_values(&unknowns, facts, shifts, scale, is_second);
             self.solver.check(&query.and(&values)).values()
         };
         match witness(LARGE, false).and_then(|_| witness(LARGE, true)) {

@@ -3,7 +3,7 @@
 
 use crate::Analysis;
 use crate::sides::Side;
-use ldls_model::{Access, Atom, AtomKind, Atomic, Atoms, Cond, Mode, Model, Role, Term};
+use ldls_model::{Access, Atom, AtomKind, Atomic, Atoms, Cond, Mode, Model, Role, Shape, Term};
 
 /// One execution of an access whose loaded value occurs in a query.
 pub struct Observation<'m> {
@@ -113,6 +113,18 @@ impl Analysis<'_> {
         (Cond::all(facts), assumptions)
     }
 
+    /// Whether a counter that wraps after `limit` does not before its last draw: the limit is huge,
+    /// or it counts the blocks and one thread of each draws once.
+    fn stays_below(&self, draw: &Access, limit: &Term) -> bool {
+        let is_chosen = |thread: &Atom| draw.point.guard.entails(&Cond::zero(&thread.term()));
+        let counts_blocks = |shape: &Shape| {
+            let blocks = shape.grid.iter().fold(Term::int(1), |product, size| product * size);
+            matches!(&draw.point.frames[..], [_, threads] if threads.variables().iter().all(is_chosen))
+                && Cond::le(&blocks, &(limit + 1)).is_true()
+        };
+        limit.range().lo >= 1 << 30 || self.model.shape.as_ref().is_some_and(counts_blocks)
+    }
+
     /// How many outer frames two draws must share for no reset to lie between them.
     fn counter_epoch(&self, a: &Access, b: &Access) -> Option<usize> {
         let (first, last) = (a.point.order.min(b.point.order), a.point.order.max(b.point.order));
@@ -120,7 +132,7 @@ impl Analysis<'_> {
         for write in self.model.accesses.iter().filter(|write| {
             write.object == a.object && write.is_write() && crate::parallel::may_overlap(write, a)
         }) {
-            let wraps_early = matches!(operation(write), Some(Atomic::Increment { limit }) if limit.range().hi < 1 << 30);
+            let wraps_early = matches!(operation(write), Some(Atomic::Increment { limit }) if !self.stays_below(write, limit));
             match step(write) {
                 Some(step) if step.range().hi > 0 && !wraps_early => {}
                 Some(step) if step.as_int() == Some(0) => {}

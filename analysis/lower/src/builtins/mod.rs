@@ -81,8 +81,7 @@ impl Machine<'_> {
     }
 
     fn assume_stated(&mut self, condition: &Cond) {
-        let is_unconditional =
-            self.path.guard().conjuncts().iter().all(|c| self.facts.all().entails(c));
+        let is_unconditional = self.own_guard().is_true();
         for conjunct in condition.conjuncts() {
             self.assume(conjunct);
             let CondKind::Zero(term) = conjunct.kind() else { continue };

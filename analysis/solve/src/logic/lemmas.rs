@@ -3,7 +3,7 @@
 use super::assignment::Assignment;
 use super::search::Goal;
 use indexmap::IndexSet;
-use ldls_model::{Atom, AtomKind, Monomial, Term, cofactor};
+use ldls_model::{Atom, AtomKind, Monomial, Role, Term, cofactor, gcd};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::collections::hash_map::Entry;
 
@@ -46,6 +46,50 @@ pub fn congruence<'a>(
         }
     }
     None
+}
+
+/// Equal quotients and remainders come from equal dividends.
+pub fn reassembly<'a>(
+    atoms: impl Iterator<Item = (&'a Atom, i128)>,
+    values: &Assignment,
+) -> Option<Goal> {
+    let mut seen: FxHashMap<_, (Term, Term, &Term)> = FxHashMap::default();
+    for (atom, value) in atoms {
+        let AtomKind::Mod(a, b) = atom.kind() else { continue };
+        let quotient = b.as_int().is_none().then(|| a.floor_div(b));
+        let Some(quotient) = quotient else { continue };
+        let key = (b, value, values.term(&quotient));
+        let (remainder, other_quotient, other) =
+            seen.entry(key).or_insert((atom.term(), quotient.clone(), a));
+        if values.term(a) != values.term(other) {
+            let differences = [atom.term() - &*remainder, quotient - &*other_quotient];
+            let differs = differences
+                .into_iter()
+                .flat_map(|d| [Goal::NonNegative(&d - 1), Goal::NonNegative(-&d - 1)]);
+            return Some(Goal::Any([Goal::Zero(a - *other)].into_iter().chain(differs).collect()));
+        }
+    }
+    None
+}
+
+/// The larger dividend has the larger quotient.
+pub fn monotony<'a>(
+    atoms: impl Iterator<Item = (&'a Atom, i128)>,
+    values: &Assignment,
+) -> Option<Goal> {
+    let quotients = atoms.filter_map(|(atom, value)| match atom.kind() {
+        AtomKind::Div(a, b) if b.as_int().is_none() => Some((atom, value, a, b)),
+        _ => None,
+    });
+    let quotients: Vec<_> = quotients.collect();
+    let mut pairs = quotients.iter().flat_map(|low| quotients.iter().map(move |high| (low, high)));
+    let (low, high) = pairs.find(|(low, high)| {
+        low.3 == high.3 && low.1 > high.1 && values.term(low.2) <= values.term(high.2)
+    })?;
+    Some(Goal::Any(
+        [Goal::NonNegative(high.0.term() - low.0.term()), Goal::NonNegative(low.2 - high.2 - 1)]
+            .into(),
+    ))
 }
 
 /// The sign of `(w - w0) * (q - q0)` follows from the signs of its factors.
@@ -97,19 +141,49 @@ fn sign_lemma(w: &Term, q: &Term, values: &Assignment) -> Option<Goal> {
     None
 }
 
-/// The ways to read a monomial as a width times something, the likeliest first.
-fn widths(monomial: &[Atom]) -> Vec<Vec<Atom>> {
-    let mut widths: Vec<Vec<Atom>> = monomial.iter().map(|atom| vec![atom.clone()]).collect();
-    widths.sort_by_key(|width| (width[0].has(ldls_model::Role::Thread), width[0].varies()));
-    if monomial.len() > 2 {
-        widths.extend(
-            monomial
-                .iter()
-                .filter(|atom| atom.varies())
-                .filter_map(|atom| cofactor(monomial, std::slice::from_ref(atom))),
-        );
-    }
-    widths
+fn lemma(width: &[Atom], rows: &Term, values: &Assignment) -> Option<Goal> {
+    let common = gcd(rows.content(), rows.constant());
+    rows.as_int()
+        .is_none()
+        .then(|| sign_lemma(&Term::product(width), &rows.shrunk(common), values))?
+}
+
+/// The atom that most of the term's products have, preferring one that is the same for all threads.
+fn main_width(term: &Term) -> Option<&Atom> {
+    let products = || term.parts().iter().map(|part| &part.0).filter(|monomial| monomial.len() > 1);
+    let rank = |atom: &&Atom| {
+        let count = term.parts().iter().filter(|part| part.0.contains(atom)).count();
+        (!atom.has(Role::Thread), !atom.varies(), atom.symbol().is_some(), count)
+    };
+    products().flat_map(|monomial| monomial.iter()).max_by_key(rank)
+}
+
+/// Reads `term` as a mixed-radix number, and goes through its digits from the top.
+fn for_digits(term: &Term, values: &Assignment) -> Option<Goal> {
+    let width = std::slice::from_ref(main_width(term)?);
+    let (rows, rest) = term.factor_out(width);
+    lemma(width, &rows, values)
+        .or_else(|| for_digits(&rows, values))
+        .or_else(|| for_digits(&rest, values))
+}
+
+/// Whether `term` is `b * (a / b) + a % b - a`, which defines a division.
+fn is_division(term: &Term) -> bool {
+    term.parts().iter().any(|(monomial, _)| match monomial[0].kind() {
+        AtomKind::Mod(a, b) if monomial.len() == 1 => {
+            let quotients = [Atom::new(AtomKind::Div(a.clone(), b.clone())).term(), a.floor_div(b)];
+            quotients.iter().any(|quotient| *term == b * quotient + monomial[0].term() - a)
+        }
+        _ => false,
+    })
+}
+
+/// Whether `term` sets one multiple of its main width against another.
+fn compares_products(term: &Term) -> bool {
+    let rows = main_width(term).map(|width| term.factor_out(std::slice::from_ref(width)).0);
+    rows.is_some_and(|rows| {
+        [-1, 1].iter().all(|sign| rows.parts().iter().any(|part| part.1.signum() == *sign))
+    })
 }
 
 pub fn for_products(
@@ -118,62 +192,64 @@ pub fn for_products(
     culprits: &[Vec<Atom>],
     values: &Assignment,
 ) -> Option<Goal> {
-    let products = || culprits.iter().filter(|atoms| atoms.len() > 1);
-    let mut widths: Vec<Vec<Atom>> =
-        products().flat_map(|atoms| widths(atoms)).collect::<IndexSet<_>>().into_iter().collect();
-    widths.sort_by_key(|width| {
-        (
-            width.iter().any(|atom| atom.has(ldls_model::Role::Thread)),
-            width.iter().any(Atom::varies),
-        )
-    });
-    let (uniform, varying): (Vec<_>, Vec<_>) = widths
+    let factors = culprits
         .iter()
-        .partition(|width| !width.iter().any(|atom| atom.has(ldls_model::Role::Thread)));
-    let primitive = |q: Term| q.shrunk(ldls_model::gcd(q.content(), q.constant()).max(1));
-    let lemma = |width: &[Atom], q: Term| {
-        Some(q)
-            .filter(|q| q.as_int().is_none())
-            .and_then(|q| sign_lemma(&Term::product(width), &primitive(q), values))
+        .filter(|atoms| atoms.len() > 1)
+        .flatten()
+        .filter(|atom| !atom.has(Role::Thread));
+    let mut widths: Vec<&Atom> = factors.collect::<IndexSet<_>>().into_iter().collect();
+    widths.sort_by_key(|width| width.varies());
+    let widths = || widths.iter().map(|width| std::slice::from_ref(*width));
+    let digits = |wanted: &dyn Fn(&(Term, bool)) -> bool| {
+        constraints.iter().filter(|c| wanted(c)).find_map(|(term, _)| for_digits(term, values))
     };
-    let within_constraints = |widths: &[&Vec<Atom>], equalities: bool| {
-        let chosen = constraints.iter().rev().filter(|constraint| constraint.1 == equalities);
-        chosen
-            .flat_map(|(term, _)| widths.iter().map(move |width| (term, width)))
-            .find_map(|(term, width)| lemma(width, term.factor_out(width).0))
+    // Two multiples of one width, as in two divisions by it.
+    let differences = |only_equal: bool| {
+        widths().find_map(|width| {
+            let multiples = variables
+                .iter()
+                .filter_map(|monomial| cofactor(monomial, width))
+                .filter(|rest| !rest.is_empty());
+            let multiples: Vec<Term> = multiples.map(|rest| Term::product(&rest)).collect();
+            let pairs = multiples
+                .iter()
+                .enumerate()
+                .flat_map(|(i, a)| multiples[..i].iter().map(move |b| a - b));
+            let mut pairs: Vec<Term> =
+                pairs.filter(|pair| !only_equal || values.term(pair) == Some(0)).collect();
+            // Two threads' copies of one thing have equal ranges, and are the likeliest to matter.
+            pairs.sort_by_key(|pair| pair.range().lo != -pair.range().hi);
+            pairs.iter().find_map(|difference| lemma(width, difference, values))
+        })
     };
     // A constraint times a width, where that brings in no new product.
-    let scaled_constraints = || {
-        uniform.iter().find_map(|width| {
+    let scaled = || {
+        widths().find_map(|width| {
             let is_known = |term: &Term| {
                 (term * Term::product(width)).parts().iter().all(|part| variables.contains(&part.0))
             };
             constraints
                 .iter()
                 .filter(|(term, _)| term.parts().len() > 1 && is_known(term))
-                .find_map(|(term, _)| lemma(width, term.clone()))
+                .find_map(|(term, _)| lemma(width, term, values))
         })
     };
-    // Two multiples of one width, as in two divisions by it.
-    let differences = || {
-        uniform.iter().find_map(|width| {
-            let multiples = variables
+    // A width that is itself a product, as in `z * (nx * ny) + i`.
+    let compound = || {
+        let strides = culprits.iter().map(|atoms| {
+            atoms.iter().filter(|atom| !atom.varies()).cloned().collect::<Vec<Atom>>()
+        });
+        strides.filter(|width| width.len() > 1).find_map(|width| {
+            constraints
                 .iter()
-                .filter_map(|monomial| cofactor(monomial, width))
-                .filter(|rest| !rest.is_empty());
-            let multiples: Vec<Term> = multiples.map(|rest| Term::product(&rest)).collect();
-            let mut pairs = multiples
-                .iter()
-                .enumerate()
-                .flat_map(|(i, a)| multiples[..i].iter().map(move |b| a - b));
-            pairs
-                .find_map(|difference| lemma(width, difference))
-                .or_else(|| multiples.iter().find_map(|q| lemma(width, q.clone())))
+                .find_map(|(term, _)| lemma(&width, &term.factor_out(&width).0, values))
         })
     };
-    within_constraints(&uniform, true)
-        .or_else(scaled_constraints)
-        .or_else(|| within_constraints(&uniform, false))
-        .or_else(differences)
-        .or_else(|| within_constraints(&varying, true))
+    digits(&|(term, is_equality)| *is_equality && !is_division(term))
+        .or_else(|| digits(&|(term, _)| !is_division(term) && compares_products(term)))
+        .or_else(|| differences(true))
+        .or_else(compound)
+        .or_else(scaled)
+        .or_else(|| differences(false))
+        .or_else(|| digits(&|_| true))
 }

@@ -13,7 +13,7 @@ use std::rc::Rc;
 const EAGER_BOUND: i128 = 1 << 30;
 /// Shifts do not overflow 64 bits.
 const MAX_EXPONENT: i128 = 63;
-const MAX_LEMMAS_ON_PATH: usize = 14;
+const MAX_LEMMAS_ON_PATH: usize = 18;
 /// What a call of isl counts as, in operations on rows.
 const ISL_COST: u64 = 20_000;
 
@@ -35,6 +35,17 @@ impl Goal {
             Goal::Zero(term) => values.term(term) == Some(0),
             Goal::All(all) => all.iter().all(|goal| goal.is_met(values)),
             Goal::Any(any) => any.iter().any(|goal| goal.is_met(values)),
+        }
+    }
+
+    fn case_count(&self) -> usize {
+        match self {
+            Goal::Any(any) => any.len(),
+            Goal::Holds(condition) => match condition.kind() {
+                CondKind::Any(any) => any.len(),
+                _ => 2,
+            },
+            _ => 1,
         }
     }
 
@@ -80,11 +91,13 @@ struct Search<'s> {
     assumed_positive_divisor: &'s mut bool,
     variables: IndexSet<Monomial, FxBuildHasher>,
     rows: Vec<Row>,
-    /// The constraints that have a product in them or that multiply into one, for lemmas.
+    /// The asserted terms, with whether each is an equality. Lemmas are drawn from them.
     constraints: Vec<(Term, bool)>,
     clauses: Vec<(Goal, Reasons)>,
     /// The clauses of which a case has been chosen.
     split: Vec<usize>,
+    /// The levels at which the search branched on a lemma about products.
+    lemma_levels: Vec<u32>,
     is_complete: bool,
 }
 
@@ -101,6 +114,7 @@ pub fn search(condition: &Cond, budget: &mut u64, assumed_positive_divisor: &mut
         constraints: Vec::new(),
         clauses: Vec::new(),
         split: Vec::new(),
+        lemma_levels: Vec::new(),
         is_complete: true,
     };
     search.assert(&Goal::Holds(condition.clone()), 0);
@@ -178,16 +192,19 @@ impl Search<'_> {
         match atom.kind() {
             AtomKind::Symbol(..) => {}
             AtomKind::Div(a, b) | AtomKind::Mod(a, b) => {
-                let quotient = Atom::new(AtomKind::Div(a.clone(), b.clone()));
                 let remainder = Atom::new(AtomKind::Mod(a.clone(), b.clone()));
-                let twin = if *atom == quotient { &remainder } else { &quotient };
-                if self.variables.contains(std::slice::from_ref(twin)) {
+                let quotient = if *atom == remainder { a.floor_div(b) } else { own };
+                let twin = if *atom == remainder { quotient.as_atom() } else { Some(&remainder) };
+                let is_twin = |twin: &Atom| matches!(twin.kind(), AtomKind::Div(x, y) | AtomKind::Mod(x, y) if x == a && y == b);
+                if twin.is_some_and(|twin| {
+                    is_twin(twin) && self.variables.contains(std::slice::from_ref(twin))
+                }) {
                     return;
                 }
                 let is_positive = b.range().lo >= 1;
                 *self.assumed_positive_divisor |= !is_positive;
                 let reasons = if is_positive { 0 } else { reasons };
-                self.add_row(&(b * quotient.term() + remainder.term() - a), true, reasons);
+                self.add_row(&(b * quotient + remainder.term() - a), true, reasons);
                 self.add_row(&(b - remainder.term() - 1), false, reasons);
             }
             AtomKind::Pow2(exponent) => {
@@ -276,10 +293,9 @@ impl Search<'_> {
         let open =
             self.clauses.iter().enumerate().rev().filter(|(index, _)| !self.split.contains(index));
         let violated = open.filter(|(_, (goal, _))| !goal.is_met(&relaxed));
-        let narrowest = violated
-            .map(|(index, (goal, reasons))| (index, goal.cases(), *reasons))
-            .min_by_key(|clause| clause.1.len());
-        if let Some((index, cases, reasons)) = narrowest {
+        let narrowest = violated.min_by_key(|(_, (goal, _))| goal.case_count());
+        if let Some((index, (goal, reasons))) = narrowest {
+            let (cases, reasons) = (goal.cases(), *reasons);
             self.split.push(index);
             let conflict = self.branch(&cases, reasons, level, lemmas_used);
             self.split.pop();
@@ -289,7 +305,10 @@ impl Search<'_> {
         if exact.holds(self.condition) {
             return Err(Found::Solution(exact));
         }
-        if let Some(lemma) = lemmas::congruence(self.atoms(&point), &relaxed) {
+        let by_function = lemmas::congruence(self.atoms(&point), &relaxed)
+            .or_else(|| lemmas::reassembly(self.atoms(&point), &relaxed));
+        if let Some(lemma) = by_function.or_else(|| lemmas::monotony(self.atoms(&point), &relaxed))
+        {
             return self.branch(&lemma.cases(), 0, level, lemmas_used);
         }
         let is_wrong = |(monomial, value): &(&Monomial, &i128)| match &monomial[..] {
@@ -310,7 +329,10 @@ impl Search<'_> {
             && let Some(lemma) =
                 lemmas::for_products(&self.constraints, &self.variables, &culprits, &relaxed)
         {
-            return self.branch(&lemma.cases(), 0, level, lemmas_used + 1);
+            self.lemma_levels.push(level);
+            let conflict = self.branch(&lemma.cases(), 0, level, lemmas_used + 1);
+            self.lemma_levels.pop();
+            return conflict;
         }
         let mut values: FxHashMap<Atom, i128> =
             self.atoms(&point).map(|(atom, value)| (atom.clone(), value)).collect();
@@ -340,6 +362,10 @@ impl Search<'_> {
             let sizes =
                 (self.variables.len(), self.rows.len(), self.constraints.len(), self.clauses.len());
             self.assert(case, bit);
+            if self.lemma_levels.last() == Some(&level) {
+                // Lemmas about lemmas lead nowhere.
+                self.constraints.truncate(sizes.2);
+            }
             refuted.iter().for_each(|(goal, reasons)| self.assert(goal, *reasons));
             let found = self.explore(level + 1, lemmas_used)?;
             self.variables.truncate(sizes.0);

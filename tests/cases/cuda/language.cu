@@ -1,0 +1,156 @@
+// The C++ that kernels are written in.
+
+namespace grid {
+enum class Mode { Own, Next };
+constexpr int square(int n) { return n * n; }
+template <class T> struct View {
+  T *data;
+  int stride;
+  __device__ T &operator()(int row, int column) const { return data[row * stride + column]; }
+};
+template <class T> struct Dynamic {
+  __device__ operator T *() {
+    extern __shared__ int raw[];
+    return (T *)raw;
+  }
+};
+}
+
+template <grid::Mode M> __global__ void by_mode(int *data) {
+  if constexpr (M == grid::Mode::Own) data[threadIdx.x] += 1;
+  else data[threadIdx.x] = data[threadIdx.x + 1]; // error[data-race]
+}
+template __global__ void by_mode<grid::Mode::Own>(int *);
+template __global__ void by_mode<grid::Mode::Next>(int *);
+
+template <class T, int N> __global__ void never_instantiated(T *out) {
+  for (int i = 0; i < N; i++) out[threadIdx.x * N + i] += T(1);
+}
+
+__global__ void through_view(grid::View<float> view) {
+  view(blockIdx.x, threadIdx.x) += 1;
+}
+
+// ldls: block=64 grid=2
+__global__ void conversion_operator() {
+  double *s = grid::Dynamic<double>();
+  s[threadIdx.x] = s[threadIdx.x + 1]; // error[data-race]
+}
+
+__device__ void bump(int &x) { x++; } // error[data-race]
+__device__ void bump(float) {}
+
+// ldls: block=64 grid=1
+__global__ void overloads(int *counts, float *values) {
+  bump(values[0]);
+  bump(counts[threadIdx.x]);
+  bump(counts[64]);
+}
+
+// ldls: block=64 grid=1
+__global__ void lambdas(int *out) {
+  int at = threadIdx.x;
+  auto by_value = [=] { out[at] += 1; };
+  auto by_reference = [&] { out[at + 64] += 1; }; // error[data-race]
+  at = 0;
+  by_value();
+  by_reference();
+}
+
+// ldls: block=32 grid=1
+__global__ void carved(int *out) {
+  extern __shared__ char bytes[];
+  int *first = (int *)bytes;
+  float2 *second = (float2 *)(first + 32);
+  short *overlapping = (short *)(second + 31);
+  first[threadIdx.x] = threadIdx.x;
+  second[threadIdx.x] = make_float2(0, 0);
+  overlapping[threadIdx.x] = 1; // error[data-race]
+}
+
+// ldls: block=32 grid=1
+__global__ void vectors(float *data, half *halves) {
+  reinterpret_cast<float4 *>(data)[threadIdx.x].w = 0;
+  data[4 * threadIdx.x + 4] = threadIdx.x;
+  halves[threadIdx.x] = __float2half(data[4 * threadIdx.x + 3]);
+  ((half2 *)halves)[threadIdx.x] = __floats2half2_rn(0, 0); // error[data-race]
+}
+
+union Word {
+  int whole;
+  char parts[4];
+};
+
+// ldls: block=4 grid=1
+__global__ void unions(Word *word, int *out) {
+  word->parts[threadIdx.x] = 1;
+  out[threadIdx.x] = word->whole; // error[data-race]
+}
+
+// ldls: block=32 grid=1
+__global__ void copies(char *a, char *b, const char *in) {
+  memcpy(a + 8 * threadIdx.x, in, 8);
+  memcpy(b + 8 * threadIdx.x, in, 9); // error[data-race]
+}
+
+// ldls: block=4 grid=1
+__global__ void switches(int *out) {
+  switch (threadIdx.x) {
+  case 0: out[0] += 1; break;
+  case 1: out[1] += 1;
+  case 2: out[2] += 1; break; // error[data-race]
+  default: out[3] += 1;
+  }
+}
+
+// ldls: block=64 grid=1
+__global__ void jumps(int *out) {
+  for (int i = 0; i < 64; i++) {
+    if (i < threadIdx.x) continue;
+    if (i > threadIdx.x) break;
+    out[i] += 1;
+  }
+  if (threadIdx.x > 0) goto done;
+  out[64] += 1;
+done:
+  return;
+}
+
+#define EACH(i, n) for (int i = threadIdx.x; i < (n); i += blockDim.x)
+#define AT(i) tile[(i)] // error[data-race]
+
+// ldls: block=64 grid=1
+__global__ void macros(int *out) {
+  __shared__ int tile[128];
+  EACH(i, 128) tile[i] = i;
+  EACH(i, 128) out[i] = AT(127 - i);
+}
+
+__constant__ float weights[16];
+
+__global__ void read_only_memory(cudaTextureObject_t image, float *out) {
+  out[threadIdx.x] = weights[3] * tex2D<float>(image, 1, 2) + __ldg(out + 2048);
+}
+
+// ldls: block=16,16 grid=1
+__global__ void surfaces(cudaSurfaceObject_t good, cudaSurfaceObject_t bad) {
+  surf2Dwrite(1.0f, good, 4 * threadIdx.x, threadIdx.y);
+  surf2Dwrite(1.0f, bad, 2 * threadIdx.x, threadIdx.y); // warning[data-race]
+}
+
+__device__ void elsewhere(int *);
+__device__ int inspect(const int *);
+
+__global__ void unknown_call(int *data) {
+  elsewhere(data); // warning[data-race]
+}
+
+__global__ void unknown_reader(const int *in, int *out) {
+  int own;
+  elsewhere(&own);
+  out[blockIdx.x * blockDim.x + threadIdx.x] = own + inspect(in); // assumes: inspect touches only what it is handed
+}
+
+__global__ void pointer_from_integer(const long *addresses) {
+  *(int *)addresses[threadIdx.x] = 1; // info[not-analyzed]: is not known
+}

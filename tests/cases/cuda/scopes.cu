@@ -1,0 +1,160 @@
+// Atomics, fences, flags and locks.
+#include <cuda/atomic>
+
+__device__ int flag, lock;
+__device__ unsigned arrived;
+
+__global__ void histogram(int *bins, const int *in) {
+  __shared__ int own[64];
+  for (int i = threadIdx.x; i < 64; i += blockDim.x) own[i] = 0;
+  __syncthreads();
+  atomicAdd_block(&own[in[blockIdx.x * blockDim.x + threadIdx.x]], 1);
+  __syncthreads();
+  for (int i = threadIdx.x; i < 64; i += blockDim.x) atomicAdd(bins + i, own[i]);
+}
+
+// ldls: block=32 grid=2
+__global__ void block_scope(int *count) {
+  atomicAdd_block(count, 1); // error[scoped-race]
+}
+
+// ldls: block=32 grid=2
+__global__ void atomic_references(int *wide, int *narrow) {
+  cuda::atomic_ref<int, cuda::thread_scope_device>(*wide).fetch_add(1, cuda::memory_order_relaxed);
+  cuda::atomic_ref<int, cuda::thread_scope_block>(*narrow).fetch_add(1, cuda::memory_order_relaxed); // error[scoped-race]
+}
+
+// ldls: block=32 grid=1
+__global__ void plain_beside_atomic(int *count) {
+  if (threadIdx.x == 0) *count = 0;
+  atomicAdd(count, 1); // error[data-race]
+}
+
+__global__ void append(int *queue, int *size, const int *in) {
+  int item = in[blockIdx.x * blockDim.x + threadIdx.x];
+  if (item) queue[atomicAdd(size, 1)] = item; // assumes: only grows
+}
+
+__global__ void append_too_much(int *queue, int *size) {
+  int at = atomicAdd(size, 1);
+  queue[at] = threadIdx.x;
+  queue[at + 1] = threadIdx.x; // warning[data-race]
+}
+
+// ldls: block=64 grid=4
+__global__ void append_by_block(int *queue, int *size) {
+  __shared__ int start;
+  if (threadIdx.x == 0) start = atomicAdd(size, 64);
+  __syncthreads();
+  queue[start + threadIdx.x] = threadIdx.x;
+}
+
+// ldls: block=1 grid=2
+__global__ void hand_over(int *data, int *out) {
+  if (blockIdx.x == 0) {
+    *data = 1;
+    __threadfence();
+    atomicExch(&flag, 1);
+  } else {
+    while (atomicAdd(&flag, 0) == 0) {}
+    __threadfence();
+    *out = *data;
+  }
+}
+
+// ldls: block=1 grid=2
+__global__ void hand_over_with_block_fence(volatile int *data, int *out) {
+  if (blockIdx.x == 0) {
+    *data = 1;
+    __threadfence_block();
+    atomicExch(&flag, 1);
+  } else {
+    while (atomicAdd(&flag, 0) == 0) {}
+    *out = *data; // warning[scoped-race]
+  }
+}
+
+// ldls: block=1 grid=2
+__global__ void hand_over_without_fence(volatile int *data, int *out) {
+  if (blockIdx.x == 0) {
+    *data = 1;
+    atomicExch(&flag, 1);
+  } else {
+    while (atomicAdd(&flag, 0) == 0) {}
+    *out = *data; // warning[data-race]: no fence comes before
+  }
+}
+
+// ldls: block=32 grid=2
+__global__ void release_and_acquire(int *data, int *out, cuda::atomic<int, cuda::thread_scope_device> *ready) {
+  if (blockIdx.x == 0) data[threadIdx.x] = 1;
+  __syncthreads();
+  if (blockIdx.x == 0 && threadIdx.x == 0) ready->store(1, cuda::memory_order_release);
+  if (blockIdx.x == 1 && threadIdx.x == 0)
+    while (ready->load(cuda::memory_order_acquire) == 0) {}
+  __syncthreads();
+  if (blockIdx.x == 1) out[threadIdx.x] = data[31 - threadIdx.x];
+}
+
+template <bool Acquires> __device__ bool is_last_block() {
+  __shared__ bool is_last;
+  __threadfence();
+  __syncthreads();
+  if (threadIdx.x == 0) {
+    is_last = atomicInc(&arrived, gridDim.x) == gridDim.x - 1;
+    if (Acquires) __threadfence();
+  }
+  __syncthreads();
+  return is_last;
+}
+
+// ldls: block=32 grid=8
+__global__ void last_block(int *partial, int *out) {
+  if (threadIdx.x == 0) partial[blockIdx.x] = 1;
+  if (is_last_block<true>() && threadIdx.x < 8) out[threadIdx.x] = partial[threadIdx.x];
+}
+
+// ldls: block=32 grid=8
+__global__ void last_block_without_acquire(int *partial, int *out) {
+  if (threadIdx.x == 0) partial[blockIdx.x] = 1;
+  if (is_last_block<false>() && threadIdx.x < 8) out[threadIdx.x] = partial[threadIdx.x]; // warning[data-race]: no fence follows
+}
+
+// ldls: block=32 grid=2
+__global__ void locked(int *count) {
+  while (atomicCAS(&lock, 0, 1) != 0) {}
+  __threadfence();
+  *count += 1;
+  __threadfence();
+  atomicExch(&lock, 0);
+}
+
+// ldls: block=32 grid=2
+__global__ void locked_by_retry(int *count) {
+  for (bool done = false; !done;)
+    if (atomicCAS(&lock, 0, 1) == 0) {
+      __threadfence();
+      *count += 1;
+      __threadfence();
+      atomicExch(&lock, 0);
+      done = true;
+    }
+}
+
+// ldls: block=32 grid=2
+__global__ void lock_with_one_narrow_fence(int *count) {
+  while (atomicCAS(&lock, 0, 1) != 0) {}
+  __threadfence();
+  *count += 1; // warning[scoped-race]
+  __threadfence_block();
+  atomicExch(&lock, 0);
+}
+
+// ldls: block=32 grid=1
+__global__ void different_locks(int *count, int *locks) {
+  while (atomicCAS(locks + threadIdx.x, 0, 1) != 0) {}
+  __threadfence();
+  *count += 1; // warning[data-race]
+  __threadfence();
+  atomicExch(locks + threadIdx.x, 0);
+}

@@ -1,0 +1,76 @@
+#include <cooperative_groups.h>
+namespace cg = cooperative_groups;
+
+// ldls: block=64 grid=1
+__global__ void within_warp(int *out) {
+  __shared__ int s[64];
+  s[threadIdx.x] = 1;
+  __syncwarp();
+  out[threadIdx.x] = s[threadIdx.x ^ 1];
+}
+
+// ldls: block=64 grid=1
+__global__ void across_warps(int *out) {
+  __shared__ int s[64];
+  s[threadIdx.x] = 1;
+  __syncwarp();
+  out[threadIdx.x] = s[threadIdx.x ^ 32]; // error[data-race]
+}
+
+// ldls: block=32 grid=1
+__global__ void shuffle_orders_nothing(int *out) {
+  __shared__ int s[32];
+  s[threadIdx.x] = 1;
+  int v = __shfl_xor_sync(0xffffffff, 1, 1) + __ballot_sync(0xffffffff, 1);
+  out[threadIdx.x] = v + s[threadIdx.x ^ 1]; // error[data-race]
+}
+
+__global__ void warp_sums(const float *in, float *out) {
+  __shared__ float partial[32];
+  float v = in[blockIdx.x * blockDim.x + threadIdx.x];
+  for (int d = 16; d > 0; d /= 2) v += __shfl_down_sync(0xffffffff, v, d);
+  if ((threadIdx.x & 31) == 0) partial[threadIdx.x >> 5] = v;
+  __syncthreads();
+  if (threadIdx.x == 0) out[blockIdx.x] = partial[0] + partial[1];
+}
+
+// ldls: block=64 grid=1
+__global__ void tiles(int *out) {
+  __shared__ int s[64];
+  cg::thread_block block = cg::this_thread_block();
+  auto tile = cg::tiled_partition<16>(block);
+  s[block.thread_rank()] = 1;
+  tile.sync();
+  out[threadIdx.x] = s[threadIdx.x ^ 8];
+  cg::sync(block);
+  s[block.thread_rank()] = 2;
+  tile.sync();
+  out[threadIdx.x] = s[threadIdx.x ^ 16]; // error[data-race]
+}
+
+// ldls: block=64 grid=4
+__global__ void grid_barrier(int *a, int *b) {
+  cg::grid_group grid = cg::this_grid();
+  a[grid.thread_rank()] = 1;
+  grid.sync();
+  b[grid.thread_rank()] = a[255 - grid.thread_rank()];
+}
+
+// ldls: block=64 grid=1
+__global__ void inline_barrier(int *out) {
+  __shared__ int s[65];
+  s[threadIdx.x] = 1;
+  asm volatile("bar.sync 0;");
+  out[threadIdx.x] = s[threadIdx.x + 1];
+}
+
+// ldls: block=64 grid=1
+__global__ void inline_load(int *data) {
+  int v;
+  asm volatile("ld.global.s32 %0, [%1+4];" : "=r"(v) : "l"(data + threadIdx.x)); // error[data-race]
+  data[threadIdx.x] = v;
+}
+
+__global__ void inline_unknown(int *data) {
+  asm volatile("bar.arrive 1, 64;"); // info[not-analyzed]: bar.arrive
+}
