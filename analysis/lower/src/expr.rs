@@ -322,8 +322,8 @@ impl Machine<'_> {
             (_, Operand::Place(place)) if place.ty.record().is_none() => {
                 let old = self.load(&place);
                 let op = if symbol == "++" { BinaryOp::Add } else { BinaryOp::Sub };
-                let new =
-                    Value::new(self.binary(op, old.clone(), Value::int(1)).term, old.ty.clone());
+                let new = self.binary(op, old.clone(), Value::int(1));
+                let new = self.stepped(new, &old.ty);
                 self.store_scalar(&place, &new.term);
                 if is_postfix { old.into() } else { new.into() }
             }
@@ -379,12 +379,9 @@ impl Machine<'_> {
             Some(op) => {
                 let (change, old) = (self.rvalue(value), self.load(&place));
                 let result = self.binary(op, old, change);
-                let is_stepped = matches!(op, BinaryOp::Add | BinaryOp::Sub)
-                    && matches!(place.ty.kind, Kind::Int { bytes: 2.., .. });
-                if is_stepped && result.ty.is_integer() && result.term.as_int().is_none() {
-                    result
-                } else {
-                    self.convert(result, &place.ty)
+                match op {
+                    BinaryOp::Add | BinaryOp::Sub => self.stepped(result, &place.ty),
+                    _ => self.convert(result, &place.ty),
                 }
             }
         };

@@ -85,7 +85,7 @@ impl<'a> Machine<'a> {
                 self.latest_declared.get(&self.store[slot].declared).copied()
             }
             Storage::Local => None,
-            _ => Some(slot),
+            _ => (!self.store[slot].is_discarded).then_some(slot),
         };
         let effects = std::mem::take(&mut memo.effects).into_iter();
         memo.effects = effects
@@ -302,7 +302,12 @@ impl<'a> Machine<'a> {
                 m.iterate(parts, &mut effects, (&carried, &heads), &domain, exit)
             });
             self.trials -= 1;
+            let still_held = self.region.as_ref().map(|region| region.thread.locks.clone());
             self.restore(snapshot);
+            // A lock that some iteration releases does not protect the others.
+            if let (Some(region), Some(still_held)) = (&mut self.region, still_held) {
+                region.thread.locks.retain(|lock| still_held.contains(lock));
+            }
             let shifts = self.shifts_by_counter;
             self.shifts_by_counter |= outer_shifts;
             if trial.grew {

@@ -18,6 +18,7 @@ const MAX_ALTERNATIVES: usize = 24;
 /// The largest table of known values that a lookup by an unknown index spells out.
 pub const MAX_TABLE: usize = 256;
 const MAX_VALUE_DEPTH: u32 = 160;
+const MAX_HOST_ATOMS: usize = 6;
 const MAX_FLOAT_DEPTH: u32 = 24;
 
 /// One thing that a pointer may point to.
@@ -181,7 +182,7 @@ impl Machine<'_> {
 
     pub fn load(&mut self, place: &Place) -> Value {
         let ty = place.ty.unqualified();
-        if self.is_atomic_operand(place) {
+        if self.is_atomic_operand(place, AccessKind::Read) {
             return Value::new(self.atomic_statement_load(place), ty);
         }
         let size = self.scalar_size(&ty);
@@ -233,7 +234,11 @@ impl Machine<'_> {
                 Some(value.map_or(read.clone(), |other| Term::select(&target.when, &read, &other)));
         }
         let value = value.unwrap_or_else(|| self.unknown(&place.name, place.ty.range()));
-        self.with_fixed(value)
+        self.with_fixed(if self.region.is_none() && place.ty.is_integer() {
+            summarised(value, &place.name)
+        } else {
+            value
+        })
     }
 
     fn read(&mut self, target: &Target, place: &Place, size: u64) -> Term {
@@ -398,13 +403,13 @@ impl Machine<'_> {
     }
 
     pub fn store_scalar(&mut self, place: &Place, value: &Term) {
-        if self.is_atomic_operand(place) {
+        if self.is_atomic_operand(place, AccessKind::Write) {
             return self.atomic_statement_store(place, value);
         }
         let size = self.scalar_size(&place.ty);
         let mut manner = Manner::plain(AccessKind::Write);
-        manner.stored = Some(value.clone());
         manner.is_uncertain = place.ty.is_unresolved() && place.field.is_some();
+        manner.stored = (!manner.is_uncertain).then(|| value.clone());
         if place.ty.is_volatile {
             manner.mode = Mode::Volatile;
         }
@@ -481,13 +486,40 @@ impl Machine<'_> {
             let between = self.frames.get(holder_depth..object.depth).unwrap_or_default();
             let is_published =
                 between.iter().any(|frame| matches!(frame, ldls_model::Frame::Fork(_)));
-            if object.storage == Storage::Local && is_published && self.is_shared(holder.slot) {
+            let is_own = object.storage == Storage::ThreadLocal
+                || (object.storage == Storage::Local && is_published);
+            if is_own && self.is_shared(holder.slot) {
                 self.gap(
                     place.span,
                     "the address of a thread's own variable is given to other threads",
                 );
             }
         }
+    }
+}
+
+/// A host value with a long history, as one unknown. Only its identity matters to a launch, and
+/// its history would burden every query.
+fn summarised(value: Term, name: &Name) -> Term {
+    if value.depth() < 8
+        || !value.has(Role::Opaque)
+        || value.varies()
+        || holds_address(&value)
+        || Atoms::of_term(&value).iter().count() <= MAX_HOST_ATOMS
+    {
+        return value;
+    }
+    let unknown = |id: u64, range: Range| {
+        Term::apply(
+            Arc::new(Symbol { id, name: name.clone(), role: Role::Opaque, range }),
+            Vec::new(),
+        )
+    };
+    match value.as_atom().map(Atom::kind) {
+        Some(AtomKind::Select(condition, a, b)) if a.as_int().and(b.as_int()).is_some() => {
+            Term::select(&Cond::non_zero(&unknown(digest(condition), Range::new(0, 1))), a, b)
+        }
+        _ => unknown(digest(&value), value.range()),
     }
 }
 

@@ -153,12 +153,23 @@ impl Machine<'_> {
             Kind::Int { bytes, .. } if *bytes < 4 || term.as_int().is_some() => {
                 wrapped(term, to.range())
             }
+            Kind::Int { bytes: 8, .. } => unsigned_value(term, from),
             Kind::Pointer(_) if from.is_unresolved() && term.as_int().is_none() => {
                 self.unresolved_as_pointer(term)
             }
             _ => term.clone(),
         };
         Value::new(term, to.unqualified())
+    }
+
+    /// A variable's value after `+=` or `-=`. Only bytes are expected to wrap around.
+    pub fn stepped(&mut self, sum: Value, ty: &Type) -> Value {
+        let is_wide = matches!(ty.kind, Kind::Int { bytes: 2.., .. }) && sum.ty.is_integer();
+        if is_wide && sum.term.as_int().is_none() {
+            Value::new(sum.term, ty.unqualified())
+        } else {
+            self.convert(sum, ty)
+        }
     }
 
     /// The two integers of a float quotient that the host computes, as grid sizes often are.

@@ -66,6 +66,8 @@ pub struct Object {
     pub holder: Option<Slot>,
     /// It is reached through a value of unknown type, which may not be a pointer at all.
     pub is_guessed: bool,
+    /// It was created by a run that has been undone.
+    pub is_discarded: bool,
     /// The literal that a static variable is initialised with.
     pub initial: Option<i128>,
     pub contents: Rc<Contents>,
@@ -85,6 +87,7 @@ impl Object {
             assumption: None,
             holder: None,
             is_guessed: false,
+            is_discarded: false,
             initial: None,
             contents: Rc::default(),
             journaled_at: 0,
@@ -186,6 +189,9 @@ impl Store {
     }
 
     pub fn roll_back(&mut self, checkpoint: Checkpoint) {
+        for slot in (checkpoint.objects..self.objects.len() as u32).map(Slot) {
+            self[slot].is_discarded = !self.predates(slot, checkpoint);
+        }
         for (slot, contents, journaled_at) in self.journal.drain(checkpoint.entries..).rev() {
             let object = &mut self.objects[slot.0 as usize];
             object.contents = contents;

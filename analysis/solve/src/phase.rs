@@ -262,11 +262,16 @@ impl Phases<'_> {
             Reach::Group(group) => {
                 let (mine, theirs) =
                     (seen_by(own.side, &mut moved), seen_by(other.side, &mut moved));
-                Cond::all([
-                    by_own,
-                    theirs.cond(&separator.point.guard),
-                    Cond::equal(&mine.term(group), &theirs.term(group)),
-                ])
+                // Calls on the two sides of a branch can meet too, which is not followed.
+                let is_opposite =
+                    |other: &Separator| other.point.guard.and(&separator.point.guard).is_false();
+                let elsewhere = if self.separators.iter().any(is_opposite) {
+                    unproved().not()
+                } else {
+                    Cond::never()
+                };
+                let by_other = theirs.cond(&separator.point.guard).or(&elsewhere);
+                Cond::all([by_own, by_other, Cond::equal(&mine.term(group), &theirs.term(group))])
             }
         }
     }

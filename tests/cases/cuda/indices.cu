@@ -155,3 +155,16 @@ __global__ void segments_that_touch(const int *start, float *weights) {
   int v = blockIdx.x * blockDim.x + threadIdx.x;
   for (int e = start[v]; e <= start[v + 1]; e++) weights[e] /= 2; // warning[data-race]
 }
+
+// ldls: block=64 grid=1
+__global__ void byte_counter_wraps(int *out) {
+  for (unsigned char i = 250; i != 2; i++)
+    if (i < 2) out[0] = threadIdx.x; // error[data-race]
+}
+
+// ldls: block=64 grid=1
+__global__ void widened_after_wrapping(int *out) {
+  long left = threadIdx.x - 1;
+  if (left < 0) out[0] = threadIdx.x;
+  if (left > 1000 || left == 0) out[1] = threadIdx.x; // error[data-race]
+}

@@ -154,3 +154,19 @@ __global__ void unknown_reader(const int *in, int *out) {
 __global__ void pointer_from_integer(const long *addresses) {
   *(int *)addresses[threadIdx.x] = 1; // info[not-analyzed]: is not known
 }
+
+struct Flags {
+  unsigned low : 3, high : 3;
+};
+
+// ldls: block=64 grid=1
+__global__ void bit_fields(Flags *flags) {
+  if (threadIdx.x == 0) flags->low = 1;
+  if (threadIdx.x == 1) flags->high = 1; // warning[data-race]
+}
+
+// ldls: block=64 grid=1
+__global__ void after_trap(int *out) {
+  if (threadIdx.x) __trap();
+  out[0] = threadIdx.x;
+}

@@ -74,3 +74,18 @@ __global__ void inline_load(int *data) {
 __global__ void inline_unknown(int *data) {
   asm volatile("bar.arrive 1, 64;"); // info[not-analyzed]: bar.arrive
 }
+
+// ldls: block=64 grid=1
+__global__ void mask_of_one_lane(int *a, int *b) {
+  a[threadIdx.x] = 1;
+  __syncwarp(__activemask() & (1u << (threadIdx.x & 31)));
+  b[threadIdx.x] = a[threadIdx.x ^ 1]; // warning[data-race]
+}
+
+// ldls: block=64 grid=1
+__global__ void calls_in_both_branches(int *a, int *b) {
+  a[threadIdx.x] = 1;
+  if (threadIdx.x & 1) __syncwarp();
+  else __syncwarp();
+  b[threadIdx.x] = a[threadIdx.x ^ 1]; // warning[data-race]
+}

@@ -98,3 +98,20 @@ void relaxed_hand_over(void) {
     copy = data; // warning[data-race]
   }
 }
+
+void only_the_store_is_atomic(int x) {
+#pragma omp parallel
+#pragma omp atomic write
+  x = x + 1; // error[data-race]
+}
+
+void released_in_loop(int x, omp_lock_t *lock) {
+#pragma omp parallel
+  {
+    omp_set_lock(lock);
+    for (int k = 0; k < 8; k++) {
+      x++; // error[data-race]
+      if (k == 0) omp_unset_lock(lock);
+    }
+  }
+}

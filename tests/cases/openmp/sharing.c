@@ -98,3 +98,9 @@ void library(int n, char *text, double *out) {
 #pragma omp parallel
   sprintf(text, "%d", n); // error[data-race]
 }
+
+void copy_escapes(int *p) {
+#pragma omp parallel
+#pragma omp master
+  p = &own_total; // info[not-analyzed]
+}

@@ -113,3 +113,22 @@ void task_loops(int n, int *a) {
     a[0] = 0; // error[data-race]
   }
 }
+
+void order_that_is_not_followed(int x) {
+#pragma omp parallel
+#pragma omp critical
+#pragma omp task if (0)
+  x++; // warning[data-race]
+#pragma omp parallel
+#pragma omp single
+#pragma omp task final(1)
+  {
+#pragma omp task
+    x = 1;
+    x = 2; // warning[data-race]
+  }
+#pragma omp parallel
+#pragma omp single
+#pragma omp taskloop num_tasks(1)
+  for (int i = 0; i < 8; i++) x++; // warning[data-race]
+}

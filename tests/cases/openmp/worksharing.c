@@ -141,3 +141,16 @@ void orphaned_and_racy(int n, double *a) {
 #pragma omp for
   for (int i = 0; i < n; i++) a[i] = a[i + 1]; // error[data-race]
 }
+
+void even_halves(int *a) {
+#pragma omp parallel for schedule(static) num_threads(2)
+  for (int i = 0; i < 8; i++) a[i / 4] = i;
+}
+
+void after_exit(int *x) {
+#pragma omp parallel for
+  for (int i = 0; i < 8; i++) {
+    if (i) exit(1);
+    *x = i;
+  }
+}

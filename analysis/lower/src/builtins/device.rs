@@ -101,8 +101,8 @@ impl Machine<'_> {
             "__cvta_generic_to_shared" | "__cvta_generic_to_global" => {
                 return Some(Value::new(self.arg(call, 0)?.term, Type::size()).into());
             }
-            "__trap"
-            | "__brkpt"
+            "__trap" => return Some(self.stop_program()),
+            "__brkpt"
             | "__nanosleep"
             | "__prof_trigger"
             | "__pipeline_commit"
@@ -122,9 +122,7 @@ impl Machine<'_> {
         let warp = rank.floor_div(&Term::int(WARP_SIZE));
         // Each caller names itself in its mask, and waits for those who pass the same one.
         let group = match mask.filter(|mask| !is_full_mask(mask)) {
-            Some(mask) if mask.has(Role::Thread) && !mask.has(Role::Opaque) => {
-                warp * (1 << 33) + mask
-            }
+            Some(mask) if mask.has(Role::Thread) => warp * (1 << 33) + mask,
             _ => warp,
         };
         self.group_barrier(group, span);

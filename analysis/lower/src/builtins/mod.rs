@@ -100,9 +100,7 @@ impl Machine<'_> {
 
     /// `exit`, `abort`, a trap or a throw: no execution that goes on came this way.
     pub fn stop_program(&mut self) -> Operand {
-        if self.region.is_none() {
-            self.assume(&Cond::never());
-        }
+        self.assume(&Cond::never());
         Operand::void()
     }
 }

@@ -18,6 +18,7 @@ use ldls_syntax::omp::Directive;
 pub struct AtomicStatement {
     /// How its location is spelled.
     text: Name,
+    reads: bool,
     /// Whether it stores, so that its load and store are one operation.
     writes: bool,
     found: Option<Term>,
@@ -266,6 +267,7 @@ impl Machine<'_> {
         }
         let statement = AtomicStatement {
             text: self.text(location.span).replace(' ', "").into(),
+            reads,
             writes,
             found: None,
             stored: None,
@@ -281,8 +283,9 @@ impl Machine<'_> {
         }
     }
 
-    pub fn is_atomic_operand(&self, place: &Place) -> bool {
+    pub fn is_atomic_operand(&self, place: &Place, kind: AccessKind) -> bool {
         let statement = self.region.as_ref().and_then(|region| region.atomic.as_ref());
+        let statement = statement.filter(|statement| statement.reads || kind == AccessKind::Write);
         statement.is_some_and(|statement| statement.text == self.text(place.span).replace(' ', ""))
     }
 

@@ -70,7 +70,10 @@ impl Machine<'_> {
         };
         let Some(region) = &mut self.region else { return };
         region.foresight.has_tasks = true;
+        // Whether it ends before its parent unlocks, or is included in a final task, is not followed.
         let locks = std::mem::take(&mut region.thread.locks);
+        region.thread.has_waited |=
+            !locks.is_empty() || super::clause(directive, "final").is_some();
         let facts = self.facts.mark();
         self.in_frame(Frame::Task(Arc::new(task)), |m| {
             m.record_sync(SyncKind::TaskStart, directive.span);
@@ -124,6 +127,10 @@ impl Machine<'_> {
 
     pub(super) fn task_loop(&mut self, construct: &Construct) {
         let construct = &self.with_implicit_copies(construct);
+        // These clauses keep some iterations in one task.
+        let is_chunked =
+            ["grainsize", "num_tasks", "if"].iter().any(|name| construct.clause(name).is_some());
+        self.region.iter_mut().for_each(|region| region.thread.has_waited |= is_chunked);
         match construct.clause("nogroup") {
             Some(_) => {
                 let deferred = Cond::from_bool(self.has_other_threads());

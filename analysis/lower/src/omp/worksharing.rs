@@ -254,6 +254,12 @@ impl Machine<'_> {
             (Some(size), [k], Some(threads)) if size.as_int().is_some() => {
                 Cond::equal(&self.thread_number(kind), &k.floor_mod(&Term::int(threads)))
             }
+            (None, [k], Some(threads))
+                if threads > 0
+                    && trips[0].as_int().is_some_and(|trips| trips > 0 && trips % threads == 0) =>
+            {
+                Cond::equal(&self.thread_number(kind), &k.floor_div(&trips[0].shrunk(threads)))
+            }
             _ => is_first.implies(&is_primary),
         };
         args.extend(trips.into_iter().chain([chunk.unwrap_or_else(Term::zero)]));

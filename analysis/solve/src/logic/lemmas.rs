@@ -198,7 +198,9 @@ pub fn for_products(
         .flatten()
         .filter(|atom| !atom.has(Role::Thread));
     let mut widths: Vec<&Atom> = factors.collect::<IndexSet<_>>().into_iter().collect();
-    widths.sort_by_key(|width| width.varies());
+    widths.sort_by_key(|width| {
+        (width.varies(), variables.iter().filter(|monomial| monomial.contains(width)).count())
+    });
     let widths = || widths.iter().map(|width| std::slice::from_ref(*width));
     let digits = |wanted: &dyn Fn(&(Term, bool)) -> bool| {
         constraints.iter().filter(|c| wanted(c)).find_map(|(term, _)| for_digits(term, values))
