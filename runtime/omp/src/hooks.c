@@ -13,7 +13,7 @@
 /* As `Flags` in sites.rs. */
 enum { READ = 0, WRITE = 1, ATOMIC = 2, REMOVABLE = 4 };
 /* As `ldls_omp_event` in hooks.rs. */
-enum { FREE, LOCK, UNLOCK, ACQUIRE, SECTION, TEAMS };
+enum { FREE, LOCK, UNLOCK, ACQUIRE, SECTION, REGION, TEAMS };
 
 #define PC __builtin_return_address(0)
 #define FRAME __builtin_frame_address(1)
@@ -132,6 +132,20 @@ AFTER(pthread_mutex_lock, LOCK) AFTER(pthread_mutex_trylock, LOCK) AFTER(pthread
 AFTER(pthread_spin_lock, LOCK) AFTER(pthread_spin_trylock, LOCK) AFTER(pthread_spin_unlock, UNLOCK)
 AFTER(pthread_rwlock_rdlock, ACQUIRE) AFTER(pthread_rwlock_wrlock, ACQUIRE)
 AFTER(pthread_barrier_wait, ACQUIRE) AFTER(pthread_once, ACQUIRE) AFTER(sem_wait, ACQUIRE)
+
+/* gcc gives the call that starts a region no line, but the region's function has one. No form of
+ * the call has more than eight arguments, and passing on too many does no harm. */
+#define START(name) \
+  long __real_GOMP_##name(void *, long, long, long, long, long, long, long); \
+  HOOK long __wrap_GOMP_##name(void *body, long a, long b, long c, long d, long e, long f, long g) { \
+    ldls_omp_event(REGION, body, 0); \
+    return __real_GOMP_##name(body, a, b, c, d, e, f, g); \
+  }
+START(parallel) START(parallel_sections) START(parallel_reductions) START(teams_reg)
+START(parallel_loop_static) START(parallel_loop_dynamic) START(parallel_loop_guided)
+START(parallel_loop_runtime) START(parallel_loop_nonmonotonic_dynamic)
+START(parallel_loop_nonmonotonic_guided) START(parallel_loop_nonmonotonic_runtime)
+START(parallel_loop_maybe_nonmonotonic_runtime)
 
 /* gcc asks for each section, so a section can be a task of its own. */
 unsigned __real_GOMP_sections_start(unsigned), __real_GOMP_sections_next(void);

@@ -65,6 +65,7 @@ extern "C" fn ldls_omp_event(event: u32, address: usize, size: usize) {
     const UNLOCK: u32 = 2;
     const ACQUIRE: u32 = 3;
     const SECTION: u32 = 4;
+    const REGION: u32 = 5;
     match event {
         FREE if sampling::is_watching() => {
             freed::note(address..address + size);
@@ -75,6 +76,7 @@ extern "C" fn ldls_omp_event(event: u32, address: usize, size: usize) {
         UNLOCK => drop(thread::with(|thread| release_lock(thread, address))),
         ACQUIRE => drop(thread::with(acquire)),
         SECTION => drop(thread::with(|thread| thread.task().map(|task| task.next_section()))),
+        REGION => drop(thread::with(|thread| thread.next_region = Some(address))),
         _ => SERIALIZED_TEAMS.store(true, Ordering::Relaxed),
     }
 }

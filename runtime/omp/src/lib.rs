@@ -40,7 +40,7 @@ pub use thread::freeze_this_thread;
 pub const HOOKS_SOURCE: &str = include_str!("hooks.c");
 
 /// The functions that [`HOOKS_SOURCE`] needs the linker to wrap.
-pub const WRAPPED: [&str; 18] = [
+pub const WRAPPED: &[&str] = &[
     "memcpy",
     "memmove",
     "memset",
@@ -59,6 +59,18 @@ pub const WRAPPED: [&str; 18] = [
     "sem_wait",
     "GOMP_sections_start",
     "GOMP_sections_next",
+    "GOMP_parallel",
+    "GOMP_parallel_sections",
+    "GOMP_parallel_reductions",
+    "GOMP_parallel_loop_static",
+    "GOMP_parallel_loop_dynamic",
+    "GOMP_parallel_loop_guided",
+    "GOMP_parallel_loop_runtime",
+    "GOMP_parallel_loop_nonmonotonic_dynamic",
+    "GOMP_parallel_loop_nonmonotonic_guided",
+    "GOMP_parallel_loop_nonmonotonic_runtime",
+    "GOMP_parallel_loop_maybe_nonmonotonic_runtime",
+    "GOMP_teams_reg",
 ];
 
 /// What libomp must be told, so that OMPT shows all of its synchronisation.

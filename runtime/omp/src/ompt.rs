@@ -103,7 +103,9 @@ unsafe extern "C" fn parallel_begin(
 ) {
     let team = thread::with(|thread| {
         let is_nested = thread.task().is_some_and(|task| task.is_recorded);
-        Team::begin(call, threads, is_nested)
+        // A region is known by a return address, which lies just after an instruction of it.
+        let region = thread.next_region.take().map_or(call, |function| function + 1);
+        Team::begin(region, threads, is_nested)
     });
     // SAFETY: the word is the new region's. `parallel_end` takes the reference back.
     unsafe { *word = team.flatten().map_or(std::ptr::null(), Arc::into_raw) };

@@ -13,7 +13,7 @@ use crate::races::Reporter;
 use crate::set::AccessSet;
 use crate::{RegionUse, lock, sampling, sites, tool};
 
-/// By the address of the call that starts them.
+/// By an address in the code of their directive.
 static REGIONS: Mutex<BTreeMap<usize, RegionUse>> = Mutex::new(BTreeMap::new());
 static OPEN_TEAMS: Mutex<Vec<Weak<Team>>> = Mutex::new(Vec::new());
 

@@ -71,6 +71,8 @@ pub(crate) struct Thread {
     /// The sampling window, and the tasks created in it.
     pub created: (u32, u64),
     pub ended: u32,
+    /// The function of the region that gcc's code is about to start.
+    pub next_region: Option<usize>,
     sites: FxHashMap<usize, LocalSite>,
     library_sites: FxHashMap<Key, u32>,
 }
@@ -152,6 +154,7 @@ fn register() -> &'static Header {
         after_acquire: false,
         created: (0, 0),
         ended: 0,
+        next_region: None,
         sites: FxHashMap::default(),
         library_sites: FxHashMap::default(),
     })));

@@ -112,7 +112,7 @@ impl Builder<'_> {
                 command,
                 self.overlay.write("hooks.c", ldls_omp::HOOKS_SOURCE)?,
             ));
-            link.args(ldls_omp::WRAPPED.map(|name| format!("-Wl,--wrap={name}")));
+            link.args(ldls_omp::WRAPPED.iter().map(|name| format!("-Wl,--wrap={name}")));
             link.args(["-Xlinker", "-rpath", "-Xlinker"]).args(libomp.parent());
         }
         if let Some(nvcc) = &self.nvcc {

@@ -11,7 +11,7 @@ use crate::sightings::{credit_ld, trial_of};
 use crate::{Detectors, Error, Kernels, LdSummary, Options, Runs, SavedLaunch, Scenario, names};
 
 /// A grid that costs no more than this is run whole before its silence is believed.
-const CHEAP_STEPS: u64 = 3_000_000;
+const CHEAP_STEPS: u64 = 500_000;
 /// Further inputs get this many times the steps of the first, and no less than the base.
 const STEPS_PER_FIRST_STEP: u64 = 20;
 const BASE_STEPS: u64 = 5_000_000;

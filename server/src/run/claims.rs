@@ -91,7 +91,14 @@ fn statement(place: &Location) -> Lines {
     };
     let Lines { file, lines } = lines_of(place);
     let before = (0..lines.start() - 1).rev().take_while(|&line| continues(line)).count() as u32;
-    Lines { file, lines: lines.start() - before..=*lines.end() }
+    let first = lines.start() - before;
+    let has_directive = first > 1 && is_atomic_directive(line_text(&place.file, first - 2));
+    Lines { file, lines: first - u32::from(has_directive)..=*lines.end() }
+}
+
+/// gcc places an atomic access at its directive.
+fn is_atomic_directive(line: &str) -> bool {
+    line.starts_with('#') && line.split_whitespace().any(|word| word == "atomic")
 }
 
 /// The user's files, for giving a run's places the form of the static check's.
@@ -123,7 +130,8 @@ impl<'a> Files<'a> {
             Some(Arc::new(SourceFile::new(path.clone(), text)))
         });
         let file = file.clone()?;
-        let line = file.line_range(place.line.checked_sub(1)?);
+        let line = place.line.checked_sub(1)?;
+        let line = file.line_range(line + u32::from(is_atomic_directive(line_text(&file, line))));
         let text = &file.text()[line.clone()];
         let code = text.split("//").next().unwrap_or(text).trim_end();
         let (start, end) =

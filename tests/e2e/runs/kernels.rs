@@ -1,0 +1,194 @@
+//! Kernels in isolation: statuses, inputs, blocks and detectors.
+
+use serde_json::json;
+
+use super::npy;
+use crate::support::Project;
+
+pub const CLASSICS: &str = include_str!("classics.cu");
+
+const SCATTER: &str = "
+__global__ void scatter(const int *idx, float *out, int n) {
+  int i = blockIdx.x * blockDim.x + threadIdx.x;
+  if (i < n) out[idx[i]] = 2.0f * i;
+}";
+
+#[test]
+fn ld_confirms_the_classic_races_and_their_fixes_run_clean() {
+    let output = Project::new(&[("a.cu", CLASSICS)]).check("--run --detector ld a.cu");
+    assert_eq!(output.status, 1, "{output:#?}");
+    for racy in ["reduction", "tiles", "blocks"] {
+        assert_eq!(output.region(racy)["verdict"], "race");
+        assert_eq!(output.statuses(racy), ["error confirmed"], "{output:#?}");
+        let finding = &output.findings(racy)[0];
+        assert!(
+            finding["witness"].is_object() && finding["run"]["detectors"] == json!(["ld"]),
+            "{finding:#}"
+        );
+
+        let fixed = output.region(&format!("{racy}_fixed"));
+        assert_eq!(fixed["verdict"], "race-free");
+        assert!(
+            fixed["run"]["ld"]["rounds"].as_u64() > Some(0) && fixed["run"]["completed"] == true
+        );
+        assert!(output.findings(&format!("{racy}_fixed")).is_empty());
+    }
+}
+
+#[test]
+fn a_scatter_is_judged_by_its_indices() {
+    let project = Project::new(&[("a.cu", SCATTER)]);
+    assert_eq!(project.check("a.cu").statuses("scatter"), ["warning not run"]);
+    for (flags, expected, status) in [
+        ("--arg idx=permutation", "hint dismissed", 0),
+        ("--arg idx=zeros", "error confirmed", 1),
+        ("--arg idx=zeros --detector ld", "error confirmed", 1),
+        ("", "warning input-dependent", 1),
+    ] {
+        let output = project.check(&format!("--run {flags} a.cu"));
+        assert_eq!(
+            (output.statuses("scatter"), output.status),
+            (vec![expected.into()], status),
+            "{output:#?}"
+        );
+    }
+    let detail = project.check("--run a.cu").findings("scatter")[0]["run"]["detail"].to_string();
+    assert!(detail.contains("idx=zeros") && detail.contains("idx=permutation"), "{detail}");
+}
+
+#[test]
+fn a_file_of_indices_is_run_on_the_whole_grid_before_a_dismissal() {
+    let project = Project::new(&[("a.cu", SCATTER)]);
+    project.write("distinct.npy", npy((0..4096).rev()));
+    project.write("repeated.npy", npy((0..4096).map(|at| if at == 3000 { 1000 } else { at })));
+    project.write("short.npy", npy(0..10));
+    let run = |file| {
+        project.check(&format!(
+            "--run --block-dim 64 --grid-dim 64 --arg n=4096 --arg idx={file}.npy a.cu"
+        ))
+    };
+    assert_eq!(run("distinct").statuses("scatter"), ["hint dismissed"]);
+    assert_eq!(run("repeated").statuses("scatter"), ["error confirmed"]);
+    assert!(run("short").each("diagnostics", "code").contains(&"out-of-bounds".into()));
+    run("missing").assert_fails_with("cannot read missing.npy");
+}
+
+#[test]
+fn the_default_run_does_not_grow_with_the_grid() {
+    let project = Project::new(&[("a.cu", SCATTER)]);
+    let run = |blocks: u64, flags| {
+        let launch = format!("--block-dim 256 --grid-dim {blocks} --arg n={}", 256 * blocks);
+        let output = project.check(&format!("--run {launch} --arg idx=iota {flags} a.cu"));
+        assert_eq!(output.statuses("scatter"), ["hint dismissed"], "{output:#?}");
+        let run = &output.region("scatter")["run"];
+        (run["blocks"].as_u64().unwrap(), run["instructions"].as_u64().unwrap())
+    };
+    assert_eq!(run(20_000, ""), run(200_000, ""));
+    assert!(run(20_000, "").0 <= 5);
+    assert_eq!(run(100, "--all-blocks").0, 100);
+}
+
+#[test]
+fn what_ld_cannot_see_the_default_detector_does() {
+    let source = "
+// ldls: block=64 grid=1
+__global__ void undone_then_written(volatile int *x) {
+  if (threadIdx.x == 0) { int old = *x; *x = 5; *x = old; }
+  if (threadIdx.x == 32) *x = 7;
+}
+// ldls: block=64 grid=1
+__global__ void undone_then_read(volatile int *x, int *y) {
+  if (threadIdx.x == 0) { int old = *x; *x = 5; *x = old; }
+  if (threadIdx.x == 32) *y = *x;
+}
+// ldls: block=64 grid=1 x=zeros
+__global__ void writes_the_union(int *x) {
+  if (threadIdx.x == 0) x[0] = 1;
+  if (threadIdx.x == 32 && x[0] == 1) x[1] = 0;
+}
+// ldls: block=32 grid=1
+__global__ void within_a_warp(int *x) {
+  x[threadIdx.x] = threadIdx.x;
+  x[32 + threadIdx.x] = x[31 - threadIdx.x];
+}";
+    let project = Project::new(&[("a.cu", source)]);
+    let (ld, default) = (project.check("--run --detector ld a.cu"), project.check("--run a.cu"));
+    for kernel in ["undone_then_written", "undone_then_read", "writes_the_union", "within_a_warp"] {
+        assert!(ld.statuses(kernel).iter().all(|it| it.ends_with("not-exercised")), "{ld:#?}");
+        assert!(
+            default.statuses(kernel).contains(&"error confirmed".into()),
+            "{kernel}: {default:#?}"
+        );
+    }
+}
+
+#[test]
+fn templates_structs_macros_and_aliases_are_run_as_the_host_launches_them() {
+    let source = "#include <cuda_fp16.h>
+#define AT(view, i) view.data[i]
+template <class T> struct View { T *data; size_t length; };
+namespace ns {
+template <class T, int SHIFT> __global__ void shift(View<T> from, View<T> to) {
+  size_t i = threadIdx.x;
+  if (i + SHIFT < from.length) AT(to, i) = AT(from, i + SHIFT);
+}
+}
+void host(__half *a, double *b, double *c) {
+  ns::shift<__half, 1><<<1, 64>>>({a, 64}, {a, 64});
+  ns::shift<double, 2><<<1, 64>>>({b, 64}, {c, 64});
+}
+template <class T> __global__ void never_launched(T **rows) { rows[blockIdx.x][threadIdx.x] = 1; }";
+    let output = Project::new(&[("a.cu", source)]).check("--run a.cu");
+    let regions = output.json()["regions"].as_array().unwrap().clone();
+    assert!(
+        regions.len() == 3 && regions.iter().all(|it| it["run"]["completed"] == true),
+        "{output:#?}"
+    );
+    let names = output.each("regions", "name");
+    let statuses =
+        |part: &str| output.statuses(names.iter().find(|name| name.contains(part)).unwrap());
+    assert_eq!(statuses("half"), ["error confirmed"], "{output:#?}");
+    assert!(statuses("double").is_empty());
+}
+
+#[test]
+fn a_memory_limit_takes_more_rounds() {
+    let source = "// ldls: block=1024 grid=30
+__global__ void planted(int *out) {
+  int warp = (blockIdx.x * 1024 + threadIdx.x) / 32;
+  if (threadIdx.x % 32 == 0) out[warp == 701 ? 700 : warp] = warp + 1;
+}";
+    let project = Project::new(&[("a.cu", source)]);
+    let output = project.check("--run --detector ld --all-blocks --memory-limit 8K a.cu");
+    assert_eq!(output.statuses("planted"), ["error confirmed"], "{output:#?}");
+    let ld = &output.region("planted")["run"]["ld"];
+    assert!(ld["rounds"] == 10 && ld["private_bytes"].as_u64() <= Some(8192), "{ld}");
+    project.check("--run --memory-limit 4K a.cu").assert_fails_with("the memory limit is 4096");
+}
+
+#[test]
+fn a_deterministic_run_writes_the_same_arrays_for_every_seed() {
+    let source = "// ldls: block=64 grid=3 in=iota
+__global__ void racy(const int *in, int *out) {
+  out[threadIdx.x % 4] = in[blockIdx.x * 64 + threadIdx.x];
+  if (threadIdx.x % 2) out[4] = 1; else out[4] = 2;
+}";
+    let project = Project::new(&[("a.cu", source)]);
+    let file = |seed: u32| {
+        let output =
+            project.check(&format!("--run --deterministic --seed {seed} --output-dir {seed} a.cu"));
+        assert_eq!(output.status, 1, "{output:#?}");
+        std::fs::read(project.path(&format!("{seed}/racy.out.npy"))).unwrap()
+    };
+    let first = file(0);
+    assert!(
+        String::from_utf8_lossy(&first)
+            .contains("'descr': '<i4', 'fortran_order': False, 'shape': (5,)")
+    );
+    // The last lanes of the last warp of the last block win.
+    assert_eq!(
+        first[first.len() - 20..][..16],
+        [188, 189, 190, 191].map(i32::to_le_bytes).concat()
+    );
+    assert!((1..20).all(|seed| file(seed) == first));
+}

@@ -1,0 +1,97 @@
+//! OpenMP programs under TARDIS, built with gcc and with clang.
+
+use super::status;
+use crate::support::{Output, Project};
+
+const SCATTER: &str = "#include <stdio.h>
+int idx[1000], out[1000];
+int main(void) {
+  for (int i = 0; i < 1000; i++) idx[i] = i;
+  if (scanf(\"%d\", &idx[0]) != 1) return 1;
+#pragma omp parallel for
+  for (int i = 0; i < 1000; i++) out[idx[i]] = i;
+#pragma omp parallel for
+  for (int i = 0; i < 1000; i++) idx[i] = 0;
+  return 0;
+}";
+
+/// Debian names the newest clang by its version only.
+fn compilers() -> [[String; 2]; 2] {
+    let programs = std::fs::read_dir("/usr/bin").unwrap().flatten();
+    let names = programs.map(|entry| entry.file_name().to_string_lossy().into_owned());
+    let suffix = names.filter_map(|name| Some(name.strip_prefix("clang++")?.to_owned())).max();
+    let suffix = suffix.expect("these tests need clang");
+    [["gcc".into(), "g++".into()], [format!("clang{suffix}"), format!("clang++{suffix}")]]
+}
+
+fn run_with([cc, cxx]: &[String; 2], name: &str, source: &str) -> Output {
+    let project = Project::new(&[(name, source)]);
+    let mut command = project.command();
+    command.env("CC", cc).env("CXX", cxx).env_remove("OMP_NUM_THREADS");
+    Output::of(command.args(["--check", "--run-main", "--monitor-all", "--format", "json", name]))
+}
+
+fn scatter(first_index: u32, flags: &str) -> Output {
+    let project = Project::new(&[("a.c", SCATTER), ("input", &first_index.to_string())]);
+    let mut command = project.command();
+    command
+        .stdin(std::fs::File::open(project.path("input")).unwrap())
+        .env_remove("OMP_NUM_THREADS");
+    Output::of(
+        command
+            .args(["--check", "--run-main", "--format", "json", "a.c"])
+            .args(flags.split_whitespace()),
+    )
+}
+
+fn statuses(output: &Output) -> Vec<String> {
+    output.json()["diagnostics"].as_array().unwrap().iter().map(status).collect()
+}
+
+#[test]
+fn races_between_logical_tasks_are_confirmed() {
+    let source = include_str!("racy.c");
+    let marked = (1..).zip(source.lines()).filter(|(_, line)| line.ends_with("// races"));
+    let expected: Vec<u64> = marked.map(|(number, _)| number).collect();
+    for compilers in compilers() {
+        let output = run_with(&compilers, "a.c", source);
+        assert_eq!(output.confirmed_lines(), expected, "{compilers:?}: {output:#?}");
+    }
+}
+
+#[test]
+fn correct_synchronisation_and_reused_memory_confirm_nothing() {
+    for compilers in compilers() {
+        let output = run_with(&compilers, "a.cpp", include_str!("synchronized.cpp"));
+        assert!(output.status != 2 && output.stderr.contains(" 67 4 4 "), "{output:#?}");
+        assert!(output.confirmed_lines().is_empty(), "{compilers:?}: {output:#?}");
+    }
+}
+
+#[test]
+fn a_race_in_a_library_template_is_placed_at_the_users_call() {
+    let source = "#include <map>
+int main() {
+  std::map<int, int> counts{{1, 0}};
+#pragma omp parallel num_threads(2)
+  counts.insert_or_assign(1, 2);
+}";
+    assert_eq!(run_with(&compilers()[0], "a.cpp", source).confirmed_lines(), [5]);
+}
+
+#[test]
+fn the_programs_input_confirms_or_dismisses_a_warning() {
+    assert_eq!(statuses(&scatter(999, "")), ["error confirmed"]);
+    // These two iterations share a thread unless the team is wide.
+    assert_eq!(statuses(&scatter(9, "")), ["error confirmed"]);
+    let clean = scatter(0, "");
+    assert_eq!((statuses(&clean), clean.status), (vec!["hint dismissed".into()], 0));
+    let monitored = |index: usize| clean.json()["regions"][index]["run"]["monitored"].clone();
+    assert_eq!([monitored(0), monitored(1)], [true, false], "the proved region is skipped");
+}
+
+#[test]
+fn a_sampled_run_confirms_but_never_dismisses() {
+    assert_eq!(statuses(&scatter(999, "--sample")), ["error confirmed"]);
+    assert_eq!(statuses(&scatter(0, "--sample")), ["warning not-exercised"]);
+}

@@ -1,0 +1,58 @@
+// Each line that ends with "races" must be confirmed, and no other.
+#include <omp.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+int a[4096], early, grandchild, unordered, half_locked, half_atomic, section;
+
+int main(void) {
+#pragma omp parallel for num_threads(4)
+  for (int i = 0; i < 4095; i++)
+    a[i] = a[i + 1] + 1; // races
+
+#pragma omp parallel num_threads(4)
+#pragma omp single
+  {
+#pragma omp task
+    early = 1; // races
+    a[0] = early; // races
+#pragma omp task
+    {
+#pragma omp task
+      grandchild = 1; // races
+    }
+#pragma omp taskwait
+    a[1] = grandchild; // races
+    int *heap = malloc(sizeof *heap);
+#pragma omp task depend(in : unordered)
+    *heap = 1; // races
+#pragma omp task depend(in : unordered)
+    *heap = 2; // races
+#pragma omp taskwait
+    a[2] = *heap;
+    free(heap);
+  }
+
+#pragma omp parallel num_threads(4)
+  {
+    if (omp_get_thread_num() == 0) {
+      half_locked = 5; // races
+      half_atomic = 5; // races
+    } else {
+#pragma omp critical
+      half_locked++; // races
+#pragma omp atomic
+      half_atomic++; // races
+    }
+  }
+
+#pragma omp parallel sections num_threads(2)
+  {
+#pragma omp section
+    section = 1; // races
+#pragma omp section
+    section = 2; // races
+  }
+  printf("%d\n", a[0] + a[1] + a[2] + half_locked + half_atomic + section);
+  return 0;
+}
