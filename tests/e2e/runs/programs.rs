@@ -1,6 +1,7 @@
 //! What `--run-main` does for any program, and when it misbehaves.
 
 use std::path::Path;
+use std::time::Duration;
 
 use crate::support::Project;
 
@@ -44,8 +45,13 @@ fn a_program_that_ends_badly_leaves_its_races_and_no_process() {
         assert_eq!((output.status, output.confirmed_lines()), (1, vec![12]), "{output:#?}");
 
         let child = output.stderr.lines().find_map(|line| line.strip_prefix("child")).unwrap();
-        let state = std::fs::read_to_string(Path::new("/proc").join(child).join("stat"));
-        assert!(state.is_err() || state.unwrap().contains(") Z "), "{flags}");
+        let has_ended = |_| {
+            // A killed process needs the CPU once more to go.
+            std::thread::sleep(Duration::from_millis(10));
+            let state = std::fs::read_to_string(Path::new("/proc").join(child).join("stat"));
+            state.is_err() || state.unwrap().contains(") Z ")
+        };
+        assert!((0..1000).any(has_ended), "{flags}");
     }
 }
 
