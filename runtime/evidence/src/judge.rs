@@ -70,10 +70,20 @@ impl Claim {
         !understates && self.matches(sighting, trials)
     }
 
+    /// Whether `sighting` races with one of the finding's writes, and so has the same cause.
+    pub fn shares_a_write(&self, sighting: &Sighting, trials: &[Trial]) -> bool {
+        let mut writes = sighting.accesses.iter().filter(|it| it.operation == Operation::Write);
+        self.kind == sighting.kind
+            && self.is_about(&sighting.object, trials)
+            && writes.any(|write| self.has(write))
+    }
+
+    fn has(&self, seen: &crate::Access) -> bool {
+        self.accesses.iter().any(|own| own.is_at(&seen.location, seen.operation))
+    }
+
     fn matches(&self, sighting: &Sighting, trials: &[Trial]) -> bool {
-        let is_claimed = |seen: &crate::Access| {
-            self.accesses.iter().any(|own| own.is_at(&seen.location, seen.operation))
-        };
+        let is_claimed = |seen| self.has(seen);
         if !is_race(self.kind) {
             return self.kind == sighting.kind && sighting.accesses.iter().any(is_claimed);
         }

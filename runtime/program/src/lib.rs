@@ -17,7 +17,7 @@ use std::time::Duration;
 pub use build::{find_compiler, find_libomp};
 pub use child::child_main;
 pub use ldls_cudart::{CudaSettings, KernelRuns};
-use ldls_evidence::{Detector, Sighting, Trial};
+use ldls_evidence::{Detector, Sighting, Strength, Trial};
 pub use ldls_omp::RegionUse;
 use ldls_omp::{Prediction, Settings};
 use ldls_toolchain::{Error, Flags, Overlay};
@@ -99,8 +99,12 @@ pub fn run(request: &Request) -> Result<Outcome, Error> {
     if let Some(threads) = wider.filter(|_| {
         is_silent && users_choice.is_none() && first.failure.is_none() && first.duration < SHORT_RUN
     }) {
-        // A program need not be able to take such a team, so only what this run finds counts.
+        // A program need not be able to take such a team, so this run can only support findings.
         session.check(threads.to_string(), Turn::Later)?;
+        for trial in session.outcome.openmp.iter_mut().skip(1) {
+            trial.sightings.retain(|sighting| sighting.strength == Strength::Seen);
+            trial.sightings.iter_mut().for_each(|it| it.strength = Strength::Supporting);
+        }
         session.outcome.openmp.pop_if(|trial| trial.sightings.is_empty());
     }
     let mut outcome =

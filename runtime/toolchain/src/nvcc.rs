@@ -14,6 +14,17 @@ const INSTALL: &str = "install the CUDA toolkit, or get nvcc alone (no GPU is ne
     pip install --target \"${XDG_DATA_HOME:-$HOME/.local/share}/ldls/cuda\" \
     nvidia-cuda-nvcc nvidia-cuda-runtime nvidia-cuda-cccl";
 
+/// Host code often includes this header, and nvcc from PyPI comes without it.
+const PROFILER_HEADER: &str = "#include <cuda_runtime_api.h>
+#ifdef __cplusplus
+extern \"C\" {
+#endif
+cudaError_t cudaProfilerStart(void), cudaProfilerStop(void);
+#ifdef __cplusplus
+}
+#endif
+";
+
 /// The file name that errors in our own lines carry.
 const INSTANCES_FILE: &str = "ldls-instance-";
 
@@ -79,6 +90,9 @@ impl Nvcc {
             command.arg("-arch=compute_80");
         }
         command.args(overlay.arguments(flags)?);
+        // A system folder is searched after the toolkit's, so a real header wins.
+        overlay.write("cuda_profiler_api.h", PROFILER_HEADER)?;
+        command.arg("-isystem").arg(overlay.scratch());
         Ok(command)
     }
 
@@ -188,7 +202,7 @@ mod tests {
     fn compiles_unsaved_headers_and_instantiates_templates() {
         let folder = tempfile::Builder::new().prefix("a $b ").tempdir().unwrap();
         let (file, header) = (folder.path().join("k $x.cu"), folder.path().join("k.h"));
-        let source = "#include \"k.h\"\n\
+        let source = "#include \"k.h\"\n#include <cuda_profiler_api.h>\n\
             template <class T> static __global__ void k(T *p) { *p = ADD(VALUE, 1); }\n";
         std::fs::write(&file, source).unwrap();
         std::fs::write(&header, "#define VALUE 1110\n").unwrap();

@@ -51,6 +51,11 @@ pub(super) fn unforeseen(
     let mut sightings: Vec<&Sighting> = trials.iter().flat_map(|trial| &trial.sightings).collect();
     sightings.retain(|it| matches!(it.strength, Strength::Seen | Strength::Doubtful));
     sightings.retain(|it| !known.iter().any(|claim| claim.covers(it, trials)));
+    // An optimiser may also have moved the other access to a line of its own choice.
+    let is_confirmed =
+        |claim| judge(claim, trials).is_some_and(|it| it.status == Status::Confirmed);
+    let confirmed: Vec<&Claim> = known.iter().filter(|claim| is_confirmed(claim)).collect();
+    sightings.retain(|it| !confirmed.iter().any(|claim| claim.shares_a_write(it, trials)));
     // The toolkit's own code stores one value from several threads on purpose.
     let is_users = |it: &Access| it.location.0.first().is_some_and(|place| files.is_users(place));
     sightings.retain(|it| it.kind != Kind::BenignRace || it.accesses.iter().any(is_users));

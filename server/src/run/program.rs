@@ -142,8 +142,8 @@ fn openmp(units: &[Unit], job: &RunJob) -> OpenMp {
     let proved = regions().filter(|_| !job.args.monitor_all).filter(is_always_proved);
     OpenMp {
         threads: sizes.fold(USUAL_THREADS, u32::max).min(MOST_THREADS),
-        wider_threads: regions()
-            .any(|region| region.verdict != Verdict::RaceFree)
+        wider_threads: findings()
+            .any(|it| it.severity >= Severity::Warning)
             .then_some(MOST_THREADS),
         proved: proved
             .map(|it| (it.location.path().to_owned(), lines_of(&it.location).lines))

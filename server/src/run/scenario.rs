@@ -36,7 +36,8 @@ pub(super) fn of_launch(
         (scenario.block, scenario.grid) = (launch.block_dim, launch.grid_dim);
         scenario.shared_bytes = launch.shared_bytes;
         scenario.chosen = sample.iter().map(|(name, value)| (name.to_string(), *value)).collect();
-        scenario.is_understood = *verdict != Verdict::Unknown;
+        // A race that contradicts a proof, on made-up values, more likely broke an assumption.
+        scenario.is_understood = matches!(verdict, Verdict::PossibleRace | Verdict::Race);
         scenario.proved = proved_objects.iter().map(ToString::to_string).collect();
         launch.params.iter().for_each(|param| add_param(&mut scenario, param));
     }

@@ -80,6 +80,19 @@ int main() {
 }
 
 #[test]
+fn an_access_that_the_optimiser_moved_makes_no_second_finding() {
+    let source = "double x[1000];
+int main(void) {
+  double sum = 0;
+#pragma omp parallel for
+  for (int i = 0; i < 1000; i++)
+    sum += x[i];
+  return sum != 0;
+}";
+    assert_eq!(statuses(&run_with(&compilers()[0], "a.c", source)), ["error confirmed"]);
+}
+
+#[test]
 fn the_programs_input_confirms_or_dismisses_a_warning() {
     assert_eq!(statuses(&scatter(999, "")), ["error confirmed"]);
     // These two iterations share a thread unless the team is wide.
