@@ -9,12 +9,11 @@ use std::process::Command;
 
 use cost::{Cost, compare, measure};
 
-const LDLS: &str = env!("CARGO_BIN_EXE_ldls");
 /// Two kernels and their launches. `KERNEL` stands for a number.
 const UNIT: &str = include_str!("kernels.cu.in");
 
 fn check(flags: &[String], path: &Path) -> Cost {
-    let (cost, code) = measure(Command::new(LDLS).arg("--check").args(flags).arg(path));
+    let (cost, code) = measure(cost::ldls().arg("--check").args(flags).arg(path));
     assert!(matches!(code, Some(0 | 1)), "ldls failed on {}", path.display());
     cost
 }

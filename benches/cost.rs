@@ -18,6 +18,11 @@ impl std::ops::AddAssign for Cost {
     }
 }
 
+/// `LDLS` names another build to measure.
+pub fn ldls() -> Command {
+    Command::new(std::env::var_os("LDLS").unwrap_or(env!("CARGO_BIN_EXE_ldls").into()))
+}
+
 /// The CPU time of all children that have ended.
 fn children_cpu_seconds() -> f64 {
     let stat = std::fs::read_to_string("/proc/self/stat").unwrap();

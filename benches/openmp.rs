@@ -1,13 +1,16 @@
 //! `--run-main` beside Archer and a plain run, all built by one clang with -O2 and run on 4 threads.
 //! Times are of the program's processes, without the build.
 
+// Only the command is needed here.
+#[allow(dead_code)]
+mod cost;
+
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use std::time::Instant;
 
 use serde_json::Value;
 
-const LDLS: &str = env!("CARGO_BIN_EXE_ldls");
 const CLANG: &str = "clang-19";
 const ARCHER: &str = "/usr/lib/llvm-19/lib/libarcher.so";
 const PROGRAMS: [&str; 4] = ["stencil", "spmv", "nbody", "tasks"];
@@ -58,7 +61,7 @@ fn native(source: &Path, with_archer: bool) -> Figures {
 
 /// Also gives whether a race was confirmed.
 fn under_ldls(source: &Path, flags: &[&str]) -> (Figures, bool) {
-    let mut command = Command::new(LDLS);
+    let mut command = cost::ldls();
     command.env("CC", CLANG).args(["--check", "--run-main", "--monitor-all", "--format", "json"]);
     let output = output_of(command.args(flags).arg(source));
     let report: Value = serde_json::from_slice(&output.stdout).unwrap();

@@ -8,7 +8,6 @@ use std::process::Command;
 use cost::{Cost, compare, measure};
 use ldls_toolchain::Nvcc;
 
-const LDLS: &str = env!("CARGO_BIN_EXE_ldls");
 const KERNELS: &str = include_str!("../runtime/ld/benches/kernels.cu");
 const REPEATS: usize = 3;
 
@@ -21,7 +20,7 @@ fn run_check(file: &Path, cache: &Path, kernel: &str, grid: [u32; 2], flags: &st
     let (n, [x, y]) = (16 * grid[0].max(grid[1]), grid);
     let launch =
         format!("--kernel {kernel} --block-dim 16,16 --grid-dim {x},{y} --arg n={n} {flags}");
-    let mut command = Command::new(LDLS);
+    let mut command = cost::ldls();
     command.env("XDG_CACHE_HOME", cache).args(["--check", "--run", "--fail-on", "error"]);
     let (cost, code) = measure(command.args(launch.split_whitespace()).arg(file));
     assert!(matches!(code, Some(0 | 1)), "the run of {kernel} failed");

@@ -5,18 +5,19 @@ use std::ops::Range;
 use std::sync::{Condvar, LazyLock, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use ldls_evidence::Strength;
+use ldls_evidence::{Sighting, Strength};
 
 use crate::set::PAGE;
-use crate::{Event, lock, races, thread, tool};
+use crate::{Event, Prediction, lock, races, thread, tool};
 
-const PAUSE: Duration = Duration::from_millis(100);
+const PAUSE: Duration = Duration::from_millis(150);
 /// For each side of a prediction: pauses at the address of the first run, and at any other.
 const PAUSES: [u32; 2] = [4, 2];
 /// How long all threads together may stand still.
 const TOTAL_PAUSE: Duration = Duration::from_secs(8);
 
 struct Waiter {
+    prediction: usize,
     offset: usize,
     bytes: Range<usize>,
     thread: u16,
@@ -49,45 +50,51 @@ pub(crate) fn arrive(offset: usize, bytes: Range<usize>, thread: u16) -> bool {
     let mut state = lock(&STATE);
     let State { progress, waiters, paused } = &mut *state;
     let (mut pauses_for, mut is_open) = (None, false);
-    for (index, (prediction, progress)) in
-        tool().settings.predictions.iter().zip(progress).enumerate()
-    {
+    for (index, prediction) in tool().settings.predictions.iter().enumerate() {
         let side = prediction.offsets.iter().position(|&own| own == offset);
-        let Some(side) = side.filter(|_| !progress.is_confirmed) else { continue };
+        let Some(side) = side.filter(|_| !progress[index].is_confirmed) else { continue };
         let overlaps = |it: &&Waiter| it.bytes.start < bytes.end && bytes.start < it.bytes.end;
         let mut others = waiters.iter().filter(overlaps);
         if let Some(other) = others.find(|it| it.offset == prediction.offsets[1 - side]) {
-            progress.is_confirmed = true;
-            let mut sighting = prediction.sighting.clone();
-            sighting.accesses[side].thread = thread::name(thread);
-            sighting.accesses[1 - side].thread = thread::name(other.thread);
-            (sighting.message, sighting.strength) =
-                (races::message(&sighting.accesses), Strength::Seen);
-            (tool().emit)(Event::Race(sighting));
-            MET.notify_all();
+            progress[index].is_confirmed = true;
+            confirm(
+                prediction,
+                if side == 0 { [thread, other.thread] } else { [other.thread, thread] },
+            );
             continue;
         }
         let is_same_place = prediction.place_in_page.wrapping_sub(bytes.start) % PAGE < bytes.len();
         let which = usize::from(!is_same_place);
-        // While one waits, the others must keep going to get to it.
-        if pauses_for.is_none()
-            && waiters.is_empty()
-            && progress.pauses[side][which] < PAUSES[which]
-        {
-            progress.pauses[side][which] += 1;
+        // While one waits for this race, the others must keep going to get to it.
+        let is_awaited = waiters.iter().any(|waiter| waiter.prediction == index);
+        let pauses = &mut progress[index].pauses;
+        if pauses_for.is_none() && !is_awaited && pauses[side][which] < PAUSES[which] {
+            pauses[side][which] += 1;
             pauses_for = Some(index);
         }
-        is_open |= !waiters.is_empty() || progress.pauses.iter().any(|side| side[0] < PAUSES[0]);
+        is_open |= is_awaited || pauses.iter().any(|side| side[0] < PAUSES[0]);
     }
     if *paused > TOTAL_PAUSE {
         return false;
     }
-    let Some(index) = pauses_for else { return is_open };
-    waiters.push(Waiter { offset, bytes, thread });
-    let start = Instant::now();
-    let waited = MET.wait_timeout_while(state, PAUSE, |state| !state.progress[index].is_confirmed);
+    let Some(prediction) = pauses_for else { return is_open };
+    // An earlier waiter may be waiting for this very thread, and must outlast its pause.
+    let earlier = waiters.iter().filter(|it| !progress[it.prediction].is_confirmed).count();
+    waiters.push(Waiter { prediction, offset, bytes, thread });
+    let (start, pause) = (Instant::now(), PAUSE / (1 + 2 * earlier as u32));
+    let waited = MET.wait_timeout_while(state, pause, |it| !it.progress[prediction].is_confirmed);
     let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
     state.waiters.retain(|waiter| waiter.thread != thread);
     state.paused += start.elapsed();
     true
+}
+
+fn confirm(prediction: &Prediction, threads: [u16; 2]) {
+    let mut sighting = Sighting { strength: Strength::Seen, ..prediction.sighting.clone() };
+    for (access, thread) in sighting.accesses.iter_mut().zip(threads) {
+        access.thread = thread::name(thread);
+    }
+    sighting.message = races::message(&sighting.accesses);
+    (tool().emit)(Event::Race(sighting));
+    MET.notify_all();
 }

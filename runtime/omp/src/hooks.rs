@@ -83,7 +83,7 @@ extern "C" fn ldls_omp_event(event: u32, address: usize, size: usize) {
 
 /// The thread may now be ordered after another, in a way that the ledgers do not show.
 pub(crate) fn acquire(thread: &mut Thread) {
-    if !thread.after_acquire && sampling::is_watching() {
+    if !(thread.after_acquire && races::was_acquired()) && sampling::is_watching() {
         races::set_acquired(true);
         thread.task();
     }

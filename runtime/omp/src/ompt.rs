@@ -174,6 +174,8 @@ extern "C" fn sync_region(kind: c_int, endpoint: c_int, team: TeamWord, _: TaskW
         _ if team.is_null() => {}
         _ => task.leave_barrier(call),
     });
+    // In a new phase nothing has been acquired yet, which the thread learns on its next look.
+    with_task(|_| {});
 }
 
 /// The wait of a task group ends before its reductions are combined; its region ends after.

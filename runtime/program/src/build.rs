@@ -194,22 +194,20 @@ impl Builder<'_> {
             // An access in a library's template is traced to the user's call by frame pointers.
             flags.push("-fno-omit-frame-pointer");
         }
-        flags.extend(match is_clang {
-            true => [
-                "-mllvm",
+        // Two accesses that are merged into one instruction lose their lines.
+        if is_clang {
+            let options = [
                 "-tsan-instrument-func-entry-exit=0",
-                "-mllvm",
                 "-tsan-instrument-read-before-write",
-            ]
-            .as_slice(),
-            false => [
-                "--param=tsan-instrument-func-entry-exit=0",
-                "-fno-ipa-icf",
-                "-fno-crossjumping",
-                "-fno-tree-tail-merge",
-            ]
-            .as_slice(),
-        });
+                "-enable-tail-merge=false",
+                "-simplifycfg-sink-common=false",
+                "-simplifycfg-hoist-common=false",
+            ];
+            flags.extend(options.into_iter().flat_map(|option| ["-mllvm", option]));
+        } else {
+            flags.push("--param=tsan-instrument-func-entry-exit=0");
+            flags.extend(["-fno-ipa-icf", "-fno-crossjumping", "-fno-tree-tail-merge"]);
+        }
         flags
     }
 }

@@ -28,6 +28,8 @@ use supervise::{Ended, Turn, supervise};
 const SHORT_RUN: Duration = Duration::from_secs(1);
 /// A second run steers towards no more predictions than this.
 const MAX_PREDICTIONS: usize = 64;
+/// A pause for one prediction can spoil another's, so a run that confirmed some is repeated.
+const DIRECTED_RUNS: usize = 2;
 
 pub struct Source {
     pub path: PathBuf,
@@ -166,7 +168,12 @@ impl Session<'_> {
             trial.sightings.iter().any(|seen| same_lines(seen, &it.sighting))
         };
         predictions.retain(|prediction| !is_seen(&trial, prediction));
-        if !predictions.is_empty() && !openmp.single_run && ended.duration < self.request.timeout {
+        let may_repeat = !openmp.single_run && ended.duration < self.request.timeout;
+        for _ in 0..if may_repeat { DIRECTED_RUNS } else { 0 } {
+            let before = predictions.len();
+            if before == 0 {
+                break;
+            }
             (self.request.progress)(
                 "running the program again, steered towards the predicted races",
             );
@@ -177,6 +184,9 @@ impl Session<'_> {
                 }
             }
             predictions.retain(|prediction| !is_seen(&trial, prediction));
+            if predictions.len() == before {
+                break;
+            }
         }
         trial.sightings.extend(predictions.into_iter().map(|prediction| prediction.sighting));
         self.outcome.openmp.push(trial);
