@@ -1,0 +1,101 @@
+"""Runs generated programs through both sides of ldls. See docs/differential-testing.md."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+import arithmetic
+import cuda
+import openmp
+import values
+import verdicts
+from outcome import Comparison, Outcome, isolating_failures
+from program import Batch, Program
+from shrink import shrink
+from tools import Ldls
+
+GENERATORS: dict[str, Callable[[int], Program]] = {
+    "cuda": cuda.generate,
+    "openmp": openmp.generate,
+    "arithmetic": arithmetic.generate,
+}
+QUICK_COUNTS = {"cuda": 150, "openmp": 100, "arithmetic": 20}
+BATCH_SIZE = 250
+
+
+@dataclass
+class Campaign:
+    family: str
+    ldls: Ldls
+    output: Path
+    shrinks: bool
+    verdicts_only: bool
+    counts: Counter[str] = field(default_factory=Counter)
+    disagreements: int = 0
+
+    def run(self, seeds: range) -> None:
+        for start in range(0, len(seeds), BATCH_SIZE):
+            programs = [GENERATORS[self.family](it) for it in seeds[start : start + BATCH_SIZE]]
+            if self.family != "arithmetic":
+                outcomes = self.compare(partial(verdicts.compare, self.ldls), programs)
+                programs = [it for it, got in zip(programs, outcomes, strict=True) if got.is_clean]
+            if self.verdicts_only and self.family != "arithmetic":
+                continue
+            if self.family == "cuda":
+                self.compare(partial(values.compare_with_ld, self.ldls), programs)
+            if self.family != "openmp":
+                self.compare(partial(values.compare_with_host, self.ldls), programs)
+        print(f"{self.family}, seeds {seeds[0]} to {seeds[-1]}: {self.disagreements} disagreements")
+        for fact, count in sorted(self.counts.items()):
+            print(f"{count:7}  {fact}", flush=True)
+
+    def compare(self, comparison: Comparison, programs: Sequence[Program]) -> list[Outcome]:
+        outcomes = isolating_failures(comparison, programs)
+        for program, outcome in zip(programs, outcomes, strict=True):
+            self.counts.update(outcome.facts)
+            for kind, detail in outcome.disagreements.items():
+                self.disagreements += 1
+                case = shrink(program, comparison, kind) if self.shrinks else program
+                name = f"{kind.name.lower()}-{self.family}-{program.seed}.{program.language.value}"
+                self.output.mkdir(parents=True, exist_ok=True)
+                (self.output / name).write_text(f"// Wrong: {kind.value}.\n{Batch([case]).text}")
+                print(f"{self.output / name}: {kind.value}: {detail}", flush=True)
+        return outcomes
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("must be at least 1")
+    return int(text)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python3 tests/differential", description=__doc__)
+    add = parser.add_argument
+    add("--ldls", type=Path, default=Path("target/debug/ldls"), help="the executable to test")
+    add("--family", choices=GENERATORS, action="append", help="default: all")
+    add("--seed", type=int, default=0, help="the first program's seed")
+    add("--count", type=positive, help="programs of each family; default: a quick batch")
+    add("--verdicts-only", action="store_true", help="leave out the second runs of clean kernels")
+    add("--shrink", action="store_true", help="shrink each case before it is saved")
+    add("--output", type=Path, default=Path("target/differential"), help="where cases are saved")
+    options = parser.parse_args()
+    if not options.ldls.is_file():
+        parser.error(f"{options.ldls} does not exist; build it, or give --ldls")
+
+    ldls, has_failed = Ldls(options.ldls.resolve()), False
+    for family in options.family or GENERATORS:
+        campaign = Campaign(family, ldls, options.output, options.shrink, options.verdicts_only)
+        campaign.run(range(options.seed, options.seed + (options.count or QUICK_COUNTS[family])))
+        has_failed |= campaign.disagreements > 0
+    return int(has_failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

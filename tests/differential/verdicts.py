@@ -1,0 +1,143 @@
+"""Compares the static verdict of each program with what a run of it sees."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from outcome import Disagreement, Outcome
+from program import Batch, Language, Program
+from tools import COMPILING, Json, Ldls, ToolError, scratch
+
+RACES = ("data-race", "scoped-race", "barrier-divergence")
+SEEN = ("confirmed", "input-dependent")
+KERNEL_RUN = ["--run", "--device", "cpu", "--all-blocks", "--max-steps", "2000000"]
+KERNEL_RUN += ["--arg", "a=iota", "--arg", "b=iota", "--arg", "in=random"]
+FIRST_REPEATS, RETRY_REPEATS = 2, 40
+LARGEST_WITNESS = 64
+
+
+@dataclass
+class Result:
+    """One program's share of a report."""
+
+    regions: list[Json] = field(default_factory=list)
+    diagnostics: list[Json] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+    def seen(self, *codes: str) -> list[Json]:
+        return [it for it in self.diagnostics if it["code"] in codes and status(it) in SEEN]
+
+    def unconfirmed_errors(self) -> list[Json]:
+        errors = (it for it in self.diagnostics if it["severity"] == "error")
+        return [it for it in errors if status(it) not in SEEN]
+
+
+def status(diagnostic: Json) -> str:
+    return str((diagnostic["run"] or {}).get("status"))
+
+
+def describe(diagnostic: Json) -> str:
+    detail = (diagnostic["run"] or {}).get("detail")
+    return f"{diagnostic['code']}: {diagnostic['message']} [{status(diagnostic)}: {detail}]"
+
+
+def run(ldls: Ldls, programs: Sequence[Program], repeats: int) -> list[Result]:
+    batch = Batch(programs)
+    with scratch() as folder:
+        if batch.language is Language.CUDA:
+            report, _ = ldls.check(batch.write(folder), KERNEL_RUN, [COMPILING])
+        else:
+            # The optimiser would remove some of the accesses that race.
+            arguments = ["--run-main", "--monitor-all", "--single-run", "--timeout", "900"]
+            if repeats > FIRST_REPEATS:
+                arguments.remove("--single-run")
+            report, _ = ldls.check(batch.write(folder), arguments, ["-O0"], repeats)
+    return split(batch, report)
+
+
+def split(batch: Batch, report: Json) -> list[Result]:
+    results = [Result() for _ in batch.programs]
+    owners: dict[str, Result] = {}
+    for region in report["regions"]:
+        index = batch.index_at(region["line"])
+        if index is not None:
+            results[index].regions.append(region)
+            owners[region["name"]] = results[index]
+    for diagnostic in report["diagnostics"]:
+        places = [diagnostic, *diagnostic["accesses"]]
+        places += [call for access in diagnostic["accesses"] for call in access["calls"]]
+        indices = [it for place in places if (it := batch.index_at(place["line"])) is not None]
+        owner = owners.get(diagnostic["region"]) or (results[indices[0]] if indices else None)
+        if owner:
+            owner.diagnostics.append(diagnostic)
+    for failure in report["failures"]:
+        owner = next((it for name, it in owners.items() if f"`{name}`" in failure), None)
+        if owner is None:
+            raise ToolError(failure)
+        owner.failures.append(failure)
+    return results
+
+
+def for_witness(program: Program, diagnostic: Json) -> Program:
+    """The same OpenMP program, with the sizes that a finding needs."""
+    witness = diagnostic["witness"] or {}
+    size = program.size
+    if "UNKNOWN" in program.frame:
+        threads = witness.get("threads", [])
+        needed = [1 + value for thread in threads for value in thread["iteration"].values()]
+        size = min(max(witness.get("values", {}).values() or [size, *needed]), LARGEST_WITNESS)
+    if "num_threads" in program.frame:
+        return replace(program, size=size)
+    team_size = max(witness.get("team_size") or 0, size, program.team_size)
+    return replace(program, size=size, team_size=min(team_size, LARGEST_WITNESS))
+
+
+def ld_alone(run: Json) -> str | None:
+    return next((it for it in run.get("notes", []) if "the monitor saw no race" in it), None)
+
+
+def judge(result: Result) -> Outcome:
+    outcome = Outcome()
+    if len(result.regions) != 1:
+        outcome.disagreements[Disagreement.FAILURE] = f"{len(result.regions)} regions were found"
+        return outcome
+    [region] = result.regions
+    verdict, run = region["verdict"], region["run"] or {}
+    if result.seen("out-of-bounds", "deadlock"):
+        # Sizes that ldls chose can leave the ranges that the generator planned for.
+        outcome.facts.add("left out: the run faulted")
+        return outcome
+    if result.failures or not run or "internal error" in (region["reason"] or ""):
+        cause = "; ".join(result.failures) or region["reason"] or "it was not run"
+        outcome.disagreements[Disagreement.FAILURE] = cause
+        return outcome
+
+    races = result.seen(*RACES)
+    outcome.facts.add(f"{verdict}, and the run saw {'a' if races else 'no'} race")
+    # A static finding has a witness. Without one, the stores were thought not to meet at all.
+    missed = races + [it for it in result.seen("benign-race") if not it["witness"]]
+    if verdict == "race-free" and missed:
+        assumed = "; ".join(region["assumptions"])
+        outcome.disagreements[Disagreement.UNSOUND] = f"{describe(missed[0])}; assumed: {assumed}"
+    if errors := result.unconfirmed_errors():
+        outcome.disagreements[Disagreement.FALSE_ERROR] = describe(errors[0])
+    if note := ld_alone(run):
+        outcome.disagreements[Disagreement.LD_ALONE] = note
+    outcome.is_clean = not races and not result.seen("benign-race")
+    return outcome
+
+
+def compare(ldls: Ldls, programs: Sequence[Program]) -> list[Outcome]:
+    results = run(ldls, programs, FIRST_REPEATS)
+    if programs[0].language is Language.OPENMP:
+        # Which thread gets which work is left to chance, so an error gets many more chances.
+        again = {
+            index: for_witness(programs[index], errors[0])
+            for index, result in enumerate(results)
+            if (errors := result.unconfirmed_errors())
+        }
+        retried = run(ldls, list(again.values()), RETRY_REPEATS) if again else []
+        for index, result in zip(again, retried, strict=True):
+            results[index] = result
+    return [judge(result) for result in results]
