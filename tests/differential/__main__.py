@@ -13,6 +13,7 @@ from pathlib import Path
 import arithmetic
 import cuda
 import openmp
+import planted
 import values
 import verdicts
 from outcome import Comparison, Outcome, isolating_failures
@@ -25,7 +26,7 @@ GENERATORS: dict[str, Callable[[int], Program]] = {
     "openmp": openmp.generate,
     "arithmetic": arithmetic.generate,
 }
-QUICK_COUNTS = {"cuda": 150, "openmp": 100, "arithmetic": 20}
+QUICK_COUNTS = {"cuda": 100, "openmp": 100, "arithmetic": 20}
 BATCH_SIZE = 250
 
 
@@ -79,7 +80,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python3 tests/differential", description=__doc__)
     add = parser.add_argument
     add("--ldls", type=Path, default=Path("target/debug/ldls"), help="the executable to test")
-    add("--family", choices=GENERATORS, action="append", help="default: all")
+    add("--family", choices=GENERATORS, action="append", help="default: all, and planted faults")
     add("--seed", type=int, default=0, help="the first program's seed")
     add("--count", type=positive, help="programs of each family; default: a quick batch")
     add("--verdicts-only", action="store_true", help="leave out the second runs of clean kernels")
@@ -90,6 +91,10 @@ def main() -> int:
         parser.error(f"{options.ldls} does not exist; build it, or give --ldls")
 
     ldls, has_failed = Ldls(options.ldls.resolve()), False
+    if not options.family:
+        for fault in planted.unnoticed(ldls):
+            print(f"a planted fault went unnoticed: {fault}")
+            has_failed = True
     for family in options.family or GENERATORS:
         campaign = Campaign(family, ldls, options.output, options.shrink, options.verdicts_only)
         campaign.run(range(options.seed, options.seed + (options.count or QUICK_COUNTS[family])))

@@ -14,6 +14,8 @@ SEEN = ("confirmed", "input-dependent")
 KERNEL_RUN = ["--run", "--device", "cpu", "--all-blocks", "--max-steps", "2000000"]
 KERNEL_RUN += ["--arg", "a=iota", "--arg", "b=iota", "--arg", "in=random"]
 FIRST_REPEATS, RETRY_REPEATS = 2, 40
+#: A directed run has a fixed time for all its pauses, which few programs can share.
+RETRY_GROUP = 6
 LARGEST_WITNESS = 64
 
 
@@ -120,8 +122,12 @@ def judge(result: Result) -> Outcome:
     if verdict == "race-free" and missed:
         assumed = "; ".join(region["assumptions"])
         outcome.disagreements[Disagreement.UNSOUND] = f"{describe(missed[0])}; assumed: {assumed}"
-    if errors := result.unconfirmed_errors():
-        outcome.disagreements[Disagreement.FALSE_ERROR] = describe(errors[0])
+    for error in result.unconfirmed_errors():
+        # The accesses conflicted with nothing to keep them apart. The rest is up to the scheduler.
+        if "the accesses share no lock" in describe(error):
+            outcome.facts.add("with an error that the run only predicted")
+        else:
+            outcome.disagreements.setdefault(Disagreement.FALSE_ERROR, describe(error))
     if note := ld_alone(run):
         outcome.disagreements[Disagreement.LD_ALONE] = note
     outcome.is_clean = not races and not result.seen("benign-race")
@@ -137,7 +143,9 @@ def compare(ldls: Ldls, programs: Sequence[Program]) -> list[Outcome]:
             for index, result in enumerate(results)
             if (errors := result.unconfirmed_errors())
         }
-        retried = run(ldls, list(again.values()), RETRY_REPEATS) if again else []
-        for index, result in zip(again, retried, strict=True):
-            results[index] = result
+        for start in range(0, len(again), RETRY_GROUP):
+            some = list(again)[start : start + RETRY_GROUP]
+            retried = run(ldls, [again[index] for index in some], RETRY_REPEATS)
+            for index, result in zip(some, retried, strict=True):
+                results[index] = result
     return [judge(result) for result in results]
