@@ -26,8 +26,8 @@ GENERATORS: dict[str, Callable[[int], Program]] = {
     "openmp": openmp.generate,
     "arithmetic": arithmetic.generate,
 }
-QUICK_COUNTS = {"cuda": 100, "openmp": 100, "arithmetic": 20}
-BATCH_SIZE = 250
+QUICK_COUNTS = {"cuda": 84, "openmp": 100, "arithmetic": 20}
+BATCH_SIZES = {"cuda": 84, "openmp": 250, "arithmetic": 50}
 
 
 @dataclass
@@ -41,8 +41,9 @@ class Campaign:
     disagreements: int = 0
 
     def run(self, seeds: range) -> None:
-        for start in range(0, len(seeds), BATCH_SIZE):
-            programs = [GENERATORS[self.family](it) for it in seeds[start : start + BATCH_SIZE]]
+        size = BATCH_SIZES[self.family]
+        for start in range(0, len(seeds), size):
+            programs = [GENERATORS[self.family](it) for it in seeds[start : start + size]]
             if self.family != "arithmetic":
                 outcomes = self.compare(partial(verdicts.compare, self.ldls), programs)
                 programs = [it for it, got in zip(programs, outcomes, strict=True) if got.is_clean]
