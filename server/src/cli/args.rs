@@ -107,6 +107,10 @@ pub struct Args {
     #[arg(long, value_name = "FILE", requires = "check", help_heading = "Report")]
     #[arg(conflicts_with = "baseline")]
     pub write_baseline: Option<PathBuf>,
+    /// Suggest no fixes, which saves the time to verify them
+    #[arg(long, requires = "check", help_heading = "Report")]
+    #[arg(conflicts_with_all = ["fix", "diff"])]
+    pub no_fixes: bool,
 
     #[command(flatten, next_help_heading = "Runs")]
     run_args: RunArgs,

@@ -28,7 +28,8 @@ pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
     let mut resolver = Resolver::new(args.explicit());
     let config = resolver.config(&paths[0]);
     let files = discover::discover(&paths, &mut resolver, args.force_exclude);
-    let mut units = check_files(&files, &mut resolver);
+    let fixes = if args.no_fixes { Fixes::Skip } else { Fixes::Compute };
+    let mut units = check_files(&files, &mut resolver, fixes);
     let mut failures: Vec<_> = resolver.errors().iter().map(ToString::to_string).collect();
     // With the wrong settings, a fix or a run would be one of other code than the user's.
     let settings_are_whole = failures.is_empty();
@@ -41,7 +42,7 @@ pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
             eprintln!("{}", patch.summary());
         } else if !patch.is_empty() {
             failures.extend(patch.write());
-            units = check_files(&files, &mut resolver);
+            units = check_files(&files, &mut resolver, fixes);
         }
         failures.extend(patch.failures);
     }
@@ -80,9 +81,9 @@ pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
 
 /// A header is checked where it is included, with the real template arguments and launches. Only
 /// one that no source gave a region is checked alone.
-fn check_files(files: &Files, resolver: &mut Resolver) -> Vec<Unit> {
+fn check_files(files: &Files, resolver: &mut Resolver, fixes: Fixes) -> Vec<Unit> {
     let mut units: Vec<_> = files.sources.iter().map(|path| resolver.unit(path)).collect();
-    check_units(&mut units);
+    check_units(&mut units, fixes);
     let regions = units.iter().flat_map(|unit| &unit.report.regions);
     let covered: HashSet<_> =
         regions.map(|region| source::absolute(region.analysis.location.path())).collect();
@@ -91,14 +92,14 @@ fn check_files(files: &Files, resolver: &mut Resolver) -> Vec<Unit> {
         .filter(|path| discover::may_hold_regions(path))
         .map(|path| resolver.unit(path))
         .collect();
-    check_units(&mut headers);
+    check_units(&mut headers, fixes);
     units.append(&mut headers);
     units
 }
 
-fn check_units(units: &mut [Unit]) {
+fn check_units(units: &mut [Unit], fixes: Fixes) {
     if let [] | [_] = units {
-        return units.iter_mut().for_each(|unit| unit.check(&Overlay::new(), Fixes::Compute));
+        return units.iter_mut().for_each(|unit| unit.check(&Overlay::new(), fixes));
     }
     let bar = progress_bar("Checking", units.len());
     let workers = std::thread::available_parallelism().map_or(1, usize::from).min(units.len());
@@ -110,7 +111,7 @@ fn check_units(units: &mut [Unit]) {
             scope.spawn(|| {
                 while let Some(unit) = next() {
                     bar.set_message(unit.path.display().to_string());
-                    unit.check(&Overlay::new(), Fixes::Compute);
+                    unit.check(&Overlay::new(), fixes);
                     bar.inc(1);
                 }
             });
