@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -13,6 +14,8 @@ RACES = ("data-race", "scoped-race", "barrier-divergence")
 SEEN = ("confirmed", "input-dependent")
 KERNEL_RUN = ["--run", "--device", "cpu", "--all-blocks", "--max-steps", "2000000"]
 KERNEL_RUN += ["--arg", "a=iota", "--arg", "b=iota", "--arg", "in=random"]
+#: The generator meets all other assumptions. These rule out values that only the run knows.
+UNCHECKED = re.compile("stays inside its row|is positive")
 FIRST_REPEATS, RETRY_REPEATS = 2, 40
 #: A directed run has a fixed time for all its pauses, which few programs can share.
 RETRY_GROUP = 6
@@ -81,14 +84,18 @@ def split(batch: Batch, report: Json) -> list[Result]:
     return results
 
 
+def witness_size(diagnostic: Json) -> int:
+    """The `n` that a finding needs, or 0."""
+    witness = diagnostic["witness"] or {"values": {}, "threads": []}
+    needed = [1 + value for thread in witness["threads"] for value in thread["iteration"].values()]
+    return int(max([*witness["values"].values()] or [0, *needed]))
+
+
 def for_witness(program: Program, diagnostic: Json) -> Program:
     """The same OpenMP program, with the sizes that a finding needs."""
-    witness = diagnostic["witness"] or {}
-    size = program.size
+    witness, size = diagnostic["witness"] or {}, program.size
     if "UNKNOWN" in program.frame:
-        threads = witness.get("threads", [])
-        needed = [1 + value for thread in threads for value in thread["iteration"].values()]
-        size = min(max(witness.get("values", {}).values() or [size, *needed]), LARGEST_WITNESS)
+        size = min(witness_size(diagnostic), LARGEST_WITNESS) or size
     if "num_threads" in program.frame:
         return replace(program, size=size)
     team_size = max(witness.get("team_size") or 0, size, program.team_size)
@@ -117,20 +124,25 @@ def judge(result: Result) -> Outcome:
 
     races = result.seen(*RACES)
     outcome.facts.add(f"{verdict}, and the run saw {'a' if races else 'no'} race")
-    # A static finding has a witness. Without one, the stores were thought not to meet at all.
-    missed = races + [it for it in result.seen("benign-race") if not it["witness"]]
-    if verdict == "race-free" and missed:
+    # Stores of one value are no race, but the static check should have known that they can meet.
+    benign = result.seen("benign-race")
+    missed = races + [it for it in benign if not it["witness"] and " may " not in it["message"]]
+    if verdict == "race-free" and missed and any(map(UNCHECKED.search, region["assumptions"])):
+        outcome.facts.add("with an assumption about a stride, which the run need not meet")
+    elif verdict == "race-free" and missed:
         assumed = "; ".join(region["assumptions"])
         outcome.disagreements[Disagreement.UNSOUND] = f"{describe(missed[0])}; assumed: {assumed}"
     for error in result.unconfirmed_errors():
         # The accesses conflicted with nothing to keep them apart. The rest is up to the scheduler.
         if "the accesses share no lock" in describe(error):
             outcome.facts.add("with an error that the run only predicted")
+        elif region["kind"] == "omp-region" and witness_size(error) > LARGEST_WITNESS:
+            outcome.facts.add("with an error whose witness is too large for the arrays")
         else:
             outcome.disagreements.setdefault(Disagreement.FALSE_ERROR, describe(error))
     if note := ld_alone(run):
         outcome.disagreements[Disagreement.LD_ALONE] = note
-    outcome.is_clean = not races and not result.seen("benign-race")
+    outcome.is_clean = not races and not benign
     return outcome
 
 
