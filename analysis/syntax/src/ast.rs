@@ -138,6 +138,8 @@ pub struct Variable {
     /// `= e` is `e`. `{a, b}`, `= {a, b}` and `(a, b)` are an [`ExprKind::List`].
     pub init: Option<Expr>,
     pub bit_width: Option<Expr>,
+    /// From `alignas`, `__align__` or the `aligned` attribute.
+    pub align: Option<Expr>,
     /// The names of `auto [a, b] = ...`.
     pub bindings: Vec<Name>,
     pub is_pack: bool,

@@ -33,27 +33,27 @@ use ldls_model::{Code, RegionKind};
 use std::collections::VecDeque;
 use std::path::Path;
 use subject::Subject;
-use verify::{Judgement, Verifier};
+use verify::{Demand, Judgement, Verifier};
 
 /// Proposes fixes of one kind, the cheapest first. At most one of them is offered.
 type Proposer = fn(&Subject<'_>) -> Vec<Fix>;
 
 /// In order of preference.
-const CUDA: [Proposer; 6] = [
-    divergence::propose,
-    scope::propose,
-    fence::propose,
-    barrier::propose,
-    split::propose,
-    cuda_atomic::propose,
+const CUDA: [(Proposer, Demand); 6] = [
+    (divergence::propose, Demand::Pair),
+    (scope::propose, Demand::Pair),
+    (fence::propose, Demand::Pair),
+    (barrier::propose, Demand::Pair),
+    (split::propose, Demand::Pair),
+    (cuda_atomic::propose, Demand::EveryAccess),
 ];
-const OPENMP: [Proposer; 6] = [
-    reduction::propose,
-    private::propose,
-    nowait::propose,
-    omp_atomic::propose,
-    omp_wait::propose,
-    critical::propose,
+const OPENMP: [(Proposer, Demand); 6] = [
+    (reduction::propose, Demand::EveryAccess),
+    (private::propose, Demand::EveryAccess),
+    (nowait::propose, Demand::Pair),
+    (omp_atomic::propose, Demand::EveryAccess),
+    (omp_wait::propose, Demand::Pair),
+    (critical::propose, Demand::EveryAccess),
 ];
 
 /// Patched texts that are analysed for one kind of fix.
@@ -70,10 +70,13 @@ pub(crate) fn fixes(
 ) -> Vec<Fix> {
     let Some(subject) = Subject::find(checked, &diagnostic.finding) else { return Vec::new() };
     let verifier = Verifier::new(&subject, open);
-    proposers(&subject).iter().filter_map(|propose| best(&verifier, propose(&subject))).collect()
+    proposers(&subject)
+        .iter()
+        .filter_map(|&(propose, demand)| best(&verifier, propose(&subject), demand))
+        .collect()
 }
 
-fn proposers(subject: &Subject<'_>) -> &'static [Proposer] {
+fn proposers(subject: &Subject<'_>) -> &'static [(Proposer, Demand)] {
     match (subject.finding.code, subject.solved.header.kind) {
         (Code::DataRace | Code::ScopedRace | Code::BarrierDivergence, RegionKind::CudaKernel) => {
             &CUDA
@@ -84,7 +87,7 @@ fn proposers(subject: &Subject<'_>) -> &'static [Proposer] {
 }
 
 /// The first proposal that leaves the fewest racing accesses, among those that remove the race.
-fn best(verifier: &Verifier<'_>, proposals: Vec<Fix>) -> Option<Fix> {
+fn best(verifier: &Verifier<'_>, proposals: Vec<Fix>, demand: Demand) -> Option<Fix> {
     let mut pending: VecDeque<_> = proposals.into_iter().map(|fix| (fix, 1)).collect();
     let mut best: Option<(usize, Fix)> = None;
     let mut attempts = MOST_ATTEMPTS;
@@ -93,10 +96,7 @@ fn best(verifier: &Verifier<'_>, proposals: Vec<Fix>) -> Option<Fix> {
             continue;
         }
         attempts -= 1;
-        let follow_up = |subject: &Subject<'_>| {
-            proposers(subject).iter().take(3).flat_map(|propose| propose(subject)).collect()
-        };
-        match verifier.judge(&fix.edits, follow_up) {
+        match verifier.judge(&fix.edits, demand) {
             Judgement::Fixed { remaining: 0 } => return Some(fix),
             Judgement::Fixed { remaining }
                 if best.as_ref().is_none_or(|(least, _)| remaining < *least) =>

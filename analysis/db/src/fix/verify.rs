@@ -1,8 +1,8 @@
 //! Analyses a patched text, and compares what is found with what was found before.
 
-use super::patch;
 use super::subject::Subject;
 use super::trial::Trial;
+use super::{fence, patch, scope};
 use crate::checked::Checked;
 use crate::engine::{Opened, Preprocessed};
 use crate::report::{Edit, Fix};
@@ -12,6 +12,16 @@ use ldls_syntax::Lexed;
 use rustc_hash::FxHashMap;
 use std::path::Path;
 use std::sync::Arc;
+
+/// What it takes for a race to be gone.
+#[derive(Clone, Copy)]
+pub(super) enum Demand {
+    /// The witness's two accesses are kept apart. Either may still lack a barrier on its other side.
+    Pair,
+    /// None of the finding's accesses races any longer. An atomic update that others read while it
+    /// is made is no nearer to being right.
+    EveryAccess,
+}
 
 pub(super) enum Judgement {
     /// The race is gone and nothing got worse. This many accesses to its object still race.
@@ -43,7 +53,7 @@ impl<'a> Verifier<'a> {
         }
     }
 
-    pub fn judge(&self, edits: &[Edit], follow_up: impl Fn(&Subject<'_>) -> Vec<Fix>) -> Judgement {
+    pub fn judge(&self, edits: &[Edit], demand: Demand) -> Judgement {
         let text = self.patched(edits);
         let trial = Trial::new(&text, self.before);
         let Some(models) = trial.models(self.region).filter(|_| trial.is_well_formed()) else {
@@ -57,18 +67,13 @@ impl<'a> Verifier<'a> {
         }
         // Most proposals fail in the finding's own region, so the others are solved only after it.
         let own = trial.solve(models.iter().filter(|model| model.header.name == self.region.name));
-        match self.compare(&own, edits, &follow_up) {
-            Judgement::Fixed { .. } => self.compare(&trial.solve(models.iter()), edits, &follow_up),
+        match self.compare(&own, edits, demand) {
+            Judgement::Fixed { .. } => self.compare(&trial.solve(models.iter()), edits, demand),
             other => other,
         }
     }
 
-    fn compare(
-        &self,
-        after: &Checked<'_>,
-        edits: &[Edit],
-        follow_up: impl Fn(&Subject<'_>) -> Vec<Fix>,
-    ) -> Judgement {
+    fn compare(&self, after: &Checked<'_>, edits: &[Edit], demand: Demand) -> Judgement {
         let findings = findings(after);
         if !findings.iter().all(|finding| self.was_known(finding, edits)) {
             return Judgement::Rejected;
@@ -76,15 +81,19 @@ impl<'a> Verifier<'a> {
         let mut related = findings.iter().filter(|finding| is_same_kind(finding, &self.target));
         let remaining = related.clone().map(|finding| places(finding).count()).sum();
         let is_target = |finding: &&Finding<Location>| {
-            places(&self.target)
-                .take(2)
-                .all(|old| places(finding).any(|new| is_same_place(old, new, edits)))
+            let is_left = |old| places(finding).any(|new| is_same_place(old, new, edits));
+            match demand {
+                Demand::Pair => places(&self.target).take(2).all(is_left),
+                Demand::EveryAccess => places(&self.target).any(is_left),
+            }
         };
         match related.find(is_target) {
             None => Judgement::Fixed { remaining },
             Some(left) if is_next_cause(&self.target.cause, &left.cause, edits) => {
                 Subject::find(after, left).map_or(Judgement::Rejected, |subject| {
-                    Judgement::NextCause(follow_up(&subject))
+                    Judgement::NextCause(
+                        [scope::propose(&subject), fence::propose(&subject)].concat(),
+                    )
                 })
             }
             Some(_) => Judgement::Rejected,

@@ -6,6 +6,7 @@ use super::types::{Declared, INT};
 use crate::ast::{Alias, Decl, Expr, Name, Specifiers, TemplateParam, Type, Variable};
 use crate::keywords::is_specifier;
 use crate::token::{Kind, Tokens};
+use crate::type_names::after_attributes;
 use std::sync::Arc;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -124,6 +125,9 @@ impl Converter<'_> {
                 let mut variable = self.variable(node, &head, declared);
                 variable.init = value.map(|value| self.expression(value));
                 variable.bit_width = width.map(|width| self.expression(width));
+                let before = if defines_type { 0..0 } else { node.lead..first.start };
+                let after = child.end..after_attributes(self.shape.tokens, child.end);
+                variable.align = before.chain(after).find_map(|at| self.alignment(at));
                 out.push(Decl::Variable(Arc::new(variable)));
             }
         }
@@ -200,6 +204,7 @@ impl Converter<'_> {
             specifiers: head.specifiers,
             init: None,
             bit_width: None,
+            align: None,
             bindings: Vec::new(),
             is_pack: declared.is_pack,
         };

@@ -91,7 +91,7 @@ impl Converter<'_> {
     }
 
     /// The value of the `alignas` or `aligned` attribute at `at`.
-    fn alignment(&mut self, at: usize) -> Option<Expr> {
+    pub(super) fn alignment(&mut self, at: usize) -> Option<Expr> {
         let is_attribute =
             matches!(self.shape.tokens[at].text.as_str(), "alignas" | "aligned" | "__aligned__");
         let operand =

@@ -49,7 +49,7 @@ fn declarations_and_expressions_are_told_apart() {
         real (*rows)[N] = p; int (*call)(int); float (&r)[2] = a; ==> rows: *[N]real = p; call: *function; r: &[2]f32 = a;
 
         extern __shared__ __align__(8) volatile unsigned char s[]; static const real *const __restrict__ t[2][3];
-        ==> extern shared s: []volatile u8; static t: [2][3]const *const real;
+        ==> extern shared s: []volatile u8 align 8; static t: [2][3]const *const real;
 
         auto [a, b] = g(); for (const auto &v : all) v++; ==> a,b: auto = g(); for v: &const auto in all PostIncrement(v);
 
@@ -169,6 +169,9 @@ fn cuda_and_cpp_declarations() {
 
         template <class T> struct S; template <> struct S<int *> { enum { N = 2, M }; }; template __global__ void k<int>(int *);
         ==> struct S<type *i32> {enum _ {N = 2, M}} instantiate k<type i32>;
+
+        struct P { alignas(double) char a; int b __attribute__((aligned(16))), c; };
+        ==> struct P {a: i8 align alignof(f64); b: i32 align 16; c: i32;}
 
         enum class E : unsigned char { A }; template <class T> using P = const T *; static_assert(sizeof(E) == 1, "one");
         ==> enum E: u8 {A} <T> type P = *const T; assert (sizeof(type E) Eq 1);

@@ -96,8 +96,9 @@ fn head(template: &[TemplateParam], specifiers: Specifiers) -> String {
 
 fn variable(value: &Variable) -> String {
     let head = head(&value.template, value.specifiers) + if value.is_pack { "..." } else { "" };
-    let tail =
-        after(" : ", value.bit_width.as_ref(), expr) + &after(" = ", value.init.as_ref(), expr);
+    let tail = after(" align ", value.align.as_ref(), expr)
+        + &after(" : ", value.bit_width.as_ref(), expr)
+        + &after(" = ", value.init.as_ref(), expr);
     format!("{head}{}{}: {}{tail}", value.name, value.bindings.join(","), ty(&value.ty))
 }
 
