@@ -226,6 +226,11 @@ impl Machine<'_> {
             } else {
                 self.variable_type(variable)
             };
+            let asked = variable.align.as_ref().and_then(|a| self.eval_value(a).term.as_int());
+            if let Some(align @ 1..) = asked.and_then(|a| u16::try_from(a).ok()).map(u64::from) {
+                layout.size = layout.size.next_multiple_of(align);
+                layout.align = layout.align.max(align);
+            }
             let offset =
                 bit_run.filter(|_| is_bits).unwrap_or_else(|| place(self, &mut layout, &ty));
             bit_run = Some(offset).filter(|_| is_bits && !variable.name.is_empty());

@@ -111,3 +111,15 @@ fn a_change_cancels_the_work_of_snapshots() {
     assert_eq!(worker.join().unwrap(), Some(Cancelled));
     assert_eq!(host.snapshot().check(Path::new("a.cu")).unwrap().regions, []);
 }
+
+#[test]
+fn an_aligned_field_moves_to_its_boundary() {
+    let verdict = |index: u32| {
+        let body = format!("if (threadIdx.x) p->b = 1; else ((char *)p)[{index}] = 2;");
+        let text = format!(
+            "struct S {{ char a; alignas(8) char b; }};\n// ldls: block=2 grid=1\n__global__ void k(S *p) {{ {body} }}"
+        );
+        check("a.cu", &text).regions[0].verdict
+    };
+    assert_eq!([verdict(1), verdict(8)], [Verdict::RaceFree, Verdict::Race]);
+}
