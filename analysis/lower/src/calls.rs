@@ -293,6 +293,30 @@ impl Machine<'_> {
                 ty = ty.decayed();
             }
             self.define(&param.name, ty, arg, param.span);
+            self.name_pointee(&param.name, callee);
+        }
+    }
+
+    /// A function that holds regions calls a buffer by its parameter's name, and so should reports.
+    fn name_pointee(&mut self, name: &Name, callee: &Callee) {
+        let Some((_, Binding::Variable { place, .. })) = self.activation().bindings.last().cloned()
+        else {
+            return;
+        };
+        if self.region.is_none()
+            && place.ty.is_data_pointer()
+            && self.coverage.leading.contains(&callee.function.span)
+        {
+            let pointer = self.peek(&place);
+            for target in self
+                .targets(&pointer)
+                .0
+                .into_iter()
+                .filter(|target| target.offset.as_int() == Some(0))
+            {
+                let object = &mut self.store[target.slot];
+                object.name = if object.ty.is_none() { name.clone() } else { object.name.clone() };
+            }
         }
     }
 

@@ -83,10 +83,11 @@ impl Machine<'_> {
     }
 
     pub fn eval(&mut self, expr: &Expr) -> Operand {
+        self.descend(|m| m.eval_nested(expr)).unwrap_or_else(|| Value::int(0).into())
+    }
+
+    fn eval_nested(&mut self, expr: &Expr) -> Operand {
         let span = expr.span;
-        if !self.step() {
-            return Value::int(0).into();
-        }
         match &expr.kind {
             ExprKind::Int { value, bytes, signed } => {
                 let ty = Type::integer(*bytes, *signed);

@@ -23,6 +23,8 @@ use std::sync::Arc;
 pub const MAX_STEPS: u32 = 400_000;
 /// Nested calls, template instantiations and constant initialisers.
 pub const MAX_DEPTH: usize = 96;
+/// Nested expressions and statements, through all calls.
+const MAX_NESTING: u32 = 2_500;
 
 pub struct Machine<'a> {
     pub program: &'a dyn Program,
@@ -42,6 +44,7 @@ pub struct Machine<'a> {
     /// How many launches and regions the host has met, trial runs included.
     pub regions_met: u32,
     pub steps: u32,
+    nesting: u32,
     /// Variables with static storage, by declaration and instantiation.
     pub statics: FxHashMap<u64, Binding>,
     pub globals: Vec<Slot>,
@@ -93,6 +96,7 @@ impl<'a> Machine<'a> {
             trials: 0,
             regions_met: 0,
             steps: 0,
+            nesting: 0,
             statics: FxHashMap::default(),
             globals: Vec::new(),
             is_program_start: false,
@@ -113,6 +117,20 @@ impl<'a> Machine<'a> {
     pub fn step(&mut self) -> bool {
         self.steps = self.steps.saturating_add(1);
         !self.is_exhausted()
+    }
+
+    /// Takes a step that nests, unless the budget or the stack is used up.
+    pub fn descend<T>(&mut self, body: impl FnOnce(&mut Self) -> T) -> Option<T> {
+        if self.nesting >= MAX_NESTING {
+            self.steps = u32::MAX;
+        }
+        if !self.step() {
+            return None;
+        }
+        self.nesting += 1;
+        let result = body(self);
+        self.nesting -= 1;
+        Some(result)
     }
 
     pub fn is_exhausted(&self) -> bool {

@@ -480,7 +480,10 @@ impl Machine<'_> {
                 if is_library { self.store[holder.slot].name.clone() } else { place.name.clone() };
             let holder_depth = self.store[holder.slot].depth;
             let object = &mut self.store[target.slot];
-            if object.storage == Storage::Heap && object.name.is_empty() {
+            if object.ty.is_none()
+                && (object.name.is_empty() || object.name.ends_with("()"))
+                && !name.is_empty()
+            {
                 object.name = name;
             }
             let between = self.frames.get(holder_depth..object.depth).unwrap_or_default();

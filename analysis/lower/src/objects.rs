@@ -316,7 +316,10 @@ impl Machine<'_> {
         }
         let mut leaves = Vec::new();
         for (offset, part) in parts {
-            if leaves.len() < MAX_LEAVES && part.kind != ty.kind {
+            if leaves.len() < MAX_LEAVES
+                && part.kind != ty.kind
+                && (!part.is_aggregate() || self.step())
+            {
                 leaves.extend(self.leaves(&part).into_iter().map(|(at, leaf)| (offset + at, leaf)));
             }
         }
@@ -405,6 +408,10 @@ impl Machine<'_> {
     }
 
     fn fill_unknown(&mut self, place: &Place, name: &Name, is_input: bool) {
+        self.steps = self.steps.saturating_add(8);
+        if self.is_exhausted() {
+            return;
+        }
         let Some(id) = place.ty.record() else {
             for (offset, ty) in self.leaves(&place.ty) {
                 let name = if place.ty.is_aggregate() {
@@ -425,7 +432,8 @@ impl Machine<'_> {
             self.fill_unknown(&place.part(offset, Kind::Record(base).into()), name, is_input);
         }
         for field in layout.fields.iter().filter(|field| field.ty.kind != place.ty.kind) {
-            let is_hidden = self.records[id].context.is_library || field.name.is_empty();
+            let is_hidden =
+                field.name.is_empty() || self.records[id].context.namespace.contains(&"std".into());
             let name =
                 if is_hidden { name.clone() } else { format!("{name}.{}", field.name).into() };
             self.fill_unknown(&place.part(field.offset, field.ty.clone()), &name, is_input);

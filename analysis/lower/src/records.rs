@@ -45,6 +45,8 @@ pub struct Records {
     all: Vec<Record>,
     by_key: FxHashMap<u64, RecordId>,
     foreign_members: IndexSet<Name>,
+    /// The records whose layout is being worked out.
+    open: Vec<RecordId>,
 }
 
 impl std::ops::Index<RecordId> for Records {
@@ -183,9 +185,11 @@ impl Machine<'_> {
         else {
             return empty;
         };
+        self.records.open.push(id);
         let layout = self
             .at_startup(|m| m.within(&context, |m| m.lay_out(id, &decl)))
             .map_or(empty, Rc::new);
+        self.records.open.pop();
         self.records.all[id.0 as usize].layout = Some(layout.clone());
         layout
     }
@@ -207,7 +211,12 @@ impl Machine<'_> {
                 .map(|base| self.layout(base))
                 .is_some_and(|l| l.fields.is_empty() && l.bases.is_empty());
             let offset = if is_empty { 0 } else { place(self, &mut layout, &ty) };
-            layout.bases.extend(ty.record().map(|base| (base, offset)));
+            // A class that is still being laid out cannot be a base: the code is mid-edit.
+            layout.bases.extend(
+                ty.record()
+                    .filter(|base| !self.records.open.contains(base))
+                    .map(|base| (base, offset)),
+            );
         }
         // Inherited types and constants are visible while the fields are resolved.
         let partial =

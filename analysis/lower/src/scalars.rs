@@ -8,7 +8,7 @@ use crate::memory::{alternatives, base_address, holds_address};
 use crate::operand::Value;
 use crate::store::{Object, Storage};
 use crate::types::{Kind, Type};
-use ldls_model::{AtomKind, Cond, Frame, Range, Role, Term};
+use ldls_model::{AtomKind, Cond, Frame, Monomial, Range, Role, Term};
 use ldls_syntax::ast::{BinaryOp, Span};
 
 const HASH_FACTOR: i128 = 1 << 24;
@@ -56,7 +56,7 @@ fn unsigned_value(term: &Term, ty: &Type) -> Term {
         return term.clone();
     }
     // Sizes that are passed as `int` are not taken to be negative.
-    let is_negative_size = |(monomial, c): &(ldls_model::Monomial, i128)| {
+    let is_negative_size = |(monomial, c): &(Monomial, i128)| {
         *c > 0 && monomial.iter().all(|atom| atom.range().lo >= 0 || !atom.varies())
     };
     if term.constant() >= 0 && term.parts().iter().all(is_negative_size) {
@@ -262,6 +262,7 @@ impl Machine<'_> {
                 self.unknown("quotient", ty.range())
             }
             BinaryOp::Div if is_unsigned => unsigned_value(a, ty).floor_div(&unsigned_value(b, ty)),
+            BinaryOp::Div if self.is_size(a, b) => a.floor_div(b),
             BinaryOp::Div => a.truncating_div(b),
             BinaryOp::Rem if is_unsigned => {
                 let is_modular = b.as_int().is_some_and(|b| b.count_ones() == 1);
@@ -269,6 +270,7 @@ impl Machine<'_> {
                 (if is_modular { a } else { unsigned_value(&a, ty) })
                     .floor_mod(&unsigned_value(b, ty))
             }
+            BinaryOp::Rem if self.is_size(a, b) => a.floor_mod(b),
             BinaryOp::Rem => a.truncating_rem(b),
             BinaryOp::Shl | BinaryOp::Shr => {
                 self.shifts_by_counter |= b.has(Role::Counter);
@@ -289,6 +291,25 @@ impl Machine<'_> {
             BinaryOp::BitOr => x.bit_or(&y),
             _ => x.bit_xor(&y),
         }
+    }
+
+    /// Whether a dividend can be negative only if the caller passes a negative number. It is then
+    /// assumed not to be, which saves a case for each division.
+    fn is_size(&mut self, dividend: &Term, divisor: &Term) -> bool {
+        let grows = |(monomial, c): &(Monomial, i128)| {
+            *c > 0
+                && monomial
+                    .iter()
+                    .all(|atom| atom.range().lo >= 0 || atom.role() == Some(Role::Input))
+        };
+        let is_size = dividend.range().lo < 0
+            && divisor.range().hi > 0
+            && dividend.constant() >= 0
+            && dividend.parts().iter().all(grows);
+        if is_size {
+            self.rely_on("sizes that are divided are not negative".into());
+        }
+        is_size
     }
 
     pub fn compare(&mut self, op: BinaryOp, a: Value, b: Value) -> Cond {

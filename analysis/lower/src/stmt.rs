@@ -61,9 +61,12 @@ impl Machine<'_> {
     }
 
     pub fn exec(&mut self, stmt: &Stmt) {
-        if self.path.is_dead() || !self.step() {
-            return;
+        if !self.path.is_dead() {
+            self.descend(|m| m.exec_nested(stmt));
         }
+    }
+
+    fn exec_nested(&mut self, stmt: &Stmt) {
         match &stmt.kind {
             StmtKind::Empty | StmtKind::Case(_) | StmtKind::Label(_) => {}
             StmtKind::Expr(expr) => drop(self.eval(expr)),

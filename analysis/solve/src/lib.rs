@@ -38,6 +38,8 @@ struct Analysis<'m> {
     /// The ways to break the assumptions that were relied on, and the unknowns that must be large.
     violations: IndexSet<Cond>,
     strides: IndexSet<Atom>,
+    /// The work spent on pairs since the budget ran out.
+    overdraft: u64,
 }
 
 impl<'m> Analysis<'m> {
@@ -50,6 +52,7 @@ impl<'m> Analysis<'m> {
             assumed_about: FxHashMap::default(),
             violations: IndexSet::new(),
             strides: IndexSet::new(),
+            overdraft: 0,
         }
     }
 
@@ -86,8 +89,14 @@ fn not_analyzed(gap: &Gap) -> Finding<Span> {
 
 pub fn solve(model: &Model) -> Outcome<Span> {
     let mut analysis = Analysis::new(model);
-    let gaps: Vec<Gap> = model.gaps.iter().cloned().chain(analysis.contradiction()).collect();
+    let mut gaps: Vec<Gap> = model.gaps.iter().cloned().chain(analysis.contradiction()).collect();
     let races = analysis.find_races();
+    if analysis.is_incomplete() {
+        gaps.push(Gap {
+            span: model.header.name_span,
+            reason: "it has too many accesses to compare them all".into(),
+        });
+    }
     let raced_on = races
         .iter()
         .filter(|race| race.severity() > Severity::Info)

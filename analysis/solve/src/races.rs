@@ -12,6 +12,11 @@ use ldls_syntax::ast::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
+/// What building the queries for one pair counts as, in the solver's units.
+const PAIR_COST: u64 = 10;
+/// Once the budget is spent, pairs still get the cheap tests, for this much more.
+const OVERDRAFT: u64 = 50_000;
+
 /// Why a race is only possible.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Doubt {
@@ -81,8 +86,20 @@ impl<'m> Analysis<'m> {
         by_object
     }
 
+    fn can_afford(&mut self, work: u64) -> bool {
+        self.solver.charge(work);
+        self.overdraft += if self.solver.is_exhausted() { work } else { 0 };
+        !self.is_incomplete()
+    }
+
+    /// Whether some pairs were never looked at.
+    pub fn is_incomplete(&self) -> bool {
+        self.overdraft > OVERDRAFT
+    }
+
     pub fn find_races(&mut self) -> Vec<Race<'m>> {
         let mut races: Vec<Race> = Vec::new();
+
         let is_grid_synced = self
             .model
             .syncs
@@ -92,11 +109,17 @@ impl<'m> Analysis<'m> {
             let mut worst: FxHashMap<(Site, Site, usize), Severity> = FxHashMap::default();
             let mut across_blocks = FxHashSet::default();
             for (index, &b) in accesses.iter().enumerate() {
+                if !self.can_afford(index as u64 / 4) {
+                    return races;
+                }
                 for &a in accesses[..=index]
                     .iter()
                     .rev()
                     .filter(|a| (a.is_write() || b.is_write()) && may_overlap(a, b))
                 {
+                    if !self.can_afford(PAIR_COST) {
+                        return races;
+                    }
                     for meeting in meetings(self.model, &mut self.sides, a, b) {
                         let key = (site(a), site(b), meeting.depth);
                         let is_repeat = meeting.depth == 0
@@ -142,13 +165,18 @@ impl<'m> Analysis<'m> {
         self.sides.relevant(&a.point.facts.and(&meeting.other.cond(&b.point.facts)), query)
     }
 
-    /// The unknowns that are added to an index, and bound no thread or loop.
+    /// The unknowns that are added to an index, and are neither a bound nor a stride.
     fn shifts(&self, accesses: [&Access; 2]) -> Atoms {
         let bounds = accesses
             .iter()
             .flat_map(|access| access.point.guard.conjuncts())
             .filter(|c| c.varies());
-        let bounds = Atoms::of_cond(&Cond::any(bounds.cloned()));
+        let mut bounds = Atoms::of_cond(&Cond::any(bounds.cloned()));
+        let products = accesses
+            .iter()
+            .flat_map(|access| access.offset.parts())
+            .filter(|part| part.0.len() > 1);
+        products.for_each(|part| bounds.add_term(&ldls_model::Term::product(&part.0)));
         let mut shifts = Atoms::default();
         for (monomial, _) in accesses.iter().flat_map(|access| access.offset.parts()) {
             if let [atom] = &monomial[..]
@@ -221,6 +249,9 @@ impl<'m> Analysis<'m> {
             self.assumptions.extend(data_assumptions);
             return None;
         }
+        if matches!(answer, Answer::Unknown) {
+            self.solver.wind_down();
+        }
         let is_cuda = self.model.header.kind == RegionKind::CudaKernel;
         let are_atomic = a.atomic_scope().and(b.atomic_scope()).is_some();
         let (mut code, mut shortfall) = (Code::DataRace, None);
@@ -253,8 +284,10 @@ impl<'m> Analysis<'m> {
                 event = event.and(&is_harmless.not());
             }
         }
+        // An index before its array is a sign that the unknowns are absurd.
+        let in_array = event.and(&Cond::non_negative(&a.offset));
         let (doubt, values) =
-            match self.certainty(&event, &facts.and(&assumed), &self.shifts([a, b])) {
+            match self.certainty(&in_array, &facts.and(&assumed), &self.shifts([a, b])) {
                 Certainty::Proved(values) if a.is_uncertain || b.is_uncertain => {
                     (Some(Doubt::Synchronisation), Some(values))
                 }

@@ -54,7 +54,8 @@ fn check(path: &Path) -> Vec<String> {
             .unwrap()
     };
     let expected = expectations(&text);
-    let (mut met, mut failures) = (BTreeSet::new(), BTreeSet::new());
+    let mut met: BTreeSet<&(usize, &str, &str)> = BTreeSet::new();
+    let mut failures = BTreeSet::new();
     let jobs = ldls_lower::plan(&program, &overrides);
     assert!(!jobs.is_empty(), "{} has no region", path.display());
     for job in jobs {

@@ -170,3 +170,12 @@ __global__ void after_trap(int *out) {
   if (threadIdx.x) __trap();
   out[0] = threadIdx.x;
 }
+
+struct Itself : Itself {
+  int value;
+};
+
+// ldls: block=64 grid=1
+__global__ void circular_base(Itself *items) {
+  items[threadIdx.x].value += items[threadIdx.x].missing();
+}

@@ -61,3 +61,7 @@ int main(int argc, char **argv) {
   void *args[] = {&numbers, &by};
   cudaLaunchCooperativeKernel((void *)cooperative, 1, 32, args, 0, 0);
 }
+
+__global__ void flat(int *out) { out[blockIdx.x * blockDim.x + threadIdx.x] += 1; } // assumes: never reads are 1
+
+void launch_flat(dim3 grid, dim3 block, int *out) { flat<<<grid, block>>>(out); }

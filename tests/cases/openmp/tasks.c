@@ -132,3 +132,14 @@ void order_that_is_not_followed(int x) {
 #pragma omp taskloop num_tasks(1)
   for (int i = 0; i < 8; i++) x++; // warning[data-race]
 }
+
+void copied_at_creation(int *a) {
+#pragma omp parallel
+#pragma omp single
+  {
+    int value = 1;
+#pragma omp taskloop nogroup
+    for (int i = 0; i < 8; i++) a[i] = value;
+    value = 2;
+  }
+}

@@ -175,6 +175,15 @@ impl Machine<'_> {
         copies
     }
 
+    /// Takes the values of `firstprivate` variables now, for tasks that copy them later.
+    pub(super) fn capture_values(&mut self, sharing: &mut Sharing) {
+        for private in sharing.privates.iter_mut().filter(|private| private.attributes.is_copied) {
+            let captured = self.declare(&private.name, &private.original.ty, private.original.span);
+            self.initialise(&captured, Some(Operand::Place(private.original.clone())));
+            private.original = captured;
+        }
+    }
+
     pub(super) fn set_linear_variables(&mut self, sharing: &Sharing, iteration: &Term) {
         for Private { name, original, attributes, .. } in &sharing.privates {
             if let Some((start, step)) = &attributes.linear {

@@ -126,7 +126,9 @@ impl Machine<'_> {
     }
 
     pub(super) fn task_loop(&mut self, construct: &Construct) {
-        let construct = &self.with_implicit_copies(construct);
+        let mut construct = self.with_implicit_copies(construct);
+        self.capture_values(&mut construct.sharing);
+        let construct = &construct;
         // These clauses keep some iterations in one task.
         let is_chunked =
             ["grainsize", "num_tasks", "if"].iter().any(|name| construct.clause(name).is_some());

@@ -5,11 +5,17 @@ use isl_rs::{BasicSet, Context, DimType, LibISLError, Mat, Options, Space, Val};
 
 /// A deterministic limit on one query. Running out leaves it undecided.
 const MAX_OPERATIONS: u64 = 8_000;
+/// Past these, single operations work on huge numbers, and their count no longer bounds the time.
+const MAX_COEFFICIENT: i128 = 1 << 22;
+const MAX_VARIABLES: usize = 48;
 const ON_ERROR_CONTINUE: i32 = 1;
 
 pub fn solve(rows: &[Row], variables: usize) -> Linear {
-    let fits = |value: i128| i64::try_from(value).is_ok();
-    if !rows.iter().all(|row| fits(row.constant) && row.terms.iter().all(|term| fits(term.1))) {
+    let fits = |row: &Row| {
+        i64::try_from(row.constant).is_ok()
+            && row.terms.iter().all(|term| term.1.abs() <= MAX_COEFFICIENT)
+    };
+    if variables > MAX_VARIABLES || !rows.iter().all(fits) {
         return Linear::Undecided;
     }
     sample(&Context::alloc(), rows, variables).unwrap_or(Linear::Undecided)

@@ -10,6 +10,8 @@ mod eliminate;
 mod isl;
 mod lemmas;
 mod search;
+#[cfg(test)]
+mod tests;
 
 pub use assignment::Assignment;
 
@@ -19,8 +21,10 @@ use search::Found;
 use std::rc::Rc;
 
 /// Operations on rows, for one query and for one region. They are deterministic, unlike time.
-const QUERY_BUDGET: u64 = 600_000;
-const REGION_BUDGET: u64 = 8_000_000;
+const QUERY_BUDGET: u64 = 300_000;
+const REGION_BUDGET: u64 = 3_000_000;
+/// What a region may still spend once a pair was too hard, and it cannot be proved any more.
+const BUDGET_AFTER_FAILURE: u64 = 400_000;
 const LAST_RESORT_BUDGET: u64 = 1_500;
 const MAX_SPLIT_DEPTH: u32 = 8;
 
@@ -65,12 +69,16 @@ impl Solver {
 
     /// For a question that has a fallback, and is not worth the whole budget.
     pub fn check_briefly(&mut self, condition: &Cond) -> Answer {
-        self.check_within(condition, QUERY_BUDGET / 30)
+        self.check_within(condition, QUERY_BUDGET / 15)
     }
 
     /// Counts work that was done outside the solver.
     pub fn charge(&mut self, work: u64) {
         self.spent += work;
+    }
+
+    pub fn wind_down(&mut self) {
+        self.spent = self.spent.max(REGION_BUDGET - BUDGET_AFTER_FAILURE);
     }
 
     pub fn refutes(&mut self, condition: &Cond) -> bool {
@@ -125,6 +133,7 @@ impl Solver {
             let Some((atom, _)) = pivot.as_ref().filter(|(_, limit)| tried < *limit) else { break };
             let Some(value) = relaxed.get(atom).copied() else { break };
             let is_value = Cond::equal(&atom.term(), &Term::int(value));
+            self.budget = self.budget.saturating_sub(40 * condition.conjuncts().len() as u64);
             let case = Substitution::one(atom, Term::int(value)).cond(condition).and(&is_value);
             match self.decide(&case, depth + 1) {
                 Answer::Unsat => {}

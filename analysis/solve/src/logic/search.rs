@@ -246,7 +246,9 @@ impl Search<'_> {
             work += ISL_COST;
         }
         // Evaluating the clauses at the point costs about this much.
-        *self.budget = self.budget.saturating_sub(work + 4 * self.clauses.len() as u64 + 16);
+        *self.budget = self
+            .budget
+            .saturating_sub(work + 4 * (self.clauses.len() + self.variables.len()) as u64);
         Ok(outcome)
     }
 
