@@ -7,7 +7,7 @@ use crate::support::Project;
 
 const UNKNOWN: &str = "\
 // ldls: block=64 grid=1
-__global__ void k(void (*call)()) { call(); }
+__global__ void k(const int *p) { again: if (p[0]) goto again; }
 ";
 
 #[test]
