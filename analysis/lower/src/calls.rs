@@ -8,7 +8,7 @@ use crate::overloads::{Callee, MISMATCH};
 use crate::resolve::is_auto;
 use crate::scope::{Binding, Overloads, keys, last_name, plain};
 use crate::types::{Kind, Type};
-use ldls_model::{AccessKind, Atom, Range, Term};
+use ldls_model::{AccessKind, Atom, Atoms, Cond, Range, Term};
 use ldls_syntax::ast::{Expr, ExprKind, Name, Path, Segment, Span};
 use std::rc::Rc;
 
@@ -128,12 +128,17 @@ impl Machine<'_> {
         let name = callee.place().map(|place| place.name.clone()).unwrap_or_default();
         let pointer = self.rvalue(callee).term;
         let mut result: Option<Operand> = None;
-        for (when, set) in self.pointed_functions(&pointer) {
-            let call = |m: &mut Self| match &set {
-                Some(set) => m.call_set(set, args.clone(), span),
-                None => m.unknown_call(&name, None, args.clone(), span),
-            };
-            let Some(returned) = self.when(&when, call) else {
+        let mut callees = self.pointed_functions(&pointer);
+        if callees.iter().any(|callee| callee.1.is_none()) {
+            callees = self.asserted_functions(&pointer);
+            match callees.is_empty() {
+                true => self.gap(span, format!("the function that `{name}` calls is not known")),
+                false => self
+                    .rely_on(format!("{name} is one of the functions that it is asserted to be")),
+            }
+        }
+        for (when, set) in callees.into_iter().filter_map(|(when, set)| Some((when, set?))) {
+            let Some(returned) = self.when(&when, |m| m.call_set(&set, args.clone(), span)) else {
                 continue;
             };
             result = Some(match result {
@@ -150,10 +155,7 @@ impl Machine<'_> {
         base_address(identity, &set.name, Vec::new(), false)
     }
 
-    pub fn pointed_functions(
-        &self,
-        pointer: &Term,
-    ) -> Vec<(ldls_model::Cond, Option<Rc<Overloads>>)> {
+    pub fn pointed_functions(&self, pointer: &Term) -> Vec<(Cond, Option<Rc<Overloads>>)> {
         let found = alternatives(pointer, &self.path.guard()).into_iter();
         let function =
             |base: &Option<Atom>| self.functions.get(&base.as_ref()?.symbol()?.id).cloned();
@@ -161,6 +163,24 @@ impl Machine<'_> {
             .filter(|a| a.1.is_some() || a.2.as_int() != Some(0))
             .map(|(when, base, _)| (when, function(&base)))
             .collect()
+    }
+
+    /// The functions that assertions compare an unknown pointer, or its table, with.
+    fn asserted_functions(&self, pointer: &Term) -> Vec<(Cond, Option<Rc<Overloads>>)> {
+        let origin = pointer.as_atom().and_then(Atom::symbol).map(|symbol| symbol.id);
+        let id = |atom: &Atom| atom.symbol().map(|symbol| symbol.id);
+        let facts = self.facts.all();
+        let about = facts.conjuncts().iter().filter(|fact| {
+            Atoms::of_cond(fact).iter().any(|atom| origin.is_some() && id(atom) == origin)
+        });
+        let atoms = Atoms::of_cond(&Cond::all(about.cloned()));
+        let callee = |atom: &Atom| {
+            Some((
+                Cond::equal(pointer, &atom.term()),
+                Some(self.functions.get(&id(atom)?)?.clone()),
+            ))
+        };
+        atoms.iter().filter_map(callee).collect()
     }
 
     pub fn call_set(&mut self, set: &Overloads, args: Vec<Operand>, span: Span) -> Operand {

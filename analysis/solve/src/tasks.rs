@@ -152,14 +152,18 @@ fn outlasts(
         conditions.push(own.side.cond(&task.deferred));
         conditions.extend(later.as_ref().map(|later| is_ordered(model, &first, later).not()));
     }
-    // Chains of dependences through other iterations, and into a wait, are not followed.
+    // Chains of dependences through other iterations, and into a wait or a later group, are not followed.
     let has_dependences = |task: &Task| !task.dependences.is_empty();
     let in_loop = |point: &Point| point.frames.len() > context;
     let may_chain = match &later {
         Some(later) => {
             has_dependences(later.task) && (in_loop(&first.point) || in_loop(&later.point))
         }
-        None => separators.iter().any(|wait| matches!(wait.reach, Reach::When(_))),
+        None => model.syncs.iter().any(|sync| match &sync.kind {
+            SyncKind::TaskWait { dependences } => dependences.is_some(),
+            SyncKind::TaskGroupEnd { start } => *start > task.order,
+            _ => false,
+        }),
     };
     conditions.extend((may_chain && has_dependences(task)).then(unproved));
     Cond::all(conditions)

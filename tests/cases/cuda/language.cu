@@ -179,3 +179,17 @@ struct Itself : Itself {
 __global__ void circular_base(Itself *items) {
   items[threadIdx.x].value += items[threadIdx.x].missing();
 }
+
+__device__ int twice(int x) { return 2 * x; }
+__device__ int halved(int x) { return x / 2; }
+
+// ldls: block=64 grid=1
+__global__ void any_function(int (*index)(int), int *out) {
+  out[threadIdx.x] = index(1); // info[not-analyzed]: the function that `index` calls
+}
+
+// ldls: block=64 grid=1
+__global__ void asserted_function(int (*index)(int), int *out) {
+  __builtin_assume(index == twice || index == halved);
+  out[index(threadIdx.x)] += 1; // warning[data-race]
+}

@@ -143,3 +143,16 @@ void copied_at_creation(int *a) {
     value = 2;
   }
 }
+
+void order_through_a_group(int x, int order) {
+#pragma omp parallel
+#pragma omp single
+  {
+#pragma omp task depend(out : order)
+    x = 1;
+#pragma omp taskgroup
+#pragma omp task depend(in : order)
+    {}
+    x = 2; // warning[data-race]
+  }
+}

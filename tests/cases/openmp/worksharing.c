@@ -154,3 +154,12 @@ void after_exit(int *x) {
     *x = i;
   }
 }
+
+void chunks_in_turn(int *a) {
+#pragma omp parallel
+  {
+    a[omp_get_thread_num()] = 1;
+#pragma omp for schedule(static, 1)
+    for (int i = 0; i < 3; i++) a[i] = 2;
+  }
+}

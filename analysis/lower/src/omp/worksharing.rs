@@ -260,6 +260,12 @@ impl Machine<'_> {
             {
                 Cond::equal(&self.thread_number(kind), &k.floor_div(&trips[0].shrunk(threads)))
             }
+            // The first chunks go to the threads in order.
+            (Some(size), [k], None) if size.as_int().is_some() => {
+                let threads =
+                    self.innermost_fork(kind).map_or(Term::int(1), |(_, fork)| fork.size.clone());
+                Cond::lt(k, &threads).implies(&Cond::equal(&self.thread_number(kind), k))
+            }
             _ => is_first.implies(&is_primary),
         };
         args.extend(trips.into_iter().chain([chunk.unwrap_or_else(Term::zero)]));
