@@ -2,6 +2,7 @@
 //! If another then reaches the other access, at the same address, the race is real.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Condvar, LazyLock, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -15,9 +16,13 @@ const PAUSE: Duration = Duration::from_millis(150);
 const PAUSES: [u32; 2] = [4, 2];
 /// How long all threads together may stand still.
 const TOTAL_PAUSE: Duration = Duration::from_secs(8);
+const SLOW_TASKS: u32 = 16;
+const TASK_PAUSE: Duration = Duration::from_millis(10);
 
 struct Waiter {
     prediction: usize,
+    /// It is at the address of the first run.
+    is_same_place: bool,
     offset: usize,
     bytes: Range<usize>,
     thread: u16,
@@ -45,6 +50,16 @@ pub(crate) fn is_target(offset: usize) -> bool {
     tool().settings.predictions.iter().any(|it| it.offsets.contains(&offset))
 }
 
+/// Called before a task is created. It gives other threads time to take the task before it, which
+/// its creator might otherwise run itself.
+pub(crate) fn let_tasks_spread() {
+    static CREATED: AtomicU32 = AtomicU32::new(0);
+    if !tool().settings.predictions.is_empty() && CREATED.load(Ordering::Relaxed) < SLOW_TASKS {
+        CREATED.fetch_add(1, Ordering::Relaxed);
+        std::thread::sleep(TASK_PAUSE);
+    }
+}
+
 /// Called before the access at `offset` in the program. Gives whether it is worth calling again.
 pub(crate) fn arrive(offset: usize, bytes: Range<usize>, thread: u16) -> bool {
     let mut state = lock(&STATE);
@@ -66,21 +81,24 @@ pub(crate) fn arrive(offset: usize, bytes: Range<usize>, thread: u16) -> bool {
         let is_same_place = prediction.place_in_page.wrapping_sub(bytes.start) % PAGE < bytes.len();
         let which = usize::from(!is_same_place);
         // While one waits for this race, the others must keep going to get to it.
-        let is_awaited = waiters.iter().any(|waiter| waiter.prediction == index);
+        let is_awaited =
+            waiters.iter().any(|it| it.prediction == index && it.is_same_place >= is_same_place);
         let pauses = &mut progress[index].pauses;
         if pauses_for.is_none() && !is_awaited && pauses[side][which] < PAUSES[which] {
             pauses[side][which] += 1;
-            pauses_for = Some(index);
+            pauses_for = Some((index, is_same_place));
         }
         is_open |= is_awaited || pauses.iter().any(|side| side[0] < PAUSES[0]);
     }
     if *paused > TOTAL_PAUSE {
         return false;
     }
-    let Some(prediction) = pauses_for else { return is_open };
+    let Some((prediction, is_same_place)) = pauses_for else { return is_open };
     // An earlier waiter may be waiting for this very thread, and must outlast its pause.
-    let earlier = waiters.iter().filter(|it| !progress[it.prediction].is_confirmed).count();
-    waiters.push(Waiter { prediction, offset, bytes, thread });
+    let is_rival =
+        |it: &&Waiter| !progress[it.prediction].is_confirmed && it.is_same_place >= is_same_place;
+    let earlier = waiters.iter().filter(is_rival).count();
+    waiters.push(Waiter { prediction, is_same_place, offset, bytes, thread });
     let (start, pause) = (Instant::now(), PAUSE / (1 + 2 * earlier as u32));
     let waited = MET.wait_timeout_while(state, pause, |it| !it.progress[prediction].is_confirmed);
     let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);

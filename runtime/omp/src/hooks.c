@@ -1,6 +1,7 @@
 /* Linked into the user's program. It receives the calls that -fsanitize=thread inserts, and those
  * that the linker wraps, and passes them to ldls with the caller's address. It is C because only
- * C can take that address portably, and because a call within one library can be switched off. */
+ * C can take that address portably, and because a call within one library is cheap and can be
+ * switched off. */
 #include <pthread.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -22,10 +23,48 @@ enum { FREE, LOCK, UNLOCK, ACQUIRE, SECTION, REGION, TEAMS };
 void ldls_omp_range(const volatile void *address, size_t size, void *pc, void *frame, int flags);
 void ldls_omp_event(int event, const void *address, size_t size);
 
+/* The thread's cache, as `Header` in thread.rs, which says when its lines are valid. */
+enum { PAGE = 4096, LINES = 4096 };
+struct line { uintptr_t pc, page_start; uint64_t *words; uint32_t generation, hits_left; };
+struct cache { struct line lines[LINES]; uint32_t generation; };
+
+/* Gives the thread-local variable that points to the cache. That variable is in the executable,
+ * so it is equally far from every thread's pointer. One of this library's would cost a call. */
+struct cache **ldls_omp_access(const volatile void *address, size_t size, void *pc, void *frame, int flags);
+static ptrdiff_t cache_offset;
+
+static inline char *thread_pointer(void) {
+#ifdef __x86_64__
+  char *pointer;
+  __asm__("mov %%fs:0, %0" : "=r"(pointer));
+  return pointer;
+#else
+  return __builtin_thread_pointer();
+#endif
+}
+
+static __attribute__((noinline)) void missed(const volatile void *at, size_t size, void *pc, int flags) {
+  ptrdiff_t offset = (char *)ldls_omp_access(at, size, pc, FRAME, flags) - thread_pointer();
+  if (!cache_offset) cache_offset = offset;
+}
+
+static inline __attribute__((always_inline)) void record(const volatile void *at, size_t size, void *pc, int flags) {
+  uintptr_t address = (uintptr_t)at;
+  ptrdiff_t offset = cache_offset;
+  struct cache *cache = offset ? *(struct cache **)(thread_pointer() + offset) : 0;
+  if (__builtin_expect(!cache, 0)) return missed(at, size, pc, flags);
+  struct line *line = &cache->lines[(address / PAGE + (uintptr_t)pc * 0x9e5) % LINES];
+  /* A misaligned address keeps low bits in the comparison, and so misses. */
+  if (__builtin_expect(line->pc != (uintptr_t)pc || line->page_start != (address & ~(PAGE - size)) ||
+                       line->generation != cache->generation || !line->hits_left, 0))
+    return missed(at, size, pc, flags);
+  line->hits_left--;
+  line->words[address % PAGE / size / 64] |= (uint64_t)1 << address / size % 64;
+}
+
 #define ACCESS(name, size, flags) \
-  HOOK void __tsan_##name##size(void *at) { ldls_omp_access##size(at, PC, FRAME, flags | REMOVABLE); }
+  HOOK void __tsan_##name##size(void *at) { record(at, size, PC, flags | REMOVABLE); }
 #define ACCESSES(size) \
-  void ldls_omp_access##size(const volatile void *address, void *pc, void *frame, int flags); \
   ACCESS(read, size, READ) ACCESS(write, size, WRITE) \
   ACCESS(unaligned_read, size, READ) ACCESS(unaligned_write, size, WRITE)
 ACCESSES(1) ACCESSES(2) ACCESSES(4) ACCESSES(8) ACCESSES(16)
@@ -35,9 +74,9 @@ HOOK void __tsan_func_entry(void *pc) {}
 HOOK void __tsan_func_exit(void) {}
 HOOK void __tsan_ignore_thread_begin(void) {}
 HOOK void __tsan_ignore_thread_end(void) {}
-HOOK void __tsan_vptr_read(void **at) { ldls_omp_access8(at, PC, FRAME, READ | REMOVABLE); }
+HOOK void __tsan_vptr_read(void **at) { record(at, 8, PC, READ | REMOVABLE); }
 HOOK void __tsan_vptr_update(void **at, void *value) {
-  if (*at != value) ldls_omp_access8(at, PC, FRAME, WRITE);
+  if (*at != value) record(at, 8, PC, WRITE);
 }
 HOOK void __tsan_read_range(void *at, size_t size) { ldls_omp_range(at, size, PC, FRAME, READ); }
 HOOK void __tsan_write_range(void *at, size_t size) { ldls_omp_range(at, size, PC, FRAME, WRITE); }
@@ -68,28 +107,28 @@ static void acquire_if(int order) {
 #define UPDATE(bits, size, name, builtin) \
   HOOK uint##bits##_t __tsan_atomic##bits##_##name(volatile uint##bits##_t *at, uint##bits##_t value, int order) { \
     acquire_if(order); \
-    ldls_omp_access##size(at, PC, FRAME, WRITE | ATOMIC); \
+    record(at, size, PC, WRITE | ATOMIC); \
     return builtin(at, value, STRONG); \
   }
 #define SWAP(bits, size, name) \
   HOOK int __tsan_atomic##bits##_##name(volatile uint##bits##_t *at, uint##bits##_t *old, uint##bits##_t value, int order) { \
     acquire_if(order); \
-    ldls_omp_access##size(at, PC, FRAME, WRITE | ATOMIC); \
+    record(at, size, PC, WRITE | ATOMIC); \
     return __atomic_compare_exchange_n(at, old, value, 0, STRONG, STRONG); \
   }
 #define ATOMICS(bits, size) \
   HOOK uint##bits##_t __tsan_atomic##bits##_load(const volatile uint##bits##_t *at, int order) { \
     acquire_if(order); \
-    ldls_omp_access##size(at, PC, FRAME, READ | ATOMIC); \
+    record(at, size, PC, READ | ATOMIC); \
     return __atomic_load_n(at, STRONG); \
   } \
   HOOK void __tsan_atomic##bits##_store(volatile uint##bits##_t *at, uint##bits##_t value, int order) { \
-    ldls_omp_access##size(at, PC, FRAME, WRITE | ATOMIC); \
+    record(at, size, PC, WRITE | ATOMIC); \
     __atomic_store_n(at, value, STRONG); \
   } \
   HOOK uint##bits##_t __tsan_atomic##bits##_compare_exchange_val(volatile uint##bits##_t *at, uint##bits##_t old, uint##bits##_t value, int order) { \
     acquire_if(order); \
-    ldls_omp_access##size(at, PC, FRAME, WRITE | ATOMIC); \
+    record(at, size, PC, WRITE | ATOMIC); \
     __atomic_compare_exchange_n(at, &old, value, 0, STRONG, STRONG); \
     return old; \
   } \

@@ -13,39 +13,24 @@ pub(crate) fn serialized_teams() -> bool {
     SERIALIZED_TEAMS.load(Ordering::Relaxed)
 }
 
-#[cold]
-#[inline(never)]
-extern "C" fn record_missed(address: usize, pc: usize, frame: usize, flags: Flags, size: usize) {
-    thread::with(|thread| {
-        thread.record(address..address.saturating_add(size), Some(size), pc, frame, flags)
-    });
+/// Naming the hooks makes the linker keep them.
+pub(crate) const EXPORTS: [*const (); 3] =
+    [ldls_omp_access as _, ldls_omp_range as _, ldls_omp_event as _];
+
+/// An access that the cache did not know.
+// SAFETY: the prefix is ours, so no other symbol has this name.
+#[unsafe(no_mangle)]
+extern "C" fn ldls_omp_access(
+    address: usize,
+    size: usize,
+    pc: usize,
+    frame: usize,
+    flags: Flags,
+) -> *const () {
+    let bytes = address..address.saturating_add(size);
+    thread::with(|thread| thread.record(bytes, Some(size), pc, frame, flags));
+    thread::cache_variable()
 }
-
-macro_rules! access_hooks {
-    ($($name:ident = $size:literal),*) => {
-        $(
-            // SAFETY: the prefix is ours, so no other symbol has this name.
-            #[unsafe(no_mangle)]
-            extern "C" fn $name(address: usize, pc: usize, frame: usize, flags: Flags) {
-                if !thread::record_cached::<$size>(address, pc) {
-                    record_missed(address, pc, frame, flags, $size);
-                }
-            }
-        )*
-
-        /// Naming the hooks makes the linker keep them.
-        pub(crate) const EXPORTS: &[*const ()] =
-            &[$($name as *const (),)* ldls_omp_range as *const (), ldls_omp_event as *const ()];
-    };
-}
-
-access_hooks!(
-    ldls_omp_access1 = 1,
-    ldls_omp_access2 = 2,
-    ldls_omp_access4 = 4,
-    ldls_omp_access8 = 8,
-    ldls_omp_access16 = 16
-);
 
 // SAFETY: the prefix is ours, so no other symbol has this name.
 #[unsafe(no_mangle)]

@@ -13,7 +13,7 @@ use crate::ledger::{Dependence, Entry, Mailbox};
 use crate::task::{Role, Task};
 use crate::team::Team;
 use crate::thread::{self, Thread};
-use crate::{TOOL, freed, hooks, races, sampling};
+use crate::{TOOL, directed, freed, hooks, races, sampling};
 
 type TaskWord = *mut *mut Task;
 type TeamWord = *mut *const Team;
@@ -203,6 +203,7 @@ unsafe extern "C" fn task_create(
     has_dependences: c_int,
     _: usize,
 ) {
+    directed::let_tasks_spread();
     thread::with(|thread| {
         if !thread.is_in_task() || flags & (TASK_EXPLICIT | TASK_TASKWAIT) == 0 {
             return;

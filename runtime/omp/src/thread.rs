@@ -25,8 +25,11 @@ const MISS_CHARGE: u64 = 16;
 const PRIVATE_STREAK: u32 = 64;
 const MAX_LIBRARY_FRAMES: usize = 32;
 
-/// Where the accesses of one site to one page go.
+/// Where the accesses of one site to one page go. hooks.c sets a bit in `words`, which is the
+/// header's `ignored` or a bitmap in the current task's set. Whatever moves or drops that bitmap
+/// first changes the generation: see [`Thread::task`].
 #[derive(Clone, Copy)]
+#[repr(C)]
 struct Line {
     pc: usize,
     page_start: usize,
@@ -37,6 +40,7 @@ struct Line {
 }
 
 /// The part of a thread's state that signal handlers and the hooks' fast path use.
+#[repr(C)]
 struct Header {
     lines: [Cell<Line>; LINES],
     generation: Cell<u32>,
@@ -91,34 +95,14 @@ thread_local! {
     static THREAD: Cell<*mut Thread> = const { Cell::new(null_mut()) };
 }
 
+/// As in hooks.c.
 fn line_index(pc: usize, address: usize) -> usize {
     (address / PAGE).wrapping_add(pc.wrapping_mul(0x9e5)) % LINES
 }
 
-/// Records an access if the cache knows where it goes.
-#[inline(always)]
-pub(crate) fn record_cached<const SIZE: usize>(address: usize, pc: usize) -> bool {
-    let Some(header) = HEADER.get() else { return false };
-    let cell = &header.lines[line_index(pc, address)];
-    let line = cell.get();
-    // A misaligned address keeps low bits here, and so misses.
-    let page_start = address & !(PAGE - SIZE);
-    if line.pc != pc
-        || line.page_start != page_start
-        || line.generation != header.generation.get()
-        || line.hits_left == 0
-    {
-        return false;
-    }
-    let bit = address % PAGE / SIZE;
-    // SAFETY: `words` is the header's `ignored`, or a bitmap for this size in the current task's
-    // set. Whatever moves or drops that bitmap first changes the generation: see `Thread::task`.
-    // The cell is this thread's alone.
-    unsafe {
-        (*cell.as_ptr()).hits_left = line.hits_left - 1;
-        *line.words.add(bit / 64) |= 1 << (bit % 64);
-    }
-    true
+/// The address of this thread's pointer to its cache, for hooks.c.
+pub(crate) fn cache_variable() -> *const () {
+    HEADER.with(|header| header.as_ptr().cast_const().cast())
 }
 
 /// Gives `work` this thread's state. It does nothing in a signal handler that interrupted it.

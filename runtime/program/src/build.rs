@@ -104,6 +104,7 @@ impl Builder<'_> {
                 "-fPIC",
                 "-fno-plt",
                 "-fno-builtin",
+                "-fomit-frame-pointer",
                 "-fcf-protection=none",
                 "-w",
             ]);

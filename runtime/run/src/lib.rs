@@ -15,6 +15,7 @@ mod signature;
 mod trials;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 pub use gpu::{describe_gpu, find_gpu};
@@ -126,7 +127,7 @@ impl Runs {
 /// The kernels of one source file.
 pub struct Kernels {
     module: Module,
-    signatures: signature::Signatures,
+    signatures: Arc<signature::Signatures>,
 }
 
 impl Kernels {
@@ -134,7 +135,7 @@ impl Kernels {
         let module = ldls_ptx::parse(ptx);
         let module =
             module.map_err(|error| Error::Input(format!("cannot read nvcc's PTX: {error}")))?;
-        Ok(Self { signatures: signature::Signatures::read(&module), module })
+        Ok(Self { signatures: Arc::new(signature::Signatures::read(&module)), module })
     }
 
     /// The PTX name of the kernel that nvcc gave for instance number `index`.
@@ -164,7 +165,8 @@ impl Kernels {
 
     /// Runs the kernel with this PTX name.
     pub fn run(&self, kernel: &str, scenario: &Scenario, options: &Options) -> Result<Runs, Error> {
-        trials::run(self, self.kernel(kernel)?, scenario, options)
+        let kernel = self.kernel(kernel)?;
+        trials::run(&self.narrowed_to(kernel), kernel, scenario, options)
     }
 
     /// Runs the kernel with this PTX name on the shape, arguments and memory of `saved`.
@@ -174,7 +176,12 @@ impl Kernels {
         saved: &SavedLaunch,
         options: &Options,
     ) -> Result<Runs, Error> {
-        trials::replay(self, self.kernel(kernel)?, saved, options)
+        let kernel = self.kernel(kernel)?;
+        trials::replay(&self.narrowed_to(kernel), kernel, saved, options)
+    }
+
+    fn narrowed_to(&self, kernel: &Function) -> Self {
+        Self { module: names::module_of(&self.module, kernel), signatures: self.signatures.clone() }
     }
 
     fn kernel(&self, name: &str) -> Result<&Function, Error> {

@@ -61,6 +61,44 @@ pub(crate) fn reach<'a>(
     (functions, names)
 }
 
+/// The part of the module that a kernel can use. A device loads it once for each trial.
+pub(crate) fn module_of(module: &Module, kernel: &Function) -> Module {
+    let (mut functions, mut names) = reach(module, kernel);
+    let mut unvisited: Vec<&Variable> = module.variables.iter().collect();
+    // An initialiser, such as a table of virtual functions, names further things.
+    while let Some(at) = unvisited.iter().position(|it| names.contains(it.name.as_str())) {
+        for initial in &unvisited.swap_remove(at).initializer {
+            if let Initial::Address { name, .. } = initial
+                && names.insert(name)
+                && let Some(function) = module.function(name)
+            {
+                let (more_functions, more_names) = reach(module, function);
+                functions.extend(more_functions);
+                names.extend(more_names);
+            }
+        }
+    }
+    let kept: HashSet<&str> = functions.iter().map(|function| function.name.as_str()).collect();
+    Module {
+        version: module.version.clone(),
+        targets: module.targets.clone(),
+        files: module.files.clone(),
+        variables: module
+            .variables
+            .iter()
+            .filter(|it| names.contains(it.name.as_str()))
+            .cloned()
+            .collect(),
+        functions: module
+            .functions
+            .iter()
+            .filter(|it| kept.contains(it.name.as_str()))
+            .cloned()
+            .collect(),
+        sections: Default::default(),
+    }
+}
+
 /// The variables, other than registers and stacks, that a kernel and its callees name.
 pub(crate) fn variables_of<'a>(module: &'a Module, kernel: &'a Function) -> Vec<&'a Variable> {
     let (functions, names) = reach(module, kernel);

@@ -93,6 +93,42 @@ int main(void) {
 }
 
 #[test]
+fn a_task_that_its_parent_would_run_itself_is_steered_to_another_thread() {
+    let source = "int x, y;
+int main(void) {
+#pragma omp parallel
+#pragma omp single
+  {
+#pragma omp task depend(out : x)
+    x++;
+#pragma omp task
+    y--;
+#pragma omp task depend(in : x) if (0)
+    x++;
+    x = y;
+  }
+  return 0;
+}";
+    assert_eq!(run_with(&compilers()[0], "a.c", source).confirmed_lines(), [9, 12]);
+}
+
+#[test]
+fn a_directed_run_finds_the_one_address_of_many_that_races() {
+    let source = "#include <omp.h>
+int b[8];
+int main(void) {
+#pragma omp parallel num_threads(4)
+  {
+    int t = omp_get_thread_num();
+#pragma omp flush
+    b[t] = t;
+    if (t == 1) b[2] = 7;
+  }
+}";
+    assert_eq!(run_with(&compilers()[0], "a.c", source).confirmed_lines(), [8, 9]);
+}
+
+#[test]
 fn the_programs_input_confirms_or_dismisses_a_warning() {
     assert_eq!(statuses(&scatter(999, "")), ["error confirmed"]);
     // These two iterations share a thread unless the team is wide.
