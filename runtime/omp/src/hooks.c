@@ -24,7 +24,7 @@ void ldls_omp_range(const volatile void *address, size_t size, void *pc, void *f
 void ldls_omp_event(int event, const void *address, size_t size);
 
 /* The thread's cache, as `Header` in thread.rs, which says when its lines are valid. */
-enum { PAGE = 4096, LINES = 4096 };
+enum { PAGE = 4096, LINES = 16384, LARGEST_UNIT = 4 };
 struct line { uintptr_t pc, page_start; uint64_t *words; uint32_t generation, hits_left; };
 struct cache { struct line lines[LINES]; uint32_t generation; };
 
@@ -54,12 +54,20 @@ static inline __attribute__((always_inline)) void record(const volatile void *at
   struct cache *cache = offset ? *(struct cache **)(thread_pointer() + offset) : 0;
   if (__builtin_expect(!cache, 0)) return missed(at, size, pc, flags);
   struct line *line = &cache->lines[(address / PAGE + (uintptr_t)pc * 0x9e5) % LINES];
-  /* A misaligned address keeps low bits in the comparison, and so misses. */
-  if (__builtin_expect(line->pc != (uintptr_t)pc || line->page_start != (address & ~(PAGE - size)) ||
+  /* A bit stands for a unit, since a vector need not be aligned to its size. An address that is
+   * not aligned to the unit keeps low bits in the comparison, and so misses. */
+  const size_t unit = size < LARGEST_UNIT ? size : LARGEST_UNIT, bits = size / unit;
+  const uint64_t mask = ((uint64_t)1 << bits) - 1;
+  if (__builtin_expect(line->pc != (uintptr_t)pc || line->page_start != (address & ~(PAGE - unit)) ||
                        line->generation != cache->generation || !line->hits_left, 0))
     return missed(at, size, pc, flags);
+  size_t bit = address % PAGE / unit;
+  if (bits > 1 && __builtin_expect(bit % 64 + bits > 64, 0)) {
+    if (bit + bits > PAGE / unit) return missed(at, size, pc, flags);
+    line->words[bit / 64 + 1] |= mask >> (64 - bit % 64);
+  }
   line->hits_left--;
-  line->words[address % PAGE / size / 64] |= (uint64_t)1 << address / size % 64;
+  line->words[bit / 64] |= mask << bit % 64;
 }
 
 #define ACCESS(name, size, flags) \

@@ -3,6 +3,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use crate::set::LARGEST_UNIT;
 use crate::sites::Flags;
 use crate::thread::{self, Thread};
 use crate::{freed, races, sampling};
@@ -28,7 +29,7 @@ extern "C" fn ldls_omp_access(
     flags: Flags,
 ) -> *const () {
     let bytes = address..address.saturating_add(size);
-    thread::with(|thread| thread.record(bytes, Some(size), pc, frame, flags));
+    thread::with(|thread| thread.record(bytes, Some(size.min(LARGEST_UNIT)), pc, frame, flags));
     thread::cache_variable()
 }
 

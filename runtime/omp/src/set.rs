@@ -5,6 +5,8 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 pub(crate) const PAGE: usize = 4096;
+/// A bit of a bitmap stands for at most this many bytes.
+pub(crate) const LARGEST_UNIT: usize = 4;
 const LIST_LENGTH: usize = 32;
 const MAX_LISTED_BYTES: usize = 64;
 /// With more entries than this in a page, those of one site lose their tags.
@@ -148,10 +150,7 @@ impl AccessSet {
 
     /// Adds an access to the table.
     pub(crate) fn mark(&mut self, who: Who, born: u32, bytes: Range<usize>) {
-        let is_unit = bytes.len().is_power_of_two()
-            && bytes.len() <= 16
-            && bytes.start.is_multiple_of(bytes.len());
-        let shift = if is_unit { bytes.len().ilog2() } else { 0 };
+        let shift = (bytes.start | bytes.len() | LARGEST_UNIT).trailing_zeros();
         for (page, offsets) in by_page(bytes) {
             let words = self.bitmap(who, born, page, shift);
             masks(offsets.start >> shift..offsets.end >> shift)

@@ -16,9 +16,10 @@ use crate::sites::{self, Flags, Key};
 use crate::task::{Role, Task};
 use crate::{directed, freed, lock, patch, races, sampling, tool};
 
-const LINES: usize = 4096;
-/// A line of the cache serves this many accesses before they are charged to their site.
-const HITS_PER_CHARGE: u32 = 1024;
+const LINES: usize = 16384;
+/// A line of the cache serves this many accesses before they are charged to their site. It is
+/// well under the elements of a page, or a sweep through an array would never be charged.
+const HITS_PER_CHARGE: u32 = 127;
 /// A miss costs about as much as this many hits.
 const MISS_CHARGE: u64 = 16;
 /// Under sampling, a site that stayed in its task's own frame this often is taken to be private.
@@ -267,7 +268,7 @@ impl Thread {
         }
     }
 
-    /// An access that the cache did not know. `unit` is its size, if the cache may serve it.
+    /// An access that the cache did not know. `unit` is the bytes of a bit, if the cache may serve it.
     pub(crate) fn record(
         &mut self,
         bytes: Range<usize>,
@@ -280,12 +281,13 @@ impl Thread {
         let cell = &header.lines[line_index(pc, start)];
         let (page_start, generation) = (start - start % PAGE, header.generation.get());
         let line = cell.get();
-        let is_spent = (line.pc, line.page_start, line.generation) == (pc, page_start, generation);
+        let is_spent = (line.pc, line.page_start, line.generation) == (pc, page_start, generation)
+            && line.hits_left == 0;
         let charge = if is_spent { HITS_PER_CHARGE.into() } else { MISS_CHARGE };
         let unit = unit.filter(|unit| start.is_multiple_of(*unit));
-        let cache = |words| {
+        let cache = |words, hits_left| {
             if unit.is_some() {
-                cell.set(Line { pc, page_start, words, generation, hits_left: HITS_PER_CHARGE });
+                cell.set(Line { pc, page_start, words, generation, hits_left });
             }
         };
 
@@ -308,7 +310,7 @@ impl Thread {
             if flags.is_removable() && sampling::retire(pc, site.unheard) {
                 site.unheard = 0;
             }
-            return cache(header.ignored.as_ptr().cast_mut().cast());
+            return cache(header.ignored.as_ptr().cast_mut().cast(), HITS_PER_CHARGE);
         };
         site.recorded += charge;
         if tool().settings.sample {
@@ -341,11 +343,11 @@ impl Thread {
         if task.current.try_list(who, now, bytes.clone()) {
             return;
         }
-        let Some(unit) = unit else { return task.current.mark(who, now, bytes) };
-        let words = task.current.bitmap(who, now, start / PAGE, unit.ilog2());
-        let bit = start % PAGE / unit;
-        words[bit / 64] |= 1 << (bit % 64);
-        cache(words.as_mut_ptr());
+        task.current.mark(who, now, bytes);
+        if let Some(unit) = unit {
+            let hits = if tool().settings.sample { HITS_PER_CHARGE } else { u32::MAX };
+            cache(task.current.bitmap(who, now, start / PAGE, unit.ilog2()).as_mut_ptr(), hits);
+        }
     }
 }
 

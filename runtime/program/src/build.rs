@@ -7,7 +7,6 @@ use ldls_toolchain::{Error, Nvcc, Overlay, compile, find_on_path};
 
 use crate::{Compilers, Request, Source};
 
-const OPTIMIZE: &str = "-O2";
 const INSTALL_LIBOMP: &str = "install LLVM's OpenMP runtime (`apt-get install libomp-dev`)";
 
 impl Source {
@@ -60,17 +59,29 @@ pub fn find_libomp() -> Result<PathBuf, Error> {
         .ok_or(Error::NotFound { tool: "libomp".into(), remedy: INSTALL_LIBOMP.into() })
 }
 
+/// Of an OpenMP program's host code.
+#[derive(Clone, Copy)]
+pub(crate) enum Optimization {
+    None,
+    Full,
+}
+
 struct Builder<'a> {
     request: &'a Request<'a>,
     overlay: &'a mut Overlay,
     nvcc: Option<Nvcc>,
+    optimization: Optimization,
 }
 
 /// Gives the shared object, which lies in the overlay's scratch folder.
-pub(crate) fn build(request: &Request, overlay: &mut Overlay) -> Result<PathBuf, Error> {
+pub(crate) fn build(
+    request: &Request,
+    overlay: &mut Overlay,
+    optimization: Optimization,
+) -> Result<PathBuf, Error> {
     let needs_nvcc = request.sources.iter().any(|source| source.is_cuda);
     let nvcc = needs_nvcc.then(|| Nvcc::find(request.compilers.nvcc.as_deref())).transpose()?;
-    let mut builder = Builder { request, overlay, nvcc };
+    let mut builder = Builder { request, overlay, nvcc, optimization };
     builder.build().map_err(|error| builder.overlay.restore_error(error))
 }
 
@@ -100,7 +111,7 @@ impl Builder<'_> {
             command.args([
                 "-x",
                 "c",
-                OPTIMIZE,
+                "-O2",
                 "-fPIC",
                 "-fno-plt",
                 "-fno-builtin",
@@ -188,7 +199,11 @@ impl Builder<'_> {
             flags.push("-O1");
             return flags;
         }
-        flags.extend([OPTIMIZE, "-g", "-fopenmp", "-fsanitize=thread", "-U_FORTIFY_SOURCE"]);
+        flags.push(match self.optimization {
+            Optimization::None => "-O0",
+            Optimization::Full => "-O2",
+        });
+        flags.extend(["-g", "-fopenmp", "-fsanitize=thread", "-U_FORTIFY_SOURCE"]);
         // A region is known by the address that its call returns to.
         flags.push("-fno-optimize-sibling-calls");
         if !source.is_c() {
@@ -205,6 +220,8 @@ impl Builder<'_> {
                 "-simplifycfg-hoist-common=false",
             ];
             flags.extend(options.into_iter().flat_map(|option| ["-mllvm", option]));
+            // Each copy of an access is a site with bitmaps of its own.
+            flags.push("-fno-unroll-loops");
         } else {
             flags.push("--param=tsan-instrument-func-entry-exit=0");
             flags.extend(["-fno-ipa-icf", "-fno-crossjumping", "-fno-tree-tail-merge"]);

@@ -14,6 +14,7 @@ use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use build::Optimization;
 pub use build::{find_compiler, find_libomp};
 pub use child::child_main;
 pub use ldls_cudart::{CudaSettings, KernelRuns};
@@ -24,8 +25,9 @@ use ldls_toolchain::{Error, Flags, Overlay};
 use protocol::{Event, Plan};
 use supervise::{Ended, Turn, supervise};
 
-/// A run that took longer is not repeated with a wider team.
+/// A run that took longer and saw nothing is not repeated.
 const SHORT_RUN: Duration = Duration::from_secs(1);
+const UNOPTIMIZED_SLOWDOWN: u32 = 10;
 /// A second run steers towards no more predictions than this.
 const MAX_PREDICTIONS: usize = 64;
 /// A pause for one prediction can spoil another's, so a run that confirmed some is repeated.
@@ -65,6 +67,8 @@ pub struct Request<'a> {
     pub cuda: CudaSettings,
     /// With none, the program is built without OpenMP and without access hooks.
     pub openmp: Option<OpenMp>,
+    /// Whether these trials of the OpenMP code leave a static finding undecided.
+    pub misses_a_finding: &'a (dyn Fn(Vec<Trial>) -> bool + Sync),
     /// For each run.
     pub timeout: Duration,
     pub passes_stdin: bool,
@@ -87,28 +91,20 @@ pub struct Outcome {
 
 pub fn run(request: &Request) -> Result<Outcome, Error> {
     let mut overlay = Overlay::new(request.unsaved)?;
-    let program = build::build(request, &mut overlay)?;
-    let mut session = Session { request, overlay: &overlay, program, outcome: Outcome::default() };
+    let program = build::build(request, &mut overlay, Optimization::Full)?;
+    let mut session = Session { request, overlay, program, outcome: Outcome::default() };
     let users_choice = std::env::var("OMP_NUM_THREADS").ok();
     let threads = request.openmp.as_ref().map_or(1, |openmp| openmp.threads);
-    let first = session.check(users_choice.clone().unwrap_or(threads.to_string()), Turn::First)?;
-    let wider = request
-        .openmp
-        .as_ref()
-        .filter(|it| !it.single_run && !it.sample)
-        .and_then(|it| it.wider_threads);
-    let is_silent = session.outcome.openmp.iter().all(|trial| trial.sightings.is_empty());
-    if let Some(threads) = wider.filter(|_| {
-        is_silent && users_choice.is_none() && first.failure.is_none() && first.duration < SHORT_RUN
-    }) {
-        // A program need not be able to take such a team, so this run can only support findings.
-        session.check(threads.to_string(), Turn::Later)?;
-        for trial in session.outcome.openmp.iter_mut().skip(1) {
-            trial.sightings.retain(|sighting| sighting.strength == Strength::Seen);
-            trial.sightings.iter_mut().for_each(|it| it.strength = Strength::Supporting);
+    let threads = users_choice.clone().unwrap_or(threads.to_string());
+    let first = session.check(threads.clone(), Turn::First)?;
+    if let Some(openmp) = request.openmp.as_ref().filter(|it| !it.single_run && !it.sample) {
+        session.check_unoptimized(threads, &first)?;
+        let is_quick = first.failure.is_none() && first.duration < SHORT_RUN;
+        if let Some(threads) = openmp.wider_threads.filter(|_| is_quick && users_choice.is_none()) {
+            session.check_wide(threads)?;
         }
-        session.outcome.openmp.pop_if(|trial| trial.sightings.is_empty());
     }
+    let overlay = session.overlay;
     let mut outcome =
         Outcome { failure: first.failure, exit_code: first.exit_code, ..session.outcome };
     outcome.failure = outcome.failure.map(|failure| overlay.restore_paths(&failure));
@@ -124,12 +120,53 @@ pub fn run(request: &Request) -> Result<Outcome, Error> {
 
 struct Session<'a> {
     request: &'a Request<'a>,
-    overlay: &'a Overlay,
+    overlay: Overlay,
     program: PathBuf,
     outcome: Outcome,
 }
 
 impl Session<'_> {
+    fn has_seen_race(&self) -> bool {
+        let mut sightings = self.outcome.openmp.iter().flat_map(|trial| &trial.sightings);
+        sightings.any(|sighting| sighting.strength == Strength::Seen)
+    }
+
+    /// The optimiser moves accesses to other lines, and removes some. If that may have hidden a
+    /// finding from the first run, a run of the code as it is written takes its place.
+    fn check_unoptimized(&mut self, threads: String, first: &Ended) -> Result<(), Error> {
+        let is_worth_it = first.duration * UNOPTIMIZED_SLOWDOWN < self.request.timeout
+            && (first.duration < SHORT_RUN || self.has_seen_race());
+        let mut trials = self.outcome.openmp.clone();
+        for trial in &mut trials {
+            trial.rename_files(&mut |file| self.overlay.restore_paths(file));
+        }
+        if !is_worth_it || !(self.request.misses_a_finding)(trials) {
+            return Ok(());
+        }
+        let saw_race = self.has_seen_race();
+        self.program = build::build(self.request, &mut self.overlay, Optimization::None)?;
+        let optimized = std::mem::take(&mut self.outcome.openmp);
+        let ended = self.check(threads, Turn::Later)?;
+        if !self.has_seen_race() && (saw_race || ended.failure.is_some()) {
+            self.outcome.openmp = optimized;
+        }
+        Ok(())
+    }
+
+    /// A program need not be able to take such a team, so this run can only support findings.
+    fn check_wide(&mut self, threads: u32) -> Result<(), Error> {
+        if self.outcome.openmp.iter().any(|trial| !trial.sightings.is_empty()) {
+            return Ok(());
+        }
+        self.check(threads.to_string(), Turn::Later)?;
+        for trial in self.outcome.openmp.iter_mut().skip(1) {
+            trial.sightings.retain(|sighting| sighting.strength == Strength::Seen);
+            trial.sightings.iter_mut().for_each(|it| it.strength = Strength::Supporting);
+        }
+        self.outcome.openmp.pop_if(|trial| trial.sightings.is_empty());
+        Ok(())
+    }
+
     /// Runs the program, and once more if a race was only predicted.
     fn check(&mut self, threads: String, turn: Turn) -> Result<Ended, Error> {
         (self.request.progress)("running the program");
@@ -199,7 +236,7 @@ impl Session<'_> {
         predictions: Vec<Prediction>,
         turn: Turn,
     ) -> Result<Ended, Error> {
-        let Self { request, overlay, .. } = *self;
+        let (request, overlay) = (self.request, &self.overlay);
         let openmp = request.openmp.as_ref().map(|openmp| {
             let as_compiled = |(path, lines): &(PathBuf, RangeInclusive<u32>)| {
                 Some((overlay.current(path).canonicalize().ok()?, lines.clone()))

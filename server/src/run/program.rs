@@ -118,12 +118,24 @@ fn run(units: &[Unit], arguments: &[OsString], job: &RunJob) -> Result<Outcome, 
             save_launch: args.save_launch.as_deref().map(source::absolute),
         },
         openmp: uses_openmp.then(|| openmp(units, job)),
+        misses_a_finding: &|trials| misses_a_finding(units, trials),
         timeout: args.timeout,
         passes_stdin: !job.in_editor,
         cancel: job.cancelled,
         progress: job.progress,
     };
     ldls_program::run(&request).map_err(|error| error.to_string())
+}
+
+fn misses_a_finding(units: &[Unit], mut trials: Vec<Trial>) -> bool {
+    use_file_keys(&mut trials);
+    let mut claims = units.iter().flat_map(|Unit { report, .. }| {
+        let is_openmp = |at: &usize| report.regions[*at].analysis.kind == RegionKind::OmpRegion;
+        (0..report.regions.len()).filter(is_openmp).flat_map(|region| claims_of(report, region))
+    });
+    claims.any(|(_, claim)| {
+        judge(&claim, &trials).is_some_and(|it| it.status == Status::NotExercised)
+    })
 }
 
 fn openmp(units: &[Unit], job: &RunJob) -> OpenMp {

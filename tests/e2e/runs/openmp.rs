@@ -129,6 +129,20 @@ int main(void) {
 }
 
 #[test]
+fn a_shared_counter_that_the_optimiser_keeps_in_a_register_is_confirmed() {
+    let source = "double rows[64][8];
+int main(void) {
+  int column;
+#pragma omp parallel for
+  for (int row = 0; row < 64; row++)
+    for (column = 0; column < 7; column++)
+      rows[row][column & 7] = row;
+  return 0;
+}";
+    assert_eq!(statuses(&run_with(&compilers()[0], "a.c", source)), ["error confirmed"]);
+}
+
+#[test]
 fn the_programs_input_confirms_or_dismisses_a_warning() {
     assert_eq!(statuses(&scatter(999, "")), ["error confirmed"]);
     // These two iterations share a thread unless the team is wide.
