@@ -15,6 +15,9 @@ pub(crate) const PAGE: u64 = 256;
 const MAX_SCRATCH: u64 = i32::MAX as u64;
 /// A diff holds one word of every copy in registers.
 const MAX_COPIES: u64 = 32;
+/// Past this size, filling and scanning more than a few copies costs more than another round.
+const CHEAP_BYTES: u64 = 8 << 20;
+const FEW_COPIES: u64 = 8;
 /// Deterministic execution merges this many blocks at a time. Results depend on it, so it is fixed.
 const WAVE: u64 = 4;
 
@@ -136,7 +139,8 @@ impl Layout {
         };
         if mode != Mode::Deterministic {
             layout.copies = units.min(MAX_COPIES);
-            while layout.copies > 2 && !layout.fits(job) {
+            let is_slow = |it: &Self| it.copies > FEW_COPIES && it.private_bytes() > CHEAP_BYTES;
+            while layout.copies > 2 && (!layout.fits(job) || is_slow(&layout)) {
                 layout.copies -= 1;
             }
             layout.copies = fewest_copies(units, layout.rounds());

@@ -129,7 +129,9 @@ impl Nvcc {
         };
         let ptx = overlay.restore_paths(&without_variable_locations(&read("unit.ptx")?));
         if let (Some(entry), Ok(rule)) = (entry, read("unit.d")) {
-            let names = cache::prerequisites(&rule);
+            let mut names = cache::prerequisites(&rule);
+            // nvcc lists the names that `#line` gives, too.
+            names.retain(|name| !name.contains(INSTANCES_FILE));
             let paths = names.iter().map(|name| overlay.restore_paths(name).into());
             let inputs: Vec<PathBuf> =
                 paths.filter(|path: &PathBuf| !path.starts_with(overlay.scratch())).collect();
