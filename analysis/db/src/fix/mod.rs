@@ -58,6 +58,8 @@ const OPENMP: [(Proposer, Demand); 6] = [
 
 /// Patched texts that are analysed for one kind of fix.
 const MOST_ATTEMPTS: usize = 8;
+/// The same for a race with no witness. The solver gave up on it, and mostly does again, at full cost.
+const MOST_UNDECIDED_ATTEMPTS: usize = 2;
 /// Those that are analysed after one was found good, in case another leaves less to do.
 const MOST_RIVALS: usize = 1;
 /// Causes that one fix may remove in turn, as when a lock lacks both its fences.
@@ -90,7 +92,7 @@ fn proposers(subject: &Subject<'_>) -> &'static [(Proposer, Demand)] {
 fn best(verifier: &Verifier<'_>, proposals: Vec<Fix>, demand: Demand) -> Option<Fix> {
     let mut pending: VecDeque<_> = proposals.into_iter().map(|fix| (fix, 1)).collect();
     let mut best: Option<(usize, Fix)> = None;
-    let mut attempts = MOST_ATTEMPTS;
+    let mut attempts = if verifier.has_witness() { MOST_ATTEMPTS } else { MOST_UNDECIDED_ATTEMPTS };
     while let Some((mut fix, steps)) = pending.pop_front().filter(|_| attempts > 0) {
         if !patch::normalize(&mut fix.edits) {
             continue;

@@ -53,6 +53,10 @@ impl<'a> Verifier<'a> {
         }
     }
 
+    pub fn has_witness(&self) -> bool {
+        self.target.witness.is_some() || self.target.severity == Severity::Error
+    }
+
     pub fn judge(&self, edits: &[Edit], demand: Demand) -> Judgement {
         let text = self.patched(edits);
         let trial = Trial::new(&text, self.before);
