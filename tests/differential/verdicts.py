@@ -91,6 +91,11 @@ def witness_size(diagnostic: Json) -> int:
     return int(max([*witness["values"].values()] or [0, *needed]))
 
 
+def is_too_large(diagnostic: Json) -> bool:
+    team_size = (diagnostic["witness"] or {}).get("team_size") or 0
+    return max(witness_size(diagnostic), team_size) > LARGEST_WITNESS
+
+
 def for_witness(program: Program, diagnostic: Json) -> Program:
     """The same OpenMP program, with the sizes that a finding needs."""
     witness, size = diagnostic["witness"] or {}, program.size
@@ -136,7 +141,7 @@ def judge(result: Result) -> Outcome:
         # The accesses conflicted with nothing to keep them apart. The rest is up to the scheduler.
         if "the accesses share no lock" in describe(error):
             outcome.facts.add("with an error that the run only predicted")
-        elif region["kind"] == "omp-region" and witness_size(error) > LARGEST_WITNESS:
+        elif region["kind"] == "omp-region" and is_too_large(error):
             outcome.facts.add("with an error whose witness is too large for the arrays")
         else:
             outcome.disagreements.setdefault(Disagreement.FALSE_ERROR, describe(error))
@@ -146,18 +151,29 @@ def judge(result: Result) -> Outcome:
     return outcome
 
 
+def retry(ldls: Ldls, errors: Sequence[tuple[Program, Result, Json]]) -> None:
+    """Runs each error's witness, many times, as chance decides which thread gets which work."""
+
+    def position(result: Result, diagnostic: Json) -> list[tuple[int, int]]:
+        start = result.regions[0]["line"]
+        places = [it for access in diagnostic["accesses"] for it in access["calls"][:1] or [access]]
+        return sorted((it["line"] - start, it["column"]) for it in places)
+
+    programs = [for_witness(program, error) for program, _, error in errors]
+    for (_, result, error), again in zip(errors, run(ldls, programs, RETRY_REPEATS), strict=True):
+        for diagnostic in again.diagnostics:
+            if position(again, diagnostic) == position(result, error):
+                error["run"] = diagnostic["run"]
+
+
 def compare(ldls: Ldls, programs: Sequence[Program]) -> list[Outcome]:
     results = run(ldls, programs, FIRST_REPEATS)
-    if programs[0].language is Language.OPENMP:
-        # Which thread gets which work is left to chance, so an error gets many more chances.
-        again = {
-            index: for_witness(programs[index], errors[0])
-            for index, result in enumerate(results)
-            if (errors := result.unconfirmed_errors())
-        }
-        for start in range(0, len(again), RETRY_GROUP):
-            some = list(again)[start : start + RETRY_GROUP]
-            retried = run(ldls, [again[index] for index in some], RETRY_REPEATS)
-            for index, result in zip(some, retried, strict=True):
-                results[index] = result
+    errors = [
+        (program, result, error)
+        for program, result in zip(programs, results, strict=True)
+        for error in result.unconfirmed_errors()
+        if program.language is Language.OPENMP
+    ]
+    for start in range(0, len(errors), RETRY_GROUP):
+        retry(ldls, errors[start : start + RETRY_GROUP])
     return [judge(result) for result in results]
