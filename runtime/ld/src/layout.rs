@@ -15,7 +15,7 @@ pub(crate) const PAGE: u64 = 256;
 const MAX_SCRATCH: u64 = i32::MAX as u64;
 /// A diff holds one word of every copy in registers.
 const MAX_COPIES: u64 = 32;
-/// Past this size, filling and scanning more than a few copies costs more than another round.
+/// Past this size, further rounds are taken rather than more memory.
 const CHEAP_BYTES: u64 = 8 << 20;
 const FEW_COPIES: u64 = 8;
 /// Deterministic execution merges this many blocks at a time. Results depend on it, so it is fixed.
