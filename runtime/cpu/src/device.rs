@@ -72,11 +72,6 @@ impl CpuDevice {
         Some(self)
     }
 
-    /// Allocates at a given address, so that saved data may hold pointers.
-    pub fn allocate_at(&mut self, address: Address, size: u64) -> Result<Buffer, DeviceError> {
-        self.memory.insert(address, Bytes::zeroed(size)?)
-    }
-
     /// Lets kernels use the host's own memory, at its own address, until it is freed.
     ///
     /// # Safety

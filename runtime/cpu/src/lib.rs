@@ -14,6 +14,6 @@ mod module;
 mod monitor;
 
 pub use device::CpuDevice;
-pub use exec::grid::MAX_SHARED_BYTES;
-pub use memory::{DEVICE_ADDRESSES, MAX_ALLOCATION};
+
+pub use memory::DEVICE_ADDRESSES;
 pub use monitor::report::*;

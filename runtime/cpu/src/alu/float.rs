@@ -116,6 +116,9 @@ fn round_to(Rounded { mut value, error }: Rounded, ty: Type, round: Round) -> f6
     if inexact && value.to_bits() & 1 == 0 {
         value = neighbour;
     }
+    if (ty, round) == (Type::F32, Round::Nearest) {
+        return (value as f32).into();
+    }
     let (precision, least, greatest) = format(ty);
     let exponent = (value.to_bits() >> 52 & 0x7ff) as i32 - 1023;
     let quantum = power_of_two(exponent.max(least) - precision + 1);

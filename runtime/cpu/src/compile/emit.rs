@@ -248,7 +248,7 @@ impl Emitter<'_> {
             *plane =
                 Some(self.registers.slot(source, wide)).filter(|slot| slot.wide || !wide)?.plane;
         }
-        (wide_result == result.wide && inst.sources.len() <= 3)
+        (wide_result == result.wide && inst.sources.len() == wide_sources.len())
             .then(|| Step::new(Code::Vector(form.op), result.plane, planes, form.immediate))
     }
 }

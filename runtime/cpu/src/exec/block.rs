@@ -31,6 +31,7 @@ pub(super) struct BlockState {
     pub live_threads: u32,
     /// The steps executed so far, which serve as `%clock`.
     pub clock: u64,
+    pub has_read_clock: bool,
     pub activity: Activity,
     pub output: String,
     pub sets: BlockSets,
@@ -50,6 +51,7 @@ impl Block {
             barriers: Barriers::default(),
             live_threads: 0,
             clock: 0,
+            has_read_clock: false,
             activity: Activity::default(),
             output: String::new(),
             sets: BlockSets::default(),
@@ -66,7 +68,7 @@ impl Block {
     pub fn start(&mut self, grid: &Grid, ordinal: u32) {
         let state = &mut self.state;
         (state.ordinal, state.index) = (ordinal, grid.block_index(ordinal));
-        (state.live_threads, state.clock) = (grid.block_threads, 0);
+        (state.live_threads, state.clock, state.has_read_clock) = (grid.block_threads, 0, false);
         state.shared.as_mut_slice().fill(0);
         state.barriers.reset();
         self.warps.iter_mut().for_each(|warp| warp.start(grid));

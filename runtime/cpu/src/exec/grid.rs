@@ -11,7 +11,7 @@ const MAX_BLOCK_THREADS: u64 = 1024;
 const MAX_GRID: Dim3 = [i32::MAX as u32, 65535, 65535];
 const MAX_PARAM_BYTES: u64 = 32 << 10;
 /// The shared memory of one block, as on the largest GPUs.
-pub const MAX_SHARED_BYTES: u64 = 227 << 10;
+const MAX_SHARED_BYTES: u64 = 227 << 10;
 
 /// A thread, by its block's place in the order of the launch and its own place in the block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

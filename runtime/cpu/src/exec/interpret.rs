@@ -218,7 +218,10 @@ impl Context<'_, '_> {
             Op::Special(Special::GridShape(axis)) => launch.grid[usize::from(axis)].into(),
             Op::Special(Special::Warp) => self.warp.index.into(),
             Op::Special(Special::ActiveMask) => mask.into(),
-            Op::Special(Special::Clock) => self.block.clock * 64,
+            Op::Special(Special::Clock) => {
+                self.block.has_read_clock = true;
+                self.block.clock * 64
+            }
             Op::Special(Special::DynamicSharedSize) => launch.shared_bytes.into(),
             Op::Special(Special::TotalSharedSize) => self.grid.shared_size,
             Op::Special(Special::Parameter(offset)) => self.grid.params.word_at(offset.into()),

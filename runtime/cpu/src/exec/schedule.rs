@@ -1,5 +1,6 @@
 //! Hands blocks to workers, and keeps every resident block moving.
 
+use std::hash::{DefaultHasher, Hasher};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use ldls_device::{DeviceError, FaultKind, RunStats};
@@ -15,10 +16,11 @@ use crate::monitor::{GridSets, Observer};
 const INTERLEAVED_BLOCKS: usize = 4;
 /// Rounds in which every block waits on memory but also works, before more are let in.
 const PATIENCE: u32 = 256;
-/// Steps spent only on re-reading unchanged memory, after which nothing is expected to change.
-const FUTILE_STEPS: u64 = 1_000_000;
-/// What a round costs besides its steps.
-const ROUND_STEPS: u64 = 16;
+/// How many states of blocks that only wait are remembered, to see whether one comes back.
+const WAITING_STATES: usize = 64;
+
+/// A step that only waits takes about this much longer than most, and counts accordingly.
+const WAITING_STEP_COST: u64 = 16;
 
 /// One execution of the grid, as its workers share it.
 pub(crate) struct Pass<'a> {
@@ -28,6 +30,8 @@ pub(crate) struct Pass<'a> {
     pub parallel: bool,
     next_block: AtomicU64,
     steps: AtomicU64,
+    /// What counts against the launch's budget.
+    spent: AtomicU64,
     stopped: AtomicBool,
 }
 
@@ -39,6 +43,7 @@ impl<'a> Pass<'a> {
             parallel,
             next_block: 0.into(),
             steps: 0.into(),
+            spent: 0.into(),
             stopped: false.into(),
         }
     }
@@ -113,6 +118,23 @@ pub(crate) fn run_on_all_cores(
     })
 }
 
+/// Whether the blocks are just as they were at an earlier call. With memory unchanged in between,
+/// that proves that they wait for ever; a loop that counts its tries or watches the clock may yet end.
+fn is_repeated(resident: &[Block], states: &mut Vec<u64>) -> bool {
+    if resident.iter().any(|block| block.state.has_read_clock) {
+        return false;
+    }
+    let mut hasher = DefaultHasher::new();
+    resident.iter().flat_map(|block| &block.warps).for_each(|warp| warp.hash_state(&mut hasher));
+    let state = hasher.finish();
+    if states.contains(&state) {
+        return true;
+    }
+    states.truncate(states.len() % WAITING_STATES);
+    states.push(state);
+    false
+}
+
 impl Worker {
     fn run(&mut self, grid: &Grid, pass: &Pass, resident: &mut Vec<Block>) -> Flow {
         let most = (grid.facilities.memory_limit / grid.block_bytes()).max(1) as usize;
@@ -124,7 +146,7 @@ impl Worker {
             INTERLEAVED_BLOCKS.min(most)
         };
         let (mut wanted, mut spare) = (usual, Vec::new());
-        let (mut waiting_rounds, mut futile_steps) = (0, 0);
+        let (mut waiting_rounds, mut states) = (0u32, Vec::new());
         while !pass.stopped.load(Relaxed) {
             while resident.len() < wanted
                 && let Some(ordinal) = u32::try_from(pass.next_block.fetch_add(1, Relaxed))
@@ -141,12 +163,10 @@ impl Worker {
             let before = resident.len();
             let round = self.round(grid, pass, resident, &mut spare)?;
             wanted = wanted.saturating_sub(before - resident.len()).max(usual);
-            waiting_rounds = if round.polled { waiting_rounds + 1 } else { 0 };
-            futile_steps = if round.polled && !round.progressed {
-                futile_steps + round.steps + ROUND_STEPS
-            } else {
-                0
-            };
+            waiting_rounds = if round.polled { waiting_rounds.wrapping_add(1) } else { 0 };
+            if round.progressed || !round.polled {
+                states.clear();
+            }
             if !round.polled || (round.progressed && waiting_rounds < PATIENCE) {
                 continue;
             }
@@ -155,9 +175,9 @@ impl Worker {
                 return Err(Box::new(Halt::NeedsOneCore));
             } else if wanted < most && pass.next_block.load(Relaxed) < grid.blocks.into() {
                 (wanted, waiting_rounds) = ((wanted * 2).min(most), 0);
-            } else if waiting_rounds >= PATIENCE && self.observer.stop_steering() {
-                futile_steps = 0;
-            } else if futile_steps > FUTILE_STEPS && waiting_rounds >= PATIENCE {
+            } else if !waiting_rounds.is_multiple_of(PATIENCE) || self.observer.stop_steering() {
+                continue;
+            } else if is_repeated(resident, &mut states) {
                 let kind = FaultKind::Deadlock(
                     "every thread left waits for a change to memory that no thread will make"
                         .into(),
@@ -181,12 +201,15 @@ impl Worker {
         while let Some(block) = resident.get_mut(index) {
             let result = block.turn(grid, pass, self);
             let turn = std::mem::take(&mut block.state.activity);
-            let steps = pass.steps.fetch_add(turn.steps, Relaxed) + turn.steps;
+            pass.steps.fetch_add(turn.steps, Relaxed);
+            let cost =
+                turn.steps * if turn.polled && !turn.progressed { WAITING_STEP_COST } else { 1 };
+            let spent = pass.spent.fetch_add(cost, Relaxed) + cost;
             result?;
             if grid.launch.cancel.is_cancelled() {
                 return Err(DeviceError::Cancelled.into());
             }
-            if steps > grid.launch.max_steps {
+            if spent > grid.launch.max_steps {
                 return Err(block.fault(
                     grid,
                     pass,
@@ -195,7 +218,7 @@ impl Worker {
                 ));
             }
             round = Activity {
-                steps: round.steps + turn.steps,
+                steps: 0,
                 polled: round.polled && turn.polled && !block.is_finished(),
                 progressed: round.progressed || turn.progressed,
             };

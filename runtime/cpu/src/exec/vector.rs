@@ -137,6 +137,9 @@ vector_ops! {
     Shr(a: u32, b: u32) -> u32 = a.unbounded_shr(b);
     ShrSigned(a: i32, b: u32) -> i32 = a >> b.min(31);
     PopCount(a: u32) -> u32 = a.count_ones();
+    MadHighSigned(a: i32, b: i32, c: i32) -> i32 = (((i64::from(a) * i64::from(b)) >> 32) as i32).wrapping_add(c);
+    Pack32(a: u32, b: u32) -> u32 = a & 0xffff | b << 16;
+    Shr16(a: u32, b: u32) -> u32 = (a & 0xffff).unbounded_shr(b);
     // For these the immediate holds the unused upper bits of the type, and then the comparison.
     Compare(a: u32, b: u32) -> u32 = compare(immediate >> 8, a << (immediate & 31), b << (immediate & 31));
     CompareSigned(a: i32, b: i32) -> u32 = compare(immediate >> 8, a << (immediate & 31), b << (immediate & 31));
@@ -151,6 +154,7 @@ vector_ops! {
     Add64(a: Halves, b: Halves) -> Halves = add(a, b);
     Sub64(a: Halves, b: Halves) -> Halves = (a.0.wrapping_sub(b.0), a.1.wrapping_sub(b.1).wrapping_sub(u32::from(a.0 < b.0)));
     Mul64(a: u64, b: u64) -> u64 = a.wrapping_mul(b);
+    Neg64(a: u64) -> u64 = a.wrapping_neg();
     MadWide(a: u32, b: u32, c: u64) -> u64 = (u64::from(a) * u64::from(b)).wrapping_add(c);
     MadWideSigned(a: i32, b: i32, c: i64) -> i64 = (i64::from(a) * i64::from(b)).wrapping_add(c);
     // `c + (a << immediate)`: an array's element.
@@ -172,6 +176,9 @@ vector_ops! {
     FloatDiv(a: f32, b: f32) -> f32 = a / b;
     FloatReciprocal(a: f32) -> f32 = a.recip();
     FloatSqrt(a: f32) -> f32 = a.sqrt();
+    FloatFloor(a: f32) -> f32 = a.floor();
+    FloatTruncate(a: f32) -> f32 = a.trunc();
+    FloatRound(a: f32) -> f32 = a.round_ties_even();
     FloatNeg(a: f32) -> f32 = -a;
     FloatAbs(a: f32) -> f32 = a.abs();
     FloatMin(a: f32, b: f32) -> f32 = extreme(a, b, true);
@@ -186,6 +193,9 @@ vector_ops! {
     DoubleMul(a: f64, b: f64) -> f64 = a * b;
     DoubleMad(a: f64, b: f64, c: f64) -> f64 = a.mul_add(b, c);
     DoubleDiv(a: f64, b: f64) -> f64 = a / b;
+    DoubleSqrt(a: f64) -> f64 = a.sqrt();
+    DoubleNeg(a: Halves) -> Halves = (a.0, a.1 ^ 1 << 31);
+    DoubleAbs(a: Halves) -> Halves = (a.0, a.1 << 1 >> 1);
     DoubleCompare(a: f64, b: f64) -> u32 = compare(immediate >> 8, a, b);
     DoubleFromSigned(a: i32) -> f64 = a.into();
     DoubleFromFloat(a: f32) -> f64 = a.into();
@@ -245,7 +255,10 @@ pub(crate) fn select(alu: Alu, wide_result: bool, second: Option<u64>) -> Option
         (AluOp::Xor, ..=4) => Xor,
         (AluOp::Shl, ..=4) => Shl,
         (AluOp::Abs, 4) if signed => Abs,
-        (AluOp::MadHigh, 4) if !signed => MadHigh,
+        (AluOp::MadHigh, 4) => by_sign(MadHigh, MadHighSigned),
+        (AluOp::Shr, 2) if !signed => Shr16,
+        (AluOp::Pack, 2) => Pack32,
+        (AluOp::Neg, 8) => Neg64,
         (AluOp::Mad24 { high: false }, 4) => by_sign(Mad24, Mad24Signed),
         (AluOp::MadWide, 4) => by_sign(MadWide, MadWideSigned),
         (AluOp::Div, 4) => by_sign(Div, DivSigned),
@@ -286,6 +299,9 @@ fn float_op(alu: Alu) -> Option<VectorOp> {
         (Type::F64, AluOp::Mul) => DoubleMul,
         (Type::F64, AluOp::Mad) => DoubleMad,
         (Type::F64, AluOp::Div) => DoubleDiv,
+        (Type::F64, AluOp::Sqrt) => DoubleSqrt,
+        (Type::F64, AluOp::Neg) => DoubleNeg,
+        (Type::F64, AluOp::Abs) => DoubleAbs,
         _ => return None,
     })
 }
@@ -293,9 +309,13 @@ fn float_op(alu: Alu) -> Option<VectorOp> {
 fn conversion(alu: Alu, from: Type, wide_result: bool) -> Option<VectorForm> {
     use VectorOp::*;
     let to = alu.ty;
-    let truncating = Alu { round: Round::Zero, ..Alu::new(alu.op, Type::S32) };
+    let integral = AluOp::Convert { from, to_integral: true };
+    let rounds = |round| alu == Alu { round, ..Alu::new(integral, to) };
     let op = match (from, to) {
-        (Type::F32, _) if alu == truncating => FloatToSigned,
+        (Type::F32, Type::S32) if rounds(Round::Zero) => FloatToSigned,
+        (Type::F32, Type::F32) if rounds(Round::Zero) => FloatTruncate,
+        (Type::F32, Type::F32) if rounds(Round::Down) => FloatFloor,
+        (Type::F32, Type::F32) if rounds(Round::Nearest) => FloatRound,
         _ if !alu.is_plain() || !matches!(alu.op, AluOp::Convert { to_integral: false, .. }) => {
             return None;
         }

@@ -4,6 +4,7 @@
 //! that waits on memory, or has run for long, yields to the others, so that all make progress.
 
 use std::cmp::Reverse;
+use std::hash::{Hash, Hasher};
 
 use ldls_device::FaultKind;
 
@@ -100,6 +101,11 @@ impl Warp {
 
     pub fn can_run(&self) -> bool {
         self.paths.iter().any(Path::can_run)
+    }
+
+    pub fn hash_state(&self, hasher: &mut impl Hasher) {
+        self.paths.iter().for_each(|path| (path.point(), path.mask).hash(hasher));
+        self.registers.iter().chain(&self.stack).for_each(|plane| plane.0.hash(hasher));
     }
 
     pub fn lanes_in(&self, state: State) -> Mask {

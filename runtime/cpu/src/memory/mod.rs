@@ -9,7 +9,7 @@ pub(crate) use journal::{Journal, JournalCache};
 use ldls_device::{Address, Buffer, DeviceError, Object};
 
 /// An offset in an allocation must fit one 32-bit plane.
-pub const MAX_ALLOCATION: u64 = 1 << 32;
+const MAX_ALLOCATION: u64 = 1 << 32;
 
 /// Allocations get addresses in this range, where the host has none, the same ones in every run.
 pub const DEVICE_ADDRESSES: std::ops::Range<Address> = 1 << 40..1 << 46;

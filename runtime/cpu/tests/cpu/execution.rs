@@ -115,6 +115,11 @@ fn waiting_lanes_and_blocks_all_make_progress() {
 }
 
 #[test]
+fn a_wait_that_gives_up_is_no_deadlock() {
+    assert_eq!(Run::new(&DEBUG, "gives_up_waiting", 1, 1).output(1), [20000]);
+}
+
+#[test]
 fn cub_and_cooperative_groups() {
     check("libraries", |_, t| (0..t).sum::<u32>() + (t | 7) + 64);
 }

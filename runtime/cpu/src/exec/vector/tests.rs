@@ -46,7 +46,12 @@ fn candidates() -> Vec<Alu> {
     ops.extend((1..15).map(|outcomes| AluOp::Compare(self::Compare(outcomes))));
     ops.extend(types.map(|from| Convert { from, to_integral: false }));
     let mut all: Vec<Alu> = ops.iter().flat_map(|&op| types.map(|ty| Alu::new(op, ty))).collect();
-    all.push(Alu { round: Round::Zero, ..Alu::new(Convert { from: F32, to_integral: true }, S32) });
+    for round in [Round::Zero, Round::Down, Round::Nearest] {
+        all.extend(
+            [S32, F32]
+                .map(|ty| Alu { round, ..Alu::new(Convert { from: F32, to_integral: true }, ty) }),
+        );
+    }
     all
 }
 
@@ -85,8 +90,10 @@ fn every_vector_form_computes_what_the_reference_does() {
                             sources.get(index).map_or(0, |&slot| registers.read(slot, lane))
                         });
                         let expected = if mask >> lane & 1 != 0 { alu.eval(values) } else { 0 };
-                        let whole = matches!(alu.op, AluOp::Convert { .. } | AluOp::Compare(_))
-                            || alu.ty.size() >= 4;
+                        let whole = matches!(
+                            alu.op,
+                            AluOp::Convert { .. } | AluOp::Compare(_) | AluOp::Pack
+                        ) || alu.ty.size() >= 4;
                         let ty = if wide {
                             Type::U64
                         } else if whole {

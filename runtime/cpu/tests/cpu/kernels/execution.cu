@@ -230,6 +230,12 @@ KERNEL(shapes) {
   out[block * blockDim.x * blockDim.y * blockDim.z + thread] = 1000 * (block + 1) + lane;
 }
 
+KERNEL(gives_up_waiting) {
+  unsigned tries = 0;
+  while (tries < 20000 && atomicAdd(out + 1, 0) == 0) tries++;
+  out[0] = tries;
+}
+
 KERNEL(racy_sum) {
   for (int i = 0; i < 300; i++) out[T % 4] = out[(T + 1) % 4] * 31 + ID;
 }
