@@ -1,6 +1,7 @@
 //! `--run` and `--run-main`.
 
 mod cuda_device;
+mod cuda_programs;
 mod failures;
 mod kernels;
 mod openmp;
