@@ -6,16 +6,17 @@ use isl_rs::{BasicSet, Context, DimType, LibISLError, Mat, Options, Space, Val};
 /// A deterministic limit on one query. Running out leaves it undecided.
 const MAX_OPERATIONS: u64 = 8_000;
 /// Past these, single operations work on huge numbers, and their count no longer bounds the time.
-const MAX_COEFFICIENT: i128 = 1 << 22;
+/// The bits are those of each row's largest coefficient, summed.
+const MAX_COEFFICIENT_BITS: u32 = 96;
 const MAX_VARIABLES: usize = 48;
 const ON_ERROR_CONTINUE: i32 = 1;
 
 pub fn solve(rows: &[Row], variables: usize) -> Linear {
-    let fits = |row: &Row| {
-        i64::try_from(row.constant).is_ok()
-            && row.terms.iter().all(|term| term.1.abs() <= MAX_COEFFICIENT)
-    };
-    if variables > MAX_VARIABLES || !rows.iter().all(fits) {
+    let fits = |value: i128| i64::try_from(value).is_ok();
+    let is_small = |row: &Row| fits(row.constant) && row.terms.iter().all(|term| fits(term.1));
+    let bits = |row: &Row| row.terms.iter().map(|term| term.1.abs().max(1).ilog2()).max();
+    let all_bits: u32 = rows.iter().filter_map(bits).sum();
+    if variables > MAX_VARIABLES || all_bits > MAX_COEFFICIENT_BITS || !rows.iter().all(is_small) {
         return Linear::Undecided;
     }
     sample(&Context::alloc(), rows, variables).unwrap_or(Linear::Undecided)
