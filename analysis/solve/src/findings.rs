@@ -10,6 +10,8 @@ use ldls_model::{
 use ldls_syntax::ast::Span;
 use std::cmp::Reverse;
 
+pub const OVER_BUDGET: &str = "the indices were too hard to compare within the solver's budget";
+
 fn shared_loop(race: &Race) -> Option<Span> {
     let [a, b] = race.accesses;
     a.point.frames[race.meeting.depth..a.point.common_depth(&b.point)].iter().find_map(|frame| {
@@ -202,9 +204,7 @@ fn finding(model: &Model, race: &Race, cause: Cause<Span>, further: &[&Access]) 
             Doubt::Synchronisation => {
                 Some("a wait or a call that is not understood may order them")
             }
-            Doubt::Budget => {
-                Some("the indices were too hard to compare within the solver's budget")
-            }
+            Doubt::Budget => Some(OVER_BUDGET),
             Doubt::ParticularValues => None,
         });
     let launch = witness.as_ref().filter(|_| is_named).and_then(launch_note);

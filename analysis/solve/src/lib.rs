@@ -140,3 +140,9 @@ pub fn solve(model: &Model) -> Outcome<Span> {
 pub fn groups_converge(model: &Model) -> bool {
     Analysis::new(model).groups_converge()
 }
+
+/// Whether some pair used up the solver's budget, which makes the region slow to analyse again.
+pub fn is_over_budget(outcome: &Outcome<Span>) -> bool {
+    let mut notes = outcome.findings.iter().flat_map(|finding| &finding.notes);
+    notes.any(|note| note == findings::OVER_BUDGET)
+}

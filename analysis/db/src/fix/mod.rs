@@ -71,6 +71,9 @@ pub(crate) fn fixes(
     diagnostic: &Diagnostic,
 ) -> Vec<Fix> {
     let Some(subject) = Subject::find(checked, &diagnostic.finding) else { return Vec::new() };
+    if ldls_solve::is_over_budget(&subject.solved.outcome) {
+        return Vec::new();
+    }
     let verifier = Verifier::new(&subject, open);
     proposers(&subject)
         .iter()
