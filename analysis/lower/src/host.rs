@@ -336,6 +336,14 @@ impl Machine<'_> {
             || (span.end - span.start <= MAX_HELPER_TOKENS && depth < MAX_HELPER_DEPTH)
     }
 
+    /// Undoes the regions of an abandoned run. Their launches must count as new when they recur.
+    pub fn discard_models(&mut self, kept: usize) {
+        if self.models.len() > kept {
+            self.models.truncate(kept);
+            self.coverage.launches.clear();
+        }
+    }
+
     pub fn note_executed(&mut self, function: &Function) {
         if self.trials == 0 && !self.is_exhausted() && !self.path.is_dead() {
             self.coverage.executed.insert(function.span);

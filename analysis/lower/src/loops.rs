@@ -232,7 +232,7 @@ impl<'a> Machine<'a> {
             }
         }
         self.restore(snapshot);
-        self.models.truncate(models);
+        self.discard_models(models);
         false
     }
 
@@ -370,7 +370,7 @@ impl<'a> Machine<'a> {
             if real.grew || (!strays.is_empty() && round < MAX_ROUNDS - 2) {
                 pointers.extend(strays);
                 self.restore(snapshot);
-                self.models.truncate(models);
+                self.discard_models(models);
                 continue;
             }
             if !strays.is_empty() {
@@ -532,7 +532,7 @@ impl<'a> Machine<'a> {
                 break;
             }
             self.restore(snapshot);
-            self.models.truncate(models);
+            self.discard_models(models);
         }
         self.lose_all(&mut effects);
         self.loop_memos.insert(key, LoopMemo { effects, unrolls: false });

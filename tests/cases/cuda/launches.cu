@@ -65,3 +65,10 @@ int main(int argc, char **argv) {
 __global__ void flat(int *out) { out[blockIdx.x * blockDim.x + threadIdx.x] += 1; } // assumes: never reads are 1
 
 void launch_flat(dim3 grid, dim3 block, int *out) { flat<<<grid, block>>>(out); }
+
+__global__ void in_halving_loop(int *out) { out[0] = threadIdx.x; } // error[data-race]
+
+// The first iteration can be unrolled and the second cannot, so the loop is executed again.
+void launch_while_halving(int *out, int n) {
+  for (int size = 64; size > 32 || size > n; size /= 2) in_halving_loop<<<1, 32>>>(out);
+}
