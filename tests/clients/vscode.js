@@ -69,28 +69,40 @@ export async function openInVsCode(t, file, { trusted }) {
   return page;
 }
 
-export async function runCommand(page, title) {
-  await page.keyboard.press("F1");
-  await page.locator(".quick-input-box input").fill(`>${title}`);
-  await page.locator(".quick-input-list .monaco-list-row", { hasText: title }).first().click();
-}
-
-export function lens(page, title) {
-  return page.locator(".codelens-decoration").getByText(title, { exact: true });
-}
-
-/** VS Code redraws the lenses when the editor gains focus, and loses a click that falls into that. */
-export async function clickLens(page, title, effect) {
+/**
+ * While VS Code starts up it moves the focus and redraws, which closes a menu or loses a click.
+ * So `act` is repeated until `effect` shows.
+ */
+export async function repeatUntil(effect, act) {
   for (let attempt = 1; ; attempt++) {
-    await lens(page, title).click();
+    const patience = { timeout: attempt * 5000 };
     try {
-      return await effect.waitFor({ timeout: attempt * 5000 });
+      await act(patience);
+      return await effect.waitFor(patience);
     } catch (error) {
       if (attempt === 6) {
         throw error;
       }
     }
   }
+}
+
+export function runCommand(page, title, effect) {
+  return repeatUntil(effect, async (patience) => {
+    // The palette lists the commands that were enabled when it opened.
+    await page.keyboard.press("Escape");
+    await page.keyboard.press("F1");
+    await page.locator(".quick-input-box input").fill(`>${title}`, patience);
+    await page.locator(".quick-input-list .monaco-list-row", { hasText: title }).first().click(patience);
+  });
+}
+
+export function lens(page, title) {
+  return page.locator(".codelens-decoration").getByText(title, { exact: true });
+}
+
+export function clickLens(page, title, effect) {
+  return repeatUntil(effect, (patience) => lens(page, title).click(patience));
 }
 
 export function problem(page, text) {

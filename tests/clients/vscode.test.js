@@ -5,7 +5,7 @@ import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { test } from "node:test";
 import { projectWith } from "./support.js";
-import { clickLens, lens, openInVsCode, problem, runCommand } from "./vscode.js";
+import { clickLens, lens, openInVsCode, problem, repeatUntil, runCommand } from "./vscode.js";
 
 test("VS Code shows the race, confirms it, draws it, and fixes it", async (t) => {
   const page = await openInVsCode(t, path.join(projectWith("reduce.cu"), "reduce.cu"), { trusted: true });
@@ -13,8 +13,7 @@ test("VS Code shows the race, confirms it, draws it, and fixes it", async (t) =>
   await page.locator(".statusbar").getByText("ldls: 1 finding").waitFor();
 
   await clickLens(page, "Run check", lens(page, "ldls: race, confirmed by a run"));
-  await page.keyboard.press("Control+Shift+M");
-  await problem(page, /data-race/).getByText("confirmed by a run").waitFor();
+  await runCommand(page, "Problems: Focus on Problems View", problem(page, /data-race/).getByText("confirmed by a run"));
 
   await clickLens(page, "Show race", page.locator(".tab", { hasText: "Race in reduce" }));
   const picture = page.frameLocator("iframe.webview").frameLocator("#active-frame");
@@ -23,7 +22,7 @@ test("VS Code shows the race, confirms it, draws it, and fixes it", async (t) =>
   assert.match(await picture.locator("svg").textContent(), /partial\[tid \+ stride\]/);
   assert.match(await picture.locator("svg").textContent(), /__syncthreads/);
   if (process.env.LDLS_SCREENSHOT) {
-    await runCommand(page, "Notifications: Clear All Notifications");
+    await runCommand(page, "Notifications: Clear All Notifications", picture.locator("svg"));
     await page.keyboard.press("Control+B");
     await page.mouse.move(0, 0);
     await page.waitForTimeout(2000);
@@ -31,10 +30,12 @@ test("VS Code shows the race, confirms it, draws it, and fixes it", async (t) =>
   }
 
   // A click on an access in the picture selects it in the editor.
-  await picture.locator("a").first().click();
-  await page.locator(".statusbar").getByText(/Ln 11, .*selected/).waitFor();
-  await page.keyboard.press("Control+Period");
-  await page.locator(".action-widget .monaco-list-row.focused", { hasText: "Insert __syncthreads()" }).waitFor();
+  const fix = page.locator(".action-widget .monaco-list-row.focused", { hasText: "Insert __syncthreads()" });
+  await repeatUntil(fix, async (patience) => {
+    await picture.locator("a").first().click(patience);
+    await page.locator(".statusbar").getByText(/Ln 11, .*selected/).waitFor(patience);
+    await page.keyboard.press("Control+Period");
+  });
   await page.keyboard.press("Enter");
   await lens(page, "ldls: race-free").waitFor();
   await page.locator(".squiggly-error").waitFor({ state: "detached" });
@@ -42,11 +43,13 @@ test("VS Code shows the race, confirms it, draws it, and fixes it", async (t) =>
 
 test("VS Code asks for launch values, and runs with them", async (t) => {
   const page = await openInVsCode(t, path.join(projectWith("scatter.cu"), "scatter.cu"), { trusted: true });
-  await page.locator(".view-line", { hasText: "out[index[i]]" }).click();
   await page.locator(".squiggly-warning").first().waitFor();
-  await runCommand(page, "ldls: Run Check with Launch Values");
-  await page.getByPlaceholder("block=16,16").fill("index=zeros");
-  await page.keyboard.press("Enter");
+  const line = page.locator(".view-line", { hasText: "out[index[i]]" });
+  await repeatUntil(page.locator(".statusbar").getByText(/Ln 8,/), (patience) => line.click(patience));
+  const prompt = page.getByPlaceholder("block=16,16");
+  await runCommand(page, "ldls: Run Check with Launch Values", prompt);
+  await prompt.fill("index=zeros");
+  await prompt.press("Enter");
   await page.locator(".squiggly-error").first().waitFor();
 });
 
