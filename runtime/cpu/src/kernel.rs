@@ -32,6 +32,9 @@ pub(crate) enum Code {
     /// Between the plane `result` and the address in the first two sources plus `immediate`.
     LoadWord,
     StoreWord,
+    /// The same, with the plane after `result` too.
+    LoadPair,
+    StorePair,
     /// The rest take their operands from the step's `Detail`.
     Access,
     Special,

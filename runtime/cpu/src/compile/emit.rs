@@ -213,18 +213,20 @@ impl Emitter<'_> {
         }
     }
 
-    /// The short form of a plain load or store of one word.
+    /// The short form of a plain load or store of one 32-bit or 64-bit value.
     fn word_step(&mut self, inst: &Inst) -> Option<Step> {
-        let (code, value, transfer) = match inst.op {
-            Op::Load(transfer) => (Code::LoadWord, Value::Reg(inst.results[0]), transfer),
-            Op::Store(transfer) => (Code::StoreWord, inst.sources[1], transfer),
+        let (codes, value, transfer) = match inst.op {
+            Op::Load(transfer) => {
+                ([Code::LoadWord, Code::LoadPair], Value::Reg(inst.results[0]), transfer)
+            }
+            Op::Store(transfer) => ([Code::StoreWord, Code::StorePair], inst.sources[1], transfer),
             _ => return None,
         };
         let offset = i32::try_from(transfer.offset).ok()?;
-        let value = self.registers.slot(value, false);
-        if (transfer.size, transfer.ty.size(), transfer.strength, value.wide)
-            != (4, 4, Strength::Weak, false)
-        {
+        let (wide, code) = (transfer.size == 8, codes[usize::from(transfer.size == 8)]);
+        let value = self.registers.slot(value, wide);
+        let is_one_value = transfer.size >= 4 && transfer.size == transfer.ty.size();
+        if !is_one_value || transfer.strength != Strength::Weak || value.wide != wide {
             return None;
         }
         let base = self.registers.slot(inst.sources[0], true);

@@ -172,10 +172,10 @@ impl Context<'_, '_> {
         self.block.activity.progressed |= previous != offset;
     }
 
-    /// Loads or stores one word of one object with no more ado, as most instructions do. Returns
+    /// Loads or stores 4 or 8 bytes of one object with no more ado, as most instructions do. Returns
     /// false, having done nothing, if this is not such a case.
     #[inline(always)]
-    pub(super) fn move_word<S: Simd>(
+    pub(super) fn move_word<const SIZE: u32, S: Simd>(
         &mut self,
         simd: S,
         registers: &mut [Plane],
@@ -191,14 +191,16 @@ impl Context<'_, '_> {
             return Ok(false);
         };
         let Some(span) = region
-            .word_span(simd, low, high, offset, mask)
+            .word_span::<SIZE, S>(simd, low, high, offset, mask)
             .filter(|_| !self.worker.observer.is_exact())
         else {
             return Ok(false);
         };
-        let value = &mut registers[step.result as usize];
+        let value = step.result as usize;
         if kind == AccessKind::Read {
-            simd.assign(value, &span.load(simd, 0), mask);
+            for word in 0..SIZE / 4 {
+                simd.assign(&mut registers[value + word as usize], &span.load(simd, word), mask);
+            }
         } else {
             if let Some(allocation) = self.grid.allocation(object) {
                 self.pass.journal.before_write(
@@ -208,7 +210,10 @@ impl Context<'_, '_> {
                     &span,
                 )?;
             }
-            span.store(simd, 0, value);
+            match SIZE {
+                4 => span.store(simd, 0, &registers[value]),
+                _ => span.store_pair(simd, &registers[value], &registers[value + 1]),
+            }
         }
         let event = self.event(object, &span, kind, Strength::Weak);
         self.worker.observer.access(simd, &mut self.block.sets, &event);

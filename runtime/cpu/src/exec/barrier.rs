@@ -4,7 +4,8 @@ use ldls_device::FaultKind;
 
 use super::block::Block;
 use super::grid::{Grid, ThreadId};
-use super::lanes::{LaneAccess, Mask, Plane, lanes};
+use super::interpret::assign;
+use super::lanes::{Mask, Plane, lanes};
 use super::simd::{Portable, Simd};
 use super::warp::{Path, State};
 use super::{Context, Flow, Worker};
@@ -136,7 +137,7 @@ impl Block {
                 };
                 let registers =
                     &mut warp.registers[worker.frames[path.frame].first_plane as usize..];
-                lanes(path.mask).for_each(|lane| registers.write(result, lane, value.into()));
+                assign(Portable, registers, result, &Plane::splat(value), &Plane::ZERO, path.mask);
             }
             warp.resume(*waiting);
         }

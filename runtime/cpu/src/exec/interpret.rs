@@ -55,6 +55,14 @@ impl Vectorized for Interpret<'_, '_, '_> {
                     })
                 }};
             }
+            macro_rules! move_word {
+                ($size:literal, $kind:expr) => {
+                    detailed!(match context.move_word::<$size, S>(simd, registers, step, $kind) {
+                        Ok(false) => context.access(registers),
+                        moved => moved.map(drop),
+                    })
+                };
+            }
             let operands =
                 || (&registers[step.sources[0] as usize].0, &registers[step.sources[1] as usize].0);
             let holds = match step.code {
@@ -67,18 +75,10 @@ impl Vectorized for Interpret<'_, '_, '_> {
                     let word = &mut context.warp.stack[(first_word + step.immediate) as usize];
                     next!(simd.assign(word, &registers[step.result as usize], mask))
                 }
-                Code::LoadWord => {
-                    detailed!(match context.move_word(simd, registers, step, AccessKind::Read) {
-                        Ok(false) => context.access(registers),
-                        moved => moved.map(drop),
-                    })
-                }
-                Code::StoreWord => {
-                    detailed!(match context.move_word(simd, registers, step, AccessKind::Write) {
-                        Ok(false) => context.access(registers),
-                        moved => moved.map(drop),
-                    })
-                }
+                Code::LoadWord => move_word!(4, AccessKind::Read),
+                Code::StoreWord => move_word!(4, AccessKind::Write),
+                Code::LoadPair => move_word!(8, AccessKind::Read),
+                Code::StorePair => move_word!(8, AccessKind::Write),
                 Code::Access => detailed!(context.access(registers)),
                 Code::Scalar => detailed!(context.scalar(registers)),
                 Code::Special => {

@@ -53,7 +53,7 @@ pub(crate) trait Simd: Copy {
     /// Four bytes must be writable at the offset from `start` of each lane of `mask`.
     #[inline(always)]
     unsafe fn scatter(self, start: *mut u8, offsets: &Plane, mask: Mask, values: &Plane) {
-        if mask == Mask::MAX && is_consecutive(self, offsets) {
+        if mask == Mask::MAX && is_consecutive(self, offsets, 4) {
             // SAFETY: the lanes' words are exactly these 128 bytes.
             return unsafe {
                 start.add(offsets.0[0] as usize).cast::<[u32; LANES]>().write_unaligned(values.0)
@@ -68,11 +68,12 @@ pub(crate) trait Simd: Copy {
     }
 }
 
+/// Whether each lane's offset is `size` more than that of the lane before.
 #[inline(always)]
-fn is_consecutive(simd: impl Simd, offsets: &Plane) -> bool {
+pub(crate) fn is_consecutive(simd: impl Simd, offsets: &Plane, size: u32) -> bool {
     let first = offsets.0[0];
-    first < u32::MAX - 128
-        && simd.nonzero(&Plane::from_fn(|lane| offsets.0[lane] ^ (first + 4 * lane as u32))) == 0
+    first < u32::MAX - size * LANES as u32
+        && simd.nonzero(&Plane::from_fn(|lane| offsets.0[lane] ^ (first + size * lane as u32))) == 0
 }
 
 #[derive(Clone, Copy)]

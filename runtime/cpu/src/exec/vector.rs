@@ -154,6 +154,11 @@ vector_ops! {
     Add64(a: Halves, b: Halves) -> Halves = add(a, b);
     Sub64(a: Halves, b: Halves) -> Halves = (a.0.wrapping_sub(b.0), a.1.wrapping_sub(b.1).wrapping_sub(u32::from(a.0 < b.0)));
     Mul64(a: u64, b: u64) -> u64 = a.wrapping_mul(b);
+    Mad64(a: u64, b: u64, c: u64) -> u64 = a.wrapping_mul(b).wrapping_add(c);
+    Min64(a: u64, b: u64) -> u64 = a.min(b);
+    Max64(a: u64, b: u64) -> u64 = a.max(b);
+    MinSigned64(a: i64, b: i64) -> i64 = a.min(b);
+    MaxSigned64(a: i64, b: i64) -> i64 = a.max(b);
     Neg64(a: u64) -> u64 = a.wrapping_neg();
     MadWide(a: u32, b: u32, c: u64) -> u64 = (u64::from(a) * u64::from(b)).wrapping_add(c);
     MadWideSigned(a: i32, b: i32, c: i64) -> i64 = (i64::from(a) * i64::from(b)).wrapping_add(c);
@@ -271,6 +276,9 @@ pub(crate) fn select(alu: Alu, wide_result: bool, second: Option<u64>) -> Option
         (AluOp::Add, 8) => Add64,
         (AluOp::Sub, 8) => Sub64,
         (AluOp::Mul, 8) => Mul64,
+        (AluOp::Mad, 8) => Mad64,
+        (AluOp::Min, 8) => by_sign(Min64, MinSigned64),
+        (AluOp::Max, 8) => by_sign(Max64, MaxSigned64),
         (AluOp::And, 8) => And64,
         (AluOp::Or, 8) => Or64,
         (AluOp::Xor, 8) => Xor64,

@@ -6,7 +6,7 @@
 
 #![allow(unsafe_code)]
 
-use std::alloc::{Layout, alloc_zeroed, dealloc};
+use std::alloc::{GlobalAlloc, Layout, System};
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64, Ordering::Relaxed};
@@ -14,8 +14,8 @@ use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64, Ordering::Relaxed};
 use ldls_device::DeviceError;
 
 use super::MAX_ALLOCATION;
-use crate::exec::lanes::{Mask, Plane, lanes};
-use crate::exec::simd::{Simd, WINDOW};
+use crate::exec::lanes::{LANES, Mask, Plane, lanes};
+use crate::exec::simd::{Simd, WINDOW, is_consecutive};
 
 pub(crate) struct Bytes {
     start: NonNull<u8>,
@@ -38,7 +38,7 @@ fn within_limit(len: u64) -> Result<(), DeviceError> {
 }
 
 impl Bytes {
-    /// Large blocks come from the system untouched, so they cost only the pages that are used.
+    /// The system's allocator gives large blocks untouched, so they cost only the pages that are used.
     pub fn zeroed(len: u64) -> Result<Self, DeviceError> {
         within_limit(len)?;
         let failed = || {
@@ -48,7 +48,7 @@ impl Bytes {
         };
         let layout = Layout::from_size_align(len as usize + WINDOW, 16).map_err(|_| failed())?;
         // SAFETY: the layout's size is not zero.
-        let start = NonNull::new(unsafe { alloc_zeroed(layout) }).ok_or_else(failed)?;
+        let start = NonNull::new(unsafe { System.alloc_zeroed(layout) }).ok_or_else(failed)?;
         Ok(Bytes { start, len, layout: Some(layout) })
     }
 
@@ -123,7 +123,7 @@ impl Drop for Bytes {
     fn drop(&mut self) {
         if let Some(layout) = self.layout {
             // SAFETY: `start` came from `alloc_zeroed` with this layout.
-            unsafe { dealloc(self.start.as_ptr(), layout) };
+            unsafe { System.dealloc(self.start.as_ptr(), layout) };
         }
     }
 }
@@ -169,9 +169,9 @@ impl<'a> Region<'a> {
     }
 
     /// The usual case of `span`, in fewer instructions and with none for the access to wait on: all
-    /// lanes access a word at `high:low` plus `offset`, and have the upper half of the lowest.
+    /// lanes access `SIZE` bytes at `high:low` plus `offset`, and have the upper half of the lowest.
     #[inline(always)]
-    pub fn word_span<S: Simd>(
+    pub fn word_span<const SIZE: u32, S: Simd>(
         self,
         simd: S,
         low: &Plane,
@@ -183,21 +183,22 @@ impl<'a> Region<'a> {
         // The lower half that reaches the region's first byte; a lane beyond 2^32 of it must not wrap.
         let start =
             self.address.wrapping_sub(offset as u64).wrapping_sub(u64::from(upper) << 32) as i64;
-        let ceiling = i64::from(u32::MAX).checked_sub(start)?.min(self.len as i64 - 4);
-        let floor = start.checked_neg()?.max(0).checked_add(3)? / 4;
-        let words = u32::try_from((ceiling >> 2) - floor)
+        let (size, bits) = (i64::from(SIZE), SIZE.ilog2());
+        let ceiling = i64::from(u32::MAX).checked_sub(start)?.min(self.len as i64 - size);
+        let floor = start.checked_neg()?.max(0).checked_add(size - 1)? >> bits;
+        let words = u32::try_from((ceiling >> bits) - floor)
             .ok()
-            .filter(|_| self.address.is_multiple_of(4))?;
+            .filter(|_| self.address.is_multiple_of(SIZE.into()))?;
         let offsets = Plane::from_fn(|lane| low.0[lane].wrapping_sub(start as u32));
         // The rotation moves a misalignment to the top, where it fails the same comparison.
         let outside = Plane::from_fn(|lane| {
-            let word = offsets.0[lane].rotate_right(2).wrapping_sub(floor as u32);
+            let word = offsets.0[lane].rotate_right(bits).wrapping_sub(floor as u32);
             (word.max(words) ^ words) | (high.0[lane] ^ upper)
         });
         (simd.nonzero(&outside) & mask == 0).then_some(Span {
             region: self,
             offsets,
-            size: 4,
+            size: SIZE,
             mask,
         })
     }
@@ -293,6 +294,21 @@ impl Span<'_> {
                 }
             };
         }
+    }
+
+    /// Both words of each lane's eight bytes.
+    #[inline(always)]
+    pub fn store_pair<S: Simd>(&self, simd: S, low: &Plane, high: &Plane) {
+        if self.size != 8 || self.mask != Mask::MAX || !is_consecutive(simd, &self.offsets, 8) {
+            self.store(simd, 0, low);
+            return self.store(simd, 1, high);
+        }
+        let mut pairs = [0; LANES];
+        for (lane, pair) in pairs.iter_mut().enumerate() {
+            *pair = (u64::from(high.0[lane]) << 32 | u64::from(low.0[lane])).to_le();
+        }
+        // SAFETY: the lanes' accesses, all inside the region, are exactly these bytes.
+        unsafe { self.pointer(0).cast::<[u64; LANES]>().write_unaligned(pairs) };
     }
 
     /// Replaces one lane's value by `change` of it, and returns the old and the new one. Only

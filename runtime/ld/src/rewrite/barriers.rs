@@ -73,7 +73,7 @@ impl Writer<'_> {
             ".reg .b32 %from, %arrived, %first_arrived, %votes, %alive;
             .reg .pred %second, %differs, %vote, %uses_frame, %lanes_wanted;
             mov.pred %lanes_wanted, %check_lanes; mov.pred %second, 0; mov.pred %vote, 0;
-            mov.pred %wrote_global, 0; mov.pred %wrote_shared, 0;"
+            mov.pred %wrote_global, 0; mov.pred %wrote_shared, 0; mov.pred %stored, 0;"
         );
         let restored: BTreeSet<_> = regions.iter().flat_map(|it| &it.restored).collect();
         let compared: BTreeSet<_> = regions.iter().flat_map(|it| &it.compared).collect();
@@ -173,7 +173,12 @@ impl Writer<'_> {
 
     fn merge_tail(&mut self) {
         let Plan { report, regions, .. } = self.plan;
-        ptx!(self, "$ld_merge: mad.wide.u32 %entry, %from, {REPORT_ENTRY}, {report};");
+        // Where the block stored nothing, a second pass would only repeat the first.
+        ptx!(
+            self,
+            "$ld_merge: barrier.red.or.pred %q2, 0, %stored; @!%q2 bra $ld_checked;
+            mad.wide.u32 %entry, %from, {REPORT_ENTRY}, {report};"
+        );
         self.check_targets(Marks::Keep, &Self::merge_word);
         self.if_frame_was_used(&format!(
             "ld.local.u64 %a0, [{FRAME}#]; st.local.u64 [{FRAME_AFTER}#], %a0;
@@ -209,13 +214,15 @@ impl Writer<'_> {
             let images = [&[0], copies.as_slice()].concat();
             self.check_targets(Marks::Clear, &|writer| writer.merge_in_order(0, &copies, &images));
         }
+        ptx!(self, "$ld_checked:");
         let reduces = |step: &Step| matches!(step, Step::Barrier(barrier) if barrier.has("red"));
         if kernel.steps.iter().any(reduces) {
             ptx!(self, "barrier.red.popc.u32 %votes, 0, %vote; mov.pred %vote, 0;");
         }
         ptx!(
             self,
-            "mov.pred %wrote_global, 0; mov.pred %wrote_shared, 0; mov.u32 %from, %arrived;
+            "mov.pred %wrote_global, 0; mov.pred %wrote_shared, 0; mov.pred %stored, 0;
+            mov.u32 %from, %arrived;
             setp.ne.u32 %q0, %arrived, {}; barrier.red.popc.u32 %alive, 0, %q0;
             setp.eq.u32 %q0, %alive, 0; @%q0 add.u32 %block, %block, %block_step;
             @%q0 bra $ld_block; mov.pred %uses_frame, 0;",

@@ -73,7 +73,7 @@ const REGISTERS: &str = "
     .reg .b64 %a<4>, %slot, %copy, %map, %marks, %wave_marks, %entry, %shared, %at, %delta;
     .reg .b32 %n<4>, %thread, %threads, %lane, %lanes, %warp_mask, %block, %block_end, %block_step;
     .reg .b32 %block_x, %block_y, %block_z;
-    .reg .pred %q<3>, %in_target, %check_lanes, %wrote_global, %wrote_shared;";
+    .reg .pred %q<3>, %in_target, %check_lanes, %stored, %wrote_global, %wrote_shared;";
 
 struct Writer<'a> {
     plan: &'a Plan<'a>,

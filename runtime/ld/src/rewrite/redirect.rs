@@ -147,6 +147,9 @@ impl Writer<'_> {
                 *operand = Operand::Address { base: Some("%at".into()), offset: 0 };
             }
         }
+        if (is_store || is_atomic) && self.plan.layout.mode == Mode::Warps {
+            ptx!(self, "mov.pred %stored, 1;");
+        }
         if !is_store || !candidates.iter().any(is_target) {
             return self.instruction(&access);
         }

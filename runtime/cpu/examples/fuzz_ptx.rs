@@ -1,6 +1,6 @@
 //! Mutates PTX, and gives each mutant to the parser, the printer, the CPU device and the monitor.
 //!
-//! `cargo run -p ldls-cpu --example fuzz -- SECONDS FILE.ptx...`; `FUZZ_SEED` varies the mutants.
+//! `cargo run -p ldls-cpu --example fuzz_ptx -- SECONDS FILE.ptx...`; `FUZZ_SEED` varies the mutants.
 //! One that panics, is slow, or does not survive printing is written to the temporary folder.
 
 use std::panic::catch_unwind;
@@ -105,7 +105,7 @@ fn exercise(text: &str) -> bool {
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut args = std::env::args().skip(1);
     let duration =
-        Duration::from_secs(args.next().ok_or("usage: fuzz SECONDS FILE.ptx...")?.parse()?);
+        Duration::from_secs(args.next().ok_or("usage: fuzz_ptx SECONDS FILE.ptx...")?.parse()?);
     let texts = args.map(std::fs::read_to_string).collect::<Result<Vec<_>, _>>()?;
     let corpus: Vec<Vec<&str>> =
         texts.iter().map(|text| tokens(text)).filter(|tokens| !tokens.is_empty()).collect();
