@@ -132,8 +132,7 @@ class RegionGenerator(Generator):
         if self.reduces:
             body += (Statement(f"total += {i};"),)
         elif self.chance(0.1):
-            # With gcc's `ordered`, libomp ignores a static chunk size.
-            clauses = clauses.replace("static, 2", "static, 1") + " ordered"
+            clauses += " ordered"
             body += (Statement(f"#pragma omp ordered\nlast += {i};"),)
         elif self.chance(0.2):
             sharing = random.choice(["private", "firstprivate", "lastprivate"])

@@ -43,16 +43,27 @@ static inline char *thread_pointer(void) {
 #endif
 }
 
-static __attribute__((noinline)) void missed(const volatile void *at, size_t size, void *pc, int flags) {
-  ptrdiff_t offset = (char *)ldls_omp_access(at, size, pc, FRAME, flags) - thread_pointer();
-  if (!cache_offset) cache_offset = offset;
-}
+/* With clang, most calls go to hooks that keep every register: see cheap_calls.rs. */
+#if defined(__clang__) && defined(__x86_64__)
+#define KEEPS_REGISTERS __attribute__((preserve_all))
+#else
+#define KEEPS_REGISTERS
+#endif
 
-static inline __attribute__((always_inline)) void record(const volatile void *at, size_t size, void *pc, int flags) {
+#define MISSED(name) \
+  static __attribute__((noinline)) void name(const volatile void *at, size_t size, void *pc, int flags) { \
+    ptrdiff_t offset = (char *)ldls_omp_access(at, size, pc, FRAME, flags) - thread_pointer(); \
+    if (!cache_offset) cache_offset = offset; \
+  }
+MISSED(missed)
+KEEPS_REGISTERS MISSED(missed_keeping_registers)
+
+/* Gives whether the cache could take the access. */
+static inline __attribute__((always_inline)) _Bool hit(const volatile void *at, size_t size, void *pc) {
   uintptr_t address = (uintptr_t)at;
   ptrdiff_t offset = cache_offset;
   struct cache *cache = offset ? *(struct cache **)(thread_pointer() + offset) : 0;
-  if (__builtin_expect(!cache, 0)) return missed(at, size, pc, flags);
+  if (__builtin_expect(!cache, 0)) return 0;
   struct line *line = &cache->lines[(address / PAGE + (uintptr_t)pc * 0x9e5) % LINES];
   /* A bit stands for a unit, since a vector need not be aligned to its size. An address that is
    * not aligned to the unit keeps low bits in the comparison, and so misses. */
@@ -60,18 +71,26 @@ static inline __attribute__((always_inline)) void record(const volatile void *at
   const uint64_t mask = ((uint64_t)1 << bits) - 1;
   if (__builtin_expect(line->pc != (uintptr_t)pc || line->page_start != (address & ~(PAGE - unit)) ||
                        line->generation != cache->generation || !line->hits_left, 0))
-    return missed(at, size, pc, flags);
+    return 0;
   size_t bit = address % PAGE / unit;
   if (bits > 1 && __builtin_expect(bit % 64 + bits > 64, 0)) {
-    if (bit + bits > PAGE / unit) return missed(at, size, pc, flags);
+    if (bit + bits > PAGE / unit) return 0;
     line->words[bit / 64 + 1] |= mask >> (64 - bit % 64);
   }
   line->hits_left--;
   line->words[bit / 64] |= mask << bit % 64;
+  return 1;
+}
+
+static inline __attribute__((always_inline)) void record(const volatile void *at, size_t size, void *pc, int flags) {
+  if (!hit(at, size, pc)) missed(at, size, pc, flags);
 }
 
 #define ACCESS(name, size, flags) \
-  HOOK void __tsan_##name##size(void *at) { record(at, size, PC, flags | REMOVABLE); }
+  HOOK void __tsan_##name##size(void *at) { record(at, size, PC, flags | REMOVABLE); } \
+  HOOK KEEPS_REGISTERS void ldls_cheap_##name##size(void *at) { \
+    if (!hit(at, size, PC)) missed_keeping_registers(at, size, PC, flags | REMOVABLE); \
+  }
 #define ACCESSES(size) \
   ACCESS(read, size, READ) ACCESS(write, size, WRITE) \
   ACCESS(unaligned_read, size, READ) ACCESS(unaligned_write, size, WRITE)
@@ -203,6 +222,36 @@ HOOK unsigned __wrap_GOMP_sections_start(unsigned count) {
 HOOK unsigned __wrap_GOMP_sections_next(void) {
   ldls_omp_event(SECTION, 0, 0);
   return __real_GOMP_sections_next();
+}
+
+/* libomp's entry points for gcc drop the chunk size of a static `ordered` loop, which would give
+ * its iterations to other threads than the program says. The entry points for clang keep it. */
+struct ident { int32_t reserved, flags, unused[2]; const char *source; };
+static struct ident nowhere = {0, 2, {0, 0}, ";unknown;unknown;0;0;;"};
+int32_t __kmpc_global_thread_num(struct ident *);
+#define FIRST_CHUNK(type, suffix) \
+  void __kmpc_dispatch_init_##suffix(struct ident *, int32_t, int, type, type, long, long); \
+  int __kmpc_dispatch_next_##suffix(struct ident *, int32_t, int32_t *, type *, type *, long *); \
+  static _Bool first_chunk_##suffix(type start, type end, long step, long chunk, type *from, type *to) { \
+    enum { ORDERED_STATIC_CHUNKED = 65 }; \
+    int32_t thread = __kmpc_global_thread_num(&nowhere), is_last; \
+    long past = step > 0 ? 1 : -1; \
+    if (step > 0 ? start >= end : start <= end) return 0; \
+    __kmpc_dispatch_init_##suffix(&nowhere, thread, ORDERED_STATIC_CHUNKED, start, end - past, step, chunk); \
+    if (!__kmpc_dispatch_next_##suffix(&nowhere, thread, &is_last, from, to, &step)) return 0; \
+    *to += past; \
+    return 1; \
+  }
+typedef unsigned long long ull;
+FIRST_CHUNK(long, 8) FIRST_CHUNK(ull, 8u)
+_Bool __real_GOMP_loop_ordered_static_start(long, long, long, long, long *, long *);
+HOOK _Bool __wrap_GOMP_loop_ordered_static_start(long start, long end, long step, long chunk, long *from, long *to) {
+  return (chunk ? first_chunk_8 : __real_GOMP_loop_ordered_static_start)(start, end, step, chunk, from, to);
+}
+_Bool __real_GOMP_loop_ull_ordered_static_start(int, ull, ull, ull, ull, ull *, ull *);
+HOOK _Bool __wrap_GOMP_loop_ull_ordered_static_start(_Bool up, ull start, ull end, ull step, ull chunk, ull *from, ull *to) {
+  if (chunk) return first_chunk_8u(start, end, step, chunk, from, to);
+  return __real_GOMP_loop_ull_ordered_static_start(up, start, end, step, chunk, from, to);
 }
 
 /* libomp lacks gcc's entry points for offloading. These run a target region on the host, as one

@@ -71,6 +71,8 @@ pub const WRAPPED: &[&str] = &[
     "GOMP_parallel_loop_nonmonotonic_runtime",
     "GOMP_parallel_loop_maybe_nonmonotonic_runtime",
     "GOMP_teams_reg",
+    "GOMP_loop_ordered_static_start",
+    "GOMP_loop_ull_ordered_static_start",
 ];
 
 /// What libomp must be told, so that OMPT shows all of its synchronisation.

@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use crate::{freed, lock, patch, races, tool};
 
-const FIRST_BUDGET: u64 = 1 << 21;
+const FIRST_BUDGET: u64 = 1 << 19;
 const LEAST_BUDGET: u64 = 1 << 12;
 /// A call that nobody listens to is switched off after this many executions, which pay for that.
 const IDLE_CALLS: u64 = 1 << 14;

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use ldls_toolchain::{Error, Nvcc, Overlay, compile, find_on_path};
+use ldls_toolchain::{Error, Nvcc, Overlay, compile, compile_leniently, find_on_path};
 
+use crate::cheap_calls::compile_through_ir;
 use crate::{Compilers, Request, Source};
 
 const INSTALL_LIBOMP: &str = "install LLVM's OpenMP runtime (`apt-get install libomp-dev`)";
@@ -66,6 +67,20 @@ pub(crate) enum Optimization {
     Full,
 }
 
+/// One file to compile to an object beside it.
+struct Compilation<'a> {
+    name: &'a Path,
+    command: Command,
+    unit: PathBuf,
+    has_cheap_calls: bool,
+}
+
+impl<'a> Compilation<'a> {
+    fn new(name: &'a (impl AsRef<Path> + ?Sized), command: Command, unit: PathBuf) -> Self {
+        Self { name: name.as_ref(), command, unit, has_cheap_calls: false }
+    }
+}
+
 struct Builder<'a> {
     request: &'a Request<'a>,
     overlay: &'a mut Overlay,
@@ -94,6 +109,12 @@ impl Builder<'_> {
         let mut link = Command::new(&linker);
         link.args(["-shared", "-pthread", "-Wl,-Bsymbolic,-z,lazy", "-o"]).arg(&program);
         let mut commands = Vec::new();
+        // Only clang can compile the hooks that such calls go to.
+        let allows_cheap_calls = cfg!(target_arch = "x86_64")
+            && matches!(self.optimization, Optimization::Full)
+            && self.nvcc.is_none()
+            && libomp.is_some()
+            && self.is_clang(&linker)?;
         for (index, source) in request.sources.iter().enumerate() {
             let extension = if source.is_cuda {
                 "cu"
@@ -104,7 +125,10 @@ impl Builder<'_> {
             };
             let unit = self.overlay.unit(&source.path, &source.flags)?;
             let unit = self.overlay.write(&format!("unit{index}.{extension}"), &unit)?;
-            commands.push((source.path.as_path(), self.compiler(source)?, unit));
+            let command = self.compiler(source)?;
+            let has_cheap_calls =
+                allows_cheap_calls && self.is_clang(command.get_program().as_ref())?;
+            commands.push(Compilation { name: &source.path, command, unit, has_cheap_calls });
         }
         if let Some(libomp) = &libomp {
             let mut command = Command::new(&linker);
@@ -119,11 +143,8 @@ impl Builder<'_> {
                 "-fcf-protection=none",
                 "-w",
             ]);
-            commands.push((
-                Path::new("the hooks"),
-                command,
-                self.overlay.write("hooks.c", ldls_omp::HOOKS_SOURCE)?,
-            ));
+            let source = self.overlay.write("hooks.c", ldls_omp::HOOKS_SOURCE)?;
+            commands.push(Compilation::new("the hooks", command, source));
             link.args(ldls_omp::WRAPPED.iter().map(|name| format!("-Wl,--wrap={name}")));
             link.args(["-Xlinker", "-rpath", "-Xlinker"]).args(libomp.parent());
         }
@@ -131,9 +152,9 @@ impl Builder<'_> {
             let mut command = Command::new(nvcc.path());
             command.args(["-w", "-Xcompiler", "-fPIC"]);
             let source = self.overlay.write("cudart.cpp", ldls_cudart::API_SOURCE)?;
-            commands.push((Path::new("the CUDA runtime"), command, source));
+            commands.push(Compilation::new("the CUDA runtime", command, source));
         }
-        link.args(commands.iter().map(|(_, _, unit)| unit.with_extension("o")));
+        link.args(commands.iter().map(|it| it.unit.with_extension("o")));
         self.compile_all(commands)?;
         let flags = request.sources.iter().flat_map(|source| &source.flags.extra);
         link.args(libomp).args(flags.filter(|flag| is_for_linker(flag))).arg("-lm");
@@ -142,18 +163,22 @@ impl Builder<'_> {
         Ok(program)
     }
 
-    fn compile_all(&self, commands: Vec<(&Path, Command, PathBuf)>) -> Result<(), Error> {
+    fn compile_all(&self, commands: Vec<Compilation>) -> Result<(), Error> {
         let (Request { progress, cancel, .. }, scratch) = (self.request, self.overlay.scratch());
         let workers =
             std::thread::available_parallelism().map_or(1, usize::from).min(commands.len());
         let queue = std::sync::Mutex::new(commands.into_iter());
         let work = || {
-            while let Some((name, mut command, unit)) =
+            while let Some(Compilation { name, mut command, unit, has_cheap_calls }) =
                 queue.lock().ok().and_then(|mut queue| queue.next())
             {
                 progress(&format!("compiling {}", name.display()));
+                if has_cheap_calls {
+                    compile_through_ir(command, &unit, scratch, cancel)?;
+                    continue;
+                }
                 command.arg("-c").arg(&unit).arg("-o").arg(unit.with_extension("o"));
-                compile(&mut command, scratch, cancel)?;
+                compile_leniently(&mut command, scratch, cancel)?;
             }
             Ok(())
         };

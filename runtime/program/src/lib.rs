@@ -4,6 +4,7 @@
 //! then is returned and no process is left.
 
 mod build;
+mod cheap_calls;
 mod child;
 mod protocol;
 mod supervise;

@@ -11,7 +11,7 @@ mod process;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-pub use nvcc::{INSTANCE_PREFIX, Nvcc};
+pub use nvcc::{INSTANCE_PREFIX, Nvcc, compile_leniently};
 pub use overlay::Overlay;
 pub use process::{ProcessGroup, compile};
 

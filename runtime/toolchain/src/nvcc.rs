@@ -25,6 +25,7 @@ cudaError_t cudaProfilerStart(void), cudaProfilerStop(void);
 #endif
 ";
 
+const EXTENDED_LAMBDA: &str = "--extended-lambda";
 /// The file name that errors in our own lines carry.
 const INSTANCES_FILE: &str = "ldls-instance-";
 
@@ -81,7 +82,7 @@ impl Nvcc {
     /// [`Overlay::unit`].
     pub fn command(&self, overlay: &mut Overlay, flags: &Flags) -> Result<Command, Error> {
         let mut command = Command::new(&self.path);
-        command.args(["-G", "-w", "--expt-relaxed-constexpr", "--extended-lambda"]);
+        command.args(["-G", "-w", "--expt-relaxed-constexpr", EXTENDED_LAMBDA]);
         let sets_arch = |flag: &String| {
             let options = ["-arch", "--gpu-architecture", "-gencode", "--generate-code"];
             options.iter().any(|option| flag.starts_with(option))
@@ -167,7 +168,7 @@ impl Nvcc {
         command.args(["-ptx", "-MD", "-MF"]);
         command.arg(unit.with_extension("d"));
         command.arg("-o").arg(unit.with_extension("ptx")).arg(&unit);
-        compile(&mut command, overlay.scratch(), cancel).map(drop)
+        compile_leniently(&mut command, overlay.scratch(), cancel)
     }
 
     /// All that decides the PTX, but for the content of the files.
@@ -178,6 +179,30 @@ impl Nvcc {
         let environment = (variables.map(std::env::var_os), std::env::current_dir().ok());
         let compiler = (env!("CARGO_PKG_VERSION"), &self.path, stamp);
         format!("{:?}", (compiler, environment, file, flags, instances))
+    }
+}
+
+/// Runs a compiler. ldls allows device lambdas without knowing whether the user's build does. That
+/// makes nvcc include standard headers, whose names can clash with the user's, so a failure is
+/// tried again without.
+pub fn compile_leniently(
+    command: &mut Command,
+    scratch: &Path,
+    cancel: &AtomicBool,
+) -> Result<(), Error> {
+    let is_about_instances = |error: &Error| matches!(error, Error::Failed { output, .. } if output.contains(INSTANCES_FILE));
+    let Err(error) = compile(command, scratch, cancel) else { return Ok(()) };
+    let mut arguments: Vec<_> = command.get_args().collect();
+    let flag = arguments.iter().position(|argument| *argument == EXTENDED_LAMBDA);
+    let Some(flag) =
+        flag.filter(|_| matches!(error, Error::Failed { .. }) && !is_about_instances(&error))
+    else {
+        return Err(error);
+    };
+    arguments.remove(flag);
+    match compile(Command::new(command.get_program()).args(arguments), scratch, cancel) {
+        Ok(_) => Ok(()),
+        Err(second) => Err(if is_about_instances(&second) { second } else { error }),
     }
 }
 
@@ -225,6 +250,17 @@ mod tests {
 
         let error = ptx(&[(header, "#error no\n".into())]).unwrap_err().to_string();
         assert!(error.contains("a $b ") && error.contains("k.h:1"), "{error}");
+    }
+
+    #[test]
+    fn a_name_that_clashes_only_under_our_own_flags_compiles() {
+        let folder = tempfile::tempdir().unwrap();
+        let file = folder.path().join("a.cu");
+        let source = "#include <iostream>\nusing namespace std;\nint array;\nint f() { return array; }\n__global__ void k() {}";
+        std::fs::write(&file, source).unwrap();
+        let flags = Flags { extra: vec!["-std=c++11".into()], ..Flags::default() };
+        let ptx = Nvcc::find(None).unwrap().ptx(&file, &flags, &[], &[], &AtomicBool::new(false));
+        assert!(ptx.unwrap().contains(".entry _Z1kv"));
     }
 
     #[test]

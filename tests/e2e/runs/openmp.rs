@@ -158,3 +158,28 @@ fn a_sampled_run_confirms_but_never_dismisses() {
     assert_eq!(statuses(&scatter(999, "--sample")), ["error confirmed"]);
     assert_eq!(statuses(&scatter(0, "--sample")), ["warning not-exercised"]);
 }
+
+#[test]
+fn an_ordered_loop_keeps_its_static_chunks() {
+    let source = "#include <omp.h>
+#include <stdio.h>
+int a[3];
+int main(void) {
+#pragma omp parallel for num_threads(6) schedule(static, 2) ordered
+  for (int i = 0; i < 6; i++) {
+    a[i / 2] = i;
+#pragma omp ordered
+    fprintf(stderr, \"%d\", omp_get_thread_num());
+  }
+  unsigned long long last = 4 + a[0];
+#pragma omp parallel for num_threads(2) schedule(static, 2) ordered
+  for (unsigned long long i = last; i > 0; i--) {
+#pragma omp ordered
+    fprintf(stderr, \"%d\", omp_get_thread_num());
+  }
+}";
+    for compilers in compilers() {
+        let output = run_with(&compilers, "a.c", source);
+        assert!(output.status == 0 && output.stderr.contains("00112200110"), "{output:#?}");
+    }
+}
