@@ -12,6 +12,10 @@ mod run;
 mod source;
 mod unit;
 
+/// The analysis allocates small terms at a high rate, which the system's allocator is slow at.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> std::process::ExitCode {
     run::child_main().unwrap_or_else(cli::main)
 }

@@ -1,8 +1,8 @@
 //! The one value that text, JSON, SARIF, GitHub and LSP output are all made from: the static
 //! result, with what runs and fixes add to it.
 
-use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::collections::{BTreeSet, HashMap};
 use std::hash::Hash;
 use std::path::PathBuf;
 
@@ -67,7 +67,7 @@ pub struct DiagnosticRun {
     pub detail: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum RunStatus {
     Confirmed,
@@ -153,12 +153,32 @@ impl Report {
         Some(&self.regions.get(diagnostic.region?)?.analysis)
     }
 
+    /// Each finding once, with the number of further instances of its template that have it too.
+    pub fn findings_to_show(&self) -> Vec<(&Diagnostic, usize)> {
+        let mut shown = Distinct::default();
+        for diagnostic in &self.diagnostics {
+            let finding = &diagnostic.finding;
+            let places: BTreeSet<_> = finding.accesses.iter().map(|site| &site.place).collect();
+            let message = places.is_empty().then_some(&finding.message);
+            let region = self.region_of(diagnostic).map(|region| &region.location);
+            let status = diagnostic.run.as_ref().map(|run| run.status);
+            let key =
+                (finding.code, finding.severity, &finding.place, places, message, region, status);
+            let index = shown.keep_highest(key, (diagnostic, 0), |_| ());
+            shown.items[index].1 += 1;
+        }
+        shown.items.into_iter().map(|(diagnostic, count)| (diagnostic, count - 1)).collect()
+    }
+
     pub fn count_verdict(&self, verdict: Verdict) -> usize {
         self.regions.iter().filter(|region| region.analysis.verdict == verdict).count()
     }
 
     pub fn count_severity(&self, severity: Severity) -> usize {
-        self.diagnostics.iter().filter(|found| found.finding.severity == severity).count()
+        self.findings_to_show()
+            .iter()
+            .filter(|(found, _)| found.finding.severity == severity)
+            .count()
     }
 
     /// The static check has applied the `ignore` comments; a run's new findings have yet to meet them.

@@ -5,7 +5,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ldls_analysis::{Cancelled, Host, Settings, Severity, Snapshot};
+use ldls_analysis::{Cancelled, Host, Settings, Snapshot};
 
 use crate::config::Toolchain;
 use crate::report::Report;
@@ -63,12 +63,10 @@ fn check(snapshot: &Snapshot, path: &Path, fixes: Fixes) -> Result<Report, Cance
         let error = source::read(path).err().unwrap_or(std::io::ErrorKind::NotFound.into());
         return Ok(Report::failure(source::unreadable(path, &error)));
     }
-    let analysis = snapshot.check(path)?;
-    let mut found = Vec::new();
-    for diagnostic in &analysis.diagnostics {
-        let wanted = fixes == Fixes::Compute && diagnostic.finding.severity >= Severity::Warning;
-        found.push(if wanted { snapshot.fixes(path, diagnostic)? } else { Vec::new() });
-    }
+    let (analysis, found) = match fixes {
+        Fixes::Compute => snapshot.check_with_fixes(path)?,
+        Fixes::Skip => (snapshot.check(path)?, Vec::new()),
+    };
     let mut report = Report::from(analysis);
     for (diagnostic, fixes) in report.diagnostics.iter_mut().zip(found) {
         diagnostic.fixes = fixes;

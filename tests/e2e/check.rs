@@ -197,3 +197,14 @@ fn the_examples_of_the_rules_give_their_rules() {
     }
     assert_eq!(checked, 4);
 }
+
+#[test]
+fn the_instances_of_a_template_show_their_common_race_once() {
+    let source = "template <class T> __global__ void k(T *a) { a[0] = threadIdx.x; }
+void host(int *i, float *f, char *c) { k<<<1, 2>>>(i); k<<<1, 2>>>(f); k<<<1, 2>>>(c); }";
+    let project = Project::new(&[("a.cu", source)]);
+    let text = project.ldls("--check a.cu").stdout;
+    assert_eq!(text.matches("error[data-race]").count(), 1, "{text}");
+    assert!(text.contains("and 2 other instances") && text.contains("1 error."), "{text}");
+    assert_eq!(project.check("a.cu").each("diagnostics", "region").len(), 3);
+}

@@ -123,6 +123,7 @@ pub(crate) fn solve(model: &Model) -> Outcome<Span> {
         reason: Some(reason),
         proved_objects: Vec::new(),
         sample: Vec::new(),
+        effort: 0,
     })
 }
 

@@ -80,7 +80,16 @@ impl Snapshot {
         let diagnostic = diagnostic.clone();
         self.ask(path, move |db, checked| {
             let open = |path: &Path| queries::open(db, path);
-            pool::contain(|| fix::fixes(checked, &open, &diagnostic)).unwrap_or_default()
+            pool::contain(|| fix::fixes(checked, &open, &diagnostic, u64::MAX)).unwrap_or_default()
+        })
+    }
+
+    /// [`Snapshot::check`], with those fixes of each diagnostic that take little effort to verify.
+    pub fn check_with_fixes(&self, path: &Path) -> Result<(Report, Vec<Vec<Fix>>), Cancelled> {
+        self.ask(path, |db, checked| {
+            let report = checked.report();
+            let fixes = fix::cheap_fixes(checked, &|path| queries::open(db, path), &report);
+            (report, fixes)
         })
     }
 

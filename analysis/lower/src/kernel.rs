@@ -5,6 +5,7 @@ use crate::machine::{Machine, digest};
 use crate::operand::{Operand, Place, Value};
 use crate::overloads::Callee;
 use crate::scope::{Binding, keys, last_name};
+use crate::summary::Summary;
 use crate::types::{Kind, Type};
 use ldls_model::{
     Atom, Cond, Fork, ForkKind, Frame, Header, Launch, Param, ParamType, Range, RegionKind, Role,
@@ -84,6 +85,7 @@ impl Grid {
 struct Configuration {
     sizes: [Option<[Term; 3]>; 2],
     shared_bytes: Option<u64>,
+    is_approximate: bool,
 }
 
 impl Machine<'_> {
@@ -164,16 +166,20 @@ impl Machine<'_> {
                 None => self.rvalue(arg).into(),
             }
         };
-        let args: Vec<Operand> = args.into_iter().enumerate().map(by_value).collect();
+        let mut args: Vec<Operand> = args.into_iter().enumerate().map(by_value).collect();
         self.regions_met += 1;
         let [grid, block] =
             [0, 1].map(|index| config.get(index).map(|size| self.dim3(size.clone(), span)));
         let shared =
             config.get(2).map_or(Some(0), |bytes| self.rvalue(bytes.clone()).term.as_int());
-        let configuration = Configuration {
+        let mut configuration = Configuration {
             sizes: [block, grid],
             shared_bytes: shared.and_then(|b| b.try_into().ok()),
+            is_approximate: false,
         };
+        let is_analysed =
+            self.trials == 0 && callee.function.body.is_some() && !self.facts.all().is_false();
+        let summary = is_analysed.then(|| self.summarise(callee, &mut configuration, &mut args));
         let mut values: Vec<Term> = Vec::new();
         for arg in &args {
             match arg {
@@ -186,11 +192,11 @@ impl Machine<'_> {
                 other => values.push(self.rvalue(other.clone()).term),
             }
         }
-        if self.trials == 0 && callee.function.body.is_some() && !self.facts.all().is_false() {
+        if let Some(summary) = summary {
             let instance = digest((callee.function.span, keys(&callee.template_args)));
             let symbolic = values.iter().chain(configuration.sizes.iter().flatten().flatten());
             let is_concrete = symbolic.into_iter().all(|term| {
-                term.as_int().is_some()
+                summary.is_detached(term)
                     || crate::memory::holds_address(term) && !term.has(Role::Counter)
             });
             let launch =
@@ -210,6 +216,36 @@ impl Machine<'_> {
                 }
             }
         }
+    }
+
+    /// Simplifies a launch's sizes and integer arguments.
+    fn summarise(
+        &self,
+        callee: &Callee,
+        configuration: &mut Configuration,
+        args: &mut [Operand],
+    ) -> Summary {
+        let sizes = configuration.sizes.iter_mut().zip(LEVELS).flat_map(|(sizes, level)| {
+            sizes.iter_mut().flatten().map(move |size| (Name::from(level.0), size))
+        });
+        let scalars =
+            args.iter_mut().zip(&callee.function.params).filter_map(|(arg, param)| match arg {
+                Operand::Value(value) if value.ty.is_integer() => {
+                    Some((param.name.clone(), &mut value.term))
+                }
+                _ => None,
+            });
+        let terms: Vec<(Name, &mut Term)> = scalars.chain(sizes).collect();
+        let values: Vec<_> =
+            terms.iter().map(|(name, term)| (name.clone(), Term::clone(term))).collect();
+        let likely = callee.template_args.iter().filter_map(|arg| match arg {
+            Binding::Constant(value) => value.term.as_int(),
+            _ => None,
+        });
+        let summary = Summary::new(self.path.guard(), likely.collect(), &values);
+        terms.into_iter().for_each(|(_, term)| *term = summary.of(term));
+        configuration.is_approximate = summary.is_approximate();
+        summary
     }
 
     fn dim3(&mut self, size: Operand, span: Span) -> [Term; 3] {
@@ -284,6 +320,7 @@ impl Machine<'_> {
                     grid_dim: known(shape.map(|shape| shape.grid)),
                     shared_bytes: configuration.shared_bytes,
                     params,
+                    is_approximate: configuration.is_approximate,
                 });
                 m.apply_annotations(callee);
                 m.run_body(callee, function.name_span);
@@ -521,6 +558,11 @@ impl Machine<'_> {
     fn named_parts(&mut self, id: crate::types::RecordId) -> Vec<(u64, Name, Type)> {
         let layout = self.layout(id);
         let mut parts = Vec::new();
+        // Nested structs can have exponentially many parts.
+        self.steps = self.steps.saturating_add(layout.fields.len() as u32);
+        if !self.step() {
+            return parts;
+        }
         for &(base, at) in &layout.bases {
             parts.extend(
                 self.named_parts(base)

@@ -26,6 +26,7 @@ mod scope;
 mod statics;
 mod stmt;
 mod store;
+mod summary;
 mod types;
 mod visibility;
 

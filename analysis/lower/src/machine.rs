@@ -9,6 +9,7 @@ use crate::records::Records;
 use crate::scope::{Activation, Binding, Overloads};
 use crate::store::{Checkpoint, Slot, Store};
 use crate::types::Type;
+use ldls_model::effort::Meter;
 use ldls_model::{
     Atom, Atoms, Cond, Frame, Model, Overrides, Range, Role, Substitution, Symbol, Term,
 };
@@ -21,6 +22,8 @@ use std::sync::Arc;
 
 /// Expressions and statements evaluated for one region, or for the host code under one root.
 pub const MAX_STEPS: u32 = 400_000;
+/// This much work on terms counts as one more step.
+const EFFORT_PER_STEP: u64 = 50;
 /// Nested calls, template instantiations and constant initialisers.
 pub const MAX_DEPTH: usize = 96;
 /// Nested expressions and statements, through all calls.
@@ -44,6 +47,7 @@ pub struct Machine<'a> {
     /// How many launches and regions the host has met, trial runs included.
     pub regions_met: u32,
     pub steps: u32,
+    meter: Meter,
     nesting: u32,
     /// Variables with static storage, by declaration and instantiation.
     pub statics: FxHashMap<u64, Binding>,
@@ -96,6 +100,7 @@ impl<'a> Machine<'a> {
             trials: 0,
             regions_met: 0,
             steps: 0,
+            meter: Meter::start(),
             nesting: 0,
             statics: FxHashMap::default(),
             globals: Vec::new(),
@@ -115,7 +120,8 @@ impl<'a> Machine<'a> {
 
     /// Counts a step, and says whether the budget allows it.
     pub fn step(&mut self) -> bool {
-        self.steps = self.steps.saturating_add(1);
+        let extra = u32::try_from(self.meter.take(EFFORT_PER_STEP)).unwrap_or(u32::MAX);
+        self.steps = self.steps.saturating_add(1).saturating_add(extra);
         !self.is_exhausted()
     }
 

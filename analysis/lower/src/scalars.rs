@@ -147,7 +147,7 @@ impl Machine<'_> {
                 match (exact_integer(term), self.truncated_quotient(term)) {
                     (Some(integer), _) => integer.clone(),
                     (_, Some(quotient)) => quotient,
-                    _ => Term::uninterpreted("int", vec![term.clone()], to.range()),
+                    _ => Term::uninterpreted("a truncated float", vec![term.clone()], to.range()),
                 }
             }
             Kind::Int { bytes, .. } if *bytes < 4 || term.as_int().is_some() => {

@@ -1,7 +1,7 @@
 //! Conditions over terms, in negation normal form.
 
 use crate::term::{Summary, by_digest};
-use crate::{Atom, AtomKind, Term};
+use crate::{Atom, AtomKind, Term, effort};
 use std::sync::{Arc, OnceLock};
 
 #[derive(Clone, Debug)]
@@ -48,7 +48,11 @@ impl Cond {
     }
 
     pub fn from_bool(holds: bool) -> Cond {
-        Cond::new(if holds { CondKind::All(Vec::new()) } else { CondKind::Any(Vec::new()) })
+        thread_local! {
+            static TRUTHS: [Cond; 2] =
+                [CondKind::Any(Vec::new()), CondKind::All(Vec::new())].map(Cond::new);
+        }
+        TRUTHS.with(|truths| truths[usize::from(holds)].clone())
     }
 
     pub fn always() -> Cond {
@@ -179,7 +183,7 @@ impl Cond {
             CondKind::All(all) => Cond::new(CondKind::Any(negated(all))),
             CondKind::Any(any) => Cond::new(CondKind::All(negated(any))),
         };
-        self.0.negation.get_or_init(negate).clone()
+        self.0.negation.get_or_init(|| effort::unmetered(negate)).clone()
     }
 
     pub fn all(conditions: impl IntoIterator<Item = Cond>) -> Cond {
@@ -201,6 +205,7 @@ impl Cond {
                 _ => members.push(condition),
             }
         }
+        effort::spend(1 + members.len());
         members.sort();
         members.dedup();
         if members.len() == 1 {
@@ -218,7 +223,11 @@ impl Cond {
     }
 
     pub fn and(&self, other: &Cond) -> Cond {
-        if other.is_true() { self.clone() } else { Cond::all([self.clone(), other.clone()]) }
+        match (self.is_true(), other.is_true()) {
+            (_, true) => self.clone(),
+            (true, _) => other.clone(),
+            _ => Cond::all([self.clone(), other.clone()]),
+        }
     }
 
     pub fn or(&self, other: &Cond) -> Cond {
@@ -238,6 +247,7 @@ impl Cond {
 
     /// Whether `other` follows from the conjuncts as they are written.
     pub fn entails(&self, other: &Cond) -> bool {
+        effort::spend(1);
         self.conjuncts().binary_search(other).is_ok()
             || match other.kind() {
                 CondKind::All(all) => all.iter().all(|c| self.entails(c)),

@@ -24,6 +24,8 @@ pub struct Launch {
     pub grid_dim: [Option<u32>; 3],
     pub shared_bytes: Option<u64>,
     pub params: Vec<Param>,
+    /// How the host computes some size or scalar was not followed, so it may not take every value.
+    pub is_approximate: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -3,6 +3,7 @@
 mod arithmetic;
 mod cond;
 mod display;
+pub mod effort;
 mod launch;
 mod outcome;
 mod range;

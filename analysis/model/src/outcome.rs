@@ -60,6 +60,8 @@ pub struct Outcome<P> {
     /// Values for the unknown scalars and launch sizes (`n`, `blockDim.x`, `gridDim.y`) that
     /// satisfy the assumptions and keep a run small. Empty when none were found.
     pub sample: Vec<(Name, i64)>,
+    /// What solving it took, in the units of [`crate::effort`].
+    pub effort: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

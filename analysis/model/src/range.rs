@@ -55,6 +55,11 @@ impl Range {
     }
 
     pub(crate) fn times(self, other: Range) -> Range {
+        if self == (Range { lo: 1, hi: 1 }) {
+            return Range::new(other.lo, other.hi);
+        } else if self == (Range { lo: -1, hi: -1 }) {
+            return Range::new(-other.hi, -other.lo);
+        }
         let corners = [
             self.lo.saturating_mul(other.lo),
             self.lo.saturating_mul(other.hi),

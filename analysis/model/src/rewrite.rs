@@ -1,6 +1,6 @@
 //! Substitution in, and traversal of, terms and conditions. Both visit shared nodes once.
 
-use crate::{Atom, AtomKind, Cond, CondKind, Term};
+use crate::{Atom, AtomKind, Cond, CondKind, Term, effort};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
@@ -27,9 +27,12 @@ impl Substitution {
         if term.summary().symbols & self.symbols == 0 {
             return term.clone();
         }
-        let (mut parts, mut constant) = (Vec::new(), term.constant());
+        if term.parts().iter().flat_map(|part| part.0.iter()).all(|atom| self.keeps(atom)) {
+            return term.clone();
+        }
+        let (mut parts, mut constant) = (Vec::with_capacity(term.parts().len()), term.constant());
         for (monomial, coefficient) in term.parts() {
-            if monomial.iter().all(|atom| atom.summary().symbols & self.symbols == 0) {
+            if monomial.iter().all(|atom| self.keeps(atom)) {
                 parts.push((monomial.clone(), *coefficient));
                 continue;
             }
@@ -43,6 +46,10 @@ impl Substitution {
         Term::from_parts(parts, constant)
     }
 
+    fn keeps(&mut self, atom: &Atom) -> bool {
+        atom.summary().symbols & self.symbols == 0 || self.atom(atom).as_atom() == Some(atom)
+    }
+
     pub fn terms(&mut self, terms: &[Term]) -> Vec<Term> {
         terms.iter().map(|term| self.term(term)).collect()
     }
@@ -53,6 +60,7 @@ impl Substitution {
         }
         let result = match atom.kind() {
             _ if atom.summary().symbols & self.symbols == 0 => atom.term(),
+            AtomKind::Symbol(_, args) if args.is_empty() => atom.term(),
             AtomKind::Symbol(symbol, args) => Term::apply(symbol.clone(), self.terms(args)),
             AtomKind::Div(a, b) => self.term(a).floor_div(&self.term(b)),
             AtomKind::Mod(a, b) => self.term(a).floor_mod(&self.term(b)),
@@ -72,9 +80,15 @@ impl Substitution {
             return known.clone();
         }
         let result = match condition.kind() {
-            CondKind::NonNegative(t) => Cond::non_negative(&self.term(t)),
-            CondKind::Zero(t) => Cond::zero(&self.term(t)),
-            CondKind::NonZero(t) => Cond::non_zero(&self.term(t)),
+            CondKind::NonNegative(t) | CondKind::Zero(t) | CondKind::NonZero(t) => {
+                let new = self.term(t);
+                match condition.kind() {
+                    _ if new == *t => condition.clone(),
+                    CondKind::NonNegative(_) => Cond::non_negative(&new),
+                    CondKind::Zero(_) => Cond::zero(&new),
+                    _ => Cond::non_zero(&new),
+                }
+            }
             CondKind::All(all) => Cond::all(all.iter().map(|c| self.cond(c))),
             CondKind::Any(any) => Cond::any(any.iter().map(|c| self.cond(c))),
         };
@@ -104,6 +118,7 @@ impl Atoms {
     }
 
     pub fn add_term(&mut self, term: &Term) {
+        effort::spend(1 + term.parts().len() / 2);
         for atom in term.parts().iter().flat_map(|part| part.0.iter()) {
             if self.found.contains(atom) {
                 continue;

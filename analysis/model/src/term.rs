@@ -4,7 +4,7 @@
 //! still be taken apart. Terms are immutable, shared and kept in a normal form, and are compared
 //! by a 128-bit digest of their structure. Arithmetic is on unbounded integers.
 
-use crate::{Cond, Range};
+use crate::{Cond, Range, effort};
 use ldls_syntax::ast::Name;
 use std::ops::{Add, Mul, Neg, Sub};
 use std::sync::Arc;
@@ -196,7 +196,7 @@ impl Atom {
     }
 
     pub fn term(&self) -> Term {
-        Term::from_parts(vec![(Monomial::from([self.clone()]), 1)], 0)
+        Term::normal(vec![(Monomial::from([self.clone()]), 1)], 0)
     }
 }
 
@@ -221,7 +221,12 @@ const MAX_COEFFICIENT: i128 = 1 << 80;
 
 impl Term {
     pub fn int(value: impl Into<i128>) -> Term {
-        Term::from_parts(Vec::new(), value.into())
+        thread_local! {
+            static SMALL: [Term; 33] = effort::unmetered(|| std::array::from_fn(|n| Term::normal(Vec::new(), n as i128)));
+        }
+        let value = value.into();
+        let known = SMALL.with(|small| small.get(usize::try_from(value).ok()?).cloned());
+        known.unwrap_or_else(|| Term::normal(Vec::new(), value))
     }
 
     pub fn zero() -> Term {
@@ -250,6 +255,12 @@ impl Term {
             same
         });
         parts.retain(|part| part.1 != 0);
+        if parts.is_empty() { Term::int(constant) } else { Term::normal(parts, constant) }
+    }
+
+    /// `parts` are sorted, distinct and not zero.
+    fn normal(parts: Vec<(Monomial, i128)>, constant: i128) -> Term {
+        effort::spend(1 + parts.len());
         let mut summary = Summary::tagged(8).with(constant as u128);
         let mut range = Range::point(constant);
         for (monomial, coefficient) in &parts {
@@ -297,11 +308,15 @@ impl Term {
 
     /// The greatest common divisor of the coefficients, without the constant.
     pub fn content(&self) -> i128 {
-        self.parts().iter().fold(0, |g, part| gcd(g, part.1))
+        let common = |g, part: &(Monomial, i128)| if g == 1 { 1 } else { gcd(g, part.1) };
+        self.parts().iter().fold(0, common)
     }
 
     /// Divides each coefficient and the constant, rounding down.
     pub fn shrunk(&self, by: i128) -> Term {
+        if by == 1 {
+            return self.clone();
+        }
         let parts = self.parts().iter().map(|(m, c)| (m.clone(), c.div_euclid(by))).collect();
         Term::from_parts(parts, self.constant().div_euclid(by))
     }
@@ -324,7 +339,8 @@ impl Term {
         if self.parts().len() * other.parts().len() > MAX_PARTS {
             return None;
         }
-        let mut parts = Vec::new();
+        let mut parts =
+            Vec::with_capacity((self.parts().len() + 1) * (other.parts().len() + 1) - 1);
         for (a, x) in self.parts() {
             parts.push((a.clone(), scale(*x, other.constant())?));
             for (b, y) in other.parts() {
@@ -370,7 +386,11 @@ fn sum(a: &Term, b: &Term, sign: i128) -> Term {
     if b.as_int() == Some(0) {
         return a.clone();
     }
-    let mut parts = a.parts().to_vec();
+    if sign == 1 && a.as_int() == Some(0) {
+        return b.clone();
+    }
+    let mut parts = Vec::with_capacity(a.parts().len() + b.parts().len());
+    parts.extend_from_slice(a.parts());
     parts.extend(b.parts().iter().map(|(m, c)| (m.clone(), c * sign)));
     Term::from_parts(parts, a.constant() + sign * b.constant())
 }

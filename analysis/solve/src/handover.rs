@@ -177,6 +177,9 @@ impl<'m> Analysis<'m> {
         chain: &mut Chain,
     ) -> bool {
         for wait in observations(self.model, &later.knowledge()) {
+            if !self.can_scan() {
+                break;
+            }
             let object = self.model.object(wait.access.object);
             let initial = Term::int(object.initial.unwrap_or(0));
             let is_ordered = wait.access.point.order < later.access.point.order
@@ -217,6 +220,9 @@ impl<'m> Analysis<'m> {
     ) -> bool {
         let side = self.sides.other(0, hop + 2);
         for access in self.writes_to(wait) {
+            if !self.can_scan() {
+                return false;
+            }
             let signal = Party { access, side: &side };
             let (point, waited) = (&access.point, &wait.access.point);
             let is_seen = access
@@ -330,6 +336,9 @@ impl<'m> Analysis<'m> {
         let (point, knowledge) = (&holder.access.point, holder.knowledge());
         let mut locks = Vec::new();
         for taken in observations(self.model, &knowledge) {
+            if !self.can_scan() {
+                break;
+            }
             let (acquire, free) = match operation(taken.access) {
                 Some(Atomic::CompareExchange { expected }) => {
                     (&taken.access.point, taken.side.term(expected))

@@ -21,6 +21,7 @@ mod tasks;
 mod tickets;
 
 use indexmap::IndexSet;
+use ldls_model::effort::Meter;
 use ldls_model::{Atom, Cause, Code, Cond, Finding, Gap, Model, Outcome, Severity, Verdict};
 use ldls_syntax::ast::Span;
 pub use neighbours::neighbours;
@@ -88,6 +89,7 @@ fn not_analyzed(gap: &Gap) -> Finding<Span> {
 }
 
 pub fn solve(model: &Model) -> Outcome<Span> {
+    let meter = Meter::start();
     let mut analysis = Analysis::new(model);
     let mut gaps: Vec<Gap> = model.gaps.iter().cloned().chain(analysis.contradiction()).collect();
     let races = analysis.find_races();
@@ -132,6 +134,7 @@ pub fn solve(model: &Model) -> Outcome<Span> {
         proved_objects: proved.collect(),
         sample: analysis.sample(),
         assumptions: analysis.assumptions.into_iter().collect(),
+        effort: meter.spent(),
     }
 }
 

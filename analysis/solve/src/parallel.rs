@@ -4,7 +4,9 @@
 use crate::phase::{Instance, Phases, Reach, Separator, unproved};
 use crate::sides::{Side, Sides};
 use crate::tasks;
-use ldls_model::{Access, Cond, Doacross, Fork, ForkKind, Frame, Model, Scope, SyncKind, Term};
+use ldls_model::{
+    Access, Cond, Doacross, Fork, ForkKind, Frame, Model, Scope, SyncKind, Term, effort,
+};
 use ldls_syntax::ast::Span;
 use std::sync::Arc;
 
@@ -81,6 +83,7 @@ pub fn barriers<'m>(
     inside: &ldls_model::Point,
     depth: usize,
 ) -> Vec<Separator<'m>> {
+    effort::spend(model.syncs.len());
     let separators = model.syncs.iter().filter_map(|sync| {
         let reach = match &sync.kind {
             SyncKind::Barrier { depth: own, .. } if *own <= depth => Reach::All,

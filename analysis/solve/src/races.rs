@@ -87,9 +87,14 @@ impl<'m> Analysis<'m> {
     }
 
     fn can_afford(&mut self, work: u64) -> bool {
-        self.solver.charge(work);
+        let work = self.solver.charge(work);
         self.overdraft += if self.solver.is_exhausted() { work } else { 0 };
         !self.is_incomplete()
+    }
+
+    /// Charges for a look at each of the model's accesses.
+    pub fn can_scan(&mut self) -> bool {
+        self.can_afford(self.model.accesses.len() as u64 / 8) && !self.solver.is_exhausted()
     }
 
     /// Whether some pairs were never looked at.
@@ -207,7 +212,7 @@ impl<'m> Analysis<'m> {
         if self.solver.check_briefly(&event.and(&facts)).is_unsat() {
             return None;
         }
-        if self.solver.is_exhausted() {
+        if !self.can_scan() {
             let doubt = Some(Doubt::Budget);
             return Some(Race {
                 accesses: [a, b],
@@ -269,6 +274,8 @@ impl<'m> Analysis<'m> {
             }
             Order::Absent => {}
         }
+        let is_order_open =
+            self.solver.is_exhausted() && self.model.accesses.iter().any(|it| it.loaded.is_some());
         if matches!(shortfall, Some(Cause::NarrowScope(_))) {
             code = Code::ScopedRace;
         } else if let (Some(x), Some(y), true) = (
@@ -286,18 +293,25 @@ impl<'m> Analysis<'m> {
         }
         // An index before its array is a sign that the unknowns are absurd.
         let in_array = event.and(&Cond::non_negative(&a.offset));
-        let (doubt, values) =
-            match self.certainty(&in_array, &facts.and(&assumed), &self.shifts([a, b])) {
-                Certainty::Proved(values) if a.is_uncertain || b.is_uncertain => {
-                    (Some(Doubt::Synchronisation), Some(values))
-                }
-                Certainty::Proved(values) => (None, Some(values)),
-                Certainty::Particular(values) => (Some(Doubt::ParticularValues), Some(values)),
-                Certainty::DataDependent if matches!(answer, Answer::Unknown) => {
-                    (Some(Doubt::Budget), None)
-                }
-                Certainty::DataDependent => (Some(Doubt::Data), answer.values()),
-            };
+        let (given, is_across_blocks) = (facts.and(&assumed), is_cuda && meeting.depth == 0);
+        let (doubt, values) = match self.certainty(&in_array, &given, &self.shifts([a, b])) {
+            // The search for synchronisation was cut short.
+            _ if is_order_open => (Some(Doubt::Budget), None),
+            Certainty::Proved(values) if a.is_uncertain || b.is_uncertain => {
+                (Some(Doubt::Synchronisation), Some(values))
+            }
+            Certainty::Proved(values)
+                if is_across_blocks && !self.happens_in_small_blocks(&in_array, &given) =>
+            {
+                (Some(Doubt::ParticularValues), Some(values))
+            }
+            Certainty::Proved(values) => (None, Some(values)),
+            Certainty::Particular(values) => (Some(Doubt::ParticularValues), Some(values)),
+            Certainty::DataDependent if matches!(answer, Answer::Unknown) => {
+                (Some(Doubt::Budget), None)
+            }
+            Certainty::DataDependent => (Some(Doubt::Data), answer.values()),
+        };
         Some(Race { accesses: [a, b], meeting, event, code, doubt, values, shortfall })
     }
 }

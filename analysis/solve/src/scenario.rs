@@ -121,7 +121,9 @@ impl Analysis<'_> {
         });
         let grids = unknowns
             .iter()
-            .filter(|atom| is_second && atom.role() == Some(Role::GroupCount))
+            .filter(|atom| {
+                (is_second || [low, high] == LARGE) && atom.role() == Some(Role::GroupCount)
+            })
             .map(|atom| (atom.clone(), vec![4]));
         self.pin(facts, shapes.chain(scalars).chain(grids).collect::<Vec<_>>())
     }
@@ -153,6 +155,16 @@ impl Analysis<'_> {
             ),
             None => Certainty::Particular(some_values),
         }
+    }
+
+    /// Whether `event` also happens in blocks of two threads a side, where their shape is open. If
+    /// blocks collide only when they are large, the kernel was written for some smaller shape.
+    pub fn happens_in_small_blocks(&mut self, event: &Cond, facts: &Cond) -> bool {
+        let query = certainly(event, 6).and(facts);
+        let atoms = Atoms::of_cond(&query);
+        let sides = atoms.iter().filter(|atom| atom.role() == Some(Role::GroupSize));
+        let small = self.pin(facts, sides.map(|atom| (atom.clone(), vec![2])));
+        small.is_true() || !self.solver.refutes(&query.and(&small))
     }
 
     /// Small values for a kernel's unknown scalars and sizes, under which the assumptions hold.

@@ -3,7 +3,10 @@
 
 use crate::Analysis;
 use crate::sides::Side;
-use ldls_model::{Access, Atom, AtomKind, Atomic, Atoms, Cond, Mode, Model, Role, Shape, Term};
+use ldls_model::{
+    Access, Atom, AtomKind, Atomic, Atoms, Cond, Mode, Model, Role, Shape, Term, effort,
+};
+use rustc_hash::FxHashMap;
 
 /// One execution of an access whose loaded value occurs in a query.
 pub struct Observation<'m> {
@@ -17,7 +20,7 @@ pub struct Observation<'m> {
 pub fn observations<'m>(model: &'m Model, condition: &Cond) -> Vec<Observation<'m>> {
     let observe = |access: &'m Access, atom: &Atom| {
         let loaded = access.loaded.as_ref()?;
-        let (AtomKind::Symbol(own, formal), AtomKind::Symbol(symbol, actual)) =
+        let (AtomKind::Symbol(_, formal), AtomKind::Symbol(_, actual)) =
             (loaded.as_atom()?.kind(), atom.kind())
         else {
             return None;
@@ -25,24 +28,26 @@ pub fn observations<'m>(model: &'m Model, condition: &Cond) -> Vec<Observation<'
         let variables = formal.iter().zip(actual).filter_map(|(formal, actual)| {
             Some((formal.as_atom().filter(|v| v.depth() == 0)?.clone(), actual.clone()))
         });
-        let side = Side::new(variables.filter(|_| own.id == symbol.id).collect::<Vec<_>>());
-        (own.id == symbol.id && side.term(loaded) == atom.term()).then(|| Observation {
-            access,
-            value: atom.term(),
-            side,
-        })
+        let side = Side::new(variables.collect::<Vec<_>>());
+        (side.term(loaded) == atom.term()).then(|| Observation { access, value: atom.term(), side })
     };
-    let reads: Vec<&Access> =
-        model.accesses.iter().filter(|access| access.loaded.is_some()).collect();
-    if reads.is_empty() || !condition.has(Role::Opaque) {
+    if !condition.has(Role::Opaque) {
         return Vec::new();
     }
+    effort::spend(model.accesses.len() / 4);
+    let mut reads = FxHashMap::<u64, Vec<&Access>>::default();
+    for access in &model.accesses {
+        if let Some(symbol) = access.loaded.as_ref().and_then(|it| it.as_atom()?.symbol()) {
+            reads.entry(symbol.id).or_default().push(access);
+        }
+    }
+    if reads.is_empty() {
+        return Vec::new();
+    }
+    let read_of =
+        |atom: &Atom| reads.get(&atom.symbol()?.id)?.iter().find_map(|it| observe(it, atom));
     let atoms = Atoms::of_cond(condition);
-    atoms
-        .iter()
-        .filter(|atom| atom.role() == Some(Role::Opaque))
-        .filter_map(|atom| reads.iter().find_map(|access| observe(access, atom)))
-        .collect()
+    atoms.iter().filter(|atom| atom.role() == Some(Role::Opaque)).filter_map(read_of).collect()
 }
 
 pub fn operation(access: &Access) -> Option<&Atomic> {

@@ -4,7 +4,7 @@ use crate::ast::{ChunkId, Name, Span};
 use crate::chunk::{Chunk, Traits};
 use crate::lookup::{Index, Lookup, chunk_of_anonymous};
 use crate::preprocess::{Files, Options, Record, preprocess};
-use crate::source_map::{Origin, Place, Written};
+use crate::source_map::{Origin, Written};
 use crate::token::{Kind, Token};
 use crate::{keywords, split, type_names};
 use rustc_hash::FxHashMap;
@@ -119,11 +119,5 @@ impl Unit {
         let [first, last] = [span.start, span.end.saturating_sub(1).max(span.start)]
             .map(|at| self.origins[offset + last.min(at as usize)]);
         Some(self.record.map.locate(first, last))
-    }
-
-    /// Where `span` stands outside all macros: the whole call, for tokens of a macro's body.
-    pub fn locate_outermost(&self, span: Span) -> Option<Place> {
-        self.locate(span)
-            .map(|written| written.macro_calls.first().copied().unwrap_or(written.place))
     }
 }

@@ -28,6 +28,10 @@ pub struct Claim {
     pub accesses: Vec<ClaimedAccess>,
     /// It was proved statically, so a run that sees it cannot have caused it.
     pub is_proved: bool,
+    /// Its own message may name no threads, so a confirmation should.
+    pub wants_example: bool,
+    /// Only a race between two blocks confirms it.
+    pub is_across_blocks: bool,
 }
 
 /// Ordered so that the gravest of several launches stands.
@@ -88,6 +92,7 @@ impl Claim {
             return self.kind == sighting.kind && sighting.accesses.iter().any(is_claimed);
         }
         is_race(sighting.kind)
+            && !(self.is_across_blocks && sighting.is_within_block)
             && self.is_about(&sighting.object, trials)
             && sighting.accesses.iter().all(is_claimed)
     }
@@ -175,7 +180,12 @@ fn judge_launch(claim: &Claim, trials: &[Trial]) -> Judgement {
         let detail = format!("it happened for {}; the run with {others} failed", describe(&with));
         (Status::InputDependent, detail)
     } else {
-        (Status::Confirmed, describe(&with))
+        // The finding could only say that it may happen.
+        let what = seen
+            .iter()
+            .find(|it| it.strength != Strength::Predicted && it.kind != Kind::BenignRace);
+        let what = what.filter(|_| claim.wants_example).map(|it| format!("{}, for ", it.message));
+        (Status::Confirmed, what.unwrap_or_default() + &describe(&with))
     };
     Judgement { status, detectors, detail }
 }
@@ -236,7 +246,14 @@ mod tests {
             operation,
         };
         let accesses = vec![access(1, Operation::Write), access(2, Operation::Read)];
-        Claim { kind: Kind::Race, object: Some("s".into()), accesses, is_proved: false }
+        Claim {
+            kind: Kind::Race,
+            object: Some("s".into()),
+            accesses,
+            is_proved: false,
+            wants_example: false,
+            is_across_blocks: false,
+        }
     }
 
     fn trial(content: &str, race_on: Option<&str>) -> Trial {
@@ -259,6 +276,7 @@ mod tests {
             accesses: accesses.to_vec(),
             object: vec![object.into()],
             explanation: None,
+            is_within_block: true,
             strength: Strength::Seen,
             detectors: [Detector::Monitor].into(),
         };
@@ -291,6 +309,14 @@ mod tests {
         assert_eq!(status(&trials), Status::InputDependent);
         let proved = Claim { is_proved: true, ..claim() };
         assert_eq!(judge(&proved, &trials).unwrap().status, Status::Confirmed);
+    }
+
+    #[test]
+    fn a_race_inside_a_block_does_not_confirm_one_between_blocks() {
+        let (across, trials) =
+            (Claim { is_across_blocks: true, ..claim() }, [trial("", Some("s"))]);
+        assert_ne!(judge(&across, &trials).unwrap().status, Status::Confirmed);
+        assert!(!across.covers(&trials[0].sightings[0], &trials));
     }
 
     #[test]

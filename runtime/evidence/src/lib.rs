@@ -79,6 +79,8 @@ pub struct Sighting {
     pub object: Vec<String>,
     /// What was missing, and where.
     pub explanation: Option<(Location, String)>,
+    /// It is a race between threads of one CUDA block.
+    pub is_within_block: bool,
     pub strength: Strength,
     pub detectors: BTreeSet<Detector>,
 }

@@ -150,6 +150,7 @@ fn report(mut pair: [&Who; 2], address: usize, is_certain: bool) {
         accesses: accesses.into(),
         object: Vec::new(),
         explanation: None,
+        is_within_block: false,
         strength: if is_certain { Strength::Seen } else { Strength::Predicted },
         detectors: [Detector::Tardis].into(),
     };

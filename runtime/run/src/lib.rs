@@ -4,6 +4,7 @@
 //! Invariants: no host code of the user's runs; the same request gives the same result.
 
 mod gpu;
+mod images;
 mod inputs;
 mod names;
 mod object_names;
@@ -77,6 +78,8 @@ pub struct Scenario {
     pub chosen: Vec<(String, i64)>,
     /// The static check understood the kernel: what it chose no value for cannot cause a race.
     pub is_understood: bool,
+    /// Every race that the static check reports is proved, so none depends on the input.
+    pub is_decided: bool,
     /// The values may be ones that no caller would pass.
     pub is_made_up: bool,
     /// Pointers that get one buffer.
@@ -181,7 +184,9 @@ impl Kernels {
     }
 
     fn narrowed_to(&self, kernel: &Function) -> Self {
-        Self { module: names::module_of(&self.module, kernel), signatures: self.signatures.clone() }
+        let mut module = names::module_of(&self.module, kernel);
+        images::lower(&mut module);
+        Self { module, signatures: self.signatures.clone() }
     }
 
     fn kernel(&self, name: &str) -> Result<&Function, Error> {

@@ -142,8 +142,13 @@ impl Bench<'_> {
                 (Some(at), _) => {
                     (uploaded.buffers[at].address, self.inputs.buffers[at].names.as_slice())
                 }
-                (None, Object::Global { name, .. }) => {
+                (None, Object::Global { name, .. })
+                    if module.variables.iter().any(|it| it.name == *name) =>
+                {
                     (device.global(id, name)?.address, [].as_slice())
+                }
+                (None, Object::Global { name, .. }) => {
+                    return Err(ldls_ld::Error::Declined(format!("the kernel uses {name}")));
                 }
                 _ => return Err(ldls_ld::Error::Declined("the kernel allocates memory".into())),
             };

@@ -73,10 +73,12 @@ impl Shape {
     }
 
     /// The witnesses' blocks, the first with its neighbour along each axis, and the last, which is
-    /// where sizes do not divide. `None` is the whole grid.
-    pub(crate) fn few_blocks(&self, witnesses: &[Dim3]) -> Option<Vec<Dim3>> {
+    /// where sizes do not divide. Proved races need only their witnesses. `None` is the whole grid.
+    pub(crate) fn few_blocks(&self, scenario: &Scenario) -> Option<Vec<Dim3>> {
         let edges =
             [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], self.grid.map(|length| length - 1)];
+        let witnesses = &scenario.witness_blocks;
+        let edges = if scenario.is_decided { &edges[..1] } else { &edges };
         let is_inside = |block: &Dim3| block.iter().zip(self.grid).all(|(&at, length)| at < length);
         let mut blocks: Vec<Dim3> =
             edges.iter().chain(witnesses).copied().filter(is_inside).collect();

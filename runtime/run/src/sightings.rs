@@ -93,6 +93,7 @@ fn seen(kind: Kind, message: String, accesses: Vec<Access>) -> Sighting {
         accesses,
         object: Vec::new(),
         explanation: None,
+        is_within_block: false,
         strength: Strength::Seen,
         detectors: [Detector::Monitor].into(),
     }
@@ -122,6 +123,7 @@ fn race(race: &Race, name: &dyn Fn(&Object) -> Named) -> Sighting {
     let predicted = race.evidence == Evidence::Predicted;
     Sighting {
         object: named.names,
+        is_within_block: race.relation != Relation::OtherBlock,
         explanation: race.cause.explanation().map(|(at, text)| (at.clone(), text.into())),
         strength: if predicted { Strength::Predicted } else { Strength::Seen },
         ..seen(kind, message, accesses.into())

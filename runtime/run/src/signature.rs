@@ -11,6 +11,10 @@ use ldls_ptx::{Function, Module, Variable};
 /// Deeper types are taken as bytes. It also ends the expansion of linked structures.
 const MAX_POINTER_DEPTH: u32 = 3;
 const MAX_NESTING: u32 = 32;
+/// So are larger ones.
+pub(crate) const MAX_ELEMENT_BYTES: u64 = 1 << 20;
+const IMAGE_TYPES: [&str; 4] =
+    ["cudaTextureObject_t", "cudaSurfaceObject_t", "CUtexObject", "CUsurfObject"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Scalar {
@@ -45,6 +49,8 @@ pub(crate) enum Type {
     Scalar(Scalar),
     /// `None` points to what cannot be made up: a function, or something nested too deeply.
     Pointer(Option<Box<Type>>),
+    /// The handle of a texture or a surface.
+    Image,
     Array(Box<Type>, u64),
     /// A base class is a field with no name.
     Record {
@@ -64,7 +70,7 @@ impl Type {
     pub(crate) fn bytes(&self) -> u64 {
         match self {
             Type::Scalar(scalar) => scalar.bytes(),
-            Type::Pointer(_) => 8,
+            Type::Pointer(_) | Type::Image => 8,
             Type::Array(element, length) => element.bytes().saturating_mul(*length),
             Type::Record { bytes, .. } => *bytes,
         }
@@ -77,7 +83,7 @@ impl Type {
             leaves.map(move |leaf| Field { offset: start + leaf.offset, ..leaf })
         };
         match self {
-            Type::Scalar(_) | Type::Pointer(_) => {
+            Type::Scalar(_) | Type::Pointer(_) | Type::Image => {
                 vec![Field { name: name.into(), offset: 0, ty: self.clone() }]
             }
             Type::Array(element, length) => (0..*length)
@@ -245,6 +251,7 @@ impl Signatures {
             dw::DW_TAG_structure_type | dw::DW_TAG_class_type | dw::DW_TAG_union_type => {
                 self.record(id, entry, &inner)
             }
+            dw::DW_TAG_typedef if IMAGE_TYPES.contains(&entry.name.as_str()) => Type::Image,
             dw::DW_TAG_subroutine_type => return None,
             _ => inner(entry.ty)?,
         })
@@ -264,7 +271,8 @@ impl Signatures {
         }
         let bytes = entry.bytes.unwrap_or(1).max(1);
         let mut fields: Vec<Field> = Vec::new();
-        for member in self.children(id, &[dw::DW_TAG_member, dw::DW_TAG_inheritance]) {
+        let members = self.children(id, &[dw::DW_TAG_member, dw::DW_TAG_inheritance]);
+        for member in members.into_iter().filter(|_| bytes <= MAX_ELEMENT_BYTES) {
             let Some((offset, ty)) = member.offset.zip(inner(member.ty)) else { continue };
             // Of a union or of bit fields, the first stands for all.
             let is_empty =

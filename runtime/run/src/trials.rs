@@ -31,7 +31,7 @@ pub(crate) fn run(
         let (inputs, values) =
             inputs::build(&kernels.module, &kernels.signatures, kernel, scenario, guess)?;
         let whole = options.all_blocks || options.deterministic;
-        let blocks = shape.few_blocks(&scenario.witness_blocks).filter(|_| !whole);
+        let blocks = shape.few_blocks(scenario).filter(|_| !whole);
         let bench = Bench { kernels, kernel, options, shape: shape.clone(), inputs, blocks };
         let mut session = Session { bench, scenario, values, probes: Vec::new() };
         // Only the first guess may take long to fail.
@@ -106,8 +106,12 @@ impl Session<'_> {
         let is_clean = has_ended(&first)
             && first.report.races.is_empty()
             && first.report.divergences.is_empty();
+        let is_as_proved = match is_clean {
+            true => !self.scenario.is_suspect,
+            false => self.scenario.is_decided && has_ended(&first),
+        };
         self.probes.push(first);
-        if steps == 0 || is_clean && !self.scenario.is_suspect || !self.read_generated(|_| true) {
+        if steps == 0 || is_as_proved || !self.read_generated(|_| true) {
             return Ok(());
         }
         self.try_filling(Filling::EQUAL, steps.min(max_steps))?;

@@ -33,7 +33,12 @@ impl Patch {
     pub fn compute(units: &[Unit]) -> Self {
         let mut patch = Self::default();
         for unit in units {
-            if unit.report.diagnostics.iter().any(|diagnostic| !diagnostic.fixes.is_empty()) {
+            if unit
+                .report
+                .diagnostics
+                .iter()
+                .any(|found| found.finding.severity >= Severity::Warning)
+            {
                 let fixed = guarded(&unit.path, || patch.fix_unit(unit));
                 patch.failures.extend(fixed.err());
             }

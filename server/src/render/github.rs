@@ -17,7 +17,7 @@ pub fn render(report: &Report) -> String {
         let (place, code) = (&problem.location, problem.kind.name());
         output += &command(problem.severity, code, place, &problem.message, root);
     }
-    for diagnostic in &report.diagnostics {
+    for (diagnostic, _) in report.findings_to_show() {
         let finding = &diagnostic.finding;
         let mut message = diagnostic.full_message();
         for site in &finding.accesses {

@@ -13,7 +13,8 @@ const MAX_ACCESSES_SHOWN: usize = 6;
 pub fn render(report: &Report) -> String {
     let renderer = Renderer::styled();
     let problems = report.problems.iter().map(problem);
-    let diagnostics = report.diagnostics.iter().map(|found| diagnostic(report, found));
+    let shown = report.findings_to_show().into_iter();
+    let diagnostics = shown.map(|(found, repeats)| diagnostic(report, found, repeats));
     problems.chain(diagnostics).map(|group| renderer.render(&[group]) + "\n\n").collect()
 }
 
@@ -31,7 +32,7 @@ fn problem(problem: &Problem) -> Group<'_> {
     title.elements(snippets(vec![(&problem.location, None)]))
 }
 
-fn diagnostic<'a>(report: &'a Report, diagnostic: &'a Diagnostic) -> Group<'a> {
+fn diagnostic<'a>(report: &'a Report, diagnostic: &'a Diagnostic, repeats: usize) -> Group<'a> {
     let finding = &diagnostic.finding;
     let mut marks = vec![(&finding.place, None)];
     for site in finding.accesses.iter().take(MAX_ACCESSES_SHOWN) {
@@ -53,7 +54,10 @@ fn diagnostic<'a>(report: &'a Report, diagnostic: &'a Diagnostic) -> Group<'a> {
     }
     // The instances of a template share their lines.
     if let Some(region) = report.region_of(diagnostic).filter(|region| region.name.contains('<')) {
-        notes.push(format!("in `{}`", region.name));
+        notes.push(match repeats {
+            0 => format!("in `{}`", region.name),
+            _ => format!("in `{}` and {}", region.name, counted(repeats, "other instance")),
+        });
     }
     notes.extend(diagnostic.run.as_ref().map(|run| run.summary()));
     let title = level(finding.severity).primary_title(&finding.message).id(diagnostic.code());

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ldls_analysis::{AccessKind, Code, Finding, Location, Severity, Site, SourceFile};
+use ldls_analysis::{AccessKind, Cause, Code, Finding, Location, Severity, Site, SourceFile};
 use ldls_evidence::{Claim, ClaimedAccess, Kind, Lines, Operation, Place, Trial};
 
 use crate::source;
@@ -46,7 +46,9 @@ pub(super) fn claim(finding: &Finding<Location>, region: &Location) -> Option<Cl
         });
     }
     let object = finding.object.as_ref().map(|name| name.to_string());
-    Some(Claim { kind, object, accesses, is_proved: finding.severity == Severity::Error })
+    let is_proved = finding.severity == Severity::Error;
+    let is_across_blocks = finding.cause == Cause::AcrossGroups;
+    Some(Claim { kind, object, accesses, is_proved, wants_example: !is_proved, is_across_blocks })
 }
 
 fn access(site: &Site<Location>, region: &Location) -> ClaimedAccess {

@@ -106,6 +106,8 @@ fn claim_of(sighting: &Sighting, files: &Files) -> Claim {
         object: sighting.object.first().cloned(),
         accesses,
         is_proved: false,
+        wants_example: false,
+        is_across_blocks: false,
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use ldls_analysis::{Region, RegionKind, Witness};
+use ldls_analysis::{Region, RegionKind, Severity, Verdict, Witness};
 use ldls_device::Cancel;
 use ldls_evidence::{Claim, Judgement, Status, Trial, judge};
 use ldls_run::{Detectors, Kernels, Options, Runs, SavedLaunch, Scenario};
@@ -209,16 +209,16 @@ impl<'a> Runner<'a> {
     /// One for each launch, those with findings first.
     fn scenarios(&self, unit: &Unit, index: usize, region: &Region) -> Vec<(usize, Scenario)> {
         let mut scenarios: Vec<(usize, Scenario)> = Vec::new();
+        let findings = unit.report.diagnostics.iter().filter(|it| it.region == Some(index));
+        let is_decided = region.verdict == Verdict::Race
+            && findings.clone().all(|it| it.finding.severity == Severity::Error);
         for launch in 0..region.launches.len().max(1) {
-            let own = unit
-                .report
-                .diagnostics
-                .iter()
-                .filter(|it| it.region == Some(index) && it.launch.unwrap_or(0) == launch);
+            let own = findings.clone().filter(|it| it.launch.unwrap_or(0) == launch);
             let witnesses: Vec<&Witness> =
                 own.filter_map(|it| it.finding.witness.as_ref()).collect();
-            let scenario =
+            let mut scenario =
                 scenario::of_launch(unit, region, region.launches.get(launch), &witnesses);
+            scenario.is_decided = is_decided;
             if scenarios.iter().all(|(_, known)| *known != scenario) {
                 scenarios.push((launch, scenario));
             }

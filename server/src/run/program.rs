@@ -165,14 +165,23 @@ fn openmp(units: &[Unit], job: &RunJob) -> OpenMp {
     }
 }
 
+/// A demangler writes the argument `64u` as `(unsigned int)64`.
+fn without_casts(arguments: &str) -> String {
+    let mut pieces = arguments.split('(');
+    let first = pieces.next().unwrap_or_default().to_owned();
+    pieces.fold(first, |text, piece| match piece.split_once(')') {
+        Some((_, value)) if value.starts_with(|c: char| c.is_ascii_digit() || c == '-') => {
+            text + value
+        }
+        _ => text + "(" + piece,
+    })
+}
+
 /// Whether the two spell one instance of a template, or one plain kernel.
 pub(super) fn is_same_instance(name: &str, ptx_name: &str) -> bool {
     let arguments = |name: &str| -> Vec<String> {
-        let list = name
-            .split_once('<')
-            .map_or("", |(_, list)| list)
-            .replace("true", "1")
-            .replace("false", "0");
+        let list = name.split_once('<').map_or("", |(_, list)| list);
+        let list = without_casts(list).replace("true", "1").replace("false", "0");
         let words =
             list.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| !word.is_empty());
         let without_suffix = |word: &str| match word.starts_with(|c: char| c.is_ascii_digit()) {
@@ -317,5 +326,18 @@ fn add_unforeseen(units: &mut [Unit], outcome: &Outcome, known: &[Claim], job: &
             diagnostic.region = home.map(|(_, region)| region);
             units[home.map_or(0, |(unit, _)| unit)].report.diagnostics.push(diagnostic);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn instances_are_told_apart_however_their_arguments_are_spelled() {
+        let unsigned = "_Z1kILj64ELb1EEvPf";
+        assert!(is_same_instance("k<64, true>", unsigned));
+        assert!(!is_same_instance("k<128, true>", unsigned));
+        assert!(is_same_instance("k<unsigned int, -3>", "_Z1kIjLln3EEvPf"));
     }
 }

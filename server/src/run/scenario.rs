@@ -38,6 +38,7 @@ pub(super) fn of_launch(
         scenario.chosen = sample.iter().map(|(name, value)| (name.to_string(), *value)).collect();
         // A race that contradicts a proof, on made-up values, more likely broke an assumption.
         scenario.is_understood = matches!(verdict, Verdict::PossibleRace | Verdict::Race);
+        scenario.is_made_up = launch.is_approximate;
         scenario.proved = proved_objects.iter().map(ToString::to_string).collect();
         launch.params.iter().for_each(|param| add_param(&mut scenario, param));
     }
@@ -65,6 +66,7 @@ pub(super) fn of_witness(base: &Scenario, witness: &Witness) -> Scenario {
         chosen: values.chain(base.chosen.iter().cloned()).collect(),
         witness_blocks: witness.threads.iter().map(|thread| thread.block).collect(),
         is_made_up: true,
+        is_decided: false,
         ..base.clone()
     }
 }

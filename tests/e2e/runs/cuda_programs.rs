@@ -2,11 +2,75 @@
 
 use crate::support::Project;
 
+/// Scatters through the indices on its command line, in its second launch. A letter in their
+/// place makes it go wrong in some way.
+const SCATTER: &str = "#include <cassert>
+#include <cstdio>
+#include <cstdlib>
+struct Table { int *index; };
+__global__ void scatter(int *out, const Table *table) {
+  out[table->index[blockIdx.x]] = blockIdx.x + 1;
+}
+__global__ void misbehave(char how) {
+  assert(how != 'a');
+  while (how == 'l') {}
+}
+int main(int argc, char **argv) {
+  int *out;
+  Table *table;
+  cudaMalloc(&out, 4 * sizeof(int));
+  cudaMallocManaged(&table, sizeof(Table));
+  cudaMallocManaged(&table->index, 4 * sizeof(int));
+  scatter<<<1, 1>>>(out, table);
+  for (int i = 1; i < argc; i++) table->index[i - 1] = atoi(argv[i]);
+  scatter<<<argc - 1, 1>>>(out, table);
+  cudaGraph_t graph;
+  if (argv[1][0] == 'g') cudaGraphCreate(&graph, 0);
+  misbehave<<<1, 1>>>(argv[1][0]);
+  puts(cudaGetErrorName(cudaDeviceSynchronize()));
+}";
+
 #[test]
 fn the_runtime_api_behaves_as_a_program_expects() {
-    let project = Project::new(&[("a.cu", include_str!("runtime_api.cu"))]);
-    let output = project.check("--run-main a.cu");
-    for text in ["launch 21\n", "65 threads, and it takes at most 64", "all passed"] {
-        assert!(output.stderr.contains(text), "{output:#?}");
-    }
+    let output = Project::new(&[("a.cu", include_str!("runtime_api.cu"))])
+        .check("--run-main --fail-on error a.cu");
+    assert!(
+        output.stderr.contains("launch 21\n") && output.stderr.contains("all passed"),
+        "{output:#?}"
+    );
+    assert!(output.stderr.contains("its blocks have 65 threads, and it takes at most 64"));
+    assert_eq!((output.status, output.confirmed_lines()), (0, vec![]), "{output:#?}");
+    assert_eq!(output.region("add")["run"]["launch_count"], 4);
+}
+
+#[test]
+fn the_real_input_decides_a_warning_and_can_be_replayed() {
+    let project = Project::new(&[("a.cu", SCATTER)]);
+    assert_eq!(project.check("--run-main a.cu -- 3 1 0 2").statuses("scatter"), ["hint dismissed"]);
+
+    let output = project.check("--run-main --kernel scatter --save-launch saved a.cu -- 3 1 3");
+    assert_eq!((output.status, output.statuses("scatter")), (1, vec!["error confirmed".into()]));
+    assert!(output.stdout.contains("both write `out[3]`"), "{output:#?}");
+
+    let replayed = project.check("--run --detector ld --replay saved a.cu");
+    assert_eq!(replayed.statuses("scatter"), ["error confirmed"], "{replayed:#?}");
+}
+
+#[test]
+fn a_kernel_that_goes_wrong_is_named() {
+    let project = Project::new(&[("a.cu", SCATTER)]);
+    let output = project.check("--run-main a.cu -- 4");
+    assert!(output.stdout.contains("writes `out[4]`, past the end of its 16 bytes"), "{output:#?}");
+    assert!(output.status == 1 && !output.stderr.contains("cudaSuccess"));
+
+    let output = project.check("--run-main a.cu -- assert");
+    output.assert_fails_with("assertion failed");
+    assert!(output.stderr.contains("cudaErrorAssert"));
+
+    project
+        .check("--run-main --max-steps 100000 a.cu -- loop")
+        .assert_fails_with("within 100000 steps");
+    project
+        .check("--run-main a.cu -- graph")
+        .assert_fails_with("`cudaGraphCreate`, which ldls does not provide");
 }

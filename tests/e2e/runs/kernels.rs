@@ -190,3 +190,47 @@ __global__ void racy(const int *in, int *out) {
     );
     assert!((1..4).all(|seed| file(seed) == first));
 }
+
+#[test]
+fn textures_get_made_up_content_and_surfaces_are_checked() {
+    let source = "// ldls: block=8,8 grid=1
+__global__ void histogram(cudaTextureObject_t image, int *bins) {
+  bins[tex2D<unsigned>(image, threadIdx.x + 0.5f, threadIdx.y + 0.5f) % 4] += 1;
+}
+// ldls: block=8,8 grid=1
+__global__ void copy(cudaTextureObject_t from, cudaSurfaceObject_t to) {
+  surf2Dwrite(tex3D<float4>(from, threadIdx.x, threadIdx.y, -1), to, 16 * threadIdx.x, threadIdx.y);
+}
+// ldls: block=8,8 grid=1
+__global__ void smear(cudaSurfaceObject_t image) {
+  int left = surf2Dread<int>(image, 4 * ((int)threadIdx.x - 1), threadIdx.y, cudaBoundaryModeZero);
+  surf2Dwrite(left + 1, image, 4 * threadIdx.x, threadIdx.y);
+}";
+    let project = Project::new(&[("a.cu", source)]);
+    let output = project.check("--run a.cu");
+    assert_eq!(output.region("copy")["run"]["completed"], true, "{output:#?}");
+    assert!(output.findings("copy").is_empty(), "{output:#?}");
+    for racy in ["histogram", "smear"] {
+        assert_eq!(output.statuses(racy), ["error confirmed"], "{output:#?}");
+    }
+    project.check("--run --arg from=image.npy a.cu").assert_fails_with("takes zeros or random");
+}
+
+#[test]
+fn a_memset_and_a_grid_barrier_are_run() {
+    let source = "#include <cooperative_groups.h>
+// ldls: block=2 grid=1
+__global__ void overlaps(int *a) {
+  memset(a + threadIdx.x * 4, threadIdx.x + 1, 20);
+}
+// ldls: block=32 grid=2
+__global__ void exchanges(int *a, int *b) {
+  int i = blockIdx.x * 32 + threadIdx.x;
+  a[i] = i;
+  cooperative_groups::this_grid().sync();
+  b[i] = a[63 - i];
+}";
+    let output = Project::new(&[("a.cu", source)]).check("--run a.cu");
+    assert_eq!((output.status, output.confirmed_lines()), (1, vec![4]), "{output:#?}");
+    assert_eq!(output.region("exchanges")["run"]["completed"], true);
+}

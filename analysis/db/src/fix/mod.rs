@@ -28,9 +28,11 @@ mod verify;
 
 use crate::checked::Checked;
 use crate::engine::Opened;
-use crate::report::{Diagnostic, Fix};
-use ldls_model::{Code, RegionKind};
-use std::collections::VecDeque;
+use crate::pool::contain;
+use crate::report::{Diagnostic, Fix, Report};
+use ldls_model::effort::Meter;
+use ldls_model::{Code, RegionKind, Severity};
+use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
 use subject::Subject;
 use verify::{Demand, Judgement, Verifier};
@@ -65,20 +67,53 @@ const MOST_RIVALS: usize = 1;
 /// Causes that one fix may remove in turn, as when a lock lacks both its fences.
 const MOST_STEPS: usize = 4;
 
+/// The effort after which a report stops looking for fixes of one region's warnings, and of its
+/// errors. Most proposals for a warning fail, and each costs as much as the first analysis.
+const WARNING_EFFORT: u64 = 300_000;
+const ERROR_EFFORT: u64 = 10_000_000;
+
+type Open<'a> = &'a dyn Fn(&Path) -> Option<Opened>;
+
+/// Makes no attempt that would take it past `allowance`.
 pub(crate) fn fixes(
     checked: &Checked<'_>,
-    open: &dyn Fn(&Path) -> Option<Opened>,
+    open: Open<'_>,
     diagnostic: &Diagnostic,
+    allowance: u64,
 ) -> Vec<Fix> {
     let Some(subject) = Subject::find(checked, &diagnostic.finding) else { return Vec::new() };
-    if ldls_solve::is_over_budget(&subject.solved.outcome) {
+    let (outcome, meter) = (&subject.solved.outcome, Meter::start());
+    let launches = checked.solved.iter().filter(|it| it.header.span == subject.solved.header.span);
+    let attempt: u64 = launches.map(|solved| solved.outcome.effort).sum();
+    let can_afford = || meter.spent() + attempt < allowance;
+    if ldls_solve::is_over_budget(outcome) || !can_afford() {
         return Vec::new();
     }
     let verifier = Verifier::new(&subject, open);
     proposers(&subject)
         .iter()
-        .filter_map(|&(propose, demand)| best(&verifier, propose(&subject), demand))
+        .filter_map(|&(propose, demand)| best(&verifier, propose(&subject), demand, &can_afford))
         .collect()
+}
+
+/// The fixes for each of `report`'s diagnostics, as far as they come cheaply.
+pub(crate) fn cheap_fixes(checked: &Checked<'_>, open: Open<'_>, report: &Report) -> Vec<Vec<Fix>> {
+    // The instances of a template are at one place, and share their allowance.
+    let mut spent = BTreeMap::new();
+    let find = |diagnostic: &Diagnostic| {
+        let severity = diagnostic.finding.severity;
+        let allowance = match severity {
+            Severity::Error => ERROR_EFFORT,
+            Severity::Warning => WARNING_EFFORT,
+            _ => return Vec::new(),
+        };
+        let place = diagnostic.region.map(|region| &report.regions[region].location);
+        let (spent, meter) = (spent.entry((place, severity)).or_insert(0), Meter::start());
+        let found = contain(|| fixes(checked, open, diagnostic, allowance.saturating_sub(*spent)));
+        *spent += meter.spent();
+        found.unwrap_or_default()
+    };
+    report.diagnostics.iter().map(find).collect()
 }
 
 fn proposers(subject: &Subject<'_>) -> &'static [(Proposer, Demand)] {
@@ -92,11 +127,17 @@ fn proposers(subject: &Subject<'_>) -> &'static [(Proposer, Demand)] {
 }
 
 /// The first proposal that leaves the fewest racing accesses, among those that remove the race.
-fn best(verifier: &Verifier<'_>, proposals: Vec<Fix>, demand: Demand) -> Option<Fix> {
+fn best(
+    verifier: &Verifier<'_>,
+    proposals: Vec<Fix>,
+    demand: Demand,
+    can_afford: &dyn Fn() -> bool,
+) -> Option<Fix> {
     let mut pending: VecDeque<_> = proposals.into_iter().map(|fix| (fix, 1)).collect();
     let mut best: Option<(usize, Fix)> = None;
     let mut attempts = if verifier.has_witness() { MOST_ATTEMPTS } else { MOST_UNDECIDED_ATTEMPTS };
-    while let Some((mut fix, steps)) = pending.pop_front().filter(|_| attempts > 0) {
+    while let Some((mut fix, steps)) = pending.pop_front().filter(|_| attempts > 0 && can_afford())
+    {
         if !patch::normalize(&mut fix.edits) {
             continue;
         }

@@ -112,3 +112,14 @@ fn an_ignore_comment_is_inserted_and_removed() {
     assert_eq!(check("a.cu", &unused).diagnostics[0].finding.code, Code::UnusedIgnore);
     assert_eq!(first_ignore_fix(&unused), SHIFT.replace("x + 1", "x"));
 }
+
+#[test]
+fn a_report_has_the_cheap_fixes_of_errors_and_of_warnings() {
+    let warned = SHIFT.replace("größe[threadIdx.x + 1]", "größe[out[threadIdx.x] & 63]");
+    for text in [SHIFT, &warned] {
+        let (snapshot, path) = (host(&[("a.cu", text)]).snapshot(), Path::new("a.cu"));
+        let (report, fixes) = snapshot.check_with_fixes(path).unwrap();
+        assert!(!fixes[0].is_empty());
+        assert_eq!(fixes, [snapshot.fixes(path, &report.diagnostics[0]).unwrap()]);
+    }
+}

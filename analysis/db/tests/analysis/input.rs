@@ -130,3 +130,24 @@ fn nesting_overflows_no_stack_on_either_side_of_the_limit() {
         }
     }
 }
+
+#[test]
+fn generated_code_that_outgrows_the_budgets_is_never_proved() {
+    let repeated = |count, line: &dyn Fn(u32) -> String| (0..count).map(line).collect::<String>();
+    let structs = repeated(40, &|n| format!("struct S{} {{ S{n} a, b; }};\n", n + 1));
+    let locks = repeated(300, &|n| {
+        format!(
+            "while (atomicCAS(p + {n}, 0, 1)); __threadfence(); p[999]++; __threadfence(); atomicExch(p + {n}, 0);\n"
+        )
+    });
+    let branches = repeated(3000, &|n| format!("if (p[threadIdx.x + {n}]) x += {n};\n"));
+    for text in [
+        format!("struct S0 {{ int x; }}; {structs} __global__ void k(S40 s) {{}}"),
+        format!("__global__ void k(int *p) {{ {locks} p[999] = 0; }}"),
+        format!("__global__ void k(int *p) {{ int x = 0; {branches} p[x] = 1; }}"),
+    ] {
+        let report = check("a.cu", &text.replace("__global__", "\n// ldls: block=64\n__global__"));
+        assert!(!format!("{report:?}").contains("a bug in ldls"));
+        assert_ne!(report.regions[0].verdict, Verdict::RaceFree);
+    }
+}

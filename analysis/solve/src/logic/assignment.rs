@@ -1,6 +1,6 @@
 //! Values for symbols, and evaluation under them.
 
-use ldls_model::{Atom, AtomKind, Cond, CondKind, Monomial, Term};
+use ldls_model::{Atom, AtomKind, Cond, CondKind, Monomial, Term, effort};
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
 
@@ -44,6 +44,7 @@ impl Assignment {
 
     /// `None` on overflow and on division by less than 1.
     pub fn term(&self, term: &Term) -> Option<i128> {
+        effort::spend(1 + term.parts().len() / 4);
         term.parts().iter().try_fold(term.constant(), |sum, (monomial, coefficient)| {
             let value = match self.relaxed.get(monomial) {
                 Some(value) => *value,
@@ -91,6 +92,7 @@ impl Assignment {
     }
 
     pub fn holds(&self, condition: &Cond) -> bool {
+        effort::spend(1);
         match condition.kind() {
             CondKind::NonNegative(term) => self.term(term).is_some_and(|value| value >= 0),
             CondKind::Zero(term) => self.term(term) == Some(0),

@@ -15,6 +15,7 @@ mod tests;
 
 pub use assignment::Assignment;
 
+use ldls_model::effort::Meter;
 use ldls_model::{Atom, AtomKind, Atoms, Cond, CondKind, Substitution, Term};
 use rustc_hash::FxHashMap;
 use search::Found;
@@ -26,6 +27,8 @@ const REGION_BUDGET: u64 = 3_000_000;
 /// What a region may still spend once a pair was too hard, and it cannot be proved any more.
 const BUDGET_AFTER_FAILURE: u64 = 400_000;
 const LAST_RESORT_BUDGET: u64 = 1_500;
+/// Work on terms counts as operations too, where it is more than this for each.
+const EFFORT_PER_OPERATION: u64 = 5;
 const MAX_SPLIT_DEPTH: u32 = 8;
 
 #[derive(Clone, Debug)]
@@ -54,6 +57,7 @@ pub struct Solver {
     cache: FxHashMap<Cond, Answer>,
     spent: u64,
     budget: u64,
+    meter: Meter,
     /// Some proof took a divisor to be positive that is not known to be.
     pub assumed_positive_divisor: bool,
 }
@@ -72,9 +76,11 @@ impl Solver {
         self.check_within(condition, QUERY_BUDGET / 15)
     }
 
-    /// Counts work that was done outside the solver.
-    pub fn charge(&mut self, work: u64) {
+    /// Counts `work`, or what was done on terms meanwhile if that is more. Returns the count.
+    pub fn charge(&mut self, work: u64) -> u64 {
+        let work = work.max(self.meter.take(EFFORT_PER_OPERATION));
         self.spent += work;
+        work
     }
 
     pub fn wind_down(&mut self) {
@@ -95,7 +101,7 @@ impl Solver {
         let budget = if self.is_exhausted() { LAST_RESORT_BUDGET } else { budget };
         self.budget = budget;
         let answer = self.decide(condition, 0);
-        self.spent += budget - self.budget;
+        self.charge(budget - self.budget);
         if budget == QUERY_BUDGET || !matches!(answer, Answer::Unknown) {
             self.cache.insert(condition.clone(), answer.clone());
         }

@@ -3,8 +3,9 @@
 
 use super::assignment::Assignment;
 use super::eliminate::{self, Linear, Reasons, Row};
-use super::{isl, lemmas};
+use super::{EFFORT_PER_OPERATION, isl, lemmas};
 use indexmap::IndexSet;
+use ldls_model::effort::{self, Meter};
 use ldls_model::{Atom, AtomKind, Cond, CondKind, Monomial, Term};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::rc::Rc;
@@ -88,6 +89,7 @@ pub enum Found {
 struct Search<'s> {
     condition: &'s Cond,
     budget: &'s mut u64,
+    meter: Meter,
     assumed_positive_divisor: &'s mut bool,
     variables: IndexSet<Monomial, FxBuildHasher>,
     rows: Vec<Row>,
@@ -108,6 +110,7 @@ pub fn search(condition: &Cond, budget: &mut u64, assumed_positive_divisor: &mut
     let mut search = Search {
         condition,
         budget,
+        meter: Meter::start(),
         assumed_positive_divisor,
         variables: IndexSet::default(),
         rows: Vec::new(),
@@ -245,10 +248,10 @@ impl Search<'_> {
             outcome = isl::solve(&self.rows, self.variables.len());
             work += ISL_COST;
         }
-        // Evaluating the clauses at the point costs about this much.
-        *self.budget = self
-            .budget
-            .saturating_sub(work + 4 * (self.clauses.len() + self.variables.len()) as u64);
+        effort::spend(work as usize);
+        // Evaluating the clauses at the point costs about this much, unless they are huge.
+        let usual = work + 4 * (self.clauses.len() + self.variables.len()) as u64;
+        *self.budget = self.budget.saturating_sub(usual.max(self.meter.take(EFFORT_PER_OPERATION)));
         Ok(outcome)
     }
 

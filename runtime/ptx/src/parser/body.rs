@@ -52,6 +52,11 @@ impl Parser<'_> {
                 return self.expected("`function_name` or `inlined_at`");
             }
         }
+        // The loop that nvcc makes of a `memset` or a struct's copy keeps only the column.
+        let continues = |last: &Loc| [last.file, 0, last.column] == place;
+        if self.loc.as_ref().is_some_and(continues) {
+            return Ok(());
+        }
         self.locs.insert(place, loc.clone());
         self.loc = Some(loc);
         Ok(())

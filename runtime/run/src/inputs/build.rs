@@ -6,12 +6,11 @@ use ldls_ptx::{Function, Module, Space};
 
 use super::number::Number;
 use super::{Array, BufferPlan, Bytes, Content, Inputs, Leaf, Pattern, Relocation};
-use crate::signature::{Scalar, Signatures, Type};
+use crate::signature::{MAX_ELEMENT_BYTES, Scalar, Signatures, Type};
 use crate::{Error, Scenario, names};
 
 /// More pointers than this in an element, or in a kernel's reach, are left null.
 const MAX_BUFFERS: usize = 64;
-const MAX_ELEMENT_BYTES: u64 = 1 << 20;
 
 /// The scalars of a launch.
 #[derive(Clone, Debug, Default)]
@@ -72,11 +71,10 @@ impl<'a> Builder<'a> {
                     let number = self.scalar(&leaf.name, *scalar)?;
                     data[at..at + width].copy_from_slice(&number.encode(*scalar)[..width]);
                 }
-                Type::Pointer(Some(element)) => {
-                    let buffer = self.pointer(&leaf.name, element)?;
+                other => {
+                    let buffer = self.target(&leaf.name, other)?;
                     relocations.extend(buffer.map(|buffer| Relocation { at, buffer, offset: 0 }));
                 }
-                _ => {}
             }
         }
         Ok(Bytes { data: data.into(), relocations })
@@ -105,6 +103,26 @@ impl<'a> Builder<'a> {
         };
         self.values.described.push(format!("{name}={number}"));
         Ok(number)
+    }
+
+    /// The buffer behind a pointer or a handle, if it gets one.
+    fn target(&mut self, name: &str, ty: &Type) -> Result<Option<usize>, Error> {
+        match ty {
+            Type::Pointer(Some(element)) => self.pointer(name, element),
+            Type::Image if self.buffers.len() < MAX_BUFFERS => {
+                // The number that the host would pass says nothing here.
+                let given = self.given(name).filter(|text| Number::parse(text).is_none());
+                if let Some(text) = given.filter(|text| Pattern::parse(text).is_none()) {
+                    return Err(invalid(
+                        name,
+                        text,
+                        "a texture or a surface takes zeros or random",
+                    ));
+                }
+                self.buffer(name, &Type::Scalar(Scalar::Float), given).map(Some)
+            }
+            _ => Ok(None),
+        }
     }
 
     /// The buffer that a pointer is given; none for a null pointer.
@@ -137,8 +155,7 @@ impl<'a> Builder<'a> {
         for field in element.leaves(&if has_fields { name.into() } else { format!("{name}[]") }) {
             let leaf = match &field.ty {
                 Type::Scalar(scalar) => Some(Leaf::Scalar(*scalar)),
-                Type::Pointer(Some(rows)) => self.pointer(&field.name, rows)?.map(Leaf::Pointer),
-                _ => None,
+                other => self.target(&field.name, other)?.map(Leaf::Pointer),
             };
             self.buffers[index].leaves.extend(leaf.map(|leaf| (field.offset, leaf)));
         }
@@ -164,7 +181,7 @@ impl<'a> Builder<'a> {
         let index = if is_array && (given.is_some() || is_input) {
             self.buffer(name, ty, given)?
         } else {
-            let is_pointer = matches!(ty, Type::Pointer(_));
+            let is_pointer = matches!(ty, Type::Pointer(_) | Type::Image);
             let content = match given.is_some() || is_input || is_unset && is_pointer {
                 true => Content::Bytes(self.value(name, ty)?),
                 false => Content::Initial,
