@@ -146,7 +146,9 @@ impl Viewpoint<'_> {
     /// `s[1]`, `tile[0][3]` or `sum`.
     pub fn element(&self, access: &Access, side: &Side) -> String {
         let object = self.model.object(access.object);
-        let size = access.size.as_int().filter(|size| *size > 0);
+        // The size of these is not that of an element.
+        let is_bulk = ["memset", "memcpy", "memmove"].iter().any(|name| access.text.contains(name));
+        let size = access.size.as_int().filter(|size| *size > 0 && !is_bulk);
         let is_subscripted =
             access.text.ends_with(']') || access.text.contains('(') || access.text.starts_with('*');
         let (Some(size), true, false) =

@@ -196,10 +196,10 @@ impl<'a> Runner<'a> {
         ))
     }
 
-    fn run(&self, kernel: &str, scenario: &Scenario) -> Result<Runs, String> {
+    fn run(&self, kernel: &str, scenario: &Scenario, options: &Options) -> Result<Runs, String> {
         let runs = match &self.saved {
-            Some(saved) => self.kernels.replay(kernel, saved, &self.options),
-            None => self.kernels.run(kernel, scenario, &self.options),
+            Some(saved) => self.kernels.replay(kernel, saved, options),
+            None => self.kernels.run(kernel, scenario, options),
         };
         let mut runs = runs.map_err(|error| error.to_string())?;
         use_file_keys(&mut runs.trials);
@@ -237,8 +237,10 @@ impl<'a> Runner<'a> {
     ) -> Result<(), String> {
         let kernel = self.kernel(unit, region)?;
         let scenarios = self.scenarios(unit, index, region);
-        let runs: Vec<Runs> =
-            scenarios.iter().map(|(_, it)| self.run(kernel, it)).collect::<Result<_, _>>()?;
+        let runs: Vec<Runs> = scenarios
+            .iter()
+            .map(|(_, it)| self.run(kernel, it, &self.options))
+            .collect::<Result<_, _>>()?;
         let trials: Vec<Trial> = runs.iter().flat_map(|runs| runs.trials.clone()).collect();
         let device = runs.iter().map(|runs| runs.device).max().unwrap_or("cpu");
 
@@ -291,7 +293,7 @@ impl<'a> Runner<'a> {
         Err(format!("{} ({launch}){hint}", failure.as_deref().unwrap_or_default()))
     }
 
-    /// The usual sizes may not reach what a witness reaches.
+    /// The usual sizes may not reach what a witness reaches, and the usual schedule may hide it.
     fn follow_witness(
         &self,
         kernel: &str,
@@ -307,7 +309,9 @@ impl<'a> Runner<'a> {
             return judgement;
         }
         if done.len() < MAX_WITNESS_RUNS && done.iter().all(|(known, _)| *known != scenario) {
-            let trials = self.run(kernel, &scenario).map_or(Vec::new(), |runs| runs.trials);
+            let options = Options { seed: self.options.seed ^ 1, ..self.options.clone() };
+            let trials =
+                self.run(kernel, &scenario, &options).map_or(Vec::new(), |runs| runs.trials);
             done.push((scenario, trials));
         }
         let judgements = done.iter().filter_map(|(_, trials)| judge(claim, trials));

@@ -234,3 +234,17 @@ __global__ void exchanges(int *a, int *b) {
     assert_eq!((output.status, output.confirmed_lines()), (1, vec![4]), "{output:#?}");
     assert_eq!(output.region("exchanges")["run"]["completed"], true);
 }
+
+#[test]
+fn a_proved_race_that_an_unrelated_ticket_orders_is_confirmed_under_another_schedule() {
+    let source = "// ldls: block=32 grid=1
+__global__ void k(int *a, int *tickets) {
+  __shared__ int next;
+  if (threadIdx.x == 0) a[0] = 1;
+  __threadfence_block();
+  tickets[threadIdx.x] = atomicAdd(&next, 1);
+  atomicAdd(a, 1);
+}";
+    let output = Project::new(&[("a.cu", source)]).check("--run a.cu");
+    assert_eq!(output.statuses("k"), ["error confirmed"], "{output:#?}");
+}

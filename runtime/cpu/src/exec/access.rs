@@ -202,14 +202,7 @@ impl Context<'_, '_> {
                 simd.assign(&mut registers[value + word as usize], &span.load(simd, word), mask);
             }
         } else {
-            if let Some(allocation) = self.grid.allocation(object) {
-                self.pass.journal.before_write(
-                    simd,
-                    &mut self.worker.journal_cache,
-                    allocation,
-                    &span,
-                )?;
-            }
+            self.pass.before_write(simd, self.worker, self.grid.allocation(object), &span)?;
             match SIZE {
                 4 => span.store(simd, 0, &registers[value]),
                 _ => span.store_pair(simd, &registers[value], &registers[value + 1]),
@@ -310,14 +303,7 @@ impl Context<'_, '_> {
             ) else {
                 return Err(self.bad_access(&addresses, transfer.size, remaining, true));
             };
-            if let Some(allocation) = self.grid.allocation(object) {
-                self.pass.journal.before_write(
-                    simd,
-                    &mut self.worker.journal_cache,
-                    allocation,
-                    &span,
-                )?;
-            }
+            self.pass.before_write(simd, self.worker, self.grid.allocation(object), &span)?;
             for word in 0..words {
                 span.store(simd, word, &stored_word(registers, values, transfer, word));
             }

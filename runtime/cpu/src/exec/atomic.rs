@@ -1,9 +1,9 @@
-//! Atomic read-modify-write operations, a lane at a time in lane order.
+//! Atomic read-modify-write operations, a lane at a time: upwards, or downwards for an odd seed.
 
 use ldls_ptx::Type;
 
 use super::access::{Addresses, next_span};
-use super::lanes::{LaneAccess, Mask, Plane, lanes};
+use super::lanes::{LaneAccess, Mask, Plane, lanes_in_order};
 use super::simd::Simd;
 use super::{Context, Flow, Halt};
 use crate::alu::{Alu, AluOp, truncate};
@@ -38,10 +38,18 @@ fn commutes(op: AtomicOp, detail: &Detail) -> bool {
     detail.results.is_empty() && matches!(op, AtomicOp::Combine(alu) if !alu.ty.is_float())
 }
 
+/// How the lanes take their turns at memory.
+#[derive(Clone, Copy)]
+struct Turns {
+    /// Other cores may update it meanwhile.
+    is_contended: bool,
+    is_reversed: bool,
+}
+
 #[inline(always)]
 fn update_lanes(
     span: &Span,
-    contended: bool,
+    turns: Turns,
     detail: &Detail,
     registers: &mut [Plane],
     change: impl Fn(u64, u64, u64) -> u64,
@@ -49,10 +57,10 @@ fn update_lanes(
     let (mut changed, mut were_zero) = (0, 0);
     let (first, second, result) =
         (detail.sources[1], detail.sources.get(2).copied(), detail.results.first().copied());
-    for lane in lanes(span.mask()) {
+    for lane in lanes_in_order(span.mask(), turns.is_reversed) {
         let (a, b) =
             (registers.read(first, lane), second.map_or(0, |slot| registers.read(slot, lane)));
-        let (old, new) = span.update(lane, contended, |old| change(old, a, b));
+        let (old, new) = span.update(lane, turns.is_contended, |old| change(old, a, b));
         changed |= Mask::from(old != new) << lane;
         were_zero |= Mask::from(old == 0) << lane;
         if let Some(result) = result {
@@ -65,7 +73,7 @@ fn update_lanes(
 #[inline(never)]
 fn update(
     span: &Span,
-    contended: bool,
+    turns: Turns,
     op: AtomicOp,
     ty: Type,
     detail: &Detail,
@@ -73,13 +81,14 @@ fn update(
 ) -> Update {
     let (changed, were_zero) = match op {
         AtomicOp::Combine(Alu { op: AluOp::Add, .. }) if !ty.is_float() => {
-            update_lanes(span, contended, detail, registers, |old, a, _| old.wrapping_add(a))
+            update_lanes(span, turns, detail, registers, |old, a, _| old.wrapping_add(a))
         }
-        _ => update_lanes(span, contended, detail, registers, |old, a, b| apply(op, ty, old, a, b)),
+        _ => update_lanes(span, turns, detail, registers, |old, a, b| apply(op, ty, old, a, b)),
     };
     let is_swap = op == AtomicOp::CompareAndSwap;
     Update {
         observes: !detail.results.is_empty(),
+        is_reversed: turns.is_reversed,
         changed,
         wrote: if is_swap { changed } else { span.mask() },
         locked: if is_swap { changed & were_zero } else { 0 },
@@ -108,15 +117,10 @@ impl Context<'_, '_> {
             if contended && !commutes(op, detail) && !self.grid.launch.independent_blocks {
                 return Err(Box::new(Halt::NeedsOneCore));
             }
-            if let Some(allocation) = allocation {
-                self.pass.journal.before_write(
-                    simd,
-                    &mut self.worker.journal_cache,
-                    allocation,
-                    &span,
-                )?;
-            }
-            let update = update(&span, contended, op, transfer.ty, detail, registers);
+            self.pass.before_write(simd, self.worker, allocation, &span)?;
+            let turns =
+                Turns { is_contended: contended, is_reversed: self.grid.launch.seed % 2 == 1 };
+            let update = update(&span, turns, op, transfer.ty, detail, registers);
             let event = self.event(object, &span, AccessKind::AtomicWrite, transfer.strength);
             if let Some(exact) = self.worker.observer.access(simd, &mut self.block.sets, &event) {
                 exact.update(&event, update);

@@ -65,13 +65,7 @@ impl Context<'_, '_> {
         else {
             return Ok(0);
         };
-        let allocation = self.grid.allocation(object).unwrap_or_default();
-        self.pass.journal.before_write(
-            Portable,
-            &mut self.worker.journal_cache,
-            allocation,
-            &span,
-        )?;
+        self.pass.before_write(Portable, self.worker, self.grid.allocation(object), &span)?;
         let size = size.clamp(1, HEAP_BYTES).next_multiple_of(HEAP_ALIGNMENT);
         let (before, after) = span.update(0, true, |used| {
             if used < (HEAP_BYTES - size).saturating_sub(HEAP_ALIGNMENT) {

@@ -46,6 +46,13 @@ pub(crate) fn lanes(mut mask: Mask) -> impl Iterator<Item = usize> {
     })
 }
 
+/// The lanes of `mask`, from the lowest or from the highest.
+#[inline(always)]
+pub(crate) fn lanes_in_order(mask: Mask, is_reversed: bool) -> impl Iterator<Item = usize> {
+    let (mask, flip) = if is_reversed { (mask.reverse_bits(), LANES - 1) } else { (mask, 0) };
+    lanes(mask).map(move |lane| lane ^ flip)
+}
+
 /// The registers of one frame, a lane at a time.
 pub(crate) trait LaneAccess {
     fn read(&self, slot: Slot, lane: usize) -> u64;

@@ -8,8 +8,9 @@ use ldls_device::{DeviceError, FaultKind, RunStats};
 use super::block::{Activity, Block};
 use super::frames::Frames;
 use super::grid::Grid;
+use super::simd::Simd;
 use super::{Flow, Halt};
-use crate::memory::{Journal, JournalCache};
+use crate::memory::{Journal, JournalCache, Span};
 use crate::monitor::{GridSets, Observer};
 
 /// Blocks that take turns on one core, so that those that communicate really interleave.
@@ -48,6 +49,19 @@ impl<'a> Pass<'a> {
         }
     }
 
+    /// Must come before `span` is written. `allocation` is none for shared memory.
+    #[inline(always)]
+    pub(super) fn before_write<S: Simd>(
+        &self,
+        simd: S,
+        worker: &mut Worker,
+        allocation: Option<u32>,
+        span: &Span,
+    ) -> Flow {
+        let Some(allocation) = allocation else { return Ok(()) };
+        Ok(self.journal.before_write(simd, &mut worker.journal_cache, allocation, span)?)
+    }
+
     pub fn stats(&self, workers: &[Worker]) -> RunStats {
         let mut outputs: Vec<&(u32, String)> =
             workers.iter().flat_map(|worker| &worker.outputs).collect();
@@ -64,7 +78,7 @@ impl<'a> Pass<'a> {
 pub(crate) struct Worker {
     pub frames: Frames,
     pub observer: Observer,
-    pub(super) journal_cache: JournalCache,
+    journal_cache: JournalCache,
     pub(super) printed_bytes: usize,
     /// What each block printed, by its ordinal.
     outputs: Vec<(u32, String)>,

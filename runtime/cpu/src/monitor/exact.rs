@@ -15,7 +15,7 @@ use super::sync::{Signal, Synchronization};
 use super::{Event, Key, Update, object_of};
 use crate::exec::frames::Point;
 use crate::exec::grid::{ObjectId, ThreadId};
-use crate::exec::lanes::{Mask, Plane, lanes};
+use crate::exec::lanes::{Mask, Plane, lanes, lanes_in_order};
 use crate::ir::{Op, Scope, Strength};
 use crate::kernel::Kernel;
 
@@ -171,7 +171,7 @@ impl Exact {
 
     #[inline(never)]
     pub fn update(&mut self, event: &Event, update: Update) {
-        for lane in lanes(event.span.mask()) {
+        for lane in lanes_in_order(event.span.mask(), update.is_reversed) {
             self.sync.tick();
             let has = |mask: Mask| mask >> lane & 1 != 0;
             if update.observes {

@@ -85,6 +85,8 @@ impl Event<'_> {
 pub(crate) struct Update {
     /// The old value is used.
     pub observes: bool,
+    /// The highest lane went first.
+    pub is_reversed: bool,
     /// All but the lanes whose compare-and-swap failed.
     pub wrote: Mask,
     pub changed: Mask,
