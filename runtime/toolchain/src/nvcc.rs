@@ -82,7 +82,7 @@ impl Nvcc {
     /// [`Overlay::unit`].
     pub fn command(&self, overlay: &mut Overlay, flags: &Flags) -> Result<Command, Error> {
         let mut command = Command::new(&self.path);
-        command.args(["-G", "-w", "--expt-relaxed-constexpr", EXTENDED_LAMBDA]);
+        command.args(["-G", "-w", "--expt-relaxed-constexpr"]);
         let sets_arch = |flag: &String| {
             let options = ["-arch", "--gpu-architecture", "-gencode", "--generate-code"];
             options.iter().any(|option| flag.starts_with(option))
@@ -182,27 +182,18 @@ impl Nvcc {
     }
 }
 
-/// Runs a compiler. ldls allows device lambdas without knowing whether the user's build does. That
-/// makes nvcc include standard headers, whose names can clash with the user's, so a failure is
-/// tried again without.
+/// Runs a compiler, and once more if nvcc asks for the flag that allows device lambdas. That flag
+/// is not given at once, as its standard headers double nvcc's time and clash with some names.
 pub fn compile_leniently(
     command: &mut Command,
     scratch: &Path,
     cancel: &AtomicBool,
 ) -> Result<(), Error> {
-    let is_about_instances = |error: &Error| matches!(error, Error::Failed { output, .. } if output.contains(INSTANCES_FILE));
-    let Err(error) = compile(command, scratch, cancel) else { return Ok(()) };
-    let mut arguments: Vec<_> = command.get_args().collect();
-    let flag = arguments.iter().position(|argument| *argument == EXTENDED_LAMBDA);
-    let Some(flag) =
-        flag.filter(|_| matches!(error, Error::Failed { .. }) && !is_about_instances(&error))
-    else {
-        return Err(error);
-    };
-    arguments.remove(flag);
-    match compile(Command::new(command.get_program()).args(arguments), scratch, cancel) {
-        Ok(_) => Ok(()),
-        Err(second) => Err(if is_about_instances(&second) { second } else { error }),
+    match compile(command, scratch, cancel) {
+        Err(Error::Failed { output, .. }) if output.contains(EXTENDED_LAMBDA) => {
+            compile(command.arg(EXTENDED_LAMBDA), scratch, cancel).map(drop)
+        }
+        result => result.map(drop),
     }
 }
 
@@ -253,14 +244,18 @@ mod tests {
     }
 
     #[test]
-    fn a_name_that_clashes_only_under_our_own_flags_compiles() {
+    fn device_lambdas_are_allowed_only_where_they_are_used() {
         let folder = tempfile::tempdir().unwrap();
         let file = folder.path().join("a.cu");
-        let source = "#include <iostream>\nusing namespace std;\nint array;\nint f() { return array; }\n__global__ void k() {}";
-        std::fs::write(&file, source).unwrap();
-        let flags = Flags { extra: vec!["-std=c++11".into()], ..Flags::default() };
-        let ptx = Nvcc::find(None).unwrap().ptx(&file, &flags, &[], &[], &AtomicBool::new(false));
-        assert!(ptx.unwrap().contains(".entry _Z1kv"));
+        let clash = "#include <iostream>\nusing namespace std;\nint array;\nint f() { return array; }\n__global__ void k() {}";
+        let lambda = "template <class F> __global__ void k(F f) { f(); }\nvoid f() { k<<<1, 1>>>([] __device__ {}); }";
+        for source in [clash, lambda] {
+            std::fs::write(&file, source).unwrap();
+            let flags = Flags { extra: vec!["-std=c++11".into()], ..Flags::default() };
+            let ptx =
+                Nvcc::find(None).unwrap().ptx(&file, &flags, &[], &[], &AtomicBool::new(false));
+            assert!(ptx.unwrap().contains(".entry _Z1k"));
+        }
     }
 
     #[test]
