@@ -205,7 +205,8 @@ fn judge_silence(claim: &Claim, trials: &[Trial], predicted: bool) -> (Status, S
     }
     let exercised: Vec<&Trial> =
         ended.iter().copied().filter(|it| claim.was_exercised(it)).collect();
-    let reason = if !is_race(claim.kind) {
+    let is_about_barrier = claim.kind == Kind::Divergence && !exercised.is_empty();
+    let reason = if !is_race(claim.kind) && !is_about_barrier {
         "it did not happen"
     } else if predicted {
         "the accesses share no lock, but no schedule that was tried brought them together"
@@ -214,7 +215,8 @@ fn judge_silence(claim: &Claim, trials: &[Trial], predicted: bool) -> (Status, S
     } else if let Some(partial) = exercised.iter().find_map(|trial| trial.partial.as_ref()) {
         return (Status::NotExercised, format!("no race was seen, but {partial}"));
     } else {
-        return (Status::Dismissed, format!("no race for {}", describe(&exercised)));
+        let what = if is_about_barrier { "divergence" } else { "race" };
+        return (Status::Dismissed, format!("no {what} for {}", describe(&exercised)));
     };
     (Status::NotExercised, format!("{reason} for {}", describe(&ended)))
 }

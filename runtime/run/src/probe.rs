@@ -7,7 +7,7 @@ use ldls_ld::{Job, Role};
 use ldls_ptx::{Function, Space};
 use ldls_remote::RemoteDevice;
 
-use crate::inputs::{Array, BufferPlan, Filling, Inputs, MAX_BUFFER_BYTES, Uploaded};
+use crate::inputs::{Array, BufferPlan, Filling, Inputs, Uploaded};
 use crate::shape::Shape;
 use crate::signature::Scalar;
 use crate::{Error, Kernels, Named, Options, names};
@@ -85,10 +85,11 @@ impl Bench<'_> {
 
     pub(crate) fn monitor(&mut self, filling: Filling, max_steps: u64) -> Result<Probe, Error> {
         let options = MonitorOptions { warp_lockstep: self.options.warp_lockstep };
+        let room = self.inputs.room_for_each();
         for attempt in 1..=MAX_ATTEMPTS {
             let mut cpu = CpuDevice::new();
             let module = cpu.load(&self.kernels.module)?;
-            let uploaded = self.inputs.upload(&mut cpu, module, filling, &|_| MAX_BUFFER_BYTES)?;
+            let uploaded = self.inputs.upload(&mut cpu, module, filling, &|_| room)?;
             let report = cpu.monitor(&self.launch(module, &uploaded, max_steps), &options)?;
             let probe = Probe { filling, report, buffers: uploaded.buffers };
             let mut saw_unfilled = false;

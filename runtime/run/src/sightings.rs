@@ -71,9 +71,15 @@ pub fn trial_of(report: &Report, name: &dyn Fn(&Object) -> Named) -> Trial {
         object: name(&access.object).names,
         only_thread: access.only_thread.map(|thread| thread.to_string()),
     });
+    let passed = report.barriers.iter().map(|location| Executed {
+        location: location.clone(),
+        operation: Operation::Wait,
+        object: Vec::new(),
+        only_thread: None,
+    });
     Trial {
         sightings,
-        executed: executed.collect(),
+        executed: executed.chain(passed).collect(),
         watcher: Some(Detector::Monitor),
         failure: fault.map(|(fault, sighting)| match (sighting, &fault.kind) {
             (Some(sighting), _) => sighting.message,

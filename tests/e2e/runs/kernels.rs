@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::npy;
-use crate::support::Project;
+use crate::support::{Output, Project};
 
 pub const CLASSICS: &str = include_str!("classics.cu");
 
@@ -246,5 +246,36 @@ __global__ void k(int *a, int *tickets) {
   atomicAdd(a, 1);
 }";
     let output = Project::new(&[("a.cu", source)]).check("--run a.cu");
+    assert_eq!(output.statuses("k"), ["error confirmed"], "{output:#?}");
+}
+
+#[test]
+fn a_barrier_that_depends_on_data_is_judged_by_the_data() {
+    let source = "// ldls: block=64 grid=1
+__global__ void k(const int *flags) {
+  if (flags[threadIdx.x] == 0) __syncthreads();
+}";
+    let project = Project::new(&[("a.cu", source)]);
+    project.write("ones.npy", npy((0..64).map(|_| 1)));
+    for (flags, expected) in [
+        ("zeros", "hint dismissed"),
+        ("iota", "error confirmed"),
+        ("ones.npy", "warning not-exercised"),
+    ] {
+        let output = project.check(&format!("--run --arg flags={flags} a.cu"));
+        assert_eq!(output.statuses("k"), [expected], "{output:#?}");
+    }
+}
+
+#[test]
+fn buffers_fit_under_a_limit_on_address_space() {
+    let source = "// ldls: block=64 grid=2
+__global__ void k(int *a, int *b, int *c, int *d, int *e) { *a = *b + *c + *d + *e + threadIdx.x; }";
+    let project = Project::new(&[("a.cu", source)]);
+    let mut command = std::process::Command::new("sh");
+    // Each thread of the analysis reserves a stack, so their number must not depend on the machine.
+    command.current_dir(project.root()).env("RAYON_NUM_THREADS", "2");
+    command.args(["-c", r#"ulimit -v 4194304 && exec "$0" --check --run --format json a.cu"#]);
+    let output = Output::of(command.arg(env!("CARGO_BIN_EXE_ldls")));
     assert_eq!(output.statuses("k"), ["error confirmed"], "{output:#?}");
 }

@@ -1,6 +1,7 @@
-//! Which instructions accessed which objects, and whether more than one thread did.
+//! Which instructions accessed which objects, whether more than one thread did, and which
+//! barriers were passed.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{AccessKind, Event};
 use crate::exec::frames::Point;
@@ -10,6 +11,8 @@ use crate::exec::grid::{ObjectId, ThreadId};
 pub(super) struct Executed {
     /// The kind of access, and its thread if it has had only one.
     pub accesses: FxHashMap<(Point, ObjectId), (AccessKind, Option<ThreadId>)>,
+    /// The block barriers that some whole block met at.
+    pub barriers: FxHashSet<Point>,
     /// For each instruction, a frame and an object about which there is nothing more to learn.
     settled: Vec<Option<(u32, ObjectId)>>,
 }

@@ -124,6 +124,10 @@ impl Observer {
         self.screening == Screening::Full
     }
 
+    pub fn whole_block_met(&mut self, barrier: Point) {
+        self.executed.barriers.insert(barrier);
+    }
+
     /// Keeps the earliest block's example of each.
     pub fn absence(&mut self, absence: Absence) {
         match self

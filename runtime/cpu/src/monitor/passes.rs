@@ -1,9 +1,9 @@
 //! Runs a launch as often as the answer needs, and puts the report together.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use ldls_device::{DeviceError, FaultKind, RunStats};
+use ldls_device::{DeviceError, FaultKind, Location, RunStats};
 
 use super::bitmaps::Suspects;
 use super::exact::{Exact, Finding, Steering};
@@ -109,6 +109,7 @@ impl<'a> Runner<'a> {
             stats: screened.pass.stats(&screened.workers),
             divergences: self.divergences(&screened.workers),
             coverage: self.coverage(&screened.workers),
+            barriers: self.barriers(&screened.workers),
             footprints: self.footprints(&screened),
             ..Report::default()
         };
@@ -257,6 +258,14 @@ impl<'a> Runner<'a> {
             only_thread: thread.map(|thread| self.grid.thread(thread)),
         };
         merged.into_iter().map(describe).collect()
+    }
+
+    fn barriers(&self, workers: &[Worker]) -> Vec<Location> {
+        let locations = workers.iter().flat_map(|worker| {
+            let points = worker.observer.executed.barriers.iter();
+            points.map(|&point| worker.frames.location(self.grid.kernel, point))
+        });
+        locations.collect::<BTreeSet<_>>().into_iter().collect()
     }
 
     fn footprints(&self, outcome: &Outcome) -> Vec<Footprint> {

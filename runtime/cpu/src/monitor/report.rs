@@ -16,6 +16,8 @@ pub struct Report {
     pub races: Vec<Race>,
     pub divergences: Vec<Divergence>,
     pub coverage: Vec<Coverage>,
+    /// The block barriers that some whole block met at.
+    pub barriers: Vec<Location>,
     /// One for each allocation or module variable that was accessed, by address.
     pub footprints: Vec<Footprint>,
     /// Why the kernel stopped early. The rest of the report holds what was seen until then.

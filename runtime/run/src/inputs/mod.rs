@@ -13,6 +13,7 @@ pub(crate) use build::{Values, build};
 use ldls_device::{Buffer, Device, DeviceError, ModuleId};
 pub(crate) use npy::Array;
 pub(crate) use pattern::Pattern;
+use rustix::process::{Resource, getrlimit};
 
 use crate::signature::{Scalar, Type};
 
@@ -202,6 +203,13 @@ impl Bytes {
 }
 
 impl Inputs {
+    /// How long to make a buffer of unknown length. Under `ulimit -v`, untouched pages count too.
+    pub(crate) fn room_for_each(&self) -> u64 {
+        let open = self.buffers.iter().filter(|plan| plan.bytes.is_none()).count().max(1);
+        let address_space = getrlimit(Resource::As).current.unwrap_or(u64::MAX);
+        (address_space / 4 / open as u64).min(MAX_BUFFER_BYTES) / CHUNK * CHUNK
+    }
+
     /// `extents` gives the length of each buffer that has none of its own.
     pub(crate) fn upload(
         &self,
