@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use anyhow::Context;
-use ldls_analysis::{Code, Location, Severity};
+use ldls_analysis::{Location, Problem, Severity};
 use serde::{Deserialize, Serialize};
 
 use crate::config::{ConfigError, folder_of, read_settings_file};
@@ -27,11 +27,10 @@ impl Identity {
     /// `root` is the folder that paths are stored from, so that a checkout can move.
     pub fn new(report: &Report, diagnostic: &Diagnostic, root: &Path) -> Self {
         let finding = &diagnostic.finding;
-        let text = |place: &Location| place.text().split_whitespace().collect::<String>();
         let mut accesses: Vec<_> =
-            finding.accesses.iter().take(2).map(|site| text(&site.place)).collect();
+            finding.accesses.iter().take(2).map(|site| squeezed(&site.place)).collect();
         if accesses.is_empty() {
-            accesses.push(text(&finding.place));
+            accesses.push(squeezed(&finding.place));
         }
         accesses.sort();
         Self {
@@ -39,6 +38,15 @@ impl Identity {
             region: report.region_of(diagnostic).map(|region| region.name.clone()),
             code: diagnostic.code().into(),
             accesses,
+        }
+    }
+
+    fn of_problem(problem: &Problem, root: &Path) -> Self {
+        Self {
+            file: source::path_from(root, problem.location.path()),
+            region: None,
+            code: problem.kind.name().into(),
+            accesses: vec![squeezed(&problem.location)],
         }
     }
 
@@ -63,11 +71,20 @@ struct Versioned {
 struct Baseline {
     version: u32,
     /// An identity stands once for each finding that has it.
-    findings: Vec<Identity>,
+    findings: Vec<Entry>,
 }
 
-fn can_fail_a_check(diagnostic: &Diagnostic) -> bool {
-    diagnostic.finding.severity >= Severity::Warning || diagnostic.finding.code == Code::NotAnalyzed
+#[derive(PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+struct Entry {
+    #[serde(flatten)]
+    identity: Identity,
+    /// It was a warning. Who accepted that has not accepted the error that it may become.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    possible: bool,
+}
+
+fn squeezed(place: &Location) -> String {
+    place.text().split_whitespace().collect()
 }
 
 pub fn write(path: &Path, report: &Report) -> anyhow::Result<()> {
@@ -77,8 +94,14 @@ pub fn write(path: &Path, report: &Report) -> anyhow::Result<()> {
             .with_context(|| format!("{} is no baseline, and is left as it is", path.display()))?;
     }
     let root = folder_of(path);
-    let recorded = report.diagnostics.iter().filter(|diagnostic| can_fail_a_check(diagnostic));
-    let mut findings: Vec<_> = recorded.map(|found| Identity::new(report, found, &root)).collect();
+    let diagnostics = report.diagnostics.iter().filter(|found| found.can_fail_a_check());
+    let diagnostics = diagnostics.map(|found| Entry {
+        identity: Identity::new(report, found, &root),
+        possible: found.finding.severity == Severity::Warning,
+    });
+    let problems = (report.problems.iter())
+        .map(|problem| Entry { identity: Identity::of_problem(problem, &root), possible: false });
+    let mut findings: Vec<_> = diagnostics.chain(problems).collect();
     findings.sort();
     let text = serde_json::to_string_pretty(&Baseline { version: VERSION, findings })? + "\n";
     source::write_atomically(path, text.as_bytes())
@@ -88,19 +111,25 @@ pub fn write(path: &Path, report: &Report) -> anyhow::Result<()> {
 /// Takes out of `report` the findings that the baseline at `path` lists.
 pub fn apply(path: &Path, report: &mut Report) -> Result<(), ConfigError> {
     let mut known = BTreeMap::<_, usize>::new();
-    for identity in read(path)?.findings {
-        *known.entry(identity).or_default() += 1;
+    for entry in read(path)?.findings {
+        *known.entry(entry).or_default() += 1;
     }
+    let mut take = |identity: &Identity, possible| {
+        let count = known.get_mut(&Entry { identity: identity.clone(), possible });
+        count.filter(|count| **count > 0).map(|count| *count -= 1).is_some()
+    };
     let root = folder_of(path);
-    for diagnostic in std::mem::take(&mut report.diagnostics) {
-        match known.get_mut(&Identity::new(report, &diagnostic, &root)) {
-            Some(count @ 1..) if can_fail_a_check(&diagnostic) => {
-                *count -= 1;
-                report.baselined += 1;
-            }
-            _ => report.diagnostics.push(diagnostic),
-        }
-    }
+    let before = report.diagnostics.len() + report.problems.len();
+    let mut diagnostics = std::mem::take(&mut report.diagnostics);
+    diagnostics.retain(|found| {
+        let identity = Identity::new(report, found, &root);
+        let is_error = found.finding.severity == Severity::Error;
+        !(found.can_fail_a_check()
+            && (!is_error && take(&identity, true) || take(&identity, false)))
+    });
+    report.diagnostics = diagnostics;
+    report.problems.retain(|problem| !take(&Identity::of_problem(problem, &root), false));
+    report.baselined += before - report.diagnostics.len() - report.problems.len();
     Ok(())
 }
 

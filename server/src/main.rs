@@ -10,6 +10,7 @@ mod report;
 mod rules;
 mod run;
 mod source;
+mod stderr;
 mod unit;
 
 /// The analysis allocates small terms at a high rate, which the system's allocator is slow at.

@@ -107,6 +107,10 @@ impl Diagnostic {
         ldls_analysis::rule_name(self.finding.code)
     }
 
+    pub fn can_fail_a_check(&self) -> bool {
+        self.finding.severity >= Severity::Warning || self.finding.code == Code::NotAnalyzed
+    }
+
     pub fn is_silenced_by(&self, ignores: &[Ignore]) -> bool {
         let sites = self.finding.accesses.iter();
         let accesses = sites.flat_map(|site| site.calls.iter().chain([&site.place]));

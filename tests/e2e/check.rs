@@ -208,3 +208,37 @@ void host(int *i, float *f, char *c) { k<<<1, 2>>>(i); k<<<1, 2>>>(f); k<<<1, 2>
     assert!(text.contains("and 2 other instances") && text.contains("1 error."), "{text}");
     assert_eq!(project.check("a.cu").each("diagnostics", "region").len(), 3);
 }
+
+#[test]
+fn input_that_may_hide_a_region_counts_as_unknown_until_a_baseline_accepts_it() {
+    let project = Project::new(&[("a.cu", "#include \"kernels.cuh\"\n")]);
+    assert_eq!(["", "--fail-on unknown"].map(|flags| project.check(flags).status), [0, 1]);
+    project.check("--write-baseline known.json");
+    assert_eq!(project.check("--baseline known.json --fail-on unknown").status, 0);
+}
+
+#[test]
+fn a_baselined_warning_does_not_hide_the_error_that_it_becomes() {
+    let source = "// ldls: block=64 grid=1\n__global__ void k(int *a, const int *b) {\n\
+        int i = b[threadIdx.x];\n a[i] = threadIdx.x; }\n";
+    let proved = source.replace("b[threadIdx.x]", "0");
+    for (old, new, status) in [(source, &*proved, 1), (source, source, 0), (&proved, source, 0)] {
+        let project = Project::new(&[("a.cu", old)]);
+        project.check("--write-baseline known.json");
+        project.write("a.cu", new);
+        assert_eq!(project.check("--baseline known.json").status, status, "{old} to {new}");
+    }
+}
+
+#[test]
+fn a_gitignore_above_the_repository_hides_nothing() {
+    let project = Project::new(&[(".gitignore", "*\n"), ("r/.git/HEAD", ""), ("r/a.cu", RACY)]);
+    assert_eq!(project.check("r").status, 1);
+}
+
+#[test]
+fn a_header_whose_kernels_are_marked_by_a_macro_is_checked_alone() {
+    let header = format!("#include \"marks.h\"\n{}", RACY.replace("__global__", "KERNEL"));
+    let project = Project::new(&[("k.cuh", &header), ("marks.h", "#define KERNEL __global__\n")]);
+    assert_eq!(project.check("").each("diagnostics", "file"), ["k.cuh"]);
+}

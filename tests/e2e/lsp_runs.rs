@@ -90,6 +90,20 @@ fn a_program_is_run_from_the_buffer() {
 }
 
 #[test]
+fn a_race_in_a_source_that_is_not_open_is_named_in_the_summary() {
+    let settings = "[program]\nsources = ['main.c', 'dot.c']\n";
+    let library = OPENMP.replace("main(", "start(");
+    let project = Project::new(&[("dot.c", &library), ("ldls.toml", settings)]);
+    let (mut client, _) = Client::start(project.command(), json!({}));
+    let uri = uri(&project.path("main.c"));
+    client.open(&uri, "int start(void);\nint main(void) { start(); }\n");
+    client.diagnostics(&uri);
+    let command = json!({ "command": "ldls.runMain", "arguments": [{ "uri": uri }] });
+    let answer = client.request(EXECUTE, command).to_string();
+    assert!(answer.contains("dot.c:11: "), "{answer}");
+}
+
+#[test]
 fn typing_goes_on_during_a_run_and_each_way_to_end_it_ends_the_compiler() {
     for ending in ["$/cancelRequest", "window/workDoneProgress/cancel", "exit"] {
         let project = project_with_nvcc("echo $$ > \"$0.pid\"; exec sleep 600");

@@ -99,3 +99,34 @@ fn a_read_only_file_is_left_as_it_is() {
     project.check("--fix").assert_fails_with("cannot fix a.cu: it is read-only");
     assert_eq!(project.read("a.cu"), RACY);
 }
+
+#[test]
+fn a_header_is_not_fixed_at_the_cost_of_another_source() {
+    let header = "__device__ int shift(int *s, int t) {\n  s[t] = t;\n  return s[63 - t];\n}\n";
+    let caller = |statement: &str| {
+        format!(
+            "#include \"shift.cuh\"\n// ldls: block=64 grid=1\n__global__ void k(int *out) {{\n  \
+             __shared__ int s[64];\n  int t = threadIdx.x;\n  {statement}\n}}\n"
+        )
+    };
+    let all = caller("out[t] = shift(s, t);");
+    let project = Project::new(&[("shift.cuh", header), ("a.cu", &all)]);
+    project.write("b.cu", caller("if (t == 0) out[0] = shift(s, t);\n  out[t + 1] = 0;"));
+    assert_eq!(project.check("--fix").status, 1);
+    assert_eq!(project.read("shift.cuh"), header);
+    project.write("b.cu", all);
+    assert_eq!(project.check("--fix").status, 0);
+}
+
+#[test]
+fn an_excluded_header_is_fixed_only_when_it_is_named() {
+    let project = Project::new(&[
+        ("src/a.cu", "#include \"../vendor/k.cuh\"\n"),
+        ("vendor/k.cuh", RACY),
+        ("ldls.toml", "exclude = ['vendor']\n"),
+    ]);
+    assert_eq!(project.check("--fix").status, 1);
+    assert_eq!(project.read("vendor/k.cuh"), RACY);
+    let diff = project.ldls("--check --diff src/a.cu vendor/k.cuh").stdout;
+    assert!(diff.starts_with("--- vendor/k.cuh\n"), "{diff}");
+}

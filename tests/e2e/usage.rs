@@ -27,7 +27,7 @@ fn nothing_to_check_is_said() {
 
 #[test]
 fn bad_usage_names_the_cause() {
-    let project = Project::new(&[("a.c", "int x;\n")]);
+    let project = Project::new(&[("a.c", "int x;\n"), ("dot.c", crate::samples::OPENMP)]);
     for (arguments, cause) in [
         ("a.c", "--check"),
         ("--check --block-dim 16x16", "`16x16` is not a size"),
@@ -36,6 +36,9 @@ fn bad_usage_names_the_cause() {
         ("--check --run-main", "needs the source files"),
         ("--check a.c -- 1", "--run-main"),
         ("--check --kernel nope a.c", "no kernel named `nope`"),
+        ("--check --kernel nope dot.c", "no kernel named `nope`"),
+        ("--check --replay a.launch a.c", "--replay needs --run"),
+        ("--check --run --save-launch a.launch a.c", "--save-launch needs --run-main"),
         ("--check -p gone.json a.c", "cannot read gone.json"),
         ("--check --baseline gone.json a.c", "cannot read gone.json"),
         ("--explain race", "the rules are data-race, "),
@@ -73,4 +76,13 @@ fn completions_know_the_flags() {
         let script = Project::new(&[]).ldls(&format!("--completions {shell}")).stdout;
         assert!(script.contains("block-dim"), "{shell}");
     }
+}
+
+#[test]
+fn a_stderr_that_takes_nothing_leaves_the_status_as_it_is() {
+    let project = Project::new(&[]);
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let output = project.command().args(["--check", "gone.cu"]).stderr(writer).output().unwrap();
+    assert_eq!(output.status.code(), Some(2));
 }

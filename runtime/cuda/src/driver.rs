@@ -15,7 +15,6 @@ use ldls_device::{
 use ldls_remote::Backend;
 
 /// A kernel must ask for more dynamic shared memory than this.
-const DEFAULT_SHARED_BYTES: u32 = 48 << 10;
 const LOG_BYTES: usize = 4096;
 
 struct Gpu {
@@ -182,7 +181,8 @@ impl Device for Gpu {
             sys::cuModuleGetFunction(&mut kernel, module, name.as_ptr())
         })?;
         let shared = launch.shared_bytes;
-        if shared > DEFAULT_SHARED_BYTES {
+        // The default allowance also has to hold the static shared memory.
+        if shared > 0 {
             let most = CUfunction_attribute::CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES;
             // SAFETY: the kernel was just found.
             check("give that much shared memory", unsafe {

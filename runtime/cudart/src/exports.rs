@@ -46,6 +46,7 @@ macro_rules! exports {
     ($($(#[$doc:meta])* fn $name:ident($runtime:pat_param $(, $parameter:ident: $ty:ty)*) $body:block)*) => {
         $(
             $(#[$doc])*
+            // SAFETY: the names have ldls's prefix, so no other symbol has one of them.
             #[unsafe(no_mangle)]
             unsafe extern "C" fn $name($($parameter: $ty),*) -> c_int {
                 call(|$runtime| $body)

@@ -111,7 +111,11 @@ impl Runtime {
     pub(crate) unsafe fn copy(&mut self, to: *mut u8, from: *const u8, size: usize) -> Answer {
         let on_device =
             |pointer: *const u8| ldls_cpu::DEVICE_ADDRESSES.contains(&(pointer as Address));
-        if to.is_null() || from.is_null() {
+        // Managed and pinned memory is the host's own, so nothing else checks its bounds.
+        let overruns = |at: Address| {
+            self.device.buffer_at(at).is_some_and(|it| size as u64 > it.address + it.size - at)
+        };
+        if to.is_null() || from.is_null() || overruns(to as Address) || overruns(from as Address) {
             return Err(Status::InvalidValue.into());
         }
         // SAFETY: each use of a pointer is of one that is not the device's.

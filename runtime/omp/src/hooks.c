@@ -182,6 +182,11 @@ HOOK void *__wrap_realloc(void *block, size_t size) {
   if (block) ldls_omp_event(FREE, block, malloc_usable_size(block));
   return __real_realloc(block, size);
 }
+int __real_munmap(void *, size_t);
+HOOK int __wrap_munmap(void *start, size_t size) {
+  ldls_omp_event(FREE, start, size);
+  return __real_munmap(start, size);
+}
 /* operator delete, plain and aligned. The C++ library's other forms call these, and a program's
  * own definitions replace them. */
 __attribute__((weak)) void _ZdlPv(void *block) { __wrap_free(block); }
@@ -196,7 +201,14 @@ __attribute__((weak)) void _ZdlPvSt11align_val_t(void *block, size_t align) { __
   }
 AFTER(pthread_mutex_lock, LOCK) AFTER(pthread_mutex_trylock, LOCK) AFTER(pthread_mutex_unlock, UNLOCK)
 AFTER(pthread_spin_lock, LOCK) AFTER(pthread_spin_trylock, LOCK) AFTER(pthread_spin_unlock, UNLOCK)
+AFTER(pthread_mutex_timedlock, LOCK) AFTER(pthread_mutex_clocklock, LOCK)
+AFTER(mtx_lock, LOCK) AFTER(mtx_trylock, LOCK) AFTER(mtx_timedlock, LOCK) AFTER(mtx_unlock, UNLOCK)
 AFTER(pthread_rwlock_rdlock, ACQUIRE) AFTER(pthread_rwlock_wrlock, ACQUIRE)
+AFTER(pthread_rwlock_tryrdlock, ACQUIRE) AFTER(pthread_rwlock_trywrlock, ACQUIRE)
+AFTER(pthread_rwlock_timedrdlock, ACQUIRE) AFTER(pthread_rwlock_timedwrlock, ACQUIRE)
+AFTER(pthread_rwlock_clockrdlock, ACQUIRE) AFTER(pthread_rwlock_clockwrlock, ACQUIRE)
+AFTER(sem_trywait, ACQUIRE) AFTER(sem_timedwait, ACQUIRE) AFTER(sem_clockwait, ACQUIRE)
+AFTER(call_once, ACQUIRE)
 AFTER(pthread_barrier_wait, ACQUIRE) AFTER(pthread_once, ACQUIRE) AFTER(sem_wait, ACQUIRE)
 
 /* gcc gives the call that starts a region no line, but the region's function has one. No form of

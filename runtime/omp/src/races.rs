@@ -91,11 +91,12 @@ pub(crate) struct Reporter {
     is_doubtful: bool,
     /// Both sets are parts of one implicit task, which has this stack to itself.
     own_stack: Option<Range<usize>>,
+    last_unjudged: Option<[u32; 2]>,
 }
 
 impl Reporter {
     pub(crate) fn within_implicit_task(stack: Range<usize>) -> Self {
-        Self { is_doubtful: false, own_stack: Some(stack) }
+        Self { own_stack: Some(stack), ..Self::default() }
     }
 }
 
@@ -111,9 +112,15 @@ impl Judge for Reporter {
     }
 
     fn conflict(&mut self, later: &Who, earlier: &Who, born: u32, address: usize) -> bool {
-        if freed::since(born, address)
-            || self.own_stack.as_ref().is_some_and(|it| it.contains(&address))
-        {
+        if self.own_stack.as_ref().is_some_and(|it| it.contains(&address)) {
+            return false;
+        }
+        // The `free` may lie between the two accesses, or after both.
+        if freed::since(born, address) {
+            let pair = [earlier.site, later.site];
+            if self.last_unjudged.replace(pair) != Some(pair) {
+                sites::leave_unjudged(pair);
+            }
             return false;
         }
         // On one thread, the memory may be that thread's own, as `sums[omp_get_thread_num()]` is.

@@ -40,6 +40,8 @@ struct Site {
     key: Key,
     first_thread: u16,
     has_other_threads: bool,
+    /// A conflict of its could not be judged, so that it ran speaks for nothing.
+    is_unjudged: bool,
 }
 
 #[derive(Default)]
@@ -56,12 +58,22 @@ static DEBUG_INFO: LazyLock<Mutex<Option<addr2line::Loader>>> =
 pub(crate) fn register(key: Key, thread: u16) -> u32 {
     let Sites { sites, numbers } = &mut *lock(&SITES);
     let number = *numbers.entry(key).or_insert_with(|| {
-        sites.push(Site { key, first_thread: thread, has_other_threads: false });
+        sites.push(Site {
+            key,
+            first_thread: thread,
+            has_other_threads: false,
+            is_unjudged: false,
+        });
         sites.len() as u32 - 1
     });
     let site = &mut sites[number as usize];
     site.has_other_threads |= site.first_thread != thread;
     number
+}
+
+pub(crate) fn leave_unjudged(pair: [u32; 2]) {
+    let sites = &mut lock(&SITES).sites;
+    pair.into_iter().for_each(|site| sites[site as usize].is_unjudged = true);
 }
 
 /// The source of the call that returns to `pc`, then the calls that it was inlined through.
@@ -113,5 +125,5 @@ pub(crate) fn executed() -> Vec<Executed> {
         object: Vec::new(),
         only_thread: (!site.has_other_threads).then(|| thread::name(site.first_thread)),
     };
-    lock(&SITES).sites.iter().map(executed).collect()
+    lock(&SITES).sites.iter().filter(|site| !site.is_unjudged).map(executed).collect()
 }

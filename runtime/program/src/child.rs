@@ -37,7 +37,7 @@ pub fn child_main() -> Option<ExitCode> {
     let plan = arguments.next().filter(|flag| flag == CHILD_FLAG).and(arguments.next())?;
     let Err(cause) = run(Path::new(&plan));
     if EVENTS.get().is_none() {
-        eprintln!("error: {cause}");
+        let _ = writeln!(std::io::stderr(), "error: {cause}");
     }
     emit(&Event::Failure(cause.to_string()));
     Some(ExitCode::from(2))

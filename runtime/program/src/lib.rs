@@ -148,7 +148,11 @@ impl Session<'_> {
         self.program = build::build(self.request, &mut self.overlay, Optimization::None)?;
         let optimized = std::mem::take(&mut self.outcome.openmp);
         let ended = self.check(threads, Turn::Later)?;
-        if !self.has_seen_race() && (saw_race || ended.failure.is_some()) {
+        let is_worse = match self.has_seen_race() {
+            true => saw_race && ended.failure.is_some(),
+            false => saw_race || ended.failure.is_some(),
+        };
+        if is_worse {
             self.outcome.openmp = optimized;
         }
         Ok(())
@@ -199,6 +203,9 @@ impl Session<'_> {
             }
         }
         let Some(openmp) = &self.request.openmp else { return Ok(ended) };
+        if turn == Turn::Later && ended.failure.is_some() {
+            trial.partial.clone_from(&ended.failure);
+        }
         if openmp.sample {
             trial.partial = Some("a sampled run dismisses nothing".into());
         }

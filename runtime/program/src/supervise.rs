@@ -112,8 +112,12 @@ fn describe_failure(status: ExitStatus, tail: &str) -> Option<String> {
         tail.rsplit_once("undefined symbol: ").filter(|_| status.code() == Some(127))
     {
         let name = rest.split([',', '\n']).next().unwrap_or_default();
-        let is_cuda = name.trim_start_matches('_').starts_with("cu");
-        let remedy = if is_cuda { "ldls does not provide" } else { "none of the sources defines" };
+        let bare = name.trim_start_matches('_');
+        let is_driver_api =
+            bare.strip_prefix("cu").is_some_and(|it| it.starts_with(char::is_uppercase));
+        let libraries = ["cuda", "cublas", "cufft", "curand", "cusolver", "cusparse", "tsan_"];
+        let is_ours = is_driver_api || libraries.iter().any(|prefix| bare.starts_with(prefix));
+        let remedy = if is_ours { "ldls does not provide" } else { "none of the sources defines" };
         return Some(format!("the program called `{name}`, which {remedy}"));
     }
     status.signal().map(|_| format!("the program crashed, with {status}"))

@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+use anyhow::ensure;
 use clap::{ArgGroup, Parser, ValueHint};
 use ldls_analysis::{Name, Overrides, Settings};
 
@@ -133,6 +134,15 @@ impl Args {
         };
         let (config, compile_commands) = (self.config.clone(), self.compile_commands.clone());
         Explicit { config, compile_commands, nvcc: None, settings }
+    }
+
+    /// A flag that asks for a file to be read or written must not be passed over in silence.
+    pub fn require_mode_of_run_flags(&self) -> anyhow::Result<()> {
+        let RunArgs { replay, deterministic, save_launch, .. } = &self.run_args;
+        ensure!(self.run || replay.is_none(), "--replay needs --run");
+        ensure!(self.run || !deterministic, "--deterministic needs --run");
+        ensure!(self.run_main || save_launch.is_none(), "--save-launch needs --run-main");
+        Ok(())
     }
 
     /// The run's options: those of `config`, with this process's flags over them.

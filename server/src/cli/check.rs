@@ -1,29 +1,30 @@
 //! `ldls --check`.
 
 use std::collections::HashSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::bail;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use ldls_analysis::{Code, Name, Severity};
+use ldls_analysis::{Code, Name, RegionKind, Severity};
 
 use super::args::Args;
 use super::discover::{self, Files};
-use super::{EXIT_FAILURE, EXIT_FINDINGS, fix, print, print_error, write_to};
+use super::{EXIT_FAILURE, EXIT_FINDINGS, fix, print, write_to};
 use crate::config::{FailOn, Resolver};
 use crate::job::RunJob;
 use crate::render::{self, Format};
 use crate::report::Report;
 use crate::unit::{Fixes, Overlay, Unit, guarded};
-use crate::{baseline, run, source};
+use crate::{baseline, run, source, stderr};
 
 pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
     if args.run_main && (args.paths.is_empty() || args.paths.iter().any(|path| path.is_dir())) {
         bail!("--run-main needs the source files of one program, each by name");
     }
+    args.require_mode_of_run_flags()?;
     let paths = if args.paths.is_empty() { vec![PathBuf::from(".")] } else { args.paths.clone() };
     let mut resolver = Resolver::new(args.explicit());
     let config = resolver.config(&paths[0]);
@@ -36,10 +37,14 @@ pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
     failures.extend(files.failures.iter().cloned());
 
     if (args.fix || args.diff) && settings_are_whole {
-        let patch = fix::Patch::compute(&units);
+        let named: HashSet<_> = files.sources.iter().map(|path| source::absolute(path)).collect();
+        let mut may_edit = |path: &Path| {
+            named.contains(&source::absolute(path)) || !resolver.config(path).excludes(path)
+        };
+        let patch = fix::Patch::compute(&units, &mut may_edit);
         if args.diff {
             write_to(std::io::stdout().lock(), &patch.diff())?;
-            eprintln!("{}", patch.summary());
+            stderr::say(patch.summary());
         } else if !patch.is_empty() {
             failures.extend(patch.write());
             units = check_files(&files, &mut resolver, fixes);
@@ -61,11 +66,13 @@ pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
     }
 
     for name in unmatched_arguments(args, &report) {
-        eprintln!("warning: --arg {name}: no kernel that was checked has such a parameter");
+        stderr::say(format_args!(
+            "warning: --arg {name}: no kernel that was checked has such a parameter"
+        ));
     }
-    report.failures.iter().for_each(|failure| print_error(failure));
+    report.failures.iter().for_each(stderr::error);
     match args.format {
-        _ if args.diff => eprintln!("{}", render::summary(&report, checked)),
+        _ if args.diff => stderr::say(render::summary(&report, checked)),
         Format::Text => {
             let text = render::render(&report, args.format, checked);
             write_to(anstream::stdout().lock(), text.as_bytes())?;
@@ -73,7 +80,7 @@ pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
         Format::Github => print(&render::render(&report, args.format, checked))?,
         Format::Json | Format::Sarif => {
             print(&render::render(&report, args.format, checked))?;
-            eprintln!("{}", render::summary(&report, checked));
+            stderr::say(render::summary(&report, checked));
         }
     }
     Ok(exit_status(&report, args.fail_on.unwrap_or(config.fail_on)))
@@ -160,7 +167,9 @@ fn progress_bar(verb: &'static str, length: usize) -> ProgressBar {
 
 /// A misspelt name must not pass as a clean check.
 fn unmatched_kernel(args: &Args, report: &Report) -> Option<String> {
-    let kernel = args.kernel.as_ref().filter(|_| report.regions.is_empty())?;
+    let mut kinds = report.regions.iter().map(|region| region.analysis.kind);
+    let kernel =
+        args.kernel.as_ref().filter(|_| !kinds.any(|kind| kind == RegionKind::CudaKernel))?;
     Some(format!("--kernel: no kernel named `{kernel}` was found"))
 }
 
@@ -199,9 +208,10 @@ fn exit_status(report: &Report, fail_on: FailOn) -> ExitCode {
     let threshold = if fail_on == FailOn::Error { Severity::Error } else { Severity::Warning };
     let findings = report.diagnostics.iter().map(|diagnostic| diagnostic.finding.severity);
     let mut severities = findings.chain(report.problems.iter().map(|problem| problem.severity));
-    // Each cause of an unknown verdict is a finding, which a baseline or a comment may accept.
-    let has_unknown =
-        report.diagnostics.iter().any(|found| found.finding.code == Code::NotAnalyzed);
+    // Each cause of an unknown verdict is a finding, which a baseline or a comment may accept. A
+    // problem may have hidden a whole region.
+    let has_unknown = !report.problems.is_empty()
+        || report.diagnostics.iter().any(|found| found.finding.code == Code::NotAnalyzed);
     if !report.failures.is_empty() {
         ExitCode::from(EXIT_FAILURE)
     } else if severities.any(|severity| severity >= threshold)

@@ -35,7 +35,9 @@ pub fn discover(paths: &[PathBuf], resolver: &mut Resolver, force_exclude: bool)
 
 fn walk(folder: &Path, resolver: &mut Resolver, files: &mut Files) {
     let mut walker = ignore::WalkBuilder::new(folder);
-    for entry in walker.require_git(false).sort_by_file_path(Path::cmp).build() {
+    // In a repository, a `.gitignore` above its root has no say.
+    let in_repository = source::absolute(folder).ancestors().any(|up| up.join(".git").exists());
+    for entry in walker.require_git(in_repository).sort_by_file_path(Path::cmp).build() {
         let entry = match entry {
             Ok(entry) => entry,
             Err(error) => {
@@ -59,6 +61,7 @@ fn walk(folder: &Path, resolver: &mut Resolver, files: &mut Files) {
 /// A cheap test that spares the analysis most headers.
 pub fn may_hold_regions(header: &Path) -> bool {
     source::read(header).map_or(true, |(text, _)| {
-        text.contains("__global__") || text.contains("omp ") || text.contains("omp\t")
+        // A macro may stand for `__global__`.
+        ["__global__", "threadIdx", "omp ", "omp\t"].iter().any(|sign| text.contains(sign))
     })
 }

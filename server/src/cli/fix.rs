@@ -1,15 +1,15 @@
 //! `--fix` and `--diff`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ldls_analysis::{Cancelled, Fix, Severity, Snapshot};
+use ldls_analysis::{Cancelled, Code, Fix, Severity, Snapshot, SourceFile};
 
 use crate::report::counted;
-use crate::source;
-use crate::unit::{Overlay, Unit, guarded};
+use crate::unit::{Fixes, Overlay, Unit, guarded};
+use crate::{source, stderr};
 
 /// Each verified fix removes a finding, so this many rounds are never needed.
 const MAX_FIXES_PER_UNIT: usize = 1000;
@@ -30,16 +30,12 @@ struct Change {
 }
 
 impl Patch {
-    pub fn compute(units: &[Unit]) -> Self {
+    pub fn compute(units: &[Unit], may_edit: &mut dyn FnMut(&Path) -> bool) -> Self {
         let mut patch = Self::default();
         for unit in units {
-            if unit
-                .report
-                .diagnostics
-                .iter()
-                .any(|found| found.finding.severity >= Severity::Warning)
-            {
-                let fixed = guarded(&unit.path, || patch.fix_unit(unit));
+            let mut findings = unit.report.diagnostics.iter();
+            if findings.any(|found| found.finding.severity >= Severity::Warning) {
+                let fixed = guarded(&unit.path, || patch.fix_unit(unit, units, may_edit));
                 patch.failures.extend(fixed.err());
             }
         }
@@ -52,31 +48,47 @@ impl Patch {
 
     /// One fix at a time: each was verified against the text that it is applied to, and may
     /// remove other findings too.
-    fn fix_unit(&mut self, unit: &Unit) {
-        let changed = self.changes.iter();
-        let overlay: Overlay =
-            changed.map(|(key, file)| (key.clone(), file.after.clone())).collect();
-        let mut host = unit.host(&overlay);
+    fn fix_unit(&mut self, unit: &Unit, all: &[Unit], may_edit: &mut dyn FnMut(&Path) -> bool) {
+        let mut host = unit.host(&self.overlay());
         for _ in 0..MAX_FIXES_PER_UNIT {
-            let Ok(Some(fix)) = first_fix(&host.snapshot(), &unit.path) else { return };
-            let mut texts = BTreeMap::new();
-            for edit in fix.edits.iter().rev() {
-                let file = &edit.location.file;
-                let (_, text) = texts.entry(file.path()).or_insert((file, file.text().to_owned()));
-                text.replace_range(edit.location.range(), &edit.text);
-            }
-            for (path, (file, text)) in texts {
-                let change = self.changes.entry(source::absolute(path)).or_insert_with(|| Change {
-                    path: path.into(),
+            let is_acceptable = |fix: &Fix| {
+                let mut others = all.iter().filter(|other| other.path != unit.path);
+                fix.edits.iter().all(|edit| may_edit(edit.location.path()))
+                    && !others.any(|other| self.harms(fix, other))
+            };
+            let Ok(Some(fix)) = first_fix(&host.snapshot(), &unit.path, is_acceptable) else {
+                return;
+            };
+            for (path, (file, text)) in patched_texts(&fix) {
+                let change = self.changes.entry(path).or_insert_with(|| Change {
+                    path: file.path().into(),
                     before: file.text().into(),
                     after: "".into(),
                     titles: Vec::new(),
                 });
                 change.after = text.into();
                 change.titles.push(fix.title.clone());
-                host.set_file(path, change.after.clone());
+                host.set_file(file.path(), change.after.clone());
             }
         }
+    }
+
+    fn overlay(&self) -> Overlay {
+        self.changes.iter().map(|(path, change)| (path.clone(), change.after.clone())).collect()
+    }
+
+    /// A fix is verified in the unit that it is for. Another one may use the same header otherwise,
+    /// such as by calling its function in a branch.
+    fn harms(&self, fix: &Fix, other: &Unit) -> bool {
+        let texts = patched_texts(fix);
+        let mut read = other.report.dependencies.iter();
+        if !read.any(|path| texts.contains_key(&source::absolute(path))) {
+            return false;
+        }
+        let mut overlay = self.overlay();
+        let before = tally(other, &overlay);
+        overlay.extend(texts.into_iter().map(|(path, (_, text))| (path, text.into())));
+        tally(other, &overlay).iter().any(|(kind, count)| count > before.get(kind).unwrap_or(&0))
     }
 
     /// Writes the files, says so on stderr, and returns the failures.
@@ -85,7 +97,10 @@ impl Patch {
         for change in self.changes.values() {
             let path = change.path.display();
             match change.write() {
-                Ok(()) => change.titles.iter().for_each(|title| eprintln!("Fixed {path}: {title}")),
+                Ok(()) => change
+                    .titles
+                    .iter()
+                    .for_each(|title| stderr::say(format_args!("Fixed {path}: {title}"))),
                 Err(error) => failures.push(format!("cannot fix {path}: {error}")),
             }
         }
@@ -96,7 +111,8 @@ impl Patch {
     pub fn diff(&self) -> Vec<u8> {
         let mut output = Vec::new();
         for change in self.changes.values() {
-            let name = change.path.to_string_lossy();
+            // `patch` refuses a name that is absolute or goes through `..`.
+            let name = source::path_from(Path::new("."), &change.path);
             // The tab ends a name that holds spaces.
             let end = if name.contains(' ') { "\t" } else { "" };
             output.extend(format!("--- {name}{end}\n+++ {name}{end}\n").bytes());
@@ -122,6 +138,10 @@ impl Patch {
 impl Change {
     fn write(&self) -> io::Result<()> {
         let (present, encoding) = source::read(&self.path)?;
+        // Two links to one file each have a change.
+        if *present == *self.after {
+            return Ok(());
+        }
         if present != self.before {
             return Err(io::Error::other("it changed while it was being checked"));
         }
@@ -129,13 +149,45 @@ impl Change {
     }
 }
 
-fn first_fix(snapshot: &Snapshot, path: &Path) -> Result<Option<Fix>, Cancelled> {
+fn first_fix(
+    snapshot: &Snapshot,
+    path: &Path,
+    mut is_acceptable: impl FnMut(&Fix) -> bool,
+) -> Result<Option<Fix>, Cancelled> {
     for diagnostic in &snapshot.check(path)?.diagnostics {
         if diagnostic.finding.severity >= Severity::Warning
-            && let Some(fix) = snapshot.fixes(path, diagnostic)?.into_iter().next()
+            && let Some(fix) =
+                snapshot.fixes(path, diagnostic)?.into_iter().find(&mut is_acceptable)
         {
             return Ok(Some(fix));
         }
     }
     Ok(None)
+}
+
+/// Each file that `fix` edits, by absolute path, with its new text.
+fn patched_texts(fix: &Fix) -> BTreeMap<PathBuf, (&SourceFile, String)> {
+    let mut texts = BTreeMap::new();
+    for edit in fix.edits.iter().rev() {
+        let file = &*edit.location.file;
+        let entry = texts.entry(source::absolute(file.path()));
+        let (_, text) = entry.or_insert_with(|| (file, file.text().to_owned()));
+        text.replace_range(edit.location.range(), &edit.text);
+    }
+    texts
+}
+
+/// How many findings of each rule each region has, at each severity or above.
+fn tally(unit: &Unit, overlay: &Overlay) -> HashMap<(Option<String>, Code, Severity), usize> {
+    let mut unit = unit.clone();
+    unit.check(overlay, Fixes::Skip);
+    let mut counts = HashMap::new();
+    for found in unit.report.diagnostics.iter().filter(|found| found.can_fail_a_check()) {
+        let region = unit.report.region_of(found).map(|region| &region.name);
+        let levels = [Severity::Info, Severity::Warning, Severity::Error];
+        for level in levels.into_iter().filter(|&level| level <= found.finding.severity) {
+            *counts.entry((region.cloned(), found.finding.code, level)).or_default() += 1;
+        }
+    }
+    counts
 }

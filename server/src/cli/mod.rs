@@ -13,7 +13,7 @@ use anyhow::{Context, bail};
 use clap::{CommandFactory, Parser};
 
 use crate::config::Resolver;
-use crate::{lsp, rules, run};
+use crate::{lsp, rules, run, stderr};
 use args::Args;
 pub use args::parse_run_args;
 
@@ -22,7 +22,7 @@ const EXIT_FAILURE: u8 = 2;
 
 pub fn main() -> ExitCode {
     dispatch(&Args::parse()).unwrap_or_else(|error| {
-        print_error(&format!("{error:#}"));
+        stderr::error(format_args!("{error:#}"));
         ExitCode::from(EXIT_FAILURE)
     })
 }
@@ -89,9 +89,4 @@ fn write_to(mut stream: impl Write, bytes: &[u8]) -> anyhow::Result<()> {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         written => written.context("cannot write the output"),
     }
-}
-
-fn print_error(message: &str) {
-    let style = annotate_snippets::renderer::DEFAULT_ERROR_STYLE;
-    anstream::eprintln!("{style}error{style:#}: {message}");
 }

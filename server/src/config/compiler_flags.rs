@@ -47,7 +47,7 @@ enum Flag {
 }
 
 /// The first spelling that fits is taken.
-const SPELLINGS: [(&str, Flag); 26] = [
+const SPELLINGS: [(&str, Flag); 25] = [
     ("-I", Flag::Include),
     ("--include-path", Flag::Include),
     ("--include-directory", Flag::Include),
@@ -71,7 +71,6 @@ const SPELLINGS: [(&str, Flag); 26] = [
     ("-optf", Flag::ResponseFile),
     ("-Xcompiler", Flag::HostOptions),
     ("--compiler-options", Flag::HostOptions),
-    ("-Xclang", Flag::Skipped),
     ("-Xptxas", Flag::Skipped),
     ("-Xlinker", Flag::Skipped),
 ];
@@ -82,7 +81,8 @@ impl CompilerFlags {
         let is_nvcc = (words.iter().take(2))
             .any(|word| Path::new(word).file_stem().is_some_and(|stem| stem == "nvcc"));
         let mut flags = Self::default();
-        let mut words = VecDeque::from(words);
+        // What `-Xclang` hands on are flags like the rest: `-Xclang -include -Xclang pch.h`.
+        let mut words: VecDeque<_> = words.into_iter().filter(|word| word != "-Xclang").collect();
         let mut response_files = 0;
         while let Some(word) = words.pop_front() {
             if NVCC_SWITCHES.contains(&word.as_str()) {
@@ -172,8 +172,11 @@ fn split_list(value: &str) -> Vec<String> {
 /// The static check knows these headers from its own table, and must not read them.
 fn is_system_folder(folder: &Path, flag: Flag) -> bool {
     let is_installed = folder.starts_with("/usr") && !folder.starts_with("/usr/src");
-    flag == Flag::SystemInclude && is_installed
-        || ["cuda_runtime.h", "cub/cub.cuh", "omp.h"].iter().any(|name| folder.join(name).is_file())
+    let holds = |name: &str| folder.join(name).is_file();
+    // A project may keep an `omp.h` of its own among its headers.
+    flag == Flag::SystemInclude && (is_installed || holds("omp.h"))
+        || holds("cuda_runtime.h")
+        || holds("cub/cub.cuh")
 }
 
 #[cfg(test)]
@@ -212,6 +215,12 @@ mod tests {
         assert_eq!(flags.defines, ["N=4", "F(x,y)=x", "HOST"]);
         assert_eq!(flags.compiler_only, ["--extended-lambda"]);
         assert!(parse("cc @gone.rsp", folder.path()).failures[0].contains("gone.rsp"));
+    }
+
+    #[test]
+    fn a_precompiled_header_is_read_as_source() {
+        let command = "clang -Xclang -include-pch -Xclang a.pch -Xclang -include -Xclang a.h";
+        assert_eq!(parse(command, Path::new("/p")).forced_includes, [Path::new("a.h")]);
     }
 
     #[test]

@@ -32,7 +32,9 @@ use transport::Ending;
 
 pub fn serve(command_line: Explicit) -> anyhow::Result<ExitCode> {
     if std::io::IsTerminal::is_terminal(&std::io::stdin()) {
-        eprintln!("ldls is waiting for an editor on stdin. To check files, run `ldls --check`.");
+        crate::stderr::say(
+            "ldls is waiting for an editor on stdin. To check files, run `ldls --check`.",
+        );
     }
     let runtime =
         tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_time().build()?;

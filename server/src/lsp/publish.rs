@@ -66,7 +66,8 @@ impl Session {
         // Template instances and includers repeat a finding; the gravest and best known stays.
         diagnostics.sort_by_key(|found| {
             let has_run = found.data.as_ref().is_some_and(|data| !data["run"].is_null());
-            (found.range.start, !has_run, found.severity)
+            let is_error = found.severity == Some(DiagnosticSeverity::ERROR);
+            (found.range.start, !is_error, !has_run, found.severity)
         });
         let mut seen = HashSet::new();
         diagnostics.retain(|found| {

@@ -1,14 +1,14 @@
 //! `ldls.runCheck` and `ldls.runMain`. Each run has a thread and a copy of the buffers, so typing
 //! goes on beside it.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use ldls_analysis::{RegionKind, Severity, SourceFile};
+use ldls_analysis::{Finding, RegionKind, Severity, SourceFile};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::sync::{mpsc, oneshot};
@@ -286,11 +286,27 @@ impl Run {
         let failures: Vec<_> = reports().flat_map(|report| report.failures.clone()).collect();
         let missing: Vec<_> = reports().flat_map(|report| &report.missing_values).collect();
         let (kind, summary) = match failures.is_empty() {
-            true => (MessageType::INFO, self.summary()),
+            true => (MessageType::INFO, self.summary() + &self.confirmed_elsewhere()),
             false => (MessageType::ERROR, failures.join("\n")),
         };
         session.show(kind, summary.clone());
         json!({ "summary": summary, "failures": failures, "missingValues": missing })
+    }
+
+    /// The confirmed findings of sources that are not open, which no diagnostic shows.
+    fn confirmed_elsewhere(&self) -> String {
+        let mut lines = BTreeSet::new();
+        for unit in &self.units {
+            let shown: Vec<_> = self.pairs(unit).map(|(_, _, index)| Some(index)).collect();
+            for found in unit.report.diagnostics.iter().filter(|it| !shown.contains(&it.region)) {
+                if found.run.as_ref().is_some_and(|run| run.status == RunStatus::Confirmed) {
+                    let Finding { place, message, .. } = &found.finding;
+                    let (path, line) = (place.path().display(), place.line_number());
+                    lines.insert(format!("\n{path}:{line}: {message}"));
+                }
+            }
+        }
+        lines.into_iter().collect()
     }
 
     fn summary(&self) -> String {

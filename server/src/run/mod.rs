@@ -73,5 +73,5 @@ fn replaced_files<'a>(
 
 /// Something that the user should know, though it changes no result.
 fn note(text: &str) {
-    eprintln!("note: {text}");
+    crate::stderr::say(format_args!("note: {text}"));
 }

@@ -183,3 +183,41 @@ int main(void) {
         assert!(output.status == 0 && output.stderr.contains("00112200110"), "{output:#?}");
     }
 }
+
+#[test]
+fn a_race_on_memory_that_is_freed_soon_after_is_not_dismissed() {
+    let source = "#include <stdlib.h>
+int main(void) {
+  int *p = calloc(8, sizeof *p), i = atoi(\"1\"), j = rand() % 1 + 1;
+#pragma omp parallel
+#pragma omp single
+  {
+#pragma omp task depend(in : p)
+    p[i] = 1;
+#pragma omp task depend(in : p)
+    p[j] = 2;
+#pragma omp task depend(out : p)
+    free(p);
+  }
+}";
+    assert_eq!(run_with(&compilers()[0], "a.c", source).status, 1);
+}
+
+#[test]
+fn a_second_run_that_dies_takes_no_confirmation_back() {
+    let source = "#include <stdlib.h>
+int a[64], idx[64];
+int main(void) {
+  for (int round = 0; round < 2; round++) {
+    for (int i = 0; i < 64; i++) idx[i] = round ? rand() % 2 : i;
+#pragma omp parallel for
+    for (int i = 0; i < 64; i++) a[idx[i]] = i;
+#pragma omp parallel
+    { static int unread; unread = 1; }
+#ifndef __OPTIMIZE__
+    if (getenv(\"PATH\")) abort();
+#endif
+  }
+}";
+    assert!(run_with(&compilers()[0], "a.c", source).confirmed_lines().contains(&7));
+}

@@ -75,8 +75,8 @@ fn a_program_that_cannot_be_run_is_a_failure() {
         ("int main(void) { return }", "a.c:1"),
         ("int f(void) { return 0; }", "no `main`"),
         (
-            "void missing(void);\nint main(void) { missing(); }",
-            "called `missing`, which none of the sources defines",
+            "void cube(void);\nint main(void) { cube(); }",
+            "called `cube`, which none of the sources defines",
         ),
         ("#include <stdlib.h>\nint main(void) { abort(); }", "crashed"),
     ] {

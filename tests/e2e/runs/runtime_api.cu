@@ -34,6 +34,9 @@ void copies() {
   std::vector<int> host(64, 1);
   int *first, *second;
   OK(cudaMalloc(&first, 256));
+  OK(cudaMallocManaged(&second, 16));
+  REQUIRE(cudaMemcpy(second, host.data(), 256, cudaMemcpyDefault) == cudaErrorInvalidValue && cudaGetLastError());
+  OK(cudaFree(second));
   OK(cudaMallocAsync(&second, 256, 0));
   OK(cudaMemcpy(first, host.data(), 256, cudaMemcpyHostToDevice));
   std::thread([&] { add<<<2, 32>>>(first, 2); }).join();
@@ -45,6 +48,8 @@ void copies() {
   char *rows, packed[3][5];
   size_t pitch;
   OK(cudaMallocPitch(&rows, &pitch, 5, 3));
+  REQUIRE(cudaMemset2D(rows, 4, 7, 5, 3) == cudaErrorInvalidValue && cudaGetLastError());
+  OK(cudaMemset3DAsync({rows, pitch, 5, 3}, 1, {5, 3, 1}, 0));
   OK(cudaMemset2D(rows, pitch, 7, 5, 3));
   number_rows<<<3, 5>>>(rows, pitch);
   OK(cudaMemcpy2D(packed, 5, rows, pitch, 5, 3, cudaMemcpyDeviceToHost));

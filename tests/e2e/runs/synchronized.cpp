@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string>
+#include <sys/mman.h>
+#include <threads.h>
 #include <vector>
 
 int a[256], b[256], own;
@@ -27,6 +29,9 @@ int main() {
   omp_lock_t lock;
   omp_init_lock(&lock);
   std::mutex mutex;
+  std::timed_mutex timed;
+  mtx_t plain;
+  mtx_init(&plain, mtx_plain);
 #pragma omp parallel num_threads(4)
   {
     int mine = 0;
@@ -46,6 +51,18 @@ int main() {
     b[100]++;
     omp_unset_lock(&lock);
     { std::lock_guard<std::mutex> held(mutex); guarded++; }
+    if (timed.try_lock_for(std::chrono::seconds(60))) {
+      b[101]++;
+      timed.unlock();
+    }
+    mtx_lock(&plain);
+    b[102]++;
+    mtx_unlock(&plain);
+    for (int i = 0; i < 20; i++) {
+      int *page = (int *)mmap(0, 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+      page[0] = i;
+      munmap(page, 4096);
+    }
 #pragma omp sections
     {
 #pragma omp section

@@ -151,7 +151,7 @@ pub(super) fn encode(result: Rounded, ty: Type, alu: Alu) -> u64 {
 }
 
 /// The type of each half of a packed pair.
-pub(super) fn half_of(ty: Type) -> Option<Type> {
+pub(crate) fn half_of(ty: Type) -> Option<Type> {
     match ty {
         Type::F16x2 => Some(Type::F16),
         Type::Bf16x2 => Some(Type::Bf16),

@@ -12,6 +12,8 @@ use std::cmp::Ordering;
 
 use ldls_ptx::Type;
 
+pub(crate) use float::half_of;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Round {
     Nearest,

@@ -4,7 +4,7 @@ use ldls_ptx::{Instruction, Operand, Type};
 
 use super::translate::Translator;
 use super::unit::{Reg, Value};
-use crate::alu::{Alu, AluOp, Compare, Round};
+use crate::alu::{Alu, AluOp, Compare, Round, half_of};
 use crate::ir::Op;
 
 fn comparison(name: &str) -> Option<Compare> {
@@ -247,14 +247,8 @@ impl Translator<'_, '_> {
         let combine = instruction.modifiers.iter().find_map(|modifier| combiner(modifier));
         let (result_ty, ty) = (instruction.types().next()?, instruction.types().last()?);
         let &[a, b, ..] = sources else { return None };
-        let half = |ty| {
-            [(Type::F16x2, Type::F16), (Type::Bf16x2, Type::Bf16)]
-                .iter()
-                .find(|pair| pair.0 == ty)
-                .map(|pair| pair.1)
-        };
         let mut tests = [(compare, [a, b]), (compare.negated(), [a, b])];
-        if half(ty).is_some() {
+        if half_of(ty).is_some() {
             tests[1] = (
                 compare,
                 [a, b].map(|value| self.compute(AluOp::Shr, Type::U32, &[value, Value::Const(16)])),
@@ -264,7 +258,7 @@ impl Translator<'_, '_> {
         for (compare, operands) in tests {
             let outcome = self.unit.new_reg(false);
             self.emit(
-                Op::Alu(modified(instruction, AluOp::Compare(compare), half(ty).unwrap_or(ty))?),
+                Op::Alu(modified(instruction, AluOp::Compare(compare), half_of(ty).unwrap_or(ty))?),
                 &[outcome],
                 &operands,
             );
@@ -281,14 +275,14 @@ impl Translator<'_, '_> {
                 .for_each(|(&to, outcome)| self.assign(to, AluOp::Mov, Type::Pred, &[outcome]));
             return Some(());
         }
-        let truth = match half(result_ty).unwrap_or(result_ty) {
+        let truth = match half_of(result_ty).unwrap_or(result_ty) {
             Type::F16 => 0x3c00,
             Type::Bf16 => 0x3f80,
             Type::F32 => 1f32.to_bits(),
             _ => u32::MAX,
         };
         let values: Vec<Value> =
-            (outcomes.into_iter().take(if half(ty).is_some() { 2 } else { 1 }))
+            (outcomes.into_iter().take(if half_of(ty).is_some() { 2 } else { 1 }))
                 .map(|outcome| {
                     self.compute(
                         AluOp::Select,

@@ -1,5 +1,5 @@
 //! Infers locks: a compare-and-swap from zero and then a fence takes one, and any later atomic or
-//! volatile write to the same word from that block gives it back.
+//! volatile write to the same word gives it back: the holder's, or after a barrier any of its block.
 
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -72,12 +72,15 @@ impl Locks {
 
     pub fn write(&mut self, thread: ThreadId, key: Key) {
         let Some(block) = self.held.get_mut(&thread.block()) else { return };
-        for holder in [thread, ThreadId::whole_block(thread.block())] {
-            let Some(held) = block.get_mut(&holder) else { continue };
+        let release = |held: &mut Held| {
             held.retain(|lock| lock.key != key);
-            if held.is_empty() {
-                block.remove(&holder);
-            }
+            !held.is_empty()
+        };
+        let common = block.get(&ThreadId::whole_block(thread.block()));
+        if common.is_some_and(|held| held.iter().any(|lock| lock.key == key)) {
+            block.retain(|_, held| release(held));
+        } else if block.get_mut(&thread).is_some_and(|held| !release(held)) {
+            block.remove(&thread);
         }
     }
 

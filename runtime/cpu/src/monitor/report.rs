@@ -146,19 +146,3 @@ pub struct Footprint {
     pub written: bool,
     pub atomic: bool,
 }
-
-impl Report {
-    /// Whether an access that `first` accepts and one that `second` accepts ran in different threads.
-    pub fn ran_in_different_threads(
-        &self,
-        first: impl Fn(&Coverage) -> bool,
-        second: impl Fn(&Coverage) -> bool,
-    ) -> bool {
-        let seconds: Vec<&Coverage> =
-            self.coverage.iter().filter(|access| second(access)).collect();
-        let mut firsts = self.coverage.iter().filter(|access| first(access));
-        firsts.any(|a| {
-            seconds.iter().any(|b| a.only_thread.is_none() || a.only_thread != b.only_thread)
-        })
-    }
-}

@@ -209,9 +209,8 @@ fn coverage_and_footprints_say_what_ran() {
     let at = |name: &'static str| move |access: &Coverage| label(&access.location) == name;
     let only = report.coverage.iter().find(|access| at("one thread")(access)).unwrap().only_thread;
     assert_eq!(only, Some(Thread { block: [1, 0, 0], thread: [6, 0, 0] }));
-    assert!(report.ran_in_different_threads(at("one thread"), at("all threads")));
-    assert!(!report.ran_in_different_threads(at("one thread"), at("one thread")));
-    assert!(!report.ran_in_different_threads(at("no thread"), at("all threads")));
+    assert!(report.coverage.iter().any(|it| at("all threads")(it) && it.only_thread.is_none()));
+    assert!(!report.coverage.iter().any(at("no thread")));
     let footprint =
         report.footprints.iter().find(|it| it.object == Object::Allocation(run.buffer)).unwrap();
     assert_eq!(

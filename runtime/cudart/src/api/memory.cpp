@@ -140,9 +140,14 @@ API cudaMemset(void *pointer, int byte, size_t size) {
 API cudaMemsetAsync(void *pointer, int byte, size_t size, cudaStream_t) { return cudaMemset(pointer, byte, size); }
 
 API cudaMemset3D(cudaPitchedPtr memory, int byte, cudaExtent extent) {
+  if (extent.height * extent.depth > 1 && extent.width > memory.pitch) return finish(cudaErrorInvalidValue);
   return finish(each_row(extent.height * extent.depth, [&](size_t row) {
     return cudaMemset(row_of(memory, {}, row, extent.height), byte, extent.width);
   }));
+}
+
+API cudaMemset3DAsync(cudaPitchedPtr memory, int byte, cudaExtent extent, cudaStream_t) {
+  return cudaMemset3D(memory, byte, extent);
 }
 
 API cudaMemset2D(void *pointer, size_t pitch, int byte, size_t width, size_t height) {
