@@ -1,15 +1,15 @@
-//! Calls: inlined where there is a body, and otherwise modelled by what they are handed.
+//! Calls, which are inlined.
 
 use crate::builtins::Call;
 use crate::machine::Machine;
-use crate::memory::{alternatives, base_address, holds_address};
+use crate::memory::{alternatives, base_address};
 use crate::operand::{Operand, Place, Value};
 use crate::overloads::{Callee, MISMATCH};
 use crate::resolve::is_auto;
 use crate::scope::{Binding, Overloads, keys, last_name, plain};
 use crate::types::{Kind, Type};
-use ldls_model::{AccessKind, Atom, Atoms, Cond, Range, Term};
-use ldls_syntax::ast::{Expr, ExprKind, Name, Path, Segment, Span};
+use ldls_model::{Atom, Atoms, Cond, Range, Term};
+use ldls_syntax::ast::{self, Expr, ExprKind, Name, Path, Segment, Span};
 use std::rc::Rc;
 
 /// A recursive function is expanded this many times. From the second on its arguments are
@@ -113,14 +113,7 @@ impl Machine<'_> {
             return self.call_set(set, args, span);
         }
         if let Some(object) = callee.object() {
-            if let Some(body) = object.ty.record().and_then(|id| self.records[id].closure.clone()) {
-                let this = body.context.this.clone();
-                let set = Overloads {
-                    name: "lambda".into(),
-                    candidates: vec![body],
-                    template_args: None,
-                    this,
-                };
+            if let Some(set) = self.closure_body(&object.ty) {
                 return self.call_set(&set, args, span);
             }
             return self.call_method(object, &plain("operator()"), args, span);
@@ -197,14 +190,12 @@ impl Machine<'_> {
                 return result;
             }
         }
+        let class = callee.as_ref().and_then(|callee| callee.context.class);
+        if class.is_some_and(|class| self.is_virtual(class, &set.name)) {
+            self.gap(span, format!("which override of `{}` is called is not known", set.name));
+        }
         match callee {
             Some(callee) if is_defined(&callee) => {
-                if callee.function.specifiers.is_virtual {
-                    self.gap(
-                        span,
-                        format!("which override of `{}` is called is not known", set.name),
-                    );
-                }
                 self.invoke(&callee, set.this.clone(), args, span)
             }
             declared => {
@@ -273,7 +264,15 @@ impl Machine<'_> {
             return self.unknown_call(&name, Some(callee), args, span);
         }
         if active > 0 && !is_constant {
-            args = args.into_iter().map(|arg| self.generalised(arg)).collect();
+            let is_reference = |index: usize| {
+                function
+                    .params
+                    .get(index)
+                    .is_some_and(|it| matches!(it.ty, ast::Type::Reference(..)))
+            };
+            let numbered = args.into_iter().enumerate();
+            args =
+                numbered.map(|(index, arg)| self.generalised(arg, is_reference(index))).collect();
         }
         let caller = self.activation();
         let blamed = callee.context.is_library.then(|| self.user_span(span));
@@ -359,6 +358,7 @@ impl Machine<'_> {
             self.exec(body);
         }
         self.path.land(target);
+        self.destroy_since(0);
         self.note_executed(function);
         let ty = self.activation().returns.clone().unwrap_or_else(Type::void);
         let result = Place { ty: ty.clone(), name: last_name(&function.name), ..result };
@@ -378,17 +378,21 @@ impl Machine<'_> {
     }
 
     /// The argument of any deeper recursive call.
-    fn generalised(&mut self, arg: Operand) -> Operand {
+    fn generalised(&mut self, arg: Operand, is_reference: bool) -> Operand {
         let ty = arg.ty().decayed();
         if ty.record().is_some() || matches!(arg, Operand::List(_) | Operand::Function(_)) {
             return arg;
         }
-        // A variable may be passed by reference, so it keeps its identity.
-        if arg.place().is_some()
-            && !ty.is_pointer()
-            && self.targets(&self.place_address(&arg)).0.iter().any(|t| self.is_shared(t.slot))
-        {
-            return arg;
+        if let Some(place) = arg.place().filter(|_| !ty.is_pointer()) {
+            let targets = self.targets(&place.address).0;
+            if targets.iter().any(|target| self.is_shared(target.slot)) {
+                return arg;
+            }
+            // The variable keeps its identity, and loses its value.
+            if is_reference && !place.ty.is_const {
+                targets.iter().for_each(|target| self.forget(target.slot));
+                return arg;
+            }
         }
         let value = self.rvalue(arg);
         let is_whole_variable = |m: &Self| {
@@ -409,10 +413,6 @@ impl Machine<'_> {
         Value::new(term, ty).into()
     }
 
-    fn place_address(&self, operand: &Operand) -> Term {
-        operand.place().map_or_else(Term::zero, |place| place.address.clone())
-    }
-
     /// The expansions so far cover the accesses of deeper calls, but not the values that they leave.
     fn cut_recursion(&mut self, callee: &Callee, args: &[Operand], span: Span) -> Operand {
         for arg in self.as_declared(callee, args.to_vec()) {
@@ -431,120 +431,5 @@ impl Machine<'_> {
             }
         }
         self.unknown_result(&last_name(&callee.function.name), Some(callee), span)
-    }
-
-    /// A call with no body to execute. It may touch whatever it is handed a pointer to.
-    pub fn unknown_call(
-        &mut self,
-        name: &Name,
-        callee: Option<&Callee>,
-        args: Vec<Operand>,
-        span: Span,
-    ) -> Operand {
-        if !name.is_empty() {
-            self.rely_on(format!("{name} touches only what it is handed"));
-        }
-        for arg in args {
-            self.hand_over_to_unknown(arg, span);
-        }
-        // It may read the thread's index, so the launch is not taken to be of one thread.
-        self.read_rank(0);
-        self.read_rank(1);
-        match (&mut self.region, callee) {
-            (Some(region), _) => region.thread.has_waited = true,
-            (None, Some(callee)) => self.forget_what_may_change(callee),
-            (None, None) => {}
-        }
-        self.unknown_result(name, callee, span)
-    }
-
-    fn hand_over_to_unknown(&mut self, arg: Operand, span: Span) {
-        let is_one_element = arg.object().is_some();
-        let pointee = match arg {
-            Operand::List(items) => {
-                return items.into_iter().for_each(|item| self.hand_over_to_unknown(item.1, span));
-            }
-            Operand::Function(set) => return self.call_back(&set, span),
-            Operand::Place(object) if object.ty.record().is_some() => object,
-            other => {
-                let name = other.place().map(|place| place.name.clone()).unwrap_or_default();
-                let value = self.rvalue(other);
-                if !holds_address(&value.term) && !value.ty.is_pointer() {
-                    return;
-                }
-                Place::new(value.term, value.ty.pointee().unwrap_or_else(Type::foreign), span, name)
-            }
-        };
-        self.hand_over_object(&pointee, is_one_element, span);
-    }
-
-    fn hand_over_object(&mut self, pointee: &Place, is_one_element: bool, span: Span) {
-        if let Some(body) = pointee.ty.record().and_then(|id| self.records[id].closure.clone()) {
-            let set = Overloads {
-                name: "lambda".into(),
-                this: body.context.this.clone(),
-                candidates: vec![body],
-                template_args: None,
-            };
-            return self.call_back(&set, span);
-        }
-        let kind = |ty: &Type| if ty.is_immutable() { AccessKind::Read } else { AccessKind::Write };
-        if self.region.is_none() {
-            if kind(&pointee.ty) == AccessKind::Write {
-                self.targets(&pointee.address)
-                    .0
-                    .iter()
-                    .for_each(|target| self.forget_as_input(target.slot));
-            }
-            return;
-        }
-        // A struct carries the pointers that it holds.
-        if pointee.ty.record().is_some() {
-            for (offset, ty) in
-                self.leaves(&pointee.ty).into_iter().filter(|leaf| leaf.1.is_pointer())
-            {
-                let inner = ty.pointee().unwrap_or_else(Type::foreign);
-                let address = self.peek(&Place { field: Some(offset), ..pointee.part(offset, ty) });
-                if holds_address(&address) {
-                    self.touch_somewhere(
-                        &Place::new(address, inner.clone(), span, pointee.name.clone()),
-                        kind(&inner),
-                    );
-                }
-            }
-        }
-        if is_one_element {
-            let size = self.size_of(&pointee.ty);
-            self.touch_range(&pointee.at(span), &size, kind(&pointee.ty), true);
-        } else {
-            self.touch_somewhere(&pointee.at(span), kind(&pointee.ty));
-        }
-    }
-
-    /// A function handed to unknown code may be called any number of times, with anything.
-    fn call_back(&mut self, set: &Overloads, span: Span) {
-        let Some(candidate) = set
-            .candidates
-            .iter()
-            .find(|c| c.function.body.is_some() && !c.function.specifiers.is_kernel)
-        else {
-            return;
-        };
-        let callee = self.with_template_args(candidate, &[]);
-        self.repeat_any_number_of_times(span, &|m| {
-            let args = m.unknown_arguments(&callee);
-            m.invoke(&callee, set.this.clone(), args, span);
-        });
-    }
-
-    fn unknown_result(&mut self, name: &Name, callee: Option<&Callee>, span: Span) -> Operand {
-        let declared = callee.filter(|callee| !is_auto(&callee.function.returns));
-        let ty = declared
-            .and_then(|c| self.within(&c.context, |m| m.resolve(&c.function.returns, span)));
-        let ty = ty.unwrap_or_else(Type::foreign);
-        // What the host gets from outside is free; what skipped code computes is not.
-        let is_input =
-            self.region.is_none() && callee.is_none_or(|callee| callee.function.body.is_none());
-        self.unknown_operand(&Name::from(format!("{name}()")), &ty, is_input, span)
     }
 }

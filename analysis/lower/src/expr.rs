@@ -179,7 +179,7 @@ impl Machine<'_> {
             }
             ExprKind::Delete(pointer) => {
                 let pointer = self.eval(pointer);
-                self.release_memory(pointer, span)
+                self.delete(pointer, span)
             }
             ExprKind::Lambda(lambda) => self.eval_lambda(lambda, span),
             ExprKind::Statements(statements) => self.scoped(|m| match statements.split_last() {
@@ -192,7 +192,7 @@ impl Machine<'_> {
                     Operand::void()
                 }
             }),
-            ExprKind::Throw(_) => self.stop_program(),
+            ExprKind::Throw(_) => self.throw(),
             ExprKind::PackExpansion(_) | ExprKind::Unknown => self.not_understood(span),
         }
     }
@@ -253,7 +253,7 @@ impl Machine<'_> {
         let free = if matches!(symbol, "=" | "[]" | "->") {
             None
         } else {
-            self.lookup_item(None, &name, span)
+            self.lookup_item(&[], &name, span)
         };
         for (binding, args) in [(member, &operands[1..]), (free, operands)] {
             if let Some(Binding::Function(set)) = binding
@@ -516,7 +516,11 @@ impl Machine<'_> {
         let at = placement.first().map(|at| self.eval_value(at)).filter(|at| at.ty.is_pointer());
         let address = at.map_or_else(|| self.allocate(span), |at| at.term);
         match count {
-            Some(count) => drop(self.eval_value(count)),
+            Some(count) => {
+                let is_any = Cond::lt(&Term::zero(), &self.eval_value(count).term);
+                let first = Place::new(address.clone(), ty.clone(), span, Default::default());
+                self.when(&is_any, |m| m.construct_an_element(&first));
+            }
             None => {
                 let args: Vec<_> =
                     self.eval_args(args).into_iter().map(|arg| (None, arg)).collect();

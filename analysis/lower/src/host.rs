@@ -257,7 +257,7 @@ impl Machine<'_> {
         };
         let ty = class.and_then(|class| {
             self.within(&context, |m| {
-                m.lookup_item(None, &crate::scope::plain(&class), function.name_span)
+                m.lookup_item(&[], &crate::scope::plain(&class), function.name_span)
             })?
         });
         let Some(Binding::Type(ty @ Type { kind: Kind::Record(id), .. })) = ty else {

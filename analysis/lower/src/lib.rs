@@ -6,12 +6,14 @@
 mod builtins;
 mod calls;
 mod control;
+mod destructors;
 mod expr;
 mod host;
 mod kernel;
 mod loops;
 mod machine;
 mod memory;
+mod namespaces;
 mod objects;
 mod omp;
 mod operand;
@@ -28,6 +30,7 @@ mod stmt;
 mod store;
 mod summary;
 mod types;
+mod unknown_calls;
 mod visibility;
 
 use ldls_model::{Gap, Header, Model, Overrides, RegionKind};

@@ -545,5 +545,10 @@ fn reinterpreted(cell: &Cell, ty: &Type) -> Term {
     if cell.ty.is_float() != ty.is_float() && !cell.ty.is_unresolved() && !ty.is_unresolved() {
         return Term::uninterpreted("bits", vec![cell.value.clone()], ty.range());
     }
-    cell.value.clone()
+    match (&cell.ty.kind, &ty.kind) {
+        (Kind::Int { signed: was, .. }, Kind::Int { bytes: 1 | 2, signed }) if was != signed => {
+            crate::scalars::wrapped(&cell.value, ty.range())
+        }
+        _ => cell.value.clone(),
+    }
 }

@@ -1,4 +1,4 @@
-//! Defining, initialising, copying and destroying variables.
+//! Defining, initialising and copying variables.
 
 use crate::machine::Machine;
 use crate::memory::{MAX_TABLE, constant_offset};
@@ -25,10 +25,7 @@ impl Machine<'_> {
             (to, init) => {
                 let place = self.declare(name, to.unwrap_or(&ty), span);
                 self.initialise(&place, init);
-                if place.ty.record().is_some_and(|id| !self.own_methods(id, &"~".into()).is_empty())
-                {
-                    self.activation_mut().destructible.push(place.clone());
-                }
+                self.destroy_later(&place);
                 place
             }
         };
@@ -74,6 +71,9 @@ impl Machine<'_> {
             &place,
             Some(Operand::List(args.into_iter().map(|arg| (None, arg)).collect())),
         );
+        if self.region.is_some() {
+            self.destroy_later(&place);
+        }
         Operand::Place(place)
     }
 
@@ -85,6 +85,9 @@ impl Machine<'_> {
                 self.copy(place, &source)
             }
             (Kind::Array(element, _), init) => {
+                if init.is_none() {
+                    self.construct_an_element(&place.part(0, (**element).clone()));
+                }
                 if init.is_some() || element.record().is_some() {
                     self.forget_place(place);
                 }
@@ -107,6 +110,14 @@ impl Machine<'_> {
                 self.store_scalar(place, &value.term);
             }
             (_, None) => {}
+        }
+    }
+
+    /// One element stands for an array's, in what their constructors do to other memory.
+    pub fn construct_an_element(&mut self, element: &Place) {
+        if self.region.is_some() && element.ty.is_aggregate() {
+            self.initialise(element, None);
+            self.forget_place(element);
         }
     }
 
@@ -152,6 +163,7 @@ impl Machine<'_> {
                 .iter()
                 .all(|t| self.store[t.slot].name.is_empty() && self.store[t.slot].ty.is_some())
         });
+        source.iter().filter(|_| is_moved).for_each(|source| self.spare_from_destruction(source));
         match (constructor.filter(|_| !is_moved), source, &args[..]) {
             (Some(constructor), _, _) => {
                 drop(self.invoke(&constructor, Some(place.clone()), args, place.span))
@@ -437,24 +449,6 @@ impl Machine<'_> {
             let name =
                 if is_hidden { name.clone() } else { format!("{name}.{}", field.name).into() };
             self.fill_unknown(&place.part(field.offset, field.ty.clone()), &name, is_input);
-        }
-    }
-
-    /// Runs the destructors of the variables declared since `count` of them were pending.
-    pub fn destroy_since(&mut self, count: usize) {
-        for place in self.activation_mut().destructible.split_off(count).into_iter().rev() {
-            let Some(id) = place.ty.record() else { continue };
-            let set = Overloads {
-                name: "~".into(),
-                candidates: self.own_methods(id, &"~".into()),
-                template_args: None,
-                this: None,
-            };
-            if let Some(destructor) =
-                self.choose(&set, &[]).filter(|callee| callee.function.body.is_some())
-            {
-                self.invoke(&destructor, Some(place.clone()), Vec::new(), place.span);
-            }
         }
     }
 }

@@ -55,6 +55,8 @@ pub struct Recorder {
     pub thread: Thread,
     pub grid: Option<Grid>,
     pub atomic: Option<AtomicStatement>,
+    /// The ends of the `try` blocks around the current statement.
+    pub catches: Vec<crate::control::Target>,
     /// The symbols of values that were read from another thread.
     pub handed_values: FxHashSet<u64>,
     pub shared_variables: FxHashMap<u64, Term>,

@@ -3,7 +3,7 @@
 use crate::machine::{Machine, digest};
 use crate::operand::Place;
 use crate::resolve::FOREIGN_SIZE;
-use crate::scope::{Binding, Bindings, Candidate, Context, keys, last_name};
+use crate::scope::{Binding, Bindings, Candidate, Context, Overloads, keys, last_name};
 use crate::types::{Kind, RecordId, Type};
 use indexmap::IndexSet;
 use ldls_syntax::ast::{self, Decl, Expr, Name, Segment, Span};
@@ -363,6 +363,19 @@ impl Machine<'_> {
             _ => None,
         });
         candidates.collect()
+    }
+
+    /// An override is virtual without saying so.
+    pub fn is_virtual(&mut self, id: RecordId, name: &Name) -> bool {
+        self.own_methods(id, name).iter().any(|method| method.function.specifiers.is_virtual)
+            || self.layout(id).bases.iter().any(|&(base, _)| self.is_virtual(base, name))
+    }
+
+    /// A closure's body, as a function to call.
+    pub fn closure_body(&self, ty: &Type) -> Option<Overloads> {
+        let body = self.records[ty.record()?].closure.clone()?;
+        let this = body.context.this.clone();
+        Some(Overloads { name: "lambda".into(), candidates: vec![body], template_args: None, this })
     }
 
     /// A member of a type that is not known. Each name gets a slot of its own where there is room.

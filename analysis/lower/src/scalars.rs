@@ -42,11 +42,17 @@ pub fn float_literal(value: f64) -> Term {
     Term::uninterpreted("literal", vec![Term::int(value.to_bits())], Range::ALL)
 }
 
-fn wrapped(term: &Term, range: Range) -> Term {
+pub fn wrapped(term: &Term, range: Range) -> Term {
     if term.range().within(range) {
         return term.clone();
     }
     (term - range.lo).floor_mod(&Term::int(range.width() + 1)) + range.lo
+}
+
+/// Whether something was put in the high half on purpose, so that dropping it is no overflow.
+fn is_packed(term: &Term) -> bool {
+    let mut factors = term.parts().iter().map(|part| part.1).chain([term.constant()]);
+    factors.any(|factor| factor >= 1 << 32)
 }
 
 /// An unsigned value whose term may have gone below zero.
@@ -56,10 +62,10 @@ fn unsigned_value(term: &Term, ty: &Type) -> Term {
         return term.clone();
     }
     // Sizes that are passed as `int` are not taken to be negative.
-    let is_negative_size = |(monomial, c): &(Monomial, i128)| {
+    let is_never_negative = |(monomial, c): &(Monomial, i128)| {
         *c > 0 && monomial.iter().all(|atom| atom.range().lo >= 0 || !atom.varies())
     };
-    if term.constant() >= 0 && term.parts().iter().all(is_negative_size) {
+    if term.constant() >= 0 && term.parts().iter().all(is_never_negative) {
         return term.clone();
     }
     Term::select(&Cond::non_negative(term), term, &(term + (ty.range().width() + 1)))
@@ -150,7 +156,9 @@ impl Machine<'_> {
                     _ => Term::uninterpreted("a truncated float", vec![term.clone()], to.range()),
                 }
             }
-            Kind::Int { bytes, .. } if *bytes < 4 || term.as_int().is_some() => {
+            Kind::Int { bytes, .. }
+                if *bytes < 4 || term.as_int().is_some() || *bytes == 4 && is_packed(term) =>
+            {
                 wrapped(term, to.range())
             }
             Kind::Int { bytes: 8, .. } => unsigned_value(term, from),

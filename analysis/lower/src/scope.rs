@@ -2,6 +2,7 @@
 
 use crate::control::Target;
 use crate::machine::{MAX_DEPTH, Machine, digest};
+use crate::namespaces::names_of;
 use crate::operand::{Operand, Place, Value};
 use crate::prelude::prelude;
 use crate::types::{RecordId, Type};
@@ -21,7 +22,7 @@ pub enum Binding {
     Type(Type),
     Function(Rc<Overloads>),
     Pack(Vec<Binding>),
-    Namespace(Name),
+    Namespace(Vec<Name>),
 }
 
 pub type Bindings = Vec<(Name, Binding)>;
@@ -189,28 +190,28 @@ impl Machine<'_> {
 
     pub fn lookup(&mut self, path: &Path, span: Span) -> Option<Binding> {
         let (last, qualifiers) = path.segments.split_last()?;
-        let (mut class, mut namespace): (Option<RecordId>, Option<Name>) = (None, None);
+        let (mut class, mut namespace): (Option<RecordId>, Vec<Name>) = (None, Vec::new());
         for qualifier in qualifiers.iter().filter(|qualifier| !qualifier.name.is_empty()) {
-            match self.lookup_in(class, namespace.as_ref(), qualifier, span) {
+            match self.lookup_in(class, &namespace, qualifier, span) {
                 Some(Binding::Type(ty)) if ty.is_unresolved() => return None,
                 Some(Binding::Type(ty)) if ty.record().is_some() => class = ty.record(),
                 // An enum: its variants are found beside it.
                 Some(Binding::Type(_)) => {}
-                Some(Binding::Namespace(target)) => namespace = Some(target),
+                Some(Binding::Namespace(target)) => namespace = target,
                 _ if class.is_some() => return None,
-                _ => namespace = Some(qualifier.name.clone()),
+                _ => namespace.push(qualifier.name.clone()),
             }
         }
         if qualifiers.first().is_some_and(|root| root.name.is_empty()) && qualifiers.len() == 1 {
-            return self.lookup_item(None, last, span);
+            return self.lookup_item(&[], last, span);
         }
-        self.lookup_in(class, namespace.as_ref(), last, span)
+        self.lookup_in(class, &namespace, last, span)
     }
 
     fn lookup_in(
         &mut self,
         class: Option<RecordId>,
-        namespace: Option<&Name>,
+        namespace: &[Name],
         segment: &Segment,
         span: Span,
     ) -> Option<Binding> {
@@ -220,8 +221,8 @@ impl Machine<'_> {
                     self.activation().this.clone().and_then(|this| self.as_base(&this, class));
                 self.member(class, this.as_ref(), segment, span)
             }
-            (None, Some(_)) => self.lookup_item(namespace, segment, span),
-            (None, None) => self.lookup_name(segment, span),
+            (None, [_, ..]) => self.lookup_item(namespace, segment, span),
+            (None, []) => self.lookup_name(segment, span),
         }
     }
 
@@ -238,45 +239,7 @@ impl Machine<'_> {
             }
             (class, this) = (self.records[id].outer, None);
         }
-        self.lookup_item(None, segment, span)
-    }
-
-    /// The items that a name can mean, the most closely nested first.
-    fn visible_items(&self, namespace: Option<&Name>, name: &Name) -> Vec<(Arc<Item>, bool)> {
-        let context = &self.activation().context;
-        let is_member = |item: &Item| match &item.decl {
-            Decl::Function(function) => self.owner_name(function).is_some(),
-            _ => false,
-        };
-        let fits = |item: &&Arc<Item>| {
-            !matches!(item.decl, Decl::Using(_) | Decl::Instantiation(_) | Decl::Omp(_))
-                && !is_member(item)
-                && namespace.is_none_or(|namespace| {
-                    item.namespace.contains(namespace) || qualifies(item, namespace)
-                })
-        };
-        let mut items: Vec<(Arc<Item>, bool)> = Vec::new();
-        if !context.is_library {
-            items.extend(
-                self.program
-                    .declarations(name)
-                    .iter()
-                    .filter(fits)
-                    .map(|item| (item.clone(), false)),
-            );
-        }
-        items.extend(
-            prelude().declarations(name).iter().filter(fits).map(|item| (item.clone(), true)),
-        );
-        items.sort_by_key(|(item, is_library)| {
-            let is_enclosing = context.namespace.starts_with(&item.namespace);
-            (
-                *is_library,
-                !is_enclosing,
-                if is_enclosing { usize::MAX - item.namespace.len() } else { 0 },
-            )
-        });
-        items
+        self.lookup_item(&[], segment, span)
     }
 
     /// The class of a member function that is defined outside it.
@@ -288,7 +251,7 @@ impl Machine<'_> {
 
     pub fn lookup_item(
         &mut self,
-        namespace: Option<&Name>,
+        namespace: &[Name],
         segment: &Segment,
         span: Span,
     ) -> Option<Binding> {
@@ -365,13 +328,8 @@ impl Machine<'_> {
                 self.within(context, |m| Binding::Type(m.enum_type(decl, span)))
             }
             Decl::Enum(decl) => self.enum_variant(decl, context, &segment.name, span),
-            Decl::NamespaceAlias { target, .. } => Some(Binding::Namespace(last_name(target))),
+            Decl::NamespaceAlias { target, .. } => Some(Binding::Namespace(names_of(target))),
             _ => None,
         }
     }
-}
-
-/// Whether the item is a function defined as `namespace::name`.
-fn qualifies(item: &Item, namespace: &Name) -> bool {
-    matches!(&item.decl, Decl::Function(f) if f.name.segments.iter().rev().skip(1).any(|s| s.name == *namespace))
 }

@@ -6,7 +6,8 @@ use crate::operand::{Place, Value};
 use crate::scope::{Binding, Context};
 use crate::store::{Object, Storage};
 use crate::types::{Kind, Type};
-use ldls_syntax::ast::{Decl, ExprKind, Name, Span, Variable};
+use ldls_syntax::ast::{self, Decl, ExprKind, Name, Span, Variable};
+use ldls_syntax::walk::Node;
 
 impl Machine<'_> {
     pub fn static_variable(&mut self, variable: &Variable, context: &Context) -> Binding {
@@ -25,6 +26,34 @@ impl Machine<'_> {
         let binding = created.unwrap_or_else(|| Binding::Constant(Value::int(0)));
         self.statics.insert(key, binding.clone());
         binding
+    }
+
+    /// `None` if every call may as well have a variable of its own.
+    pub fn static_local(&mut self, variable: &Variable) -> Option<Binding> {
+        let specifiers = variable.specifiers;
+        let is_static = specifiers.is_static && !specifiers.is_constexpr;
+        if !(is_static || specifiers.is_shared || specifiers.is_thread_local) {
+            return None;
+        }
+        let is_constant = is_static && matches!(variable.ty, ast::Type::Const(_));
+        if let Some(init) = variable.init.as_ref().filter(|_| is_constant) {
+            // Whichever call comes first gives the value.
+            let locals = self.visible_variables(&self.names_in(init.span));
+            let varies = |m: &mut Self, place: &Place| {
+                !place.ty.is_aggregate() && m.peek(place).as_int().is_none()
+            };
+            if locals.iter().any(|(_, place, _)| varies(self, place)) {
+                let unset = Variable { init: None, ..variable.clone() };
+                return Some(self.static_variable(&unset, &self.here()));
+            }
+            let may_allocate = Node::Expr(init).descendants().any(|node| {
+                matches!(node, Node::Expr(it) if matches!(it.kind, ExprKind::Call { .. } | ExprKind::New { .. }))
+            });
+            if !may_allocate {
+                return None;
+            }
+        }
+        Some(self.static_variable(variable, &self.here()))
     }
 
     fn create_static(&mut self, variable: &Variable, key: u64) -> Binding {
@@ -49,7 +78,8 @@ impl Machine<'_> {
                 return Binding::Constant(self.convert_operand(operand.clone(), &ty));
             }
         }
-        let is_thread_local = specifiers.is_thread_local || self.is_threadprivate(&variable.name);
+        let is_thread_local =
+            specifiers.is_thread_local || !is_local && self.is_threadprivate(&variable.name);
         let storage = if is_thread_local { Storage::ThreadLocal } else { Storage::Static };
         let place = self.static_object(&variable.name, key, &ty, variable.span, storage);
         let slot = self.store.find(key).inspect(|&slot| self.store.exempt(slot));

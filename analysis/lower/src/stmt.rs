@@ -4,14 +4,29 @@ use crate::loops::LoopParts;
 use crate::machine::Machine;
 use crate::operand::{Operand, Place, Value};
 use crate::resolve::is_auto;
-use crate::scope::{Binding, last_name, plain};
+use crate::scope::{Binding, plain};
 use crate::store::Storage;
 use crate::types::{Kind, Type};
 use ldls_model::{Cond, Term};
 use ldls_syntax::ast::{
     self, BinaryOp, Decl, Expr, ExprKind, Name, Span, Stmt, StmtKind, UnaryOp, Variable,
 };
+use ldls_syntax::walk::Node;
 use rustc_hash::FxHashSet;
+
+/// A label in `node` of the `switch` around it.
+fn first_case(node: Node<'_>) -> Option<Span> {
+    let mut pending = vec![node];
+    while let Some(node) = pending.pop() {
+        match node {
+            Node::Stmt(Stmt { kind: StmtKind::Case(_), span }) => return Some(*span),
+            Node::Stmt(Stmt { kind: StmtKind::Switch { .. }, .. }) => {}
+            Node::Stmt(_) => pending.extend(node.children()),
+            _ => {}
+        }
+    }
+    None
+}
 
 impl Machine<'_> {
     /// Runs `body` in a scope of its own.
@@ -69,7 +84,11 @@ impl Machine<'_> {
     fn exec_nested(&mut self, stmt: &Stmt) {
         match &stmt.kind {
             StmtKind::Empty | StmtKind::Case(_) | StmtKind::Label(_) => {}
-            StmtKind::Expr(expr) => drop(self.eval(expr)),
+            StmtKind::Expr(expr) => {
+                let pending = self.activation().destructible.len();
+                self.eval(expr);
+                self.destroy_since(pending);
+            }
             StmtKind::Decl(decls) => {
                 decls.iter().for_each(|decl| self.declare_local(decl, stmt.span))
             }
@@ -133,14 +152,7 @@ impl Machine<'_> {
             StmtKind::Break => self.jump(self.activation().breaks.last().copied()),
             StmtKind::Continue => self.jump(self.activation().continues.last().copied()),
             StmtKind::Return(value) => self.exec_return(value.as_ref(), stmt.span),
-            StmtKind::Try { body, handlers } => {
-                self.exec(body);
-                for handler in handlers.iter().filter(|_| self.region.is_some()).collect::<Vec<_>>()
-                {
-                    let thrown = Cond::non_zero(&self.unknown("thrown", Type::bool().range()));
-                    self.when(&thrown, |m| m.exec(handler));
-                }
-            }
+            StmtKind::Try { body, handlers } => self.exec_try(body, handlers),
             StmtKind::Asm(asm) => self.exec_asm(asm, stmt.span),
             StmtKind::Omp { directive, body } => {
                 self.exec_directive(directive, body.as_deref(), stmt.span)
@@ -154,6 +166,28 @@ impl Machine<'_> {
         if let Some(target) = target {
             self.path.jump(target);
         }
+    }
+
+    /// Library code may throw too, so a handler may run whether or not a `throw` was seen.
+    fn exec_try(&mut self, body: &Stmt, handlers: &[Stmt]) {
+        if self.region.is_none() {
+            return self.exec(body);
+        }
+        let target = self.path.target();
+        self.region.iter_mut().for_each(|region| region.catches.push(target));
+        self.exec(body);
+        self.region.iter_mut().for_each(|region| _ = region.catches.pop());
+        self.path.land(target);
+        for handler in handlers {
+            let thrown = Cond::non_zero(&self.unknown("thrown", Type::bool().range()));
+            self.when(&thrown, |m| m.exec(handler));
+        }
+    }
+
+    pub fn throw(&mut self) -> Operand {
+        let catch = self.region.as_ref().and_then(|region| region.catches.last().copied());
+        self.jump(catch);
+        if catch.is_some() { Operand::void() } else { self.stop_program() }
     }
 
     fn exec_block(&mut self, statements: &[Stmt]) {
@@ -188,6 +222,10 @@ impl Machine<'_> {
     }
 
     fn exec_switch(&mut self, value: &Expr, body: &[Stmt]) {
+        let others = body.iter().filter(|stmt| !matches!(stmt.kind, StmtKind::Case(_)));
+        if let Some(span) = others.map(Node::Stmt).find_map(first_case) {
+            self.gap(span, "a `case` inside another statement is not understood");
+        }
         let value = self.eval_value(value);
         let labels = body.iter().map(|statement| match &statement.kind {
             StmtKind::Case(Some(label)) => {
@@ -284,15 +322,10 @@ impl Machine<'_> {
             Decl::Variable(variable) => {
                 let specifiers = variable.specifiers;
                 if specifiers.is_extern && !specifiers.is_shared {
-                    return;
+                    let global = self.lookup_item(&[], &plain(&variable.name), span);
+                    return global.into_iter().for_each(|global| self.bind(&variable.name, global));
                 }
-                let is_constant =
-                    specifiers.is_constexpr || matches!(variable.ty, ast::Type::Const(_));
-                if specifiers.is_shared
-                    || specifiers.is_thread_local
-                    || (specifiers.is_static && !is_constant)
-                {
-                    let binding = self.static_variable(variable, &self.here());
+                if let Some(binding) = self.static_local(variable) {
                     return self.bind(&variable.name, binding);
                 }
                 let init = variable.init.as_ref().map(|init| self.eval(init));
@@ -312,14 +345,12 @@ impl Machine<'_> {
                 self.bind(&alias.name, Binding::Type(ty));
             }
             Decl::NamespaceAlias { name, target } => {
-                self.bind(name, Binding::Namespace(last_name(target)))
+                self.bind(name, Binding::Namespace(crate::namespaces::names_of(target)))
             }
             Decl::StaticAssert(condition) => self.assume_expr(condition),
             Decl::Omp(directive) => self.exec_directive(directive, None, span),
-            Decl::Function(_)
-            | Decl::Using(_)
-            | Decl::UsingNamespace(_)
-            | Decl::Instantiation(_) => {}
+            Decl::Using(_) | Decl::UsingNamespace(_) => self.declare_using(decl),
+            Decl::Function(_) | Decl::Instantiation(_) => {}
         }
     }
 

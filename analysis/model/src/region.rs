@@ -223,6 +223,8 @@ pub struct HeldLock {
 /// Where an access stands in a loop with `ordered(n)`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Doacross {
+    /// Tells one execution of the loop from another, which it does not wait for.
+    pub execution: Vec<Term>,
     pub counters: Vec<Atom>,
     /// How many iterations back each `sink` before the access looks.
     pub sinks: Vec<Vec<i128>>,

@@ -206,8 +206,13 @@ impl Viewpoint<'_> {
             }
             _ => None,
         });
+        let mut threads = [self.thread(a.0, a.1, b.0), self.thread(b.0, b.1, a.0)];
+        // Each thread runs all of a `simd` loop, so both may be in one iteration.
+        if threads[0].name == threads[1].name && threads[0].name.starts_with("iteration") {
+            threads.iter_mut().for_each(|it| it.name = format!("thread {}", it.thread[0]));
+        }
         Witness {
-            threads: [self.thread(a.0, a.1, b.0), self.thread(b.0, b.1, a.0)],
+            threads,
             element,
             block_dim: shape.map(|shape| self.triple(&shape.block, &own)),
             grid_dim: shape.map(|shape| self.triple(&shape.grid, &own)),

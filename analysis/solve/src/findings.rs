@@ -88,7 +88,8 @@ fn message(
     [first, second]: [&Access; 2],
     witness: Option<&Witness>,
 ) -> String {
-    let name = &model.object(first.object).name;
+    let name =
+        Some(&model.object(first.object).name).filter(|it| !it.is_empty()).unwrap_or(&first.text);
     let known = witness.filter(|_| !matches!(race.doubt, Some(Doubt::Data | Doubt::Budget)));
     let element = known
         .and_then(|witness| witness.element.clone())

@@ -128,10 +128,9 @@ fn between_members(
     if let (Some(x), Some(y)) = (&a.doacross, &b.doacross)
         && x.counters == y.counters
     {
-        conditions.extend([
-            waits_for((x, &own), (y, other)).not(),
-            waits_for((y, other), (x, &own)).not(),
-        ]);
+        let waits = waits_for((x, &own), (y, other)).or(&waits_for((y, other), (x, &own)));
+        conditions
+            .push(Cond::all_equal(&x.execution, &other.terms(&y.execution)).and(&waits).not());
     }
     Cond::all(conditions)
 }

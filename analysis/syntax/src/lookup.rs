@@ -51,9 +51,9 @@ fn declares(decl: &Decl, name: &Name) -> bool {
         }
         Decl::Alias(alias) => return alias.name == *name,
         Decl::NamespaceAlias { name: own, .. } => return own == name,
-        Decl::UsingNamespace(_) | Decl::StaticAssert(_) | Decl::Omp(_) => return false,
+        Decl::StaticAssert(_) | Decl::Omp(_) => return false,
         Decl::Function(function) => &function.name,
-        Decl::Using(path) | Decl::Instantiation(path) => path,
+        Decl::Using(path) | Decl::UsingNamespace(path) | Decl::Instantiation(path) => path,
     };
     path.segments.last().is_some_and(|last| last.name == *name)
 }

@@ -168,3 +168,16 @@ __global__ void widened_after_wrapping(int *out) {
   if (left < 0) out[0] = threadIdx.x;
   if (left > 1000 || left == 0) out[1] = threadIdx.x; // error[data-race]
 }
+
+// ldls: block=64 grid=1
+__global__ void halves_of_a_key(int *low, int *high) {
+  unsigned long long key = ((unsigned long long)threadIdx.x << 32) | 7;
+  high[key >> 32] = threadIdx.x;
+  low[(unsigned)key] = threadIdx.x; // error[data-race]: `low[7]`
+}
+
+// ldls: block=256 grid=1
+__global__ void byte_read_as_signed(int *out) {
+  unsigned char byte = threadIdx.x;
+  if (*(signed char *)&byte < 0) out[0] = threadIdx.x; // error[data-race]
+}

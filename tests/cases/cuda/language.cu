@@ -193,3 +193,36 @@ __global__ void asserted_function(int (*index)(int), int *out) {
   __builtin_assume(index == twice || index == halved);
   out[index(threadIdx.x)] += 1; // warning[data-race]
 }
+
+namespace spread { constexpr int STRIDE = 1; }
+namespace packed { constexpr int STRIDE = 0; }
+using namespace packed;
+
+// ldls: block=64 grid=1
+__global__ void opened_namespace(int *out) {
+  out[threadIdx.x * STRIDE] = threadIdx.x; // error[data-race]
+}
+
+// ldls: block=64 grid=1
+__global__ void imported_name(int *out) {
+  using spread::STRIDE;
+  out[threadIdx.x * STRIDE] = threadIdx.x;
+}
+
+// ldls: block=32 grid=1
+__global__ void buried_case(int *out, int mode) {
+  switch (mode) {
+  case 0: {
+    break;
+  case 1: // info[not-analyzed]: a `case` inside
+    out[0] = threadIdx.x;
+  }
+  }
+}
+
+// ldls: block=64 grid=1
+__global__ void predicated_move(int *out, int flag) {
+  int i;
+  asm("{ .reg .pred p; setp.ne.s32 p, %2, 0; mov.s32 %0, 0; @p mov.s32 %0, %1; }" : "=r"(i) : "r"(threadIdx.x), "r"(flag));
+  out[i] = threadIdx.x; // warning[data-race]
+}

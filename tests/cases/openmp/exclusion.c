@@ -115,3 +115,14 @@ void released_in_loop(int x, omp_lock_t *lock) {
     }
   }
 }
+
+int grand_total;
+int weight(int i) { return grand_total > 100 ? 0 : i; } // error[data-race]
+
+void read_beside_an_atomic_update(int n) {
+#pragma omp parallel for
+  for (int i = 0; i < n; i++) {
+#pragma omp atomic
+    grand_total += weight(i);
+  }
+}

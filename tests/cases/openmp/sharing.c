@@ -104,3 +104,34 @@ void copy_escapes(int *p) {
 #pragma omp master
   p = &own_total; // info[not-analyzed]
 }
+
+void first_and_last(int *out, int n) {
+  int x = 0, y = 0;
+#pragma omp parallel
+  {
+#pragma omp for firstprivate(x) lastprivate(x)
+    for (int i = 0; i < n; i++) x += i;
+#pragma omp for firstprivate(y) lastprivate(y) nowait
+    for (int i = 0; i < n; i++) y += i;
+#pragma omp single
+    out[0] = x + y; // error[data-race]: `y`
+  }
+}
+
+int tally, outer;
+#pragma omp threadprivate(tally)
+
+void bump_namesake(void) {
+  static int tally;
+  tally++; // error[data-race]
+}
+
+void namesakes(void) {
+  int outer;
+#pragma omp parallel private(outer)
+  {
+    extern int outer;
+    outer++; // error[data-race]
+    bump_namesake();
+  }
+}

@@ -156,3 +156,18 @@ void order_through_a_group(int x, int order) {
     x = 2; // warning[data-race]
   }
 }
+
+void result_of_a_task_reduction(int *out, int n) {
+  int sum = 0;
+#pragma omp parallel
+#pragma omp single
+  {
+#pragma omp task
+    out[0] = sum; // error[data-race]
+#pragma omp taskgroup task_reduction(+ : sum)
+    for (int i = 0; i < n; i++) {
+#pragma omp task in_reduction(+ : sum)
+      sum += i;
+    }
+  }
+}

@@ -163,3 +163,46 @@ void chunks_in_turn(int *a) {
     for (int i = 0; i < 3; i++) a[i] = 2;
   }
 }
+
+void guided_chunks(int *a, int n) {
+#pragma omp parallel for schedule(guided, 4)
+  for (int i = 0; i < n; i++) a[i / 4] += i; // error[data-race]
+}
+
+void bound_to_the_thread(int *a, int n) {
+#pragma omp parallel
+#pragma omp loop bind(thread)
+  for (int i = 0; i < n; i++) a[i] += 1; // error[data-race]: while thread
+}
+
+void lanes_of_one_thread(int *a, int *parts, int n) {
+#pragma omp parallel for simd
+  for (int i = 0; i < n; i++) parts[omp_get_thread_num()] += a[i]; // error[data-race]
+#pragma omp simd if (0)
+  for (int i = 1; i < n; i++) a[i] = a[i - 1];
+}
+
+void ordered_within_one_loop(int *own, int *common, int n) {
+#pragma omp parallel for
+  for (int k = 0; k < n; k++) {
+#pragma omp parallel for ordered
+    for (int i = 0; i < n; i++) {
+#pragma omp ordered
+      {
+        own[k] += i;
+        common[0] += i; // error[data-race]
+      }
+    }
+  }
+#pragma omp parallel for
+  for (int k = 0; k < n; k++) {
+#pragma omp simd
+    for (int i = 0; i < n; i++) {
+#pragma omp ordered simd
+      {
+        own[k] += i;
+        common[0] += i; // error[data-race]
+      }
+    }
+  }
+}

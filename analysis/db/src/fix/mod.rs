@@ -46,7 +46,7 @@ const CUDA: [(Proposer, Demand); 6] = [
     (scope::propose, Demand::Pair),
     (fence::propose, Demand::Pair),
     (barrier::propose, Demand::Pair),
-    (split::propose, Demand::Pair),
+    (split::propose, Demand::Statement),
     (cuda_atomic::propose, Demand::EveryAccess),
 ];
 const OPENMP: [(Proposer, Demand); 6] = [

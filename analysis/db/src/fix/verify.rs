@@ -18,6 +18,8 @@ use std::sync::Arc;
 pub(super) enum Demand {
     /// The witness's two accesses are kept apart. Either may still lack a barrier on its other side.
     Pair,
+    /// As `Pair`, and neither races with itself: else the statement that was rewritten stays wrong.
+    Statement,
     /// None of the finding's accesses races any longer. An atomic update that others read while it
     /// is made is no nearer to being right.
     EveryAccess,
@@ -88,6 +90,9 @@ impl<'a> Verifier<'a> {
             let is_left = |old| places(finding).any(|new| is_same_place(old, new, edits));
             match demand {
                 Demand::Pair => places(&self.target).take(2).all(is_left),
+                Demand::Statement => places(finding).take(2).all(|new| {
+                    places(&self.target).take(2).any(|old| is_same_place(old, new, edits))
+                }),
                 Demand::EveryAccess => places(&self.target).any(is_left),
             }
         };

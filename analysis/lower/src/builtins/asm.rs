@@ -88,9 +88,12 @@ impl Machine<'_> {
             } else {
                 Term::int(1)
             };
-            let understood = self.when(&ldls_model::Cond::non_zero(&runs), |m| {
-                m.exec_instruction(&instruction, &mut values, span)
-            });
+            let (runs, before) = (ldls_model::Cond::non_zero(&runs), values.clone());
+            let understood =
+                self.when(&runs, |m| m.exec_instruction(&instruction, &mut values, span));
+            for (value, old) in values.iter_mut().zip(&before) {
+                *value = Term::select(&runs, value, old);
+            }
             if understood == Some(None) {
                 self.gap(
                     span,

@@ -72,6 +72,10 @@ impl Machine<'_> {
         let (operation, stored) =
             match (operation.trim_end_matches("_explicit").trim_end_matches("_n"), &operands[..]) {
                 ("load", _) => (Atomic::Load, None),
+                // These take their value through a pointer.
+                _ if matches!(name, "__atomic_store" | "__atomic_exchange") => {
+                    (Atomic::Other, None)
+                }
                 ("store" | "init", [value, ..]) => (Atomic::Store, Some(value.clone())),
                 ("lock_release", _) => (Atomic::Store, Some(Term::zero())),
                 ("Exch" | "exchange" | "lock_test_and_set", [value, ..]) => {
@@ -89,7 +93,16 @@ impl Machine<'_> {
                 ("Inc", [limit]) => (Atomic::Increment { limit: limit.clone() }, None),
                 _ => (Atomic::Other, None),
             };
-        Some(self.atomic(&place, operation, stored, scope, ordering))
+        let found = self.atomic(&place, operation, stored, scope, ordering);
+        let is_compare = name.contains("compare_exchange");
+        let result = match name {
+            "__atomic_exchange" => Some(2),
+            _ => (is_compare || name == "__atomic_load").then_some(1),
+        };
+        if let Some(result) = result.and_then(|index| self.arg_pointee(call, index)) {
+            self.write_element(&result, is_compare);
+        }
+        Some(found)
     }
 
     /// `__ldls_atomic(pointer, operation, value, expected, scope, order)` and `__ldls_fence`.

@@ -101,38 +101,7 @@ impl Machine<'_> {
             {
                 Some(self.write_elements(call, 0))
             }
-            name if listed(READERS, name) || listed(BUFFER_WRITERS, name) => {
-                for (index, arg) in call.args.iter().enumerate() {
-                    let is_written = index == 0 && listed(BUFFER_WRITERS, name);
-                    let is_text = arg
-                        .ty()
-                        .pointee()
-                        .is_some_and(|ty| self.scalar_size(&ty) == 1 && !ty.is_aggregate());
-                    if is_written || (is_text && self.region.is_some()) {
-                        let buffer = self.arg_pointee(call, index)?;
-                        let length = self.unknown("length", Range::new(1, 1 << 30));
-                        self.touch_range(
-                            &buffer,
-                            &length,
-                            if is_written { AccessKind::Write } else { AccessKind::Read },
-                            false,
-                        );
-                    } else {
-                        self.read_whole(arg.clone());
-                    }
-                }
-                let ty = if name.ends_with(['f', 'd']) && name.contains("to") {
-                    Type::float(8)
-                } else {
-                    Type::int()
-                };
-                Some(self.unknown_operand(
-                    &format!("{name}()").into(),
-                    &ty,
-                    self.region.is_none(),
-                    span,
-                ))
-            }
+            name if listed(READERS, name) || listed(BUFFER_WRITERS, name) => self.buffer_call(call),
             name => {
                 let (state, _) = STATEFUL.iter().find(|group| listed(group.1, name))?;
                 self.read_args(call);
@@ -149,6 +118,59 @@ impl Machine<'_> {
         }
     }
 
+    /// A function of [`READERS`] or [`BUFFER_WRITERS`].
+    fn buffer_call(&mut self, call: &Call) -> Option<Operand> {
+        let name = call.name;
+        for (index, arg) in call.args.iter().enumerate() {
+            let pointee = arg.ty().pointee();
+            let is_written = index == 0 && listed(BUFFER_WRITERS, name);
+            let is_read = matches!((name, index), ("memcmp", 0 | 1) | ("fwrite", 0))
+                || pointee
+                    .as_ref()
+                    .is_some_and(|ty| self.scalar_size(ty) == 1 && !ty.is_aggregate());
+            if is_written || (is_read && self.region.is_some()) {
+                let (buffer, length) =
+                    (self.arg_pointee(call, index)?, self.buffer_length(call, index)?);
+                let kind = if is_written { AccessKind::Write } else { AccessKind::Read };
+                self.touch_bytes(&buffer, &length, kind);
+            } else if name.starts_with("strto") && pointee.is_some_and(|ty| ty.is_pointer()) {
+                let end = self.arg_pointee(call, index)?;
+                self.write_element(&end, false);
+            } else {
+                self.read_whole(arg.clone());
+            }
+        }
+        let is_float = name.ends_with(['f', 'd']) && name.contains("to");
+        let ty = if is_float { Type::float(8) } else { Type::int() };
+        let is_input = self.region.is_none();
+        Some(self.unknown_operand(&format!("{name}()").into(), &ty, is_input, call.span))
+    }
+
+    /// How many bytes the call touches through its argument `index`.
+    fn buffer_length(&mut self, call: &Call, index: usize) -> Option<Term> {
+        let length = self.unknown("length", Range::new(1, 1 << 30));
+        let mut number = |index| Some(self.arg(call, index)?.term);
+        Some(match (call.name, index) {
+            ("memcmp", _) | ("strncpy", 0) => number(2)?,
+            ("fread" | "fwrite" | "qsort", 0) => number(1)? * number(2)?,
+            ("snprintf" | "fgets", 0) => length.minimum(&number(1)?),
+            ("strncpy" | "strncmp" | "strncasecmp", _) => length.minimum(&number(2)?),
+            _ => length,
+        })
+    }
+
+    /// The callee stores a value that is not followed through a pointer that it was given.
+    pub(super) fn write_element(&mut self, place: &Place, is_uncertain: bool) {
+        if self.region.is_none() {
+            let targets = self.targets(&place.address).0;
+            return targets.iter().for_each(|target| self.forget_as_input(target.slot));
+        }
+        let size = self.size_of(&place.ty);
+        if place.address.as_int() != Some(0) {
+            self.touch_range(place, &size, AccessKind::Write, is_uncertain);
+        }
+    }
+
     fn touch_bytes(&mut self, place: &Place, size: &Term, kind: AccessKind) {
         self.when(&Cond::lt(&Term::zero(), size), |m| m.touch_range(place, size, kind, false));
     }
@@ -157,16 +179,7 @@ impl Machine<'_> {
         for (index, arg) in call.args.iter().enumerate() {
             let pointee = arg.ty().pointee().filter(|ty| index >= first && !ty.is_const);
             match pointee.and_then(|_| self.arg_pointee(call, index)) {
-                Some(place) if self.region.is_none() => {
-                    self.targets(&place.address)
-                        .0
-                        .iter()
-                        .for_each(|target| self.forget_as_input(target.slot));
-                }
-                Some(place) => {
-                    let size = self.size_of(&place.ty);
-                    self.touch_range(&place, &size, AccessKind::Write, false);
-                }
+                Some(place) => self.write_element(&place, false),
                 None => drop(self.read_whole(arg.clone())),
             }
         }
@@ -193,7 +206,8 @@ impl Machine<'_> {
     pub fn release_memory(&mut self, pointer: Operand, span: Span) -> Operand {
         let place = self.dereference(pointer, span);
         if self.region.is_some() {
-            self.touch_range(&place, &Term::int(1), AccessKind::Write, true);
+            let length = self.unknown("length", Range::new(1, 1 << 30));
+            self.touch_range(&place, &length, AccessKind::Write, true);
         }
         Operand::void()
     }

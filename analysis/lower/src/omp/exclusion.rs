@@ -10,7 +10,7 @@ use crate::types::Type;
 use ldls_model::{
     AccessKind, Atom, Atomic, Cond, ForkKind, Frame, HeldLock, Location, Mode, Range, Scope, Term,
 };
-use ldls_syntax::ast::{Expr, ExprKind, Name, Stmt, StmtKind};
+use ldls_syntax::ast::{Expr, ExprKind, Name, Span, Stmt, StmtKind};
 use ldls_syntax::omp::Directive;
 
 /// The `atomic` construct that is being executed.
@@ -18,6 +18,9 @@ use ldls_syntax::omp::Directive;
 pub struct AtomicStatement {
     /// How its location is spelled.
     text: Name,
+    span: Span,
+    /// The `e` of `x += e`, which is not read atomically.
+    operand: Option<Span>,
     reads: bool,
     /// Whether it stores, so that its load and store are one operation.
     writes: bool,
@@ -191,19 +194,33 @@ impl Machine<'_> {
         Some(Value::new(result, Type::int()).into())
     }
 
-    pub(super) fn ordered(&mut self, construct: &Construct) {
-        let shared_out = |frame: &Frame| match frame {
-            Frame::Loop(frame) => frame.worksharing.is_some(),
-            Frame::Fork(fork) => fork.kind == ForkKind::Iterations,
-            Frame::Task(_) => false,
+    /// The lock of the innermost loop that is shared out, in this execution of that loop.
+    pub(super) fn ordered_lock(&self, is_among_lanes: bool) -> Option<Location> {
+        let directive = |frame: &Frame| match frame {
+            Frame::Loop(frame) => frame.worksharing,
+            Frame::Fork(fork) => (fork.kind == ForkKind::Iterations).then_some(fork.directive),
+            Frame::Task(_) => None,
         };
-        let Some(depth) = self.frames.iter().position(shared_out) else {
+        let innermost = self.frames.iter().rev().find_map(directive);
+        let depth =
+            self.frames.iter().position(|it| innermost.is_some() && directive(it) == innermost)?;
+        let team = self.team().map(|(depth, _)| depth).filter(|_| !is_among_lanes);
+        let around = self.frames[..depth].iter().enumerate().filter(|it| Some(it.0) != team);
+        Some(Location {
+            identity: digest(("ordered", self.frames[depth].variables(), is_among_lanes)),
+            coordinates: around.flat_map(|it| it.1.variables()).map(Atom::term).collect(),
+        })
+    }
+
+    pub(super) fn ordered(&mut self, construct: &Construct) {
+        let has = |word| construct.has_word(word) || construct.clause(word).is_some();
+        let is_among_lanes = has("simd") && !has("threads");
+        let Some(location) = self.ordered_lock(is_among_lanes) else {
             return self.exec(construct.body);
         };
-        let location = Location {
-            identity: digest(("ordered", self.frames[depth].variables())),
-            coordinates: Vec::new(),
-        };
+        if is_among_lanes {
+            return self.holding(location, self.contention_group(), construct.body);
+        }
         let is_always_reached = self.is_in_every_iteration();
         let doacross = |m: &mut Self, change: &dyn Fn(&mut ldls_model::Doacross)| {
             let state = m.region.as_mut().and_then(|region| region.thread.doacross.as_mut());
@@ -267,6 +284,11 @@ impl Machine<'_> {
         }
         let statement = AtomicStatement {
             text: self.text(location.span).replace(' ', "").into(),
+            span: construct.body.span,
+            operand: match &construct.body.kind {
+                StmtKind::Expr(Expr { kind: ExprKind::Assign(Some(_), _, e), .. }) => Some(e.span),
+                _ => None,
+            },
             reads,
             writes,
             found: None,
@@ -286,7 +308,11 @@ impl Machine<'_> {
     pub fn is_atomic_operand(&self, place: &Place, kind: AccessKind) -> bool {
         let statement = self.region.as_ref().and_then(|region| region.atomic.as_ref());
         let statement = statement.filter(|statement| statement.reads || kind == AccessKind::Write);
-        statement.is_some_and(|statement| statement.text == self.text(place.span).replace(' ', ""))
+        statement.is_some_and(|statement| {
+            statement.span.contains(place.span)
+                && statement.operand.is_none_or(|operand| !operand.contains(place.span))
+                && statement.text == self.text(place.span).replace(' ', "")
+        })
     }
 
     fn atomic_state(&mut self) -> Option<&mut AtomicStatement> {

@@ -61,7 +61,7 @@ impl Machine<'_> {
         for clause in &directive.clauses {
             match clause.name.as_str() {
                 "private" | "firstprivate" | "lastprivate" | "linear" | "reduction"
-                | "in_reduction" => {
+                | "in_reduction" | "task_reduction" => {
                     clause.args.iter().for_each(|arg| self.add_private(&mut sharing, clause, arg));
                 }
                 "shared" | "map" => {
@@ -143,7 +143,7 @@ impl Machine<'_> {
         match clause.name.as_str() {
             "firstprivate" => private.attributes.is_copied = true,
             "lastprivate" => private.attributes.is_last = true,
-            "reduction" => private.attributes.is_reduced = true,
+            "reduction" | "task_reduction" => private.attributes.is_reduced = true,
             "linear" => {
                 let step =
                     clause.tail.as_ref().map_or(Term::int(1), |step| self.eval_value(step).term);
@@ -164,8 +164,20 @@ impl Machine<'_> {
                 _ if *is_section => {
                     Some(Value::new(self.allocate(original.span), original.ty.clone()).into())
                 }
+                // The standard orders these copies before the write of the last value.
+                _ if attributes.is_copied && attributes.is_last => {
+                    Some(match original.ty.is_aggregate() {
+                        true => self.unknown_operand(name, &original.ty, false, original.span),
+                        false => Value::new(self.peek(original), original.ty.unqualified()).into(),
+                    })
+                }
                 _ => attributes.is_copied.then(|| Operand::Place(original.clone())),
             };
+            // The copies of a closure share its captures here, so a race on those is not certain.
+            let body = self.closure_body(&original.ty).map(|set| set.candidates[0].function.span);
+            if body.is_some_and(|body| self.names_in(body).contains("mutable")) {
+                self.region.iter_mut().for_each(|region| region.thread.has_waited = true);
+            }
             self.define(name, original.ty.unqualified(), init, original.span);
             copies.extend(
                 self.lookup_name(&crate::scope::plain(name), original.span)
@@ -203,20 +215,11 @@ impl Machine<'_> {
                 Some(_) if attributes.is_reduced => {
                     manner.mode = Mode::Atomic { scope: Scope::Block, operation: Atomic::Other }
                 }
-                // With `firstprivate` too, the standard orders this write after every copy.
-                Some(_) if attributes.is_copied => manner.is_uncertain = true,
-                _ => {}
+                Some(is_last) => when = when.and(is_last),
+                None => {}
             }
-            if let Some(is_last) = is_last.filter(|_| !attributes.is_reduced) {
-                when = when.and(is_last);
-            }
-            let is_ordered = manner.is_uncertain;
             self.when(&when, |m| {
-                let targets = if is_ordered {
-                    m.targets(&place.address).0
-                } else {
-                    m.touch(place, size, &manner)
-                };
+                let targets = m.touch(place, size, &manner);
                 targets.iter().for_each(|target| m.forget_bytes(target, size));
             });
         }

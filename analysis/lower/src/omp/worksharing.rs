@@ -167,8 +167,10 @@ impl Machine<'_> {
         self.set_linear_variables(&construct.sharing, &nest.counters[nest.collapsed - 1].term());
         let guard = self.path.guard();
         let is_ordered = construct.clause("ordered").is_some();
+        let execution = self.ordered_lock(false).map(|lock| lock.coordinates).unwrap_or_default();
         let outer = self.region.as_mut().filter(|_| is_ordered).map(|region| {
             let doacross = Doacross {
+                execution,
                 counters: nest.counters.clone(),
                 sinks: Vec::new(),
                 is_before_source: true,
@@ -226,9 +228,13 @@ impl Machine<'_> {
         let clause = if kind == ForkKind::Team { "schedule" } else { "dist_schedule" };
         let counters = &nest.counters[..nest.collapsed];
         let mut args: Vec<Term> = counters.iter().map(Atom::term).collect();
-        // The lanes of one thread race too, so with `simd` no two iterations are kept together.
+        // With `simd`, the standard promises neither the chunks nor that two loops map alike.
         let schedule = construct.clause(clause).filter(|_| !construct.has_word("simd"));
-        let chunk = schedule.and_then(|_| self.clause_value(construct, clause));
+        let is = |kind| schedule.is_some_and(|clause| clause.modifiers.iter().any(|it| it == kind));
+        let is_static = is("static");
+        // That of `guided` is only a least size.
+        let chunk =
+            if is_static || is("dynamic") { self.clause_value(construct, clause) } else { None };
         let is_composite = construct.has_word("distribute") && construct.has_word("for");
         if let (Some(size), [k], false) = (
             chunk.as_ref().filter(|size| size.as_int().is_some_and(|s| s > 0)),
@@ -237,8 +243,6 @@ impl Machine<'_> {
         ) {
             *k = k.floor_div(size);
         }
-        let is_static = schedule
-            .is_some_and(|clause| clause.modifiers.iter().any(|modifier| modifier == "static"));
         let trips: Option<Vec<Term>> =
             levels.iter().zip(counters).map(|(level, k)| trip_count(&level.domain, k)).collect();
         let (Some(trips), true) = (trips, is_static && !is_composite) else {
@@ -282,7 +286,13 @@ impl Machine<'_> {
             let (variable, worksharing) = (Some(variable.clone()), Some(construct.directive.span));
             Frame::Loop(Arc::new(Loop { counter: counter.clone(), variable, worksharing }))
         });
-        self.run_unordered(construct.body.span, &frames.collect::<Vec<_>>(), &|m| {
+        let has_lanes = construct.has_word("simd");
+        let frames =
+            if has_lanes { vec![self.iterations(construct, &nest)] } else { frames.collect() };
+        self.run_unordered(construct.body.span, &frames, &|m| {
+            if has_lanes {
+                m.privatise(&construct.sharing);
+            }
             m.run_nest(construct, &nest, &|m, levels| {
                 let kinds = [(ForkKind::Teams, among_teams), (ForkKind::Team, among_threads)];
                 let shared = kinds
@@ -308,7 +318,11 @@ impl Machine<'_> {
             .rev()
             .find(|frame| !matches!(frame, Frame::Loop(l) if l.worksharing.is_none()));
         let inner = Construct { is_forked: true, sharing: construct.sharing.clone(), ..*construct };
+        let bind = construct.clause("bind");
         match innermost {
+            _ if bind.is_some_and(|bind| bind.modifiers.iter().any(|it| it == "thread")) => {
+                self.independent_loop(construct)
+            }
             Some(Frame::Fork(fork)) if fork.kind == ForkKind::Team => {
                 self.share_loop(&Construct { is_forked: false, ..inner }, true);
             }
@@ -322,13 +336,24 @@ impl Machine<'_> {
     /// A loop whose iterations may all run at once: `simd` and `taskloop`.
     pub(super) fn independent_loop(&mut self, construct: &Construct) {
         let Some(nest) = self.loop_nest(construct) else { return };
-        let safe_length =
-            self.clause_value(construct, "safelen").and_then(|length| length.as_int());
+        let iterations = self.iterations(construct, &nest);
+        self.run_unordered(construct.body.span, &[iterations], &|m| {
+            m.privatise(&construct.sharing);
+            m.run_nest(construct, &nest, &|_, _| Cond::always());
+        });
+    }
+
+    /// The frame in which one thread runs several iterations at once.
+    fn iterations(&mut self, construct: &Construct, nest: &Nest) -> Frame {
+        let safe_length = match self.if_clause(construct, "simd").is_false() {
+            true => Some(1),
+            false => self.clause_value(construct, "safelen").and_then(|length| length.as_int()),
+        };
         // Lanes have a window, however wide; tasks have none.
         let window = (!construct.has_word("taskloop")).then(|| {
             safe_length.filter(|_| nest.counters.len() == 1).unwrap_or(i128::from(i64::MAX))
         });
-        let fork = Fork {
+        Frame::Fork(Arc::new(Fork {
             id: self.next_order(),
             kind: ForkKind::Iterations,
             coordinates: nest.counters.clone(),
@@ -336,11 +361,7 @@ impl Machine<'_> {
             window,
             directive: construct.directive.span,
             variables: nest.variables.clone(),
-        };
-        self.run_unordered(construct.body.span, &[Frame::Fork(Arc::new(fork))], &|m| {
-            m.privatise(&construct.sharing);
-            m.run_nest(construct, &nest, &|_, _| Cond::always());
-        });
+        }))
     }
 
     pub(super) fn sections(&mut self, construct: &Construct) {

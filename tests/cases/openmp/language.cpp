@@ -1,0 +1,102 @@
+#include <stdlib.h>
+
+namespace one::detail { void put(int *a, int i) { a[i] = i; } }
+namespace two::detail { void put(int *a, int i) { a[0] += i; } } // error[data-race]
+
+void qualified_names(int *a, int n) {
+#pragma omp parallel for
+  for (int i = 0; i < n; i++) two::detail::put(a, i);
+}
+
+namespace three { void set(int *a, int i) { a[0] = i; } }
+namespace four { void set(int *a, int i) { a[i] = i; } }
+
+void opened_namespace(int *a, int n) {
+  using namespace four;
+#pragma omp parallel for
+  for (int i = 0; i < n; i++) set(a, i);
+}
+
+void use_scratch(int i) {
+  static int *const scratch = (int *)malloc(4);
+  scratch[0] = i; // error[data-race]
+}
+
+int first_seen(int i) {
+  static const int first = i;
+  return first;
+}
+
+void constant_statics(int *a, int n) {
+#pragma omp parallel for
+  for (int i = 0; i < n; i++) use_scratch(i);
+#pragma omp parallel for
+  for (int i = 0; i < n; i++) a[first_seen(i)] = i; // error[data-race]
+}
+
+int made, bases, members, deleted, temporaries, copies;
+struct Made { Made() { made++; } };                    // error[data-race]
+struct Base { ~Base() { bases++; } };                  // error[data-race]
+struct Member { ~Member() { members++; } };            // error[data-race]
+struct Deleted { ~Deleted() { deleted++; } };          // error[data-race]
+struct Temporary { ~Temporary() { temporaries++; } };  // error[data-race]
+struct Copied { ~Copied() { copies++; } };             // error[data-race]
+struct Derived : Base { Member parts[2]; };
+struct Owner {
+  int *cells = new int[4];
+  ~Owner() { delete[] cells; }
+};
+void take(Copied) {}
+
+void lifetimes(Copied &original) {
+#pragma omp parallel
+  {
+    Made several[4];
+    Derived derived;
+    delete new Deleted;
+    Temporary();
+    take(original);
+    Owner owner = Owner();
+    owner.cells[1] = 1;
+  }
+}
+
+void clear(int &value, int depth) {
+  if (depth == 0) value = 0;
+  else clear(value, depth - 1);
+}
+
+void recursion_by_reference(int *a, int n) {
+#pragma omp parallel for
+  for (int i = 0; i < n; i++) {
+    int k = i;
+    clear(k, 1);
+    a[k] = i; // warning[data-race]
+  }
+}
+
+struct Shape { virtual void draw() {} };
+struct Square : Shape { void draw() override {} };
+
+void overriding(Square *square) {
+#pragma omp parallel
+  square->draw(); // info[not-analyzed]: which override
+}
+
+void caught(int *a, int *halves, int n) {
+#pragma omp parallel for
+  for (int i = 0; i < n; i++) {
+    try {
+      if (i % 2) throw i;
+      halves[i / 2] = i;
+    } catch (int) {
+    }
+    a[i / 2] += 1; // error[data-race]
+  }
+}
+
+void copied_closure(int *a, int n) {
+  auto next = [count = 0]() mutable { return count++; }; // warning[data-race]
+#pragma omp parallel for firstprivate(next)
+  for (int i = 0; i < n; i++) a[i] = next();
+}
