@@ -6,6 +6,7 @@
 //! under which the original condition evaluates to true.
 
 mod assignment;
+mod digits;
 mod eliminate;
 mod isl;
 mod lemmas;
@@ -109,7 +110,9 @@ impl Solver {
     }
 
     fn decide(&mut self, condition: &Cond, depth: u32) -> Answer {
-        let (condition, definitions) = without_simple_equalities(condition);
+        let (condition, assumes_positive) = digits::reassembled(condition);
+        self.assumed_positive_divisor |= assumes_positive;
+        let (condition, definitions) = without_simple_equalities(&condition);
         let mut answer = self.split(&condition, depth);
         if let Answer::Sat(values) = &mut answer {
             for (variable, value) in definitions.iter().rev() {
