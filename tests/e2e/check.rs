@@ -242,3 +242,10 @@ fn a_header_whose_kernels_are_marked_by_a_macro_is_checked_alone() {
     let project = Project::new(&[("k.cuh", &header), ("marks.h", "#define KERNEL __global__\n")]);
     assert_eq!(project.check("").each("diagnostics", "file"), ["k.cuh"]);
 }
+
+#[test]
+fn a_source_that_another_includes_is_checked_through_it_unless_it_is_named() {
+    let whole = "#define STEP 0\n#include \"part.cu\"\n";
+    let project = Project::new(&[("part.cu", CONFIGURABLE), ("whole.cu", whole)]);
+    assert_eq!(["", "whole.cu part.cu"].map(|paths| project.check(paths).status), [0, 1]);
+}

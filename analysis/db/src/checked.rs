@@ -194,6 +194,11 @@ impl<'a> Checked<'a> {
             by_name.entry((&header.name, header.span)).or_insert_with(new).members.push(solved);
         }
         let mut groups: Vec<_> = by_name.into_values().collect();
+        // A launch that cannot happen says nothing, unless no other can.
+        let is_feasible = |member: &&Solved| !member.outcome.is_infeasible;
+        for group in groups.iter_mut().filter(|group| group.members.iter().any(is_feasible)) {
+            group.members.retain(is_feasible);
+        }
         let mut covered = FxHashMap::<ChunkId, Vec<Span>>::default();
         for group in &groups {
             covered.entry(group.header.span.chunk).or_default().push(group.header.span);

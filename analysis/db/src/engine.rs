@@ -117,6 +117,7 @@ pub(crate) fn lower(
 
 pub(crate) fn solve(model: &Model) -> Outcome<Span> {
     contain(|| ldls_solve::solve(model)).unwrap_or_else(|reason| Outcome {
+        is_infeasible: false,
         verdict: Verdict::Unknown,
         assumptions: Vec::new(),
         findings: vec![not_analyzed(model.header.name_span, reason.clone())],

@@ -15,10 +15,18 @@ struct __ldls_collective {
     __syncthreads();
     __ldls_may_read(storage->slots, 1024);
   }
+  // Algorithm 3 goes through the whole storage, and 4 through each warp's part of it.
+  void transpose(int algorithm) const {
+    if (algorithm == 3) exchange();
+    if (algorithm != 4) return;
+    __ldls_may_write(storage->slots + __ldls_thread_rank(), 1);
+    __syncwarp();
+    __ldls_may_read(storage->slots + __ldls_thread_rank() / 32 * 32, 32);
+  }
 };
 
-#define LDLS_COLLECTIVE(name) \
-  name() {}                   \
+#define LDLS_COLLECTIVE(name)                             \
+  name() { __shared__ __ldls_slots own; storage = &own; } \
   name(__ldls_slots &given) : __ldls_collective(given) {}
 #define LDLS_SCAN(name, exchange)                                                                \
   template <class I, class O> void name(I, O &result) { exchange; __ldls_write(&result, 1); }    \
@@ -56,7 +64,7 @@ template <class T, int... Options> struct BlockExchange : __ldls_collective {
   LDLS_PERMUTE(BlockedToStriped) LDLS_PERMUTE(StripedToBlocked)
 };
 
-// Algorithm 1 is striped, and those from 3 on go through the storage.
+// Algorithm 1 is striped.
 #define LDLS_EACH_ITEM(access)                                                                   \
   for (int i = 0; i < Items; i++) {                                                              \
     int at = Algorithm == 1 ? i * Threads + __ldls_thread_rank() : __ldls_thread_rank() * Items + i; \
@@ -67,7 +75,7 @@ template <class T, int Threads, int Items, int Algorithm = 0, int... Options> st
   LDLS_COLLECTIVE(BlockLoad)
   template <class U, class V, class... A> void Load(const U *data, V &items, int valid, A... fill) {
     LDLS_EACH_ITEM(__ldls_read)
-    if (Algorithm >= 3) exchange();
+    transpose(Algorithm);
     __ldls_write(&items, 1);
   }
   template <class U, class V> void Load(const U *data, V &items) { Load(data, items, Threads * Items); }
@@ -76,7 +84,7 @@ template <class T, int Threads, int Items, int Algorithm = 0, int... Options> st
 template <class T, int Threads, int Items, int Algorithm = 0, int... Options> struct BlockStore : __ldls_collective {
   LDLS_COLLECTIVE(BlockStore)
   template <class U, class V> void Store(U *data, V &items, int valid = Threads * Items) {
-    if (Algorithm >= 3) exchange();
+    transpose(Algorithm);
     LDLS_EACH_ITEM(__ldls_write)
   }
 };

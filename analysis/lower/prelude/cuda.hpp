@@ -1,4 +1,5 @@
-// dim3, cooperative groups, warp matrix functions and the Thrust containers that hold kernels' data.
+// Launches, cooperative groups, asynchronous copies, warp matrix functions, and the classes of Thrust
+// and PyTorch that hold kernels' data.
 
 enum { cudaSuccess, CUDA_SUCCESS = 0 };
 
@@ -8,21 +9,31 @@ struct dim3 {
   dim3(uint3 v) : x(v.x), y(v.y), z(v.z) {}
 };
 
+struct cudaLaunchConfig_t {
+  dim3 gridDim, blockDim;
+  unsigned long dynamicSmemBytes;
+  void *stream, *attrs;
+  unsigned numAttrs;
+};
+
 namespace cooperative_groups {
 
 // Any group inside a block: a tile of `width` consecutive threads.
 struct thread_group {
   unsigned width;
+  // The width of the tile that it was cut from, or 0 for the block; and its own, likewise.
+  unsigned parent, as_parent;
+  template <class T> T same(T v) const { return __ldls_same_in_tile(width, v); }
   void sync() const { __ldls_sync_tile(width); }
   unsigned size() const { return width; }
   unsigned num_threads() const { return width; }
   unsigned thread_rank() const { return __ldls_thread_rank() % width; }
-  unsigned meta_group_rank() const { return __ldls_thread_rank() / width; }
-  unsigned meta_group_size() const { return (__ldls_block_size() + width - 1) / width; }
+  unsigned meta_group_rank() const { return (parent ? __ldls_thread_rank() % parent : __ldls_thread_rank()) / width; }
+  unsigned meta_group_size() const { return ((parent ? parent : __ldls_block_size()) + width - 1) / width; }
   template <class T> T shfl(T v, unsigned lane) const { return __shfl_sync(0xffffffff, v, lane, width); }
   template <class T> T shfl_up(T, unsigned) const { return __ldls_unknown<T>(); }
   template <class T> T shfl_down(T, unsigned) const { return __ldls_unknown<T>(); }
-  template <class T> T shfl_xor(T, unsigned) const { return __ldls_unknown<T>(); }
+  template <class T> T shfl_xor(T v, unsigned) const { return __shfl_xor_sync(0xffffffff, v, 0); }
   template <class T> unsigned match_any(T) const { return __ldls_unknown<unsigned>(); }
   unsigned ballot(int) const { return __ldls_same_in_tile(width, 0u); }
   int any(int p) const { return ballot(p) != 0; }
@@ -30,7 +41,7 @@ struct thread_group {
 };
 
 struct thread_block : thread_group {
-  thread_block() { width = __ldls_block_size(); }
+  thread_block() { width = __ldls_block_size(); parent = as_parent = 0; }
   void sync() const { __syncthreads(); }
   unsigned thread_rank() const { return __ldls_thread_rank(); }
   dim3 group_index() const { return dim3(blockIdx.x, blockIdx.y, blockIdx.z); }
@@ -40,8 +51,8 @@ struct thread_block : thread_group {
 };
 
 template <unsigned N, class Parent = void> struct thread_block_tile : thread_group {
-  thread_block_tile() { width = N; }
-  template <unsigned M, class P> thread_block_tile(const thread_block_tile<M, P> &) { width = N; }
+  thread_block_tile(unsigned from = 0) { width = as_parent = N; parent = from; }
+  template <unsigned M, class P> thread_block_tile(const thread_block_tile<M, P> &other) : thread_block_tile(other.parent) {}
 };
 
 template <unsigned N = 1024> struct block_tile_memory {};
@@ -49,6 +60,8 @@ template <unsigned N = 1024> struct block_tile_memory {};
 // Whichever threads of a warp happen to be together.
 struct coalesced_group {
   unsigned rank, count;
+  static constexpr unsigned as_parent = 0;
+  template <class T> T same(T) const { return __ldls_unknown<T>(); }
   coalesced_group() : rank(__ldls_unknown<unsigned char>()), count(__ldls_unknown<unsigned char>()) {}
   void sync() const { __ldls_sync_some(); }
   unsigned size() const { return count; }
@@ -62,6 +75,9 @@ struct coalesced_group {
 
 struct grid_group {
   void sync() const { __ldls_sync_grid(); }
+  static constexpr unsigned as_parent = 0;
+  dim3 block_index() const { return dim3(blockIdx.x, blockIdx.y, blockIdx.z); }
+  dim3 dim_blocks() const { return dim3(gridDim.x, gridDim.y, gridDim.z); }
   bool is_valid() const { return true; }
   unsigned long block_rank() const { return __ldls_block_rank(); }
   unsigned long num_blocks() const { return __ldls_grid_size(); }
@@ -77,26 +93,61 @@ thread_block_tile<1> this_thread() { return thread_block_tile<1>(); }
 coalesced_group coalesced_threads() { return coalesced_group(); }
 template <class G> coalesced_group binary_partition(const G &, bool) { return coalesced_group(); }
 template <class G> coalesced_group labeled_partition(const G &, int) { return coalesced_group(); }
-template <unsigned N, class G> thread_block_tile<N> tiled_partition(const G &) { return thread_block_tile<N>(); }
-template <class G> thread_group tiled_partition(const G &, unsigned width) { return {width}; }
+template <unsigned N, class G> thread_block_tile<N> tiled_partition(const G &group) { return thread_block_tile<N>(group.as_parent); }
+template <class G> thread_group tiled_partition(const G &group, unsigned width) { return {width, group.as_parent, width}; }
 template <class G> void sync(const G &group) { group.sync(); }
-template <class G> void wait(const G &group) { group.sync(); }
+template <unsigned N, class G> void wait_prior(const G &group) { __pipeline_wait_prior(N); group.sync(); }
+template <class G> void wait(const G &group) { wait_prior<0>(group); }
 
 template <class T = void> struct plus {};
 template <class T = void> struct less {};
 template <class T = void> struct greater {};
 template <class T = void> struct bit_and {};
 template <class T = void> struct bit_or {};
-template <class G, class T, class Op> T reduce(const G &, T, Op) { return __ldls_unknown<T>(); }
+template <class G, class T, class Op> T reduce(const G &group, T v, Op) { return group.same(v); }
 template <class G, class T, class... Op> T inclusive_scan(const G &, T, Op... op) { return __ldls_unknown<T>(); }
 template <class G, class T, class... Op> T exclusive_scan(const G &, T, Op... op) { return __ldls_unknown<T>(); }
 
 // Which thread copies which byte is not specified, so any one stands for the group.
 template <class G, class T, class U> void memcpy_async(const G &group, T *to, const U *from, unsigned long bytes) {
-  if (group.thread_rank() == 0) {
-    __ldls_may_read((const char *)from, bytes);
-    __ldls_may_write((char *)to, bytes);
-  }
+  if (group.thread_rank() == 0) __ldls_may_copy_async(to, from, bytes);
+  __pipeline_commit();
+}
+template <class G, class T> void memcpy_async(const G &group, T *to, unsigned long room, const T *from, unsigned long count) {
+  memcpy_async(group, to, from, min(room, count) * sizeof(T));
+}
+
+}
+
+namespace cuda {
+
+template <unsigned long Alignment> using aligned_size_t = unsigned long;
+
+// Only a barrier at which the whole block both arrives and waits is understood.
+template <int Scope, class Completion = void> struct barrier {
+  long state;
+  void arrive_and_wait() const { __pipeline_wait_prior(0); __ldls_all_arrive(); }
+  template <class... A> int arrive(A... args) const { return __ldls_not_understood(); }
+  template <class T> void wait(T token) const { __ldls_not_understood(); }
+};
+template <int Scope, class Completion> void init(barrier<Scope, Completion> *, long count) {}
+
+// Only a thread's own pipeline is understood.
+template <int Scope> struct pipeline {
+  void producer_acquire() const { if (Scope != thread_scope_thread) __ldls_not_understood(); }
+  void producer_commit() const { __pipeline_commit(); }
+  void consumer_wait() const { producer_acquire(); __pipeline_wait_prior(0); }
+  void consumer_release() const {}
+};
+pipeline<thread_scope_thread> make_pipeline() { return {}; }
+template <class G, class... A> pipeline<thread_scope_block> make_pipeline(const G &, A... args) { return {}; }
+template <int N, class P> void pipeline_consumer_wait_prior(P &) { __pipeline_wait_prior(N); }
+
+template <class T, class U, class S> void memcpy_async(T *to, const U *from, unsigned long bytes, S &) {
+  __pipeline_memcpy_async(to, from, bytes);
+}
+template <class G, class T, class U, class S> void memcpy_async(const G &group, T *to, const U *from, unsigned long bytes, S &) {
+  if (group.thread_rank() == 0) __ldls_may_copy_async(to, from, bytes);
 }
 
 }
@@ -145,3 +196,24 @@ template <class T> using device_vector = std::vector<T>;
 template <class T> using host_vector = std::vector<T>;
 template <class T> T *raw_pointer_cast(T *pointer) { return pointer; }
 }
+
+namespace at { namespace torch {
+template <class T, int N> struct __ldls_view {
+  T *data;
+  const int *strides;
+  auto operator[](long i) const { return __ldls_view<T, N - 1>{data + i * strides[0], strides + 1}; }
+};
+template <class T> struct __ldls_view<T, 1> {
+  T *data;
+  const int *strides;
+  T &operator[](long i) const { return data[i * strides[0]]; }
+};
+template <class T, int N, class Traits = void> struct PackedTensorAccessor32 {
+  T *data;
+  int sizes[N], strides[N];
+  int size(int axis) const { return sizes[axis]; }
+  int stride(int axis) const { return strides[axis]; }
+  auto &operator[](long i) const { return __ldls_view<T, N>{data, strides}[i]; }
+};
+template <class T, int N, class Traits = void> using PackedTensorAccessor64 = PackedTensorAccessor32<T, N>;
+} }

@@ -4,9 +4,14 @@
 //   __ldls_read(p, n), __ldls_write(p, n)           an access to n elements
 //   __ldls_may_read(p, n), __ldls_may_write(p, n)   one that may not happen
 //   __ldls_allocate(), __ldls_unknown<T>()          new memory; some value
+//
+// A container that is initialised from a braced list is told its length by `__ldls_holds`.
 
 namespace std {
 
+// What is moved from changes. Of two overloads that fit alike, the first is taken.
+template <class T> vector<T> &move(vector<T> &value) { value.count = value.count; return value; }
+string &move(string &value) { value.count = value.count; return value; }
 template <class T> T &&move(T &&value) { return value; }
 template <class T, class U> U &&forward(U &&value) { return value; }
 template <class T> T &ref(T &value) { return value; }
@@ -19,15 +24,22 @@ template <class T, int N> T *begin(T (&array)[N]) { return array; }
 template <class T, int N> T *end(T (&array)[N]) { return array + N; }
 template <class T> long distance(T *first, T *last) { return last - first; }
 
-template <class T, T V> struct integral_constant { static constexpr T value = V; };
-template <class A, class B> struct is_same { static constexpr bool value = false; };
-template <class A> struct is_same<A, A> { static constexpr bool value = true; };
+template <class T, T V> struct integral_constant {
+  static constexpr T value = V;
+  constexpr operator T() const { return V; }
+};
+template <bool V> using bool_constant = integral_constant<bool, V>;
+typedef bool_constant<true> true_type;
+typedef bool_constant<false> false_type;
+template <class A, class B> struct is_same : false_type {};
+template <class A> struct is_same<A, A> : true_type {};
 template <class A, class B> constexpr bool is_same_v = is_same<A, B>::value;
 template <bool C, class A, class B> struct conditional { typedef A type; };
 template <class A, class B> struct conditional<false, A, B> { typedef B type; };
 template <bool C, class A, class B> using conditional_t = typename conditional<C, A, B>::type;
 template <bool C, class T = void> struct enable_if { typedef T type; };
-template <bool C, class T = void> using enable_if_t = T;
+template <class T> struct enable_if<false, T> { typedef __ldls_disabled type; };
+template <bool C, class T = void> using enable_if_t = typename enable_if<C, T>::type;
 template <class T> using remove_const_t = T;
 template <class T> using remove_cv_t = T;
 template <class T> using decay_t = T;
@@ -102,10 +114,11 @@ template <class T, class Allocator = void> struct vector {
   void resize(unsigned long n) { count = n; items = items; }
   void resize(unsigned long n, const T &) { resize(n); }
   void assign(unsigned long n, const T &) { resize(n); __ldls_write(items, n); }
+  void __ldls_holds(unsigned long n) { count = n; }
   void clear() { count = 0; }
   void pop_back() { count--; }
-  template <class V> void push_back(V value) { resize(count + 1); }
-  template <class... A> void emplace_back(A... args) { resize(count + 1); }
+  template <class V> void push_back(const V &value) { emplace_back(value); }
+  template <class... A> T &emplace_back(A... args) { new (items + count) T(args...); resize(count + 1); return back(); }
   template <class... A> T *insert(A... args) { resize(__ldls_unknown<unsigned>()); return items + __ldls_unknown<unsigned>(); }
   template <class... A> T *erase(A... args) { return insert(); }
   void swap(vector &other) { std::swap(items, other.items); std::swap(count, other.count); }
@@ -127,6 +140,7 @@ template <class Allocator> struct vector<bool, Allocator> {
   __ldls_bit at(unsigned long i) const { return {words + i / 64}; }
   void resize(unsigned long n, bool = false) { count = n; words = words; }
   void assign(unsigned long n, bool) { resize(n); }
+  void __ldls_holds(unsigned long n) { count = n; }
   void push_back(bool) { resize(count + 1); }
 };
 
@@ -155,6 +169,7 @@ template <class Allocator> struct vector<bool, Allocator> {
   template <class... A> void push_back(A... args) { insert(); }                                  \
   template <class... A> void push_front(A... args) { insert(); }                                 \
   template <class... A> void emplace_back(A... args) { insert(); }                               \
+  void __ldls_holds(unsigned long) { insert(); }                                                 \
   void pop() { insert(); }                                                                       \
   void pop_back() { insert(); }                                                                  \
   void pop_front() { insert(); }                                                                 \
@@ -187,7 +202,9 @@ struct string {
   unsigned long count;
   typedef char T;
   template <class... A> string(A... args) : items((char *)__ldls_allocate()), count(__ldls_unknown<unsigned>()) {}
+  string(const string &other) : items((char *)__ldls_allocate()), count(other.count) { __ldls_may_read(other.items, count); }
   LDLS_SEQUENCE(items, count)
+  template <class... A> int compare(A... args) const { return find(); }
   unsigned long length() const { return count; }
   const char *c_str() const { return items; }
   template <class... A> string substr(A... args) const { __ldls_may_read(items, count); return string(); }
@@ -201,6 +218,7 @@ struct string {
   void clear() { append(); }
 };
 template <class V> string to_string(V value) { return string(); }
+template <class S, class... A> S &getline(S &stream, string &line, A... end) { char c; line.clear(); return stream >> c; }
 
 // The standard streams may be shared; any other stream or generator changes with each use.
 #define LDLS_STATEFUL(name)                                                                      \
@@ -231,24 +249,35 @@ template <class T = double> struct uniform_real_distribution {
   template <class G> T operator()(G &generator) const { generator(); return __ldls_unknown<T>(); }
 };
 template <class T = int> using uniform_int_distribution = uniform_real_distribution<T>;
-template <class T = double> using normal_distribution = uniform_real_distribution<T>;
+// It makes two values at a time, and keeps one.
+template <class T = double> struct normal_distribution {
+  T kept;
+  template <class... A> normal_distribution(A... args) {}
+  template <class G> T operator()(G &generator) { generator(); return kept = __ldls_unknown<T>(); }
+};
 
-template <class T, class D = void> struct unique_ptr {
-  T *target;
-  unique_ptr(T *given = nullptr) : target(given) {}
-  T *get() const { return target; }
-  T *operator->() const { return target; }
-  T &operator*() const { return *target; }
-  operator bool() const { return target != nullptr; }
-  void reset(T *given = nullptr) { target = given; }
-};
-template <class T, class D> struct unique_ptr<T[], D> : unique_ptr<T> {
-  unique_ptr(T *given = nullptr) : unique_ptr<T>(given) {}
-  T &operator[](unsigned long i) const { return this->target[i]; }
-};
-template <class T> using shared_ptr = unique_ptr<T>;
-template <class T, class... A> unique_ptr<T> make_unique(A... args) { return unique_ptr<T>((T *)__ldls_allocate()); }
-template <class T, class... A> unique_ptr<T> make_shared(A... args) { return make_unique<T>(); }
+template <class T> struct remove_extent { typedef T type; static constexpr bool is_array = false; };
+template <class T> struct remove_extent<T[]> { typedef T type; static constexpr bool is_array = true; };
+
+// What two `unique_ptr`s point to is taken to differ, as for containers.
+#define LDLS_POINTER(name, make)                                                                 \
+  template <class U, class D = void> struct name {                                               \
+    typedef typename remove_extent<U>::type T;                                                   \
+    T *target;                                                                                   \
+    name(T *given = nullptr) : target(given) {}                                                  \
+    T *get() const { return target; }                                                            \
+    T *operator->() const { return target; }                                                     \
+    T &operator*() const { return *target; }                                                     \
+    T &operator[](unsigned long i) const { return target[i]; }                                   \
+    operator bool() const { return target != nullptr; }                                          \
+    void reset(T *given = nullptr) { target = given; }                                           \
+  };                                                                                             \
+  template <class U, class... A> name<U> make(A... args) {                                       \
+    typedef typename remove_extent<U>::type T;                                                   \
+    return name<U>(remove_extent<U>::is_array ? new T[1] : new T(args...));                      \
+  }
+LDLS_POINTER(unique_ptr, make_unique)
+LDLS_POINTER(shared_ptr, make_shared)
 
 struct mutex {
   int state;
@@ -257,22 +286,32 @@ struct mutex {
   bool try_lock() { return omp_test_lock(&state); }
 };
 typedef mutex recursive_mutex;
-template <class M = mutex> struct lock_guard {
+enum { defer_lock, adopt_lock, try_to_lock };
+template <class M = mutex> struct unique_lock {
   mutex *held;
-  lock_guard(mutex &given) : held(&given) { given.lock(); }
-  void lock() { held->lock(); }
-  void unlock() { held->unlock(); }
-  ~lock_guard() { held->unlock(); }
+  bool owns;
+  unique_lock(mutex &given) : held(&given) { lock(); }
+  unique_lock(mutex &given, int how) : held(&given), owns(how == adopt_lock) { if (how == try_to_lock) try_lock(); }
+  void lock() { held->lock(); owns = true; }
+  bool try_lock() { return owns = held->try_lock(); }
+  void unlock() { held->unlock(); owns = false; }
+  bool owns_lock() const { return owns; }
+  operator bool() const { return owns; }
+  ~unique_lock() { if (owns) unlock(); }
 };
-template <class M = mutex> using unique_lock = lock_guard<M>;
-template <class M = mutex> using scoped_lock = lock_guard<M>;
+template <class M = mutex> using lock_guard = unique_lock<M>;
+template <class... M> struct scoped_lock {
+  mutex *first, *second;
+  scoped_lock(mutex &a) : first(&a), second(nullptr) { a.lock(); }
+  scoped_lock(mutex &a, mutex &b) : first(&a), second(&b) { a.lock(); b.lock(); }
+  template <class... R> scoped_lock(mutex &, mutex &, mutex &, R &...more) { __ldls_not_understood(); }
+  ~scoped_lock() { first->unlock(); if (second) second->unlock(); }
+};
+template <class A, class B> void lock(A &a, B &b) { a.lock(); b.lock(); }
 
 template <class T, class V> void fill(T *first, T *last, V) { __ldls_write(first, last - first); }
 template <class T, class V> void fill_n(T *first, long n, V) { __ldls_write(first, n); }
 template <class T, class V> void iota(T *first, T *last, V) { __ldls_write(first, last - first); }
-template <class T, class... A> void sort(T *first, T *last, A... order) { __ldls_may_write(first, last - first); }
-template <class T, class... A> void stable_sort(T *first, T *last, A... order) { sort(first, last); }
-template <class T> void reverse(T *first, T *last) { sort(first, last); }
 template <class T, class U> U *copy(T *first, T *last, U *to) {
   __ldls_read(first, last - first);
   __ldls_write(to, last - first);
@@ -280,6 +319,14 @@ template <class T, class U> U *copy(T *first, T *last, U *to) {
 }
 template <class T, class U> U *copy_n(T *first, long n, U *to) { return copy(first, first + n, to); }
 template <class T, class V> V accumulate(T *first, T *last, V) { __ldls_read(first, last - first); return __ldls_unknown<V>(); }
+template <class T, class V, class F> V accumulate(T *first, T *last, V sum, F add) {
+  for (T *at = first; at < last; ++at) sum = add(sum, *at);
+  return sum;
+}
+template <class T, class U, class V> V inner_product(T *first, T *last, U *other, V sum) {
+  __ldls_read(other, last - first);
+  return accumulate(first, last, sum);
+}
 template <class T, class V> long count(T *first, T *last, V) { return accumulate(first, last, 0L); }
 template <class T> T *max_element(T *first, T *last) {
   __ldls_may_read(first, last - first);
@@ -291,6 +338,32 @@ template <class T> T *min_element(T *first, T *last) { return max_element(first,
 template <class T, class V> T *find(T *first, T *last, V) { return max_element(first, last) + __ldls_unknown<bool>(); }
 template <class T, class V> T *lower_bound(T *first, T *last, V value) { return find(first, last, value); }
 template <class T, class V> T *upper_bound(T *first, T *last, V value) { return find(first, last, value); }
+template <class T, class V> bool binary_search(T *first, T *last, V value) { return find(first, last, value) != last; }
 template <class T, class F> void for_each(T *first, T *last, F f) { for (; first < last; ++first) f(*first); }
+template <class T, class F> long count_if(T *first, T *last, F test) { for_each(first, last, test); return __ldls_unknown<unsigned>(); }
+template <class T, class F> T *find_if(T *first, T *last, F test) {
+  while (first < last && __ldls_unknown<bool>() && !test(*first)) ++first;
+  return first;
+}
+#define LDLS_TEST(name) \
+  template <class T, class F> bool name(T *first, T *last, F test) { find_if(first, last, test); return __ldls_unknown<bool>(); }
+LDLS_TEST(any_of) LDLS_TEST(all_of) LDLS_TEST(none_of)
+template <class T, class U, class F> U *transform(T *first, T *last, U *to, F f) {
+  for (long i = 0; i < last - first; i++) to[i] = f(first[i]);
+  return to + (last - first);
+}
+template <class T, class S, class U, class F> U *transform(T *first, T *last, S *other, U *to, F f) {
+  for (long i = 0; i < last - first; i++) to[i] = f(first[i], other[i]);
+  return to + (last - first);
+}
+template <class T> void sort(T *first, T *last) { __ldls_may_write(first, last - first); }
+template <class T, class F> void sort(T *first, T *last, F less) {
+  if (last - first > 1) less(*max_element(first, last), *max_element(first, last));
+  sort(first, last);
+}
+template <class T, class... F> void stable_sort(T *first, T *last, F... less) { sort(first, last, less...); }
+template <class T, class... F> void nth_element(T *first, T *, T *last, F... less) { sort(first, last, less...); }
+template <class T, class... F> void inplace_merge(T *first, T *, T *last, F... less) { sort(first, last, less...); }
+template <class T> void reverse(T *first, T *last) { sort(first, last); }
 
 }

@@ -190,6 +190,9 @@ impl Machine<'_> {
                 return result;
             }
         }
+        if callee.as_ref().is_some_and(|callee| callee.is_ambiguous) {
+            self.gap(span, format!("which overload of `{}` is called is not known", set.name));
+        }
         let class = callee.as_ref().and_then(|callee| callee.context.class);
         if class.is_some_and(|class| self.is_virtual(class, &set.name)) {
             self.gap(span, format!("which override of `{}` is called is not known", set.name));
@@ -380,7 +383,7 @@ impl Machine<'_> {
     /// The argument of any deeper recursive call.
     fn generalised(&mut self, arg: Operand, is_reference: bool) -> Operand {
         let ty = arg.ty().decayed();
-        if ty.record().is_some() || matches!(arg, Operand::List(_) | Operand::Function(_)) {
+        if ty.record().is_some() || matches!(arg, Operand::List(..) | Operand::Function(_)) {
             return arg;
         }
         if let Some(place) = arg.place().filter(|_| !ty.is_pointer()) {

@@ -66,7 +66,7 @@ impl Machine<'_> {
     }
 
     /// The bases and members that are objects themselves. One element stands for an array.
-    fn subobjects(&mut self, ty: &Type) -> Vec<(u64, Type)> {
+    pub fn subobjects(&mut self, ty: &Type) -> Vec<(u64, Type)> {
         let mut parts = match &ty.kind {
             Kind::Array(element, _) => vec![(0, (**element).clone())],
             Kind::Record(id) if !self.layout(*id).is_union => {

@@ -56,10 +56,10 @@ impl Machine<'_> {
             Operand::Function(set) => {
                 Value::new(self.function_address(&set), Type::from(Kind::Function).pointer())
             }
-            Operand::List(mut items) if items.len() == 1 => {
+            Operand::List(mut items, _) if items.len() == 1 => {
                 self.rvalue_towards(items.remove(0).1, wanted)
             }
-            Operand::List(items) if items.is_empty() => Value::int(0),
+            Operand::List(items, _) if items.is_empty() => Value::int(0),
             Operand::Place(place) if matches!(place.ty.kind, Kind::Array(..) | Kind::Function) => {
                 Value::new(place.address, place.ty.decayed())
             }
@@ -159,13 +159,14 @@ impl Machine<'_> {
                 let (ty, operand) = (self.resolve(ty, span), self.eval(operand));
                 self.cast(operand, &ty, span)
             }
-            ExprKind::List(items) if items.iter().all(|item| item.0.is_none()) => {
+            ExprKind::List(items, brackets) if items.iter().all(|item| item.0.is_none()) => {
                 let operands =
                     items.iter().flat_map(|item| self.eval_args(std::slice::from_ref(&item.1)));
-                Operand::List(operands.map(|operand| (None, operand)).collect())
+                Operand::List(operands.map(|operand| (None, operand)).collect(), *brackets)
             }
-            ExprKind::List(items) => Operand::List(
+            ExprKind::List(items, brackets) => Operand::List(
                 items.iter().map(|(name, item)| (name.clone(), self.eval(item))).collect(),
+                *brackets,
             ),
             ExprKind::SizeOf(subject) => {
                 Value::new(self.size_of_subject(subject, span), Type::size()).into()
@@ -240,6 +241,9 @@ impl Machine<'_> {
             && !name.is_empty()
         {
             self.rely_on(format!("the size of {name} does not matter"));
+            // A race may then be one of the guess alone.
+            let is_foreign = matches!(ty.kind, Kind::Foreign(_));
+            self.region.iter_mut().for_each(|region| region.thread.has_waited |= is_foreign);
         }
     }
 
@@ -366,7 +370,7 @@ impl Machine<'_> {
         if place.ty.is_aggregate() {
             if op.is_none() {
                 let source = self.referent(value, &place.ty.unqualified(), span);
-                self.copy(&place, &source);
+                self.copy_members(&place, &source, true);
             } else {
                 self.read_whole(value);
                 let size = self.size_of(&place.ty);
@@ -522,9 +526,8 @@ impl Machine<'_> {
                 self.when(&is_any, |m| m.construct_an_element(&first));
             }
             None => {
-                let args: Vec<_> =
-                    self.eval_args(args).into_iter().map(|arg| (None, arg)).collect();
-                let init = (!args.is_empty()).then_some(Operand::List(args));
+                let args = self.eval_args(args);
+                let init = (!args.is_empty()).then(|| Operand::arguments(args));
                 self.initialise(
                     &Place::new(address.clone(), ty.clone(), span, Default::default()),
                     init,

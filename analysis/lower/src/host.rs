@@ -30,6 +30,8 @@ pub struct Coverage {
     pub executed: FxHashSet<Span>,
     /// Kernels that were analysed under some launch.
     pub kernels: FxHashSet<Span>,
+    /// The statements of the directives that were met.
+    pub constructs: FxHashSet<Span>,
     pub launches: FxHashMap<u64, FxHashSet<u64>>,
     /// Directives that were met outside any team.
     pub orphans: Orphans,
@@ -150,6 +152,7 @@ pub fn execute(program: &dyn Program, overrides: &Overrides) -> (Vec<Model>, FxH
         }
         coverage.executed.insert(span);
     }
+    models.extend(crate::unreached::regions(program, &coverage.constructs));
     (models, coverage.kernels)
 }
 
@@ -288,6 +291,7 @@ impl Machine<'_> {
             context: candidate.context.with(bindings),
             template_args,
             cost: 0,
+            is_ambiguous: false,
         }
     }
 

@@ -1,27 +1,24 @@
-//! A kernel under one launch: its shape, its arguments and the built-in index variables.
+//! A kernel under one launch: its shape and the built-in index variables.
 
 use crate::control::Target;
-use crate::machine::{Machine, digest};
-use crate::operand::{Operand, Place, Value};
+use crate::launch::Configuration;
+use crate::machine::Machine;
+use crate::operand::{Operand, Value};
 use crate::overloads::Callee;
-use crate::scope::{Binding, keys, last_name};
-use crate::summary::Summary;
-use crate::types::{Kind, Type};
+use crate::scope::last_name;
+use crate::types::Type;
 use ldls_model::{
-    Atom, Cond, Fork, ForkKind, Frame, Header, Launch, Param, ParamType, Range, RegionKind, Role,
-    Shape, Term,
+    Atom, Cond, Fork, ForkKind, Frame, Header, Launch, Range, RegionKind, Role, Shape, Term,
 };
 use ldls_syntax::ast::{Annotation, Name, Path, Span};
 use std::sync::Arc;
 
 const AXES: [&str; 3] = ["x", "y", "z"];
 /// `(size, coordinate, role, largest size on each axis)` for the block, then the grid.
-const LEVELS: [(&str, &str, Role, [i128; 3]); 2] = [
+pub const LEVELS: [(&str, &str, Role, [i128; 3]); 2] = [
     ("blockDim", "threadIdx", Role::GroupSize, [1024, 1024, 64]),
     ("gridDim", "blockIdx", Role::GroupCount, [(1 << 31) - 1, 65535, 65535]),
 ];
-/// Past this many launches, a kernel is analysed for any launch instead.
-const MAX_LAUNCHES: usize = 12;
 
 /// Indexed by level (block, grid) and axis.
 type PerAxis<T> = [[T; 3]; 2];
@@ -80,14 +77,6 @@ impl Grid {
     }
 }
 
-/// What the host says about a launch.
-#[derive(Default, Hash)]
-struct Configuration {
-    sizes: [Option<[Term; 3]>; 2],
-    shared_bytes: Option<u64>,
-    is_approximate: bool,
-}
-
 impl Machine<'_> {
     pub fn grid(&self) -> Option<&Grid> {
         self.region.as_ref()?.grid.as_ref()
@@ -130,154 +119,17 @@ impl Machine<'_> {
         Some(self.construct(&ty, parts, span))
     }
 
-    pub fn launch(
-        &mut self,
-        kernel: Operand,
-        config: Vec<Operand>,
-        args: Vec<Operand>,
-        span: Span,
-    ) {
-        if self.region.is_some() {
-            return self.gap(span, "a launch from inside a region is not followed");
-        }
-        let pointer = self.rvalue(kernel).term;
-        for (when, set) in self.pointed_functions(&pointer) {
-            if let Some(callee) = set.and_then(|set| self.choose(&set, &args)) {
-                self.when(&when, |m| m.launch_callee(&callee, &config, args.clone(), span));
-            }
-        }
-    }
-
-    pub fn launch_callee(
-        &mut self,
-        callee: &Callee,
-        config: &[Operand],
-        args: Vec<Operand>,
-        span: Span,
-    ) {
-        let by_value = |(index, arg): (usize, Operand)| {
-            let param =
-                callee.function.params.get(index).filter(|_| matches!(arg, Operand::List(_)));
-            match param
-                .and_then(|param| self.within(&callee.context, |m| m.resolve(&param.ty, span)))
-            {
-                Some(ty) => self.cast(arg, &ty.decayed(), span),
-                None if arg.object().is_some() => arg,
-                None => self.rvalue(arg).into(),
-            }
-        };
-        let mut args: Vec<Operand> = args.into_iter().enumerate().map(by_value).collect();
-        self.regions_met += 1;
-        let [grid, block] =
-            [0, 1].map(|index| config.get(index).map(|size| self.dim3(size.clone(), span)));
-        let shared =
-            config.get(2).map_or(Some(0), |bytes| self.rvalue(bytes.clone()).term.as_int());
-        let mut configuration = Configuration {
-            sizes: [block, grid],
-            shared_bytes: shared.and_then(|b| b.try_into().ok()),
-            is_approximate: false,
-        };
-        let is_analysed =
-            self.trials == 0 && callee.function.body.is_some() && !self.facts.all().is_false();
-        let summary = is_analysed.then(|| self.summarise(callee, &mut configuration, &mut args));
-        let mut values: Vec<Term> = Vec::new();
-        for arg in &args {
-            match arg {
-                Operand::Place(place) => {
-                    let leaves = self.leaves(&place.ty);
-                    values.extend(
-                        leaves.into_iter().map(|(offset, ty)| self.peek(&place.part(offset, ty))),
-                    );
-                }
-                other => values.push(self.rvalue(other.clone()).term),
-            }
-        }
-        if let Some(summary) = summary {
-            let instance = digest((callee.function.span, keys(&callee.template_args)));
-            let symbolic = values.iter().chain(configuration.sizes.iter().flatten().flatten());
-            let is_concrete = symbolic.into_iter().all(|term| {
-                summary.is_detached(term)
-                    || crate::memory::holds_address(term) && !term.has(Role::Counter)
-            });
-            let launch =
-                digest((&configuration, &values, (!is_concrete).then(|| self.path.guard())));
-            let launches = self.coverage.launches.entry(instance).or_default();
-            if launches.insert(launch) && launches.len() <= MAX_LAUNCHES + 1 {
-                match launches.len() > MAX_LAUNCHES {
-                    true => self.analyse_unlaunched(callee),
-                    false => self.analyse_kernel(callee, &configuration, &args),
-                }
-            }
-        }
-        for value in values {
-            for target in self.targets(&value).0 {
-                if !self.store[target.slot].contents.cells.is_empty() {
-                    self.forget(target.slot);
-                }
-            }
-        }
-    }
-
-    /// Simplifies a launch's sizes and integer arguments.
-    fn summarise(
-        &self,
-        callee: &Callee,
-        configuration: &mut Configuration,
-        args: &mut [Operand],
-    ) -> Summary {
-        let sizes = configuration.sizes.iter_mut().zip(LEVELS).flat_map(|(sizes, level)| {
-            sizes.iter_mut().flatten().map(move |size| (Name::from(level.0), size))
-        });
-        let scalars =
-            args.iter_mut().zip(&callee.function.params).filter_map(|(arg, param)| match arg {
-                Operand::Value(value) if value.ty.is_integer() => {
-                    Some((param.name.clone(), &mut value.term))
-                }
-                _ => None,
-            });
-        let terms: Vec<(Name, &mut Term)> = scalars.chain(sizes).collect();
-        let values: Vec<_> =
-            terms.iter().map(|(name, term)| (name.clone(), Term::clone(term))).collect();
-        let likely = callee.template_args.iter().filter_map(|arg| match arg {
-            Binding::Constant(value) => value.term.as_int(),
-            _ => None,
-        });
-        let summary = Summary::new(self.path.guard(), likely.collect(), &values);
-        terms.into_iter().for_each(|(_, term)| *term = summary.of(term));
-        configuration.is_approximate = summary.is_approximate();
-        summary
-    }
-
-    fn dim3(&mut self, size: Operand, span: Span) -> [Term; 3] {
-        let parts: Vec<Term> = match size {
-            Operand::List(items) => items
-                .into_iter()
-                .map(|item| self.convert_operand(item.1, &Type::unsigned()).term)
-                .collect(),
-            Operand::Place(place)
-                if place.ty.record().is_some()
-                    || matches!(&place.ty.kind, Kind::Foreign(name) if !name.is_empty()) =>
-            {
-                (0..3)
-                    .map(|axis| {
-                        self.peek(&Place {
-                            field: Some(4 * axis),
-                            ..place.at(span).part(4 * axis, Type::unsigned())
-                        })
-                    })
-                    .collect()
-            }
-            scalar => vec![self.convert_operand(scalar, &Type::unsigned()).term],
-        };
-        std::array::from_fn(|axis| parts.get(axis).cloned().unwrap_or_else(|| Term::int(1)))
-    }
-
     pub fn analyse_unlaunched(&mut self, callee: &Callee) {
         let args = self.unknown_arguments(callee);
         self.analyse_kernel(callee, &Configuration::default(), &args);
     }
 
-    fn analyse_kernel(&mut self, callee: &Callee, configuration: &Configuration, args: &[Operand]) {
+    pub fn analyse_kernel(
+        &mut self,
+        callee: &Callee,
+        configuration: &Configuration,
+        args: &[Operand],
+    ) {
         let function = &callee.function;
         let plain = last_name(&function.name);
         let spelled = self.spell_args(&callee.template_args);
@@ -304,6 +156,7 @@ impl Machine<'_> {
         };
         self.record_region(header, &|m, header| {
             let frames = m.set_up_grid(callee, configuration);
+            m.region.iter_mut().for_each(|it| it.thread.has_waited = configuration.is_generalised);
             m.within(&callee.context, |m| {
                 m.frames = frames.into();
                 m.activation_mut().function = Some(function.clone());
@@ -446,174 +299,5 @@ impl Machine<'_> {
             region.grid = Some(grid);
         }
         frames
-    }
-
-    /// Applies `--arg` and annotations to the parameters, and describes them for a run.
-    fn settle_parameters(&mut self, callee: &Callee) -> Vec<Param> {
-        let annotated =
-            callee.function.annotations.iter().filter_map(|annotation| match annotation {
-                Annotation::Arg { name, value } => Some((name.clone(), value.clone())),
-                _ => None,
-            });
-        let stated: Vec<(Name, String)> =
-            annotated.chain(self.overrides.args.iter().cloned()).collect();
-        let mut variables: Vec<(Name, Place)> = Vec::new();
-        for (name, binding) in self.activation().bindings.clone() {
-            let members =
-                if let Binding::Pack(members) = binding { members } else { vec![binding] };
-            for member in members {
-                let Some(operand) = member.operand(callee.function.name_span) else { continue };
-                variables
-                    .push((name.clone(), self.materialise(operand, callee.function.name_span)));
-            }
-        }
-        let mut pointers = Vec::new();
-        variables
-            .iter()
-            .map(|(name, place)| self.settle_parameter(name, place, &stated, &mut pointers))
-            .collect()
-    }
-
-    fn settle_parameter(
-        &mut self,
-        name: &Name,
-        place: &Place,
-        stated: &[(Name, String)],
-        pointers: &mut Vec<(Name, Term)>,
-    ) -> Param {
-        let given = stated.iter().rev().find(|entry| entry.0 == *name).map(|entry| entry.1.clone());
-        let mut param = Param {
-            name: name.clone(),
-            ty: self.param_type(&place.ty, 0),
-            value: given,
-            aliases: None,
-        };
-        if let (Some(id), ParamType::Record { fields, .. }) = (place.ty.record(), &mut param.ty) {
-            *fields = Vec::new();
-            for (offset, field_name, ty) in self.named_parts(id) {
-                let part = place.part(offset, ty);
-                fields.push((
-                    offset,
-                    self.settle_parameter(
-                        &format!("{name}.{field_name}").into(),
-                        &part,
-                        stated,
-                        pointers,
-                    ),
-                ));
-            }
-        } else if place.ty.is_pointer() {
-            let mut address = self.peek(place);
-            // Where the host's pointer could not be followed, the kernel's is like any parameter.
-            if place.ty.is_data_pointer()
-                && (self.targets(&address).1 || !crate::memory::holds_address(&address))
-                && address.as_int() != Some(0)
-            {
-                address = self.at_startup(|m| m.foreign_pointer(name, place.span));
-                self.poke(place, &address);
-            }
-            param.aliases = pointers
-                .iter()
-                .find(|other| other.1 == address && address.as_int().is_none())
-                .map(|other| other.0.clone());
-            for target in self
-                .targets(&address)
-                .0
-                .iter()
-                .filter(|target| self.store[target.slot].ty.is_none())
-                .collect::<Vec<_>>()
-            {
-                if let Some(region) = &mut self.region {
-                    region.names.entry(target.slot).or_insert_with(|| name.clone());
-                }
-            }
-            pointers.push((name.clone(), address));
-        } else if !place.ty.is_aggregate() {
-            let number = |text: &String| match text.as_str() {
-                "true" | "false" => Some(i128::from(text == "true")),
-                _ => text
-                    .strip_prefix("0x")
-                    .map_or(text.parse().ok(), |hex| i128::from_str_radix(hex, 16).ok()),
-            };
-            if let Some(number) =
-                param.value.as_ref().and_then(number).filter(|n| n.abs() < 1 << 64)
-            {
-                let value = self
-                    .convert(Value::new(Term::int(number), Type::integer(8, true)), &place.ty)
-                    .term;
-                self.poke(place, &value);
-            }
-            let value = self.peek(place);
-            let known = crate::scalars::exact_integer(&value).unwrap_or(&value).as_int();
-            param.value = param.value.or(known.map(|known| known.to_string()));
-            if !place.ty.is_float() {
-                self.region
-                    .iter_mut()
-                    .for_each(|region| region.scalars.push((name.clone(), value.clone())));
-            }
-        }
-        param
-    }
-
-    fn named_parts(&mut self, id: crate::types::RecordId) -> Vec<(u64, Name, Type)> {
-        let layout = self.layout(id);
-        let mut parts = Vec::new();
-        // Nested structs can have exponentially many parts.
-        self.steps = self.steps.saturating_add(layout.fields.len() as u32);
-        if !self.step() {
-            return parts;
-        }
-        for &(base, at) in &layout.bases {
-            parts.extend(
-                self.named_parts(base)
-                    .into_iter()
-                    .map(|(offset, name, ty)| (at + offset, name, ty)),
-            );
-        }
-        let fields = layout.fields.iter().filter(|field| field.ty.record() != Some(id));
-        parts.extend(fields.map(|field| (field.offset, field.name.clone(), field.ty.clone())));
-        parts
-    }
-
-    fn param_type(&mut self, ty: &Type, depth: u32) -> ParamType {
-        match &ty.kind {
-            Kind::Bool => ParamType::Bool,
-            Kind::Int { bytes, signed } => ParamType::Int { bytes: *bytes, signed: *signed },
-            Kind::Float { bytes } => ParamType::Float { bytes: *bytes },
-            Kind::Pointer(_) if depth > 2 => ParamType::Pointer(Box::new(ParamType::Opaque)),
-            Kind::Pointer(to) => {
-                let mut element = (**to).clone();
-                while let Kind::Array(inner, _) = &element.kind {
-                    element = (**inner).clone();
-                }
-                ParamType::Pointer(Box::new(self.param_type(&element, depth + 1)))
-            }
-            Kind::Record(id) if depth < 8 => {
-                let parts = self.named_parts(*id).into_iter();
-                let fields = parts.map(|(offset, name, ty)| {
-                    (
-                        offset,
-                        Param {
-                            name,
-                            ty: self.param_type(&ty, depth + 1),
-                            value: None,
-                            aliases: None,
-                        },
-                    )
-                });
-                let fields = fields.collect();
-                ParamType::Record { bytes: self.layout(*id).size, fields }
-            }
-            _ => ParamType::Opaque,
-        }
-    }
-
-    pub fn apply_annotations(&mut self, callee: &Callee) {
-        for annotation in &callee.function.annotations {
-            if let Annotation::Assume { condition, text } = annotation {
-                self.assume_expr(condition);
-                self.rely_on(text.clone());
-            }
-        }
     }
 }

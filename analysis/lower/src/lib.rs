@@ -6,10 +6,12 @@
 mod builtins;
 mod calls;
 mod control;
+mod copies;
 mod destructors;
 mod expr;
 mod host;
 mod kernel;
+mod launch;
 mod loops;
 mod machine;
 mod memory;
@@ -18,6 +20,7 @@ mod objects;
 mod omp;
 mod operand;
 mod overloads;
+mod parameters;
 mod prelude;
 mod recorder;
 mod records;
@@ -31,12 +34,14 @@ mod store;
 mod summary;
 mod types;
 mod unknown_calls;
+mod unreached;
 mod visibility;
 
 use ldls_model::{Gap, Header, Model, Overrides, RegionKind};
 use ldls_syntax::Program;
 use ldls_syntax::ast::{Decl, Name, Span};
 use machine::{Machine, digest};
+use rustc_hash::FxHashSet;
 use std::sync::Arc;
 
 /// One region under one launch or calling context.
@@ -61,6 +66,7 @@ impl Job {
 /// Executes the host code, and lists the regions to analyse. Recurses deeply.
 pub fn plan(program: &dyn Program, overrides: &Overrides) -> Vec<Job> {
     let (models, launched) = host::execute(program, overrides);
+    let modelled: FxHashSet<Span> = models.iter().map(|model| model.header.span).collect();
     let mut jobs: Vec<Job> =
         models.into_iter().map(|model| Job(Work::Reached(Arc::new(model)))).collect();
     for item in program.kernels().iter() {
@@ -70,7 +76,10 @@ pub fn plan(program: &dyn Program, overrides: &Overrides) -> Vec<Job> {
             wanted.split('<').next().and_then(|n| n.rsplit("::").next()).map(str::trim)
                 == Some(&name)
         };
-        if !launched.contains(&function.span) && overrides.kernel.as_ref().is_none_or(is_wanted) {
+        // The model of a launch is dropped with a run that is abandoned.
+        let is_launched = launched.contains(&function.span)
+            && (overrides.kernel.is_some() || modelled.contains(&function.span));
+        if !is_launched && overrides.kernel.as_ref().is_none_or(is_wanted) {
             let count = Machine::new(program, overrides).instantiations(function).len();
             let work = |instantiation| Work::Unlaunched {
                 name: name.clone(),

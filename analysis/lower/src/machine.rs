@@ -52,6 +52,8 @@ pub struct Machine<'a> {
     /// Variables with static storage, by declaration and instantiation.
     pub statics: FxHashMap<u64, Binding>,
     pub globals: Vec<Slot>,
+    /// Those that kernels see, and whether a kernel can write each.
+    pub device_globals: Vec<(Slot, bool)>,
     /// Whether globals still hold their initial values.
     pub is_program_start: bool,
     /// Execution began at `main`, so no team encloses it.
@@ -104,6 +106,7 @@ impl<'a> Machine<'a> {
             nesting: 0,
             statics: FxHashMap::default(),
             globals: Vec::new(),
+            device_globals: Vec::new(),
             is_program_start: false,
             is_main: false,
             pointees: FxHashMap::default(),

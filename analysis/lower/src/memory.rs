@@ -357,7 +357,9 @@ impl Machine<'_> {
         };
         let pointee = place.ty.pointee().and_then(|ty| ty.record());
         let varies = cell.iter().any(|term| term.varies() || term.has(Role::Opaque));
-        let is_owned = self.activation().is_library;
+        let class = self.activation().context.class;
+        let is_owned = self.activation().is_library
+            && class.is_none_or(|class| self.records[class].name != "shared_ptr");
         if let Some(record) = pointee.filter(|&r| place.field.is_some() && self.links_to_itself(r))
         {
             // A list or tree: the next node is some element of the same pool.
@@ -434,6 +436,10 @@ impl Machine<'_> {
         let mut value = value.clone();
         if holds_address(&value) {
             self.note_stored_pointer(target, place, &value);
+        } else if let Some(named) =
+            named_after(&value, &place.name).filter(|_| self.region.is_none())
+        {
+            value = named;
         } else if value.depth() > limit {
             value = self.unknown_from(&place.name, value.range(), &Atoms::of_term(&value));
         }
@@ -479,10 +485,12 @@ impl Machine<'_> {
             let name =
                 if is_library { self.store[holder.slot].name.clone() } else { place.name.clone() };
             let holder_depth = self.store[holder.slot].depth;
+            let is_in_prelude = crate::prelude::owns(self.store[holder.slot].declared.chunk);
             let object = &mut self.store[target.slot];
             if object.ty.is_none()
                 && (object.name.is_empty() || object.name.ends_with("()"))
                 && !name.is_empty()
+                && !is_in_prelude
             {
                 object.name = name;
             }
@@ -524,6 +532,15 @@ fn summarised(value: Term, name: &Name) -> Term {
         }
         _ => unknown(digest(&value), value.range()),
     }
+}
+
+/// What `atoi()` returned is better known by the variable that takes it.
+fn named_after(value: &Term, name: &Name) -> Option<Term> {
+    let AtomKind::Symbol(symbol, args) = value.as_atom()?.kind() else { return None };
+    let is_result = symbol.role == Role::Input && symbol.name.ends_with("()") && !name.is_empty();
+    is_result.then(|| {
+        Term::apply(Arc::new(Symbol { name: name.clone(), ..(**symbol).clone() }), args.clone())
+    })
 }
 
 pub fn constant_offset(target: &Target) -> Option<i64> {

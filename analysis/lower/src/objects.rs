@@ -1,19 +1,16 @@
-//! Defining, initialising and copying variables.
+//! Defining and initialising variables.
 
+use crate::copies::MAX_COPIED_ELEMENTS;
 use crate::machine::Machine;
-use crate::memory::{MAX_TABLE, constant_offset};
+use crate::memory::MAX_TABLE;
 use crate::operand::{Operand, Place, Value};
 use crate::overloads::MISMATCH;
 use crate::recorder::Manner;
-use crate::scope::{Overloads, last_name};
+use crate::scope::{Overloads, last_name, plain};
 use crate::types::{Kind, RecordId, Type};
 use ldls_model::{AccessKind, Term};
-use ldls_syntax::ast::{Function, Name, Span};
+use ldls_syntax::ast::{Brackets, Function, Name, Span};
 use std::collections::VecDeque;
-
-/// Longer arrays inside a struct are copied as unknown bytes.
-const MAX_COPIED_ELEMENTS: i128 = 32;
-const MAX_LEAVES: usize = 160;
 
 type Items = VecDeque<(Option<Name>, Operand)>;
 
@@ -35,7 +32,7 @@ impl Machine<'_> {
     /// What a reference to `to` binds to: the operand's own place, or a converted copy.
     pub fn referent(&mut self, init: Operand, to: &Type, span: Span) -> Place {
         match init {
-            Operand::List(mut items) if items.len() == 1 && items[0].1.place().is_some() => {
+            Operand::List(mut items, _) if items.len() == 1 && items[0].1.place().is_some() => {
                 self.referent(items.remove(0).1, to, span)
             }
             Operand::Place(place)
@@ -67,10 +64,7 @@ impl Machine<'_> {
             return self.cast(args.remove(0), ty, span);
         }
         let place = self.temporary(ty, span);
-        self.initialise(
-            &place,
-            Some(Operand::List(args.into_iter().map(|arg| (None, arg)).collect())),
-        );
+        self.initialise(&place, Some(Operand::arguments(args)));
         if self.region.is_some() {
             self.destroy_later(&place);
         }
@@ -80,9 +74,9 @@ impl Machine<'_> {
     pub fn initialise(&mut self, place: &Place, init: Option<Operand>) {
         match (&place.ty.kind, init) {
             (Kind::Record(id), init) => self.initialise_record(place, *id, init),
-            (Kind::Array(..), Some(Operand::List(items))) => self.fill(place, &mut items.into()),
+            (Kind::Array(..), Some(Operand::List(items, _))) => self.fill(place, &mut items.into()),
             (Kind::Array(..), Some(Operand::Place(source))) if source.ty.is_aggregate() => {
-                self.copy(place, &source)
+                self.copy_members(place, &source, false)
             }
             (Kind::Array(element, _), init) => {
                 if init.is_none() {
@@ -96,7 +90,7 @@ impl Machine<'_> {
                 let address = self.referent(init, to, place.span).address;
                 self.store_scalar(place, &address);
             }
-            (Kind::Foreign(_) | Kind::Parameter(_), Some(Operand::List(items)))
+            (Kind::Foreign(_) | Kind::Parameter(_), Some(Operand::List(items, _)))
                 if items.len() != 1 =>
             {
                 let args = items.into_iter().map(|item| item.1).collect();
@@ -104,7 +98,7 @@ impl Machine<'_> {
                 self.forget_place(place);
             }
             (Kind::Foreign(_), None) => self.forget_place(place),
-            (_, Some(Operand::List(items))) if items.is_empty() => self.zero(place),
+            (_, Some(Operand::List(items, _))) if items.is_empty() => self.zero(place),
             (_, Some(init)) => {
                 let value = self.convert_operand(init, &place.ty);
                 self.store_scalar(place, &value.term);
@@ -139,9 +133,10 @@ impl Machine<'_> {
     }
 
     fn initialise_record(&mut self, place: &Place, id: RecordId, init: Option<Operand>) {
-        let is_listed = matches!(init, Some(Operand::List(_)));
+        let is_listed = matches!(init, Some(Operand::List(..)));
+        let is_braced = matches!(init, Some(Operand::List(_, Brackets::Braces)));
         let items = match init {
-            Some(Operand::List(items)) => items,
+            Some(Operand::List(items, _)) => items,
             other => other.into_iter().map(|operand| (None, operand)).collect(),
         };
         let args: Vec<Operand> = items.iter().map(|item| item.1.clone()).collect();
@@ -149,6 +144,17 @@ impl Machine<'_> {
             [only] => only.object().and_then(|object| self.as_base(object, id)),
             _ => None,
         };
+        let listed = plain("__ldls_holds");
+        if is_braced
+            && source.is_none()
+            && self.member(id, Some(place), &listed, place.span).is_some()
+        {
+            // A container of the prelude, and its elements.
+            let count = Value::int(args.len() as i128).into();
+            self.initialise_unknown(place, args);
+            self.initialise(place, None);
+            return drop(self.call_method(place, &listed, vec![count], place.span));
+        }
         let name = self.records[id].name.clone();
         let candidates = self.own_methods(id, &name);
         let has_constructors = candidates.iter().any(|c| c.function.body.is_some());
@@ -166,9 +172,16 @@ impl Machine<'_> {
         source.iter().filter(|_| is_moved).for_each(|source| self.spare_from_destruction(source));
         match (constructor.filter(|_| !is_moved), source, &args[..]) {
             (Some(constructor), _, _) => {
-                drop(self.invoke(&constructor, Some(place.clone()), args, place.span))
+                // A parameter of the prelude is copied where the user passes it.
+                let argument = args
+                    .first()
+                    .and_then(Operand::place)
+                    .filter(|_| crate::prelude::owns(place.span.chunk));
+                let span = argument.map_or(place.span, |argument| argument.span);
+                self.invoke(&constructor, Some(place.clone()), args, span);
             }
-            (None, Some(source), _) => self.copy(place, &source),
+            (None, Some(source), _) if is_moved => self.copy(place, &source),
+            (None, Some(source), _) => self.copy_members(place, &source, false),
             (None, None, []) => {
                 if is_listed {
                     self.zero(place);
@@ -233,7 +246,7 @@ impl Machine<'_> {
                 designated.or((items.front().is_some_and(|item| item.0.is_none())).then_some(0));
             let is_elided = |item: &Operand| {
                 part.ty.is_aggregate()
-                    && !matches!(item, Operand::List(_))
+                    && !matches!(item, Operand::List(..))
                     && !item.ty().is_aggregate()
                     && part
                         .ty
@@ -250,7 +263,7 @@ impl Machine<'_> {
                     let default = default
                         .zip(context)
                         .and_then(|(init, context)| self.within(&context, |m| m.eval(&init)));
-                    self.initialise(&part, default.or(Some(Operand::List(Vec::new()))));
+                    self.initialise(&part, default.or(Some(Operand::arguments(Vec::new()))));
                 }
             }
         }
@@ -266,8 +279,8 @@ impl Machine<'_> {
         if let [(delegate, args)] = &function.initializers[..]
             && last_name(delegate) == self.records[id].name
         {
-            let args = self.eval_args(args).into_iter().map(|arg| (None, arg)).collect();
-            return self.initialise(&this, Some(Operand::List(args)));
+            let args = Operand::arguments(self.eval_args(args));
+            return self.initialise(&this, Some(args));
         }
         self.initialise_members(&this, id, &function.initializers);
     }
@@ -281,7 +294,7 @@ impl Machine<'_> {
         let layout = self.layout(id);
         let listed = |m: &mut Self, name: &Name| {
             let (_, args) = given.iter().find(|(path, _)| last_name(path) == *name)?;
-            Some(Operand::List(m.eval_args(args).into_iter().map(|arg| (None, arg)).collect()))
+            Some(Operand::arguments(m.eval_args(args)))
         };
         for &(base, offset) in &layout.bases {
             let init = listed(self, &self.records[base].name.clone());
@@ -300,71 +313,6 @@ impl Machine<'_> {
         }
     }
 
-    /// The scalars that a type is made of, with their offsets.
-    pub fn leaves(&mut self, ty: &Type) -> Vec<(u64, Type)> {
-        let mut parts: Vec<(u64, Type)> = Vec::new();
-        match &ty.kind {
-            Kind::Array(element, extent) => {
-                let count = extent
-                    .as_ref()
-                    .and_then(Term::as_int)
-                    .filter(|count| *count <= MAX_COPIED_ELEMENTS);
-                let step = self.size_of(element).as_int().unwrap_or(0);
-                parts.extend(
-                    (0..count.unwrap_or(0))
-                        .map(|index| ((index * step) as u64, (**element).clone())),
-                );
-            }
-            Kind::Record(id) => {
-                let layout = self.layout(*id);
-                parts.extend(
-                    layout.bases.iter().map(|&(base, offset)| (offset, Kind::Record(base).into())),
-                );
-                let fields =
-                    layout.fields.iter().take(if layout.is_union { 1 } else { usize::MAX });
-                parts.extend(fields.map(|field| (field.offset, field.ty.clone())));
-            }
-            _ => return vec![(0, ty.clone())],
-        }
-        let mut leaves = Vec::new();
-        for (offset, part) in parts {
-            if leaves.len() < MAX_LEAVES
-                && part.kind != ty.kind
-                && (!part.is_aggregate() || self.step())
-            {
-                leaves.extend(self.leaves(&part).into_iter().map(|(at, leaf)| (offset + at, leaf)));
-            }
-        }
-        leaves
-    }
-
-    /// Copies a struct or array, as one read and one write of all its bytes.
-    pub fn copy(&mut self, to: &Place, from: &Place) {
-        let size = self.size_of(&to.ty);
-        let is_tracked =
-            self.targets(&to.address).0.iter().all(|target| constant_offset(target).is_some());
-        let leaves = if is_tracked { self.leaves(&to.ty) } else { Vec::new() };
-        let part = |place: &Place, offset: u64, ty: &Type| Place {
-            field: Some(offset),
-            ..place.part(offset, ty.clone())
-        };
-        let values: Vec<Term> =
-            leaves.iter().map(|(offset, ty)| self.peek(&part(from, *offset, ty))).collect();
-        self.touch(from, &size, &Manner::plain(AccessKind::Read));
-        let covered: u64 = leaves.iter().map(|leaf| self.scalar_size(&leaf.1)).sum();
-        let is_mostly_known = size
-            .as_int()
-            .is_some_and(|size| 2 * i128::from(covered) >= size && size - i128::from(covered) < 16);
-        if is_mostly_known {
-            self.touch(to, &size, &Manner::plain(AccessKind::Write));
-        } else {
-            self.touch_range(to, &size, AccessKind::Write, false);
-        }
-        for ((offset, ty), value) in leaves.iter().zip(&values) {
-            self.poke(&part(to, *offset, ty), value);
-        }
-    }
-
     /// Reads an operand for its effects, and returns what its value depends on.
     pub fn read_whole(&mut self, operand: Operand) -> Term {
         let parts = match operand {
@@ -378,7 +326,9 @@ impl Machine<'_> {
                     .map(|(offset, ty)| self.peek(&place.part(offset, ty)))
                     .collect()
             }
-            Operand::List(items) => items.into_iter().map(|item| self.read_whole(item.1)).collect(),
+            Operand::List(items, _) => {
+                items.into_iter().map(|item| self.read_whole(item.1)).collect()
+            }
             other => return self.rvalue(other).term,
         };
         Term::uninterpreted("parts", parts, ldls_model::Range::ALL)
@@ -408,6 +358,10 @@ impl Machine<'_> {
             }
             Kind::Record(_) | Kind::Array(..) => {
                 let place = Place { name: name.clone(), ..self.temporary(ty, span) };
+                // With a name it is no temporary, which would be moved from.
+                for target in self.targets(&place.address).0 {
+                    self.store[target.slot].name = name.clone();
+                }
                 self.forget_place(&place);
                 self.fill_unknown(&place, name, is_input);
                 Operand::Place(place)

@@ -6,7 +6,7 @@
 use crate::scope::Overloads;
 use crate::types::{Kind, Type};
 use ldls_model::{Cond, Term};
-use ldls_syntax::ast::{Name, Span};
+use ldls_syntax::ast::{Brackets, Name, Span};
 use std::rc::Rc;
 
 #[derive(Clone, Debug)]
@@ -34,8 +34,8 @@ pub struct Place {
 pub enum Operand {
     Value(Value),
     Place(Place),
-    /// A braced list, which has no type until it initialises something.
-    List(Vec<(Option<Name>, Operand)>),
+    /// It has no type until it initialises something.
+    List(Vec<(Option<Name>, Operand)>, Brackets),
     Function(Rc<Overloads>),
 }
 
@@ -75,6 +75,10 @@ impl From<Value> for Operand {
 }
 
 impl Operand {
+    /// The arguments of a constructor.
+    pub fn arguments(args: Vec<Operand>) -> Operand {
+        Operand::List(args.into_iter().map(|arg| (None, arg)).collect(), Brackets::Parentheses)
+    }
     pub fn void() -> Operand {
         Value::new(Term::zero(), Type::void()).into()
     }
@@ -83,7 +87,7 @@ impl Operand {
         match self {
             Operand::Value(value) => value.ty.clone(),
             Operand::Place(place) => place.ty.clone(),
-            Operand::List(_) => Type::void(),
+            Operand::List(..) => Type::void(),
             Operand::Function(_) => Kind::Function.into(),
         }
     }

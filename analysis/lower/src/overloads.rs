@@ -20,6 +20,8 @@ pub struct Callee {
     pub defaults: Arc<Function>,
     /// How far the arguments are from the parameters' types.
     pub cost: u32,
+    /// Only a constraint that is not understood tells it from another.
+    pub is_ambiguous: bool,
 }
 
 /// The cost of an argument that no C++ conversion is known to fit.
@@ -171,7 +173,21 @@ impl Machine<'_> {
                 function.template.len(),
             )
         };
-        let mut best = viable.into_iter().min_by_key(rank)?;
+        if viable.len() > 1 {
+            viable.retain(|callee| !self.is_disabled(callee));
+        }
+        let mut best = viable.iter().min_by_key(|callee| rank(callee))?.clone();
+        let is_twin = |other: &&Callee| {
+            let params = |it: &'_ Callee| {
+                it.function.params.iter().map(|it| it.ty.clone()).collect::<Vec<_>>()
+            };
+            rank(other) == rank(&best)
+                && other.context.namespace == best.context.namespace
+                && params(other) == params(&best)
+        };
+        let is_generic = !best.function.template.is_empty() && best.function.body.is_some();
+        best.is_ambiguous =
+            is_generic && !best.context.is_library && viable.iter().filter(is_twin).count() > 1;
         for special in
             set.candidates.iter().filter(is_special).filter(|c| c.function.body.is_some())
         {
@@ -191,6 +207,29 @@ impl Machine<'_> {
             }
         }
         Some(best)
+    }
+
+    /// Whether an `enable_if` in its return type or its template's head is false.
+    fn is_disabled(&mut self, callee: &Callee) -> bool {
+        let function = &callee.function;
+        let is_mark = |ty: &Type| matches!(&ty.pointee().as_ref().unwrap_or(ty).kind, Kind::Foreign(it) if it == "__ldls_disabled");
+        let written = function
+            .template
+            .iter()
+            .filter_map(|param| param.ty.as_ref())
+            .chain([&function.returns]);
+        let is_candidate = !function.template.is_empty() && !callee.context.is_library;
+        let in_written = |m: &mut Self| {
+            m.unevaluated(|m| {
+                written.into_iter().any(|ty| is_mark(&m.resolve(ty, function.name_span)))
+            })
+        };
+        is_candidate
+            && (callee
+                .template_args
+                .iter()
+                .any(|arg| matches!(arg, Binding::Type(ty) if is_mark(ty)))
+                || self.within(&callee.context, in_written) == Some(true))
     }
 
     fn fit(
@@ -227,7 +266,7 @@ impl Machine<'_> {
         let mut deduction = Deduction { params: &function.template, found: given.collect() };
         let pairs = || function.params.iter().zip(args).filter(|(param, _)| !param.is_pack);
         for (param, arg) in pairs()
-            .filter(|(_, arg)| !function.template.is_empty() && !matches!(arg, Operand::List(_)))
+            .filter(|(_, arg)| !function.template.is_empty() && !matches!(arg, Operand::List(..)))
         {
             let is_reference = matches!(param.ty, ast::Type::Reference(_));
             self.unify(
@@ -271,6 +310,7 @@ impl Machine<'_> {
             template_args,
             defaults: defaults.clone(),
             cost,
+            is_ambiguous: false,
         })
     }
 
@@ -297,7 +337,7 @@ impl Machine<'_> {
         };
         let binding =
             if param.referent().is_some() && arg.ty().is_const && !to.is_const { 4 } else { 0 };
-        if let Operand::List(_) = arg {
+        if let Operand::List(..) = arg {
             return Some(if to.is_aggregate() { 2 } else { 16 });
         }
         Some(

@@ -39,6 +39,7 @@ pub struct Foresight {
 #[derive(Clone, Default)]
 pub struct Thread {
     pub locks: Vec<HeldLock>,
+    pub copies: Vec<crate::builtins::PendingCopy>,
     pub doacross: Option<Doacross>,
     pub ordered_loop: Option<crate::omp::OrderedLoop>,
     /// It may have waited for another thread in a way that is not modelled.
@@ -67,6 +68,10 @@ pub struct Recorder {
     pub assumptions: IndexSet<String>,
     /// Tasks may be deferred although no team is in sight.
     pub is_orphaned: bool,
+    pub has_butterfly: bool,
+    /// Where the first asynchronous copy is made, and whether any is waited for.
+    pub first_copy: Option<Span>,
+    pub awaits_copies: bool,
     accesses: Vec<(Slot, Access)>,
     syncs: Vec<Sync>,
     gaps: Vec<Gap>,
@@ -298,6 +303,9 @@ impl Machine<'_> {
             let reason = "the code is too large once its calls and loops are expanded".into();
             gaps.push(Gap { span: model.header.name_span, reason });
         }
+        if let Some(span) = recorder.first_copy.filter(|_| !recorder.awaits_copies) {
+            gaps.push(Gap { span, reason: "nothing waits for this asynchronous copy".into() });
+        }
         let mut writes = accesses.iter().filter(|(_, access)| access.is_write());
         if writes.any(|(slot, _)| self.store[*slot].depth == 0) {
             gaps.extend(recorder.wild_reads.into_iter().take(1));
@@ -356,6 +364,7 @@ impl Machine<'_> {
         model.assumptions = assumptions.into_iter().collect();
         model.shape = recorder.grid.map(|grid| grid.shape);
         model.scalars = recorder.scalars;
+        model.has_butterfly = recorder.has_butterfly;
         model.warp_lockstep = self.overrides.warp_lockstep;
         model
     }

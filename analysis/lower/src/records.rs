@@ -380,6 +380,9 @@ impl Machine<'_> {
 
     /// A member of a type that is not known. Each name gets a slot of its own where there is room.
     pub fn unresolved_member(&mut self, object: &Place, name: &Name, span: Span) -> Place {
+        if name == "warpSize" {
+            return self.materialise(crate::operand::Value::int(32).into(), span);
+        }
         let has_slots = matches!(&object.ty.kind, Kind::Foreign(name) if !name.is_empty());
         let (offset, ty) = match has_slots {
             true => (

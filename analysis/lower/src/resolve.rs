@@ -63,7 +63,7 @@ impl Machine<'_> {
     pub fn variable_type(&mut self, variable: &Variable) -> Type {
         let mut ty = self.resolve(&variable.ty, variable.span);
         ty.is_const |= variable.specifiers.is_constexpr;
-        if let (Kind::Array(inner, None), Some(ExprKind::List(items))) =
+        if let (Kind::Array(inner, None), Some(ExprKind::List(items, _))) =
             (&ty.kind, variable.init.as_ref().map(|e| &e.kind))
         {
             ty.kind = Kind::Array(inner.clone(), Some(Term::int(items.len() as u64)));
@@ -74,7 +74,7 @@ impl Machine<'_> {
     /// Replaces the `auto` in a variable's type by the type of its initialiser.
     pub fn deduced(&mut self, written: &ast::Type, resolved: Type, init: &Operand) -> Type {
         let init = match init {
-            Operand::List(items) if items.len() == 1 => &items[0].1,
+            Operand::List(items, _) if items.len() == 1 => &items[0].1,
             other => other,
         };
         match written {
@@ -245,7 +245,7 @@ impl Machine<'_> {
 
     pub fn scalar_size(&self, ty: &Type) -> u64 {
         match &ty.kind {
-            Kind::Int { bytes, .. } | Kind::Float { bytes } => (*bytes).into(),
+            Kind::Int { bytes, .. } | Kind::Float { bytes, .. } => (*bytes).into(),
             Kind::Parameter(_) => 4,
             Kind::Foreign(name) if !name.is_empty() => FOREIGN_SIZE,
             Kind::Pointer(_) | Kind::Reference(_) | Kind::Foreign(_) => 8,
@@ -275,8 +275,9 @@ impl Machine<'_> {
                 };
                 format!("{}{name}", if *signed { "" } else { "unsigned " })
             }
-            Kind::Float { bytes: 2 } => "__half".into(),
-            Kind::Float { bytes: 4 } => "float".into(),
+            Kind::Float { is_brain: true, .. } => "__nv_bfloat16".into(),
+            Kind::Float { bytes: 2, .. } => "__half".into(),
+            Kind::Float { bytes: 4, .. } => "float".into(),
             Kind::Float { .. } => "double".into(),
             Kind::Pointer(inner) => return Some(format!("{}*", self.spell(inner)?)),
             Kind::Record(id) => self.spell_record(*id)?,

@@ -92,7 +92,7 @@ pub fn common_type(a: &Type, b: &Type) -> Type {
     let (a, b) = (promoted(a), promoted(b));
     let rank = |ty: &Type| match ty.kind {
         Kind::Pointer(_) => 200,
-        Kind::Float { bytes } => 100 + bytes,
+        Kind::Float { bytes, .. } => 100 + bytes,
         Kind::Parameter(_) | Kind::Foreign(_) => 50,
         Kind::Int { bytes, signed } => 2 * bytes + u8::from(!signed),
         _ => 0,

@@ -203,7 +203,8 @@ impl Machine<'_> {
             }
         }
         if qualifiers.first().is_some_and(|root| root.name.is_empty()) && qualifiers.len() == 1 {
-            return self.lookup_item(&[], last, span);
+            let global = Context { namespace: Rc::default(), ..self.here() };
+            return self.within(&global, |m| m.lookup_item(&[], last, span))?;
         }
         self.lookup_in(class, &namespace, last, span)
     }

@@ -6,19 +6,17 @@ use crate::operand::{Place, Value};
 use crate::scope::{Binding, Context};
 use crate::store::{Object, Storage};
 use crate::types::{Kind, Type};
-use ldls_syntax::ast::{self, Decl, ExprKind, Name, Span, Variable};
+use ldls_syntax::ast::{self, Decl, ExprKind, Item, Name, Span, Variable};
 use ldls_syntax::walk::Node;
 
 impl Machine<'_> {
     pub fn static_variable(&mut self, variable: &Variable, context: &Context) -> Binding {
+        let key = digest((variable.span, self.instantiation(context)));
         if variable.specifiers.is_shared && self.region.is_some() {
             let ty =
                 self.within(context, |m| m.variable_type(variable)).unwrap_or_else(Type::foreign);
-            return Binding::Variable { place: self.shared_variable(variable, ty), depth: 1 };
+            return Binding::Variable { place: self.shared_variable(variable, ty, key), depth: 1 };
         }
-        let types = context.bindings.iter().filter(|(_, b)| !matches!(b, Binding::Variable { .. }));
-        let instance: Vec<u64> = types.map(|(_, binding)| binding.key()).collect();
-        let key = digest((variable.span, context.class, &instance));
         if let Some(known) = self.statics.get(&key) {
             return known.clone();
         }
@@ -26,6 +24,23 @@ impl Machine<'_> {
         let binding = created.unwrap_or_else(|| Binding::Constant(Value::int(0)));
         self.statics.insert(key, binding.clone());
         binding
+    }
+
+    /// Each instance of a template has static variables of its own.
+    fn instantiation(&self, context: &Context) -> u64 {
+        let key = |binding: &Binding| match binding {
+            Binding::Variable { .. } => None,
+            // A lambda gets a new type each time that it is evaluated.
+            Binding::Type(ty) => Some(
+                self.closure_body(ty)
+                    .map_or(binding.key(), |it| digest(it.candidates[0].function.span)),
+            ),
+            _ => Some(binding.key()),
+        };
+        digest((
+            context.class,
+            context.bindings.iter().filter_map(|it| key(&it.1)).collect::<Vec<_>>(),
+        ))
     }
 
     /// `None` if every call may as well have a variable of its own.
@@ -92,6 +107,7 @@ impl Machine<'_> {
             self.store.backdate(slot);
             if !is_constant {
                 self.globals.push(slot);
+                self.device_globals.extend(is_on_device.then_some((slot, specifiers.is_device)));
             }
             self.store[slot].initial = variable.init.as_ref().and_then(|init| match init.kind {
                 ExprKind::Int { value, .. } => Some(value.into()),
@@ -134,15 +150,20 @@ impl Machine<'_> {
             }
             _ => false,
         };
+        let is_qualified =
+            |item: &Item| matches!(&item.decl, Decl::Omp(it) if self.text(it.span).contains("::"));
         self.program.openmp_items().iter().any(|item| match &item.decl {
+            _ if item.namespace != *self.activation().context.namespace && !is_qualified(item) => {
+                false
+            }
             Decl::Record(record) => record.members.iter().any(lists),
             decl => lists(decl),
         })
     }
 
     /// All `extern __shared__` arrays of a kernel start at one address.
-    fn shared_variable(&mut self, variable: &Variable, ty: Type) -> Place {
-        let key = if variable.specifiers.is_extern { 0 } else { digest((variable.span, &ty)) };
+    fn shared_variable(&mut self, variable: &Variable, ty: Type, key: u64) -> Place {
+        let key = if variable.specifiers.is_extern { 0 } else { key };
         let name = &variable.name;
         let known =
             self.region.as_ref().and_then(|region| region.shared_variables.get(&key)).cloned();

@@ -275,13 +275,13 @@ impl Machine<'_> {
     /// The first element and the end of what a range-based `for` walks.
     pub fn range_bounds(&mut self, range: &Expr) -> (Operand, Operand) {
         let operand = match self.eval(range) {
-            Operand::List(items) if !items.is_empty() => {
+            Operand::List(items, brackets) if !items.is_empty() => {
                 let ty = Kind::Array(
                     items[0].1.ty().decayed().into(),
                     Some(Term::int(items.len() as u64)),
                 )
                 .into();
-                self.cast(Operand::List(items), &ty, range.span)
+                self.cast(Operand::List(items, brackets), &ty, range.span)
             }
             other => other,
         };

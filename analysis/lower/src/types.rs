@@ -17,6 +17,8 @@ pub enum Kind {
     },
     Float {
         bytes: u8,
+        /// `bfloat16`, which overloads tell from `half`.
+        is_brain: bool,
     },
     Pointer(Rc<Type>),
     Reference(Rc<Type>),
@@ -68,7 +70,7 @@ impl Type {
     }
 
     pub fn float(bytes: u8) -> Type {
-        Kind::Float { bytes }.into()
+        Kind::Float { bytes, is_brain: false }.into()
     }
 
     pub fn foreign() -> Type {
@@ -182,8 +184,9 @@ impl Type {
             "ushort" | "char16_t" => int(2, false),
             "uchar" | "byte" | "char8_t" | "__nv_fp8_e4m3" | "__nv_fp8_e5m2" => int(1, false),
             "_Bool" | "bool" => Some(Type::bool()),
-            "half" | "__half" | "__nv_bfloat16" | "nv_bfloat16" | "_Float16" => {
-                Some(Type::float(2))
+            "half" | "__half" | "_Float16" | "Half" | "half_t" => Some(Type::float(2)),
+            "__nv_bfloat16" | "nv_bfloat16" | "BFloat16" | "bfloat16_t" => {
+                Some(Kind::Float { bytes: 2, is_brain: true }.into())
             }
             _ => {
                 let sized = name.strip_suffix("_t")?.replace("_fast", "").replace("_least", "");

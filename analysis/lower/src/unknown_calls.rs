@@ -39,7 +39,7 @@ impl Machine<'_> {
     fn hand_over_to_unknown(&mut self, arg: Operand, span: Span) {
         let is_one_element = arg.object().is_some();
         let pointee = match arg {
-            Operand::List(items) => {
+            Operand::List(items, _) => {
                 return items.into_iter().for_each(|item| self.hand_over_to_unknown(item.1, span));
             }
             Operand::Function(set) => return self.call_back(&set, span),

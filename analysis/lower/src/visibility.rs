@@ -157,6 +157,7 @@ impl Machine<'_> {
             SyncKind::Barrier { depth, exits: exits.unwrap_or_else(Cond::always) },
             span,
         );
+        self.repeat_pending_copies();
         let forks = self.frames.iter().skip(depth).filter(|frame| matches!(frame, Frame::Fork(_)));
         let coordinates: Vec<Atom> = forks.flat_map(Frame::variables).cloned().collect();
         for slot in self.written_objects() {

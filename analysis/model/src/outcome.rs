@@ -54,6 +54,8 @@ pub struct Outcome<P> {
     pub assumptions: Vec<String>,
     /// Why the verdict is `Unknown`. Each such cause is a `NotAnalyzed` finding too.
     pub reason: Option<String>,
+    /// What is known of its launch or context cannot all hold.
+    pub is_infeasible: bool,
     pub findings: Vec<Finding<P>>,
     /// Parameters and variables that the region writes with no race, under the assumptions.
     pub proved_objects: Vec<Name>,

@@ -25,6 +25,8 @@ pub struct Model {
     /// The kernel's integer parameters.
     pub scalars: Vec<(Name, Term)>,
     pub warp_lockstep: bool,
+    /// Lanes swap values by XOR shuffles, which may leave all of them with the same one.
+    pub has_butterfly: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -281,6 +283,7 @@ impl Model {
             shape: None,
             scalars: Vec::new(),
             warp_lockstep: false,
+            has_butterfly: false,
         }
     }
 

@@ -64,6 +64,19 @@ fn scope_of(access: &Access) -> Scope {
     access.atomic_scope().unwrap_or(Scope::Device)
 }
 
+/// What an attempt to take a lock finds when it succeeds.
+fn free_value(attempt: &Observation) -> Option<Term> {
+    match operation(attempt.access)? {
+        Atomic::CompareExchange { expected } => Some(attempt.side.term(expected)),
+        Atomic::Exchange => Some(Term::zero()),
+        _ => None,
+    }
+}
+
+fn is_atomic_on(access: &Access, wait: &Observation) -> bool {
+    access.point.order == wait.access.point.order && access.atomic_scope() == Some(Scope::Device)
+}
+
 fn share_a_lock(a: &Access, b: &Access) -> bool {
     a.locks.iter().any(|x| b.locks.iter().any(|y| x.location == y.location))
 }
@@ -186,7 +199,8 @@ impl<'m> Analysis<'m> {
                 && (self.counts_arrivals(known, data, &wait, hop, rules, chain)
                     || self.solver.refutes(&known.and(&Cond::equal(&wait.value, &initial)))
                         && self.every_signal_follows(known, data, &wait, hop, rules, chain))
-                && (hop > 0 || self.acquires(known, data, &wait, later, rules));
+                // Accesses to one word are seen in one order, with no fence.
+&& (hop > 0 || is_atomic_on(data.access, &wait) || self.acquires(known, data, &wait, later, rules));
             if is_ordered {
                 chain.waits.push(wait.access.point.span);
                 chain.orders.push(wait.access.point.order);
@@ -319,9 +333,10 @@ impl<'m> Analysis<'m> {
         ]);
         let is_counted = self.solver.refutes(&twice)
             && self.solver.refutes(&known.and(&Cond::lt(&wait.value, &earlier)))
-            && self
-                .solver
-                .refutes(&in_data_block.and(&self.publishes(data, signal, wait, rules).not()));
+            && (is_atomic_on(data.access, wait) && data.access.point.order == arrival.point.order
+                || self
+                    .solver
+                    .refutes(&in_data_block.and(&self.publishes(data, signal, wait, rules).not())));
         chain.signals.extend(is_counted.then_some(arrival.point.span));
         is_counted
     }
@@ -339,13 +354,7 @@ impl<'m> Analysis<'m> {
             if !self.can_scan() {
                 break;
             }
-            let (acquire, free) = match operation(taken.access) {
-                Some(Atomic::CompareExchange { expected }) => {
-                    (&taken.access.point, taken.side.term(expected))
-                }
-                Some(Atomic::Exchange) => (&taken.access.point, Term::zero()),
-                _ => continue,
-            };
+            let (acquire, Some(free)) = (&taken.access.point, free_value(&taken)) else { continue };
             let later = self
                 .writes_to(&taken)
                 .into_iter()
@@ -368,6 +377,7 @@ impl<'m> Analysis<'m> {
                 && point.order < release.point.order
                 && (is_own || self.has_barrier(point, &release.point)))
                 || !self.solver.refutes(&knowledge.and(&Cond::equal(&taken.value, &free).not()))
+                || !self.is_released_by_holders_only(&taken)
             {
                 continue;
             }
@@ -399,6 +409,28 @@ impl<'m> Analysis<'m> {
             }
         }
         locks
+    }
+
+    /// Whether each later write that may free the lock is made once, by a thread that took it.
+    fn is_released_by_holders_only(&mut self, taken: &Observation) -> bool {
+        let (own, free) = (Side::default(), free_value(taken).and_then(|it| it.as_int()));
+        let may_free = |write: &&Access| {
+            let stored = write.stored.as_ref().and_then(Term::as_int);
+            write.point.order > taken.access.point.order
+                && (stored.is_none() || stored == free)
+                && !same_place(self.model, (write, &own), (taken.access, &taken.side)).is_false()
+        };
+        let releases: Vec<_> = self.writes_to(taken).into_iter().filter(may_free).collect();
+        releases.into_iter().all(|access| {
+            let knowledge = Party { access, side: &own }.knowledge();
+            let held = observations(self.model, &knowledge).into_iter().filter_map(|it| {
+                let is_once =
+                    access.point.common_depth(&it.access.point) == access.point.frames.len();
+                let is_same = same_place(self.model, (access, &own), (it.access, &it.side));
+                is_once.then_some(Cond::equal(&it.value, &free_value(&it)?).and(&is_same))
+            });
+            self.solver.refutes(&knowledge.and(&Cond::any(held).not()))
+        })
     }
 
     fn exclude_each_other(

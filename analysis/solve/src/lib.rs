@@ -91,7 +91,9 @@ fn not_analyzed(gap: &Gap) -> Finding<Span> {
 pub fn solve(model: &Model) -> Outcome<Span> {
     let meter = Meter::start();
     let mut analysis = Analysis::new(model);
-    let mut gaps: Vec<Gap> = model.gaps.iter().cloned().chain(analysis.contradiction()).collect();
+    let contradiction = analysis.contradiction();
+    let is_infeasible = contradiction.is_some();
+    let mut gaps: Vec<Gap> = model.gaps.iter().cloned().chain(contradiction).collect();
     let races = analysis.find_races();
     if analysis.is_incomplete() {
         gaps.push(Gap {
@@ -129,6 +131,7 @@ pub fn solve(model: &Model) -> Outcome<Span> {
         .filter(|name| gaps.is_empty() && !is_raced(name.clone()));
     Outcome {
         verdict,
+        is_infeasible,
         reason: gaps.first().filter(|_| verdict == Verdict::Unknown).map(|gap| gap.reason.clone()),
         findings,
         proved_objects: proved.collect(),

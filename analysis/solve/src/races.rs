@@ -3,8 +3,9 @@
 use crate::Analysis;
 use crate::handover::Order;
 use crate::logic::{Answer, Assignment};
-use crate::parallel::{Meeting, conflict, may_overlap, meetings};
+use crate::parallel::{Meeting, conflict, may_overlap, meetings, warp_of};
 use crate::scenario::Certainty;
+use crate::sides::Side;
 use ldls_model::{
     Access, AccessKind, Atoms, Cause, Code, Cond, CondKind, RegionKind, Severity, SyncKind,
 };
@@ -197,6 +198,19 @@ impl<'m> Analysis<'m> {
         shifts
     }
 
+    /// Whether it is only the lanes of a warp, which store what they may have reduced together.
+    fn may_store_alike(&mut self, race: &Cond, [a, b]: [&Access; 2], other: &Side) -> bool {
+        let is_unknown = a.stored.as_ref().is_some_and(|it| it.has(ldls_model::Role::Opaque));
+        let (Some(warp), Some(shape)) = (warp_of(self.model), &self.model.shape) else {
+            return false;
+        };
+        let group = [&shape.block_index[..], &[warp]].concat();
+        self.model.has_butterfly
+            && is_unknown
+            && a.point.order == b.point.order
+            && self.solver.refutes(&race.and(&Cond::all_equal(&group, &other.terms(&group)).not()))
+    }
+
     fn examine(&mut self, a: &'m Access, b: &'m Access, meeting: Meeting) -> Option<Race<'m>> {
         let other = &meeting.other;
         let both_run = Cond::all([
@@ -297,6 +311,9 @@ impl<'m> Analysis<'m> {
         let (doubt, values) = match self.certainty(&in_array, &given, &self.shifts([a, b])) {
             // The search for synchronisation was cut short.
             _ if is_order_open => (Some(Doubt::Budget), None),
+            Certainty::Proved(_) if self.may_store_alike(&race, [a, b], other) => {
+                (Some(Doubt::Data), None)
+            }
             Certainty::Proved(values) if a.is_uncertain || b.is_uncertain => {
                 (Some(Doubt::Synchronisation), Some(values))
             }

@@ -129,8 +129,8 @@ impl Analysis<'_> {
     }
 
     /// Whether `event` really happens where `facts` hold. It must do so for two different choices
-    /// of large values, so that it needs no particular size and no order between two unknowns. In
-    /// one of them the `shifts`, unknowns that only displace an index, are 0.
+    /// of large values, so that it needs no particular size and no order between two unknowns, and
+    /// also where the `shifts`, unknowns that only displace an index, are 0.
     pub fn certainty(&mut self, event: &Cond, facts: &Cond, shifts: &Atoms) -> Certainty {
         let query = certainly(event, 6).and(facts);
         let Some(some_values) = self.solver.check(&query).values() else {
@@ -145,16 +145,19 @@ impl Analysis<'_> {
         if unknowns.is_empty() {
             return Certainty::Proved(some_values);
         }
-        let mut witness = |scale: [usize; 2], is_second: bool| {
+        let mut witness = |scale: [usize; 2], is_second: bool, shifts: &Atoms| {
             let values = self.ordinary_values(&unknowns, facts, shifts, scale, is_second);
             self.solver.check(&query.and(&values)).values()
         };
-        match witness(LARGE, false).and_then(|_| witness(LARGE, true)) {
-            Some(_) => Certainty::Proved(
-                witness(SMALL, false).or_else(|| witness(SMALL, true)).unwrap_or(some_values),
-            ),
-            None => Certainty::Particular(some_values),
+        let is_shifted = shifts.iter().next().is_some();
+        let is_ordinary = witness(LARGE, false, shifts).is_some()
+            && witness(LARGE, true, shifts).is_some()
+            && (!is_shifted || witness(LARGE, true, &Atoms::default()).is_some());
+        if !is_ordinary {
+            return Certainty::Particular(some_values);
         }
+        let small = witness(SMALL, false, shifts).or_else(|| witness(SMALL, true, shifts));
+        Certainty::Proved(small.unwrap_or(some_values))
     }
 
     /// Whether `event` also happens in blocks of two threads a side, where their shape is open. If

@@ -334,8 +334,8 @@ pub enum ExprKind {
     },
     /// C casts, `static_cast` and its kin, and `int(x)`. `T{..}` and `(T){..}` cast a list.
     Cast(Type, Box<Expr>),
-    /// Braced initialisers, each with its `.field =` designator.
-    List(Vec<(Option<Name>, Expr)>),
+    /// Initialisers, each with its `.field =` designator.
+    List(Vec<(Option<Name>, Expr)>, Brackets),
     /// A bare name may come as either kind, as in a template argument.
     SizeOf(Box<TemplateArg>),
     AlignOf(Type),
@@ -410,4 +410,11 @@ pub enum BinaryOp {
     Le,
     Gt,
     Ge,
+}
+
+/// `vector{3}` has one element, and `vector(3)` three.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Brackets {
+    Braces,
+    Parentheses,
 }

@@ -128,7 +128,7 @@ impl<'a> Node<'a> {
             ExprKind::Launch { kernel, config, args } => {
                 std::iter::once(&**kernel).chain(config).chain(args).collect()
             }
-            ExprKind::List(items) => items.iter().map(|(_, item)| item).collect(),
+            ExprKind::List(items, _) => items.iter().map(|(_, item)| item).collect(),
             ExprKind::New { count, placement, args, .. } => {
                 placement.iter().chain(count.as_deref()).chain(args).collect()
             }

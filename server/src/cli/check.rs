@@ -37,7 +37,7 @@ pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
     failures.extend(files.failures.iter().cloned());
 
     if (args.fix || args.diff) && settings_are_whole {
-        let named: HashSet<_> = files.sources.iter().map(|path| source::absolute(path)).collect();
+        let named: HashSet<_> = files.named.iter().map(|path| source::absolute(path)).collect();
         let mut may_edit = |path: &Path| {
             named.contains(&source::absolute(path)) || !resolver.config(path).excludes(path)
         };
@@ -91,6 +91,7 @@ pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
 fn check_files(files: &Files, resolver: &mut Resolver, fixes: Fixes) -> Vec<Unit> {
     let mut units: Vec<_> = files.sources.iter().map(|path| resolver.unit(path)).collect();
     check_units(&mut units, fixes);
+    drop_included_sources(&mut units, files);
     let regions = units.iter().flat_map(|unit| &unit.report.regions);
     let covered: HashSet<_> =
         regions.map(|region| source::absolute(region.analysis.location.path())).collect();
@@ -102,6 +103,27 @@ fn check_files(files: &Files, resolver: &mut Resolver, fixes: Fixes) -> Vec<Unit
     check_units(&mut headers, fixes);
     units.append(&mut headers);
     units
+}
+
+/// A source that another one includes is a header in all but its name.
+fn drop_included_sources(units: &mut Vec<Unit>, files: &Files) {
+    let included: HashSet<_> = (units.iter())
+        .flat_map(|unit| {
+            let read = unit.report.dependencies.iter().map(|path| source::absolute(path));
+            read.filter(|path| *path != source::absolute(&unit.path))
+        })
+        .collect();
+    let is_part = |unit: &Unit| {
+        included.contains(&source::absolute(&unit.path)) && !files.named.contains(&unit.path)
+    };
+    // Sources that include one another in a ring have no whole to be checked through.
+    let wholes: HashSet<_> = units
+        .iter()
+        .filter(|unit| !is_part(unit))
+        .flat_map(|unit| &unit.report.dependencies)
+        .map(|path| source::absolute(path))
+        .collect();
+    units.retain(|unit| !is_part(unit) || !wholes.contains(&source::absolute(&unit.path)));
 }
 
 fn check_units(units: &mut [Unit], fixes: Fixes) {

@@ -13,6 +13,7 @@ const HEADER_EXTENSIONS: [&str; 5] = ["cuh", "h", "hh", "hpp", "hxx"];
 pub struct Files {
     /// Named files, and the sources in named folders.
     pub sources: Vec<PathBuf>,
+    pub named: HashSet<PathBuf>,
     /// The headers in named folders.
     pub headers: Vec<PathBuf>,
     pub failures: Vec<String>,
@@ -25,6 +26,7 @@ pub fn discover(paths: &[PathBuf], resolver: &mut Resolver, force_exclude: bool)
             walk(path, resolver, &mut files);
         } else if !(force_exclude && resolver.config(path).excludes(path)) {
             files.sources.push(path.clone());
+            files.named.insert(path.clone());
         }
     }
     let mut seen = HashSet::new();

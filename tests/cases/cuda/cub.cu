@@ -42,3 +42,12 @@ __global__ void collective_in_branch(float *out) {
   __shared__ cub::BlockReduce<float, 128>::TempStorage storage;
   if (threadIdx.x < 64) out[threadIdx.x] = cub::BlockReduce<float, 128>(storage).Sum(1.0f); // error[barrier-divergence]
 }
+
+// ldls: block=64 grid=1
+__global__ void warp_transpose_is_no_barrier(const int *in, int *s, int *out) {
+  using Load = cub::BlockLoad<int, 64, 2, cub::BLOCK_LOAD_WARP_TRANSPOSE>;
+  int items[2];
+  s[threadIdx.x] = 1;
+  Load().Load(in, items);
+  out[threadIdx.x] = s[63 - threadIdx.x]; // error[data-race]
+}

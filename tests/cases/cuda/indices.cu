@@ -181,3 +181,15 @@ __global__ void byte_read_as_signed(int *out) {
   unsigned char byte = threadIdx.x;
   if (*(signed char *)&byte < 0) out[0] = threadIdx.x; // error[data-race]
 }
+
+__global__ void channels_last(float *out, const float *in, int n, int channels, int height, int width) {
+  for (int i = blockIdx.x * blockDim.x + threadIdx.x; i < n; i += gridDim.x * blockDim.x) {
+    int x = i % width, y = i / width % height, c = i / width / height % channels;
+    out[((i / width / height / channels * height + y) * width + x) * channels + c] = in[i];
+  }
+}
+
+__global__ void a_coordinate_left_out(float *out, int channels, int height, int width) {
+  int i = blockIdx.x * blockDim.x + threadIdx.x;
+  out[(i / width / height / channels * height + i / width % height) * width + i % width] = i; // warning[data-race]
+}

@@ -158,3 +158,32 @@ __global__ void different_locks(int *count, int *locks) {
   __threadfence();
   atomicExch(locks + threadIdx.x, 0);
 }
+
+// ldls: block=32 grid=4
+__global__ void released_by_all(int *lock, int *sum) {
+  if (threadIdx.x == 0) {
+    while (atomicCAS(lock, 0, 1) != 0) {}
+    __threadfence();
+    *sum += 1; // warning[data-race]
+    __threadfence();
+  }
+  atomicExch(lock, 0);
+}
+
+// ldls: block=1 grid=4
+__global__ void released_in_a_loop(int *lock, int *sums, int n) {
+  while (atomicCAS(lock, 0, 1) != 0) {}
+  __threadfence();
+  for (int i = 0; i < n; i++) {
+    sums[i] += 1; // warning[data-race]
+    __threadfence();
+    atomicExch(lock, 0);
+  }
+}
+
+__device__ unsigned finished;
+
+// ldls: block=1 grid=4
+__global__ void last_block_resets_the_count() {
+  if (atomicInc(&finished, gridDim.x) == gridDim.x - 1) finished = 0;
+}

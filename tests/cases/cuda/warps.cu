@@ -89,3 +89,22 @@ __global__ void calls_in_both_branches(int *a, int *b) {
   else __syncwarp();
   b[threadIdx.x] = a[threadIdx.x ^ 1]; // warning[data-race]
 }
+
+// ldls: block=64 grid=1
+__global__ void every_lane_stores_the_sum(const int *in, int *a, int *b, int *c) {
+  auto warp = cooperative_groups::tiled_partition<32>(cooperative_groups::this_thread_block());
+  int v = in[threadIdx.x];
+  a[threadIdx.x / 32] = __reduce_add_sync(~0u, v);                                      // info[benign-race]
+  b[threadIdx.x / 32] = cooperative_groups::reduce(warp, v, cooperative_groups::plus<int>()); // info[benign-race]
+  for (int gap = 16; gap > 0; gap /= 2) v += __shfl_xor_sync(~0u, v, gap);
+  c[threadIdx.x / 32] = v; // warning[data-race]
+}
+
+// ldls: block=64 grid=1
+__global__ void tile_of_a_tile(int *a, int *b) {
+  auto warp = cooperative_groups::tiled_partition<32>(cooperative_groups::this_thread_block());
+  auto part = cooperative_groups::tiled_partition<8>(warp);
+  if (part.thread_rank() != 0) return;
+  a[warp.meta_group_rank() * part.meta_group_size() + part.meta_group_rank()] += 1;
+  b[part.meta_group_rank()] += 1; // error[data-race]
+}

@@ -74,3 +74,70 @@ void references(int &counter) {
 #pragma omp parallel
   same++; // error[data-race]
 }
+
+struct Grid { std::vector<double> cells; int size; };
+
+void copies_of_a_class(Grid &grid) {
+  Grid old = grid, older;
+  older = old;
+#pragma omp parallel for
+  for (int i = 1; i < 100; i++) grid.cells[i] = old.cells[i - 1] + older.cells[i + 1];
+}
+
+void braced_lists(int *sum) {
+  std::vector<int> one{100}, two = {1, 8};
+#pragma omp parallel for
+  for (size_t i = 0; i < one.size(); i++) *sum += one[i];
+#pragma omp parallel for
+  for (size_t i = 0; i < two.size(); i++) *sum += two[i]; // error[data-race]
+}
+
+void strings(std::vector<std::string> &names) {
+#pragma omp parallel for
+  for (int i = 1; i < 100; i++) names[i] = names[i - 1]; // error[data-race]
+}
+
+int next_id, calls;
+struct Numbered { int id; Numbered(int step) { id = next_id += step; } }; // error[data-race]
+
+void code_that_the_library_runs(std::vector<std::vector<int>> &rows) {
+#pragma omp parallel
+  { auto made = std::make_unique<Numbered>(1); }
+#pragma omp parallel for
+  for (int i = 0; i < 100; i++) {
+    int own[2] = {i, 1};
+    std::sort(own, own + 2, [](int a, int b) { return calls++, a < b; }); // error[data-race]
+  }
+}
+
+void smart_pointers(std::vector<std::shared_ptr<Grid>> &grids) {
+  auto cells = std::make_unique<double[]>(100);
+#pragma omp parallel for
+  for (int i = 0; i < 100; i++) cells[i / 2] += 1; // error[data-race]: `cells[
+#pragma omp parallel for
+  for (int i = 0; i < 100; i++) grids[i]->size++; // warning[data-race]
+}
+
+void guards(std::mutex &first, std::mutex &second, int &a, int &b) {
+#pragma omp parallel
+  {
+    { std::scoped_lock both(first, second); a++; }
+    std::unique_lock<std::mutex> later(first, std::defer_lock);
+    b++; // error[data-race]
+    later.lock();
+    a++;
+  }
+}
+
+void algorithms(const std::vector<double> &in, std::vector<double> &out) {
+#pragma omp parallel for
+  for (int i = 0; i < 100; i++) {
+    std::transform(in.begin(), in.begin() + 4, out.begin() + 4 * i, [](double x) { return 2 * x; });
+    out[4 * i] += std::inner_product(in.begin(), in.end(), in.begin(), 0.0);
+  }
+}
+
+void moved_from(std::vector<int> &shared, std::vector<std::vector<int>> &out) {
+#pragma omp parallel for
+  for (int i = 0; i < 100; i++) out[i] = std::move(shared); // error[data-race]
+}

@@ -100,3 +100,23 @@ void copied_closure(int *a, int n) {
 #pragma omp parallel for firstprivate(next)
   for (int i = 0; i < n; i++) a[i] = next();
 }
+
+int total;
+namespace inner {
+int total;
+void global_name() {
+#pragma omp parallel private(total)
+  ::total += total = 1; // error[data-race]
+}
+}
+
+auto never_followed = [](int *sum) {
+#pragma omp parallel // info[not-analyzed]: no code that was followed
+  *sum += 1;
+};
+
+void named_inputs(char **arguments, int *a) {
+  int step = atoi(arguments[1]);
+#pragma omp parallel for
+  for (int i = 0; i < 100; i++) a[i] = step == 7 ? a[i + 1] : 0; // warning[data-race]: `step` is 7
+}

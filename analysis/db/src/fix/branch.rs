@@ -75,7 +75,7 @@ impl<'a> Branch<'a> {
                     Span { start: self.whole.span.end, ..function },
                 ];
                 let is_plain = variable.specifiers == Default::default()
-                    && !matches!(variable.init.as_ref()?.kind, ExprKind::List(_));
+                    && !matches!(variable.init.as_ref()?.kind, ExprKind::List(..));
                 if !is_plain
                     || outside
                         .iter()

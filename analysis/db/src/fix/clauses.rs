@@ -5,7 +5,7 @@ use super::typing;
 use super::usage::{self, is_named};
 use crate::report::Edit;
 use ldls_syntax::Lookup;
-use ldls_syntax::ast::{Decl, Name, Span, Type, Variable};
+use ldls_syntax::ast::{Decl, ExprKind, Name, Span, Type, Variable};
 use ldls_syntax::omp::{Clause, Directive};
 use ldls_syntax::walk::Node;
 
@@ -31,7 +31,20 @@ impl<'a> SharedScalar<'a> {
         let is_by_name = accesses.iter().all(|site| {
             site.place.chunk == place.chunk && usage::is_mentioned(subject, site.place, &name)
         });
-        let is_aliased = usage::is_aliased(Node::Function(sites[0].function()?), &name);
+        let function = Node::Function(sites[0].function()?);
+        let is_captured = usage::exprs(function).any(|expr| {
+            matches!(expr.kind, ExprKind::Lambda(_))
+                && !expr.span.contains(place)
+                && usage::is_mentioned(subject, expr.span, &name)
+        });
+        let is_aliased = is_captured || usage::is_aliased(function, &name);
+        let is_exported = !is_local && !variable.specifiers.is_static;
+        let constructs = || sites[0].constructs().map(|(_, stmt)| Node::Stmt(stmt));
+        if is_exported && constructs().any(|it| calls_another_file(subject, it))
+            || !can_be_made(subject, &ty)
+        {
+            return None;
+        }
         // A copy would not be the variable that the region's callees see.
         let is_seen_elsewhere = |id| {
             subject.checked.chunk(id).is_some_and(|(chunk, _)| {
@@ -50,6 +63,34 @@ impl<'a> SharedScalar<'a> {
     pub fn other_users(&self, subject: &Subject<'_>) -> Vec<Decl> {
         if self.is_local { Vec::new() } else { subject.lookup(Lookup::Mentions(self.name.clone())) }
     }
+}
+
+/// Whether `node` calls a function that the unit declares and does not define.
+fn calls_another_file(subject: &Subject<'_>, node: Node<'_>) -> bool {
+    usage::exprs(node).any(|expr| {
+        let ExprKind::Call(callee, _) = &expr.kind else { return false };
+        let decls =
+            usage::name_of(callee).map(|name| subject.declarations(name)).unwrap_or_default();
+        !decls.is_empty()
+            && decls.iter().all(|it| matches!(it, Decl::Function(f) if f.body.is_none()))
+    })
+}
+
+/// A private copy needs a default constructor.
+fn can_be_made(subject: &Subject<'_>, ty: &Type) -> bool {
+    let Type::Named(path) = ty else { return true };
+    let decls = path.segments.last().map(|it| subject.declarations(&it.name)).unwrap_or_default();
+    decls.iter().all(|decl| {
+        let Decl::Record(record) = decl else { return true };
+        let constructors = || {
+            record.members.iter().filter_map(|member| match member {
+                Decl::Function(f) if f.name.segments.last()?.name == record.name => Some(f),
+                _ => None,
+            })
+        };
+        constructors().next().is_none()
+            || constructors().any(|f| f.params.iter().all(|it| it.init.is_some()))
+    })
 }
 
 /// Adds `name` to the clause `kind(modifier: ...)` of `directive`, and takes it out of `shared`.

@@ -4,7 +4,7 @@ use super::clauses::{self, SharedScalar};
 use super::subject::{LOOPS, Subject, has_word, loop_body};
 use super::usage::{self, FirstUse};
 use crate::report::Fix;
-use ldls_syntax::ast::{ExprKind, Stmt, StmtKind};
+use ldls_syntax::ast::{Expr, ExprKind, Stmt, StmtKind};
 use ldls_syntax::omp::Directive;
 use ldls_syntax::walk::Node;
 
@@ -116,5 +116,12 @@ fn is_read_after(subject: &Subject<'_>, scalar: &SharedScalar<'_>, construct: &S
             _ => {}
         }
     }
-    scalar.other_users(subject).iter().flat_map(Node::of_decl).any(reads)
+    // The next call finds a static variable as this one left it.
+    let function = ancestors
+        .function()
+        .filter(|it| !scalar.is_local && it.span.contains(scalar.variable.span));
+    let is_elsewhere =
+        |expr: &Expr| usage::is_named(expr, name) && !construct.span.contains(expr.span);
+    function.is_some_and(|it| usage::exprs(Node::Function(it)).any(is_elsewhere))
+        || scalar.other_users(subject).iter().flat_map(Node::of_decl).any(reads)
 }

@@ -6,7 +6,7 @@ use super::typing;
 use super::update::{Update, common_name};
 use super::usage::{exprs, is_named};
 use crate::report::Fix;
-use ldls_syntax::ast::{Stmt, Type};
+use ldls_syntax::ast::{BinaryOp, Expr, ExprKind, Stmt, Type};
 use ldls_syntax::walk::Node;
 
 pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
@@ -55,6 +55,22 @@ fn sole_operator(subject: &Subject<'_>, construct: &Stmt, name: &str) -> Option<
         .filter(|update| is_named(update.target, name))
         .collect();
     let mut uses = exprs(Node::Stmt(construct)).filter(|expr| is_named(expr, name));
+    // An integer is rounded after each step, so the steps' order matters.
+    let is_rounded = |update: &Update<'_>| {
+        !has_float(subject, update.target)
+            && update.operand.is_some_and(|it| has_float(subject, it))
+    };
     common_name(updates.iter())
+        .filter(|_| !updates.iter().any(is_rounded))
         .filter(|_| uses.all(|used| updates.iter().any(|update| update.span.contains(used.span))))
+}
+
+fn has_float(subject: &Subject<'_>, expr: &Expr) -> bool {
+    if let ExprKind::Binary(BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul | BinaryOp::Div, a, b) =
+        &expr.kind
+    {
+        return has_float(subject, a) || has_float(subject, b);
+    }
+    let ty = typing::type_of(subject, expr).and_then(|ty| typing::resolve(subject, &ty, expr.span));
+    matches!(ty, Some(Type::Float { .. }))
 }

@@ -44,7 +44,7 @@ fn assignment<'a>(subject: &Subject<'a>) -> Option<(&'a Stmt, &'a Expr)> {
     };
     let reads_in_value =
         read?.calls.iter().chain([&read?.place]).any(|&span| value.span.contains(span));
-    (reads_in_value && usage::is_pure(target) && !matches!(value.kind, ExprKind::List(_)))
+    (reads_in_value && usage::is_pure(target) && !matches!(value.kind, ExprKind::List(..)))
         .then_some((stmt, value))
 }
 

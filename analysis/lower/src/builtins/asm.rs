@@ -187,8 +187,11 @@ impl Machine<'_> {
                     <[Term; 2]>::try_from(instruction.addresses(values)?).ok()?,
                     instruction.operand(2, values)?,
                 );
-                self.touch_range(&place(from, 1), &size, AccessKind::Read, false);
-                self.touch_range(&place(to, 1), &size, AccessKind::Write, false);
+                self.copy_async(place(to, 1), &place(from, 1), size, false);
+            }
+            "cp" if instruction.has("commit_group") => self.commit_copies(),
+            "cp" if instruction.has("wait_group") || instruction.has("wait_all") => {
+                self.await_copies(instruction.operand(0, values).and_then(|it| it.as_int()));
             }
             "ldmatrix" => self.touch_range(
                 &place(instruction.addresses(values)?.pop()?, 1),

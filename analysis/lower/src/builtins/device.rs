@@ -1,6 +1,7 @@
 //! CUDA device functions: barriers, fences, warp primitives, cached loads, textures and surfaces.
 
 use super::Call;
+use super::libc::listed;
 use crate::machine::Machine;
 use crate::memory::{alternatives, base_address};
 use crate::operand::{Operand, Place, Value};
@@ -10,6 +11,7 @@ use ldls_model::{AccessKind, Cond, Range, Role, Scope, Substitution, Term};
 use ldls_syntax::ast::Span;
 
 pub const WARP_SIZE: i128 = 32;
+const VOTES: &str = "__any __all __ballot __any_sync __all_sync __ballot_sync __uni_sync";
 
 impl Machine<'_> {
     pub fn device_builtin(&mut self, call: &Call) -> Option<Operand> {
@@ -67,20 +69,26 @@ impl Machine<'_> {
             "__shfl_up" | "__shfl_down" | "__shfl_xor" | "__shfl_up_sync" | "__shfl_down_sync"
             | "__shfl_xor_sync" => {
                 self.read_args(call);
+                self.region.iter_mut().for_each(|it| it.has_butterfly |= call.name.contains("xor"));
                 let ty = call.args.get(usize::from(call.name.ends_with("_sync")))?.ty().decayed();
                 return Some(self.unknown_value_of(call, &ty));
             }
-            "__any" | "__all" | "__ballot" | "__any_sync" | "__all_sync" | "__ballot_sync"
-            | "__uni_sync" => {
+            name if listed(VOTES, name) || name.starts_with("__reduce_") => {
                 let is_full =
                     !call.name.ends_with("_sync") || is_full_mask(&self.arg(call, 0)?.term);
                 self.read_args(call);
                 let group = if is_full { rank.floor_div(&Term::int(WARP_SIZE)) } else { rank };
-                return Some(self.same_in_group(call.name, group, &Type::unsigned(), span));
+                let is_signed =
+                    call.name.starts_with("__reduce_") && call.args.last()?.ty().range().lo < 0;
+                return Some(self.same_in_group(
+                    call.name,
+                    group,
+                    &Type::integer(4, is_signed),
+                    span,
+                ));
             }
             name if name == "__activemask"
                 || name.starts_with("__match_")
-                || name.starts_with("__reduce_")
                 || name.starts_with("clock") =>
             {
                 self.read_args(call);
@@ -102,14 +110,22 @@ impl Machine<'_> {
                 return Some(Value::new(self.arg(call, 0)?.term, Type::size()).into());
             }
             "__trap" => return Some(self.stop_program()),
-            "__brkpt"
-            | "__nanosleep"
-            | "__prof_trigger"
-            | "__pipeline_commit"
-            | "__pipeline_wait_prior" => drop(self.read_args(call)),
-            "__pipeline_memcpy_async" => {
-                return self.libc_builtin(&Call { name: "memcpy", ..*call });
+            "__brkpt" | "__nanosleep" | "__prof_trigger" => drop(self.read_args(call)),
+            "__pipeline_memcpy_async" | "__ldls_may_copy_async" => {
+                let (to, from) = (self.arg_pointee(call, 0)?, self.arg_pointee(call, 1)?);
+                let size = self.arg(call, 2)?.term;
+                self.copy_async(to, &from, size, call.name.contains("may"));
             }
+            "__pipeline_commit" => self.commit_copies(),
+            "__pipeline_wait_prior" => {
+                let newest = self.arg(call, 0)?.term.as_int();
+                self.await_copies(newest);
+            }
+            // Where only some threads arrive, it is not known who takes part.
+            "__ldls_all_arrive" if self.own_guard().has(Role::Thread) => {
+                return Some(self.not_understood(span));
+            }
+            "__ldls_all_arrive" => self.barrier(1, span),
             name if is_image_function(name, "tex") => return Some(self.fetch_texture(call)),
             name if is_image_function(name, "surf") => return self.access_surface(call),
             _ => return None,

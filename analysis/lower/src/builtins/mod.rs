@@ -1,12 +1,14 @@
 //! Functions that system and CUDA headers declare. Classes are in the prelude instead.
 
 mod asm;
+mod async_copies;
 mod atomics;
 mod device;
 mod libc;
 mod math;
 mod runtime;
 
+pub use async_copies::PendingCopy;
 pub use atomics::Ordering;
 pub use runtime::LAUNCH_FUNCTIONS;
 
@@ -62,7 +64,7 @@ impl Machine<'_> {
                 "__builtin_assume" | "__assume" | "static_assert" | "_Static_assert",
                 [condition, ..],
             ) => self.assume_expr(condition),
-            ("assert", [condition]) => {
+            ("assert" | "TORCH_CHECK" | "TORCH_INTERNAL_ASSERT" | "AT_ASSERT", [condition, ..]) => {
                 let condition = self.eval_condition(condition);
                 // An assertion about shared data is what a race would break.
                 if !condition.is_false() && (self.region.is_none() || !condition.has(Role::Opaque))

@@ -1,13 +1,15 @@
 //! The CUDA runtime API, as far as it decides a launch.
 
 use super::Call;
+use super::device::WARP_SIZE;
 use crate::machine::Machine;
 use crate::operand::{Operand, Place, Value};
 use crate::types::Type;
 use ldls_model::{Cond, Role, Term};
 
 /// Functions that launch a kernel without `<<<>>>`.
-pub const LAUNCH_FUNCTIONS: [&str; 2] = ["cudaLaunchKernel", "cudaLaunchCooperativeKernel"];
+pub const LAUNCH_FUNCTIONS: [&str; 3] =
+    ["cudaLaunchKernel", "cudaLaunchKernelEx", "cudaLaunchCooperativeKernel"];
 
 impl Machine<'_> {
     pub fn runtime_builtin(&mut self, call: &Call) -> Option<Operand> {
@@ -42,6 +44,23 @@ impl Machine<'_> {
                     self.store_scalar(&place, &value);
                 }
             }
+            "cudaLaunchKernelEx" => {
+                let given = self.arg_pointee(call, 0)?;
+                let fields = self.layout(given.ty.record()?).fields.clone();
+                let config = fields
+                    .iter()
+                    .take(3)
+                    .map(|it| Operand::Place(self.field_place(&given, it, call.span)));
+                let config = config.collect();
+                self.launch(call.args.get(1)?.clone(), config, call.args[2..].to_vec(), call.span);
+            }
+            "cudaDeviceGetAttribute"
+                if call.args.get(1)?.place().is_some_and(|it| it.name == "cudaDevAttrWarpSize") =>
+            {
+                let place = self.arg_pointee(call, 0)?;
+                self.store_scalar(&place, &Term::int(WARP_SIZE));
+            }
+            "cudaMemcpyToSymbol" | "cudaMemcpyToSymbolAsync" => self.copy_to_symbol(call)?,
             name if LAUNCH_FUNCTIONS.contains(&name) => self.launch_indirectly(call)?,
             // The rest only fill in what they are handed; none calls a kernel that it is given.
             _ => {
@@ -57,6 +76,19 @@ impl Machine<'_> {
             }
         }
         Some(Value::int(0).into())
+    }
+
+    /// `(symbol, source, size, offset)`
+    fn copy_to_symbol(&mut self, call: &Call) -> Option<()> {
+        let (symbol, source) = (call.args.first()?.place()?, self.arg_pointee(call, 1)?);
+        let is_whole = self.arg(call, 2)?.term == self.size_of(&symbol.ty)
+            && self.arg(call, 3).is_none_or(|offset| offset.term.as_int() == Some(0));
+        if is_whole && symbol.ty.is_integer() && source.ty.kind == symbol.ty.kind {
+            self.copy(symbol, &source);
+        } else {
+            self.write_element(symbol, false);
+        }
+        Some(())
     }
 
     /// `(kernel, grid, block, void **args, shared)`

@@ -60,6 +60,9 @@ fn clause<'d>(directive: &'d Directive, name: &str) -> Option<&'d Clause> {
 impl Machine<'_> {
     pub fn exec_directive(&mut self, directive: &Directive, body: Option<&Stmt>, span: Span) {
         let words: Vec<&str> = directive.words.iter().map(Name::as_str).collect();
+        if self.trials == 0 {
+            self.coverage.constructs.insert(span);
+        }
         match words[..] {
             ["threadprivate"] => return self.make_threadprivate(directive),
             ["target", "data" | "enter" | "exit" | "update", ..]

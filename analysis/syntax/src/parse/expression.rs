@@ -4,7 +4,7 @@ use super::Converter;
 use super::skeleton::{Fragment, takes_a_type};
 use super::tree::Node;
 use super::types::simple_path;
-use crate::ast::{BinaryOp, Expr, ExprKind, Name, TemplateArg, UnaryOp};
+use crate::ast::{BinaryOp, Brackets, Expr, ExprKind, Name, TemplateArg, UnaryOp};
 use crate::keywords::{is_cast, is_type_word};
 use crate::literal;
 use crate::token::Kind;
@@ -109,6 +109,7 @@ impl Converter<'_> {
             }
             "initializer_list" | "argument_list" => ExprKind::List(
                 node.children.iter().map(|item| self.list_item(item)).collect::<Option<_>>()?,
+                if node.kind == "argument_list" { Brackets::Parentheses } else { Brackets::Braces },
             ),
             "sizeof_expression" => ExprKind::SizeOf(Box::new(match node.field("type") {
                 Some(ty) => TemplateArg::Type(self.type_descriptor(ty)),
@@ -145,7 +146,7 @@ impl Converter<'_> {
             (_, word @ ("true" | "false")) => ExprKind::Bool(word == "true"),
             (_, "nullptr") => ExprKind::Null,
             (_, "this") => ExprKind::This,
-            (_, "{") if range.len() == 2 => ExprKind::List(Vec::new()),
+            (_, "{") if range.len() == 2 => ExprKind::List(Vec::new(), Brackets::Braces),
             (_, "sizeof") if shape.word(start + 1) == "..." => {
                 let pack = self.expression_in(shape.inside(start + 2));
                 let expansion =
@@ -203,7 +204,10 @@ impl Converter<'_> {
         let value = match args.len() {
             1 => args.remove(0),
             _ => Expr {
-                kind: ExprKind::List(args.into_iter().map(|arg| (None, arg)).collect()),
+                kind: ExprKind::List(
+                    args.into_iter().map(|arg| (None, arg)).collect(),
+                    Brackets::Parentheses,
+                ),
                 span: self.span(list.range()),
             },
         };

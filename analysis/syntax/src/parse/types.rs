@@ -34,6 +34,7 @@ impl Converter<'_> {
         let mut at = range.start;
         while at < range.end {
             let (name, end) = match shape.word(at) {
+                "::" if at == range.start => (Some(Name::default()), at + 1),
                 "::" | "template" => (None, at + 1),
                 "<" => {
                     let args = shape

@@ -247,7 +247,7 @@ fn expr(value: &Expr) -> String {
             format!("{}<<<{}>>>({})", expr(kernel), exprs(config), exprs(args))
         }
         ExprKind::Cast(to, operand) => format!("({} as {})", expr(operand), ty(to)),
-        ExprKind::List(items) => {
+        ExprKind::List(items, _) => {
             format!(
                 "{{{}}}",
                 join(items, ", ", |(field, value)| join(field, "", |field| format!("{field}: "))
