@@ -32,6 +32,8 @@ pub struct Coverage {
     pub kernels: FxHashSet<Span>,
     /// The statements of the directives that were met.
     pub constructs: FxHashSet<Span>,
+    /// The OpenMP regions that were met since the last root began, in trial runs too.
+    pub regions: FxHashSet<Span>,
     pub launches: FxHashMap<u64, FxHashSet<u64>>,
     /// Directives that were met outside any team.
     pub orphans: Orphans,
@@ -119,7 +121,7 @@ pub fn execute(program: &dyn Program, overrides: &Overrides) -> (Vec<Model>, FxH
     let leading = leading_functions(&Machine::new(program, overrides));
     let mut coverage =
         Coverage { leading: leading.keys().copied().collect(), ..Coverage::default() };
-    let mut models: Vec<Model> = Vec::new();
+    let (mut models, mut roots): (Vec<Model>, Vec<Span>) = Default::default();
     loop {
         let pending = leading.iter().filter(|(span, _)| !coverage.executed.contains(span));
         let priority = |(_, (definition, callers)): &(&Span, &(Definition, Vec<Span>))| {
@@ -150,7 +152,14 @@ pub fn execute(program: &dyn Program, overrides: &Overrides) -> (Vec<Model>, FxH
                 break;
             }
         }
-        coverage.executed.insert(span);
+        roots.push(span);
+        // A model is dropped with a run that is abandoned, and its function is then still to do.
+        for region in std::mem::take(&mut coverage.regions) {
+            if !models.iter().any(|model| model.header.span.contains(region)) {
+                coverage.executed.retain(|function| !function.contains(region));
+            }
+        }
+        coverage.executed.extend(&roots);
     }
     models.extend(crate::unreached::regions(program, &coverage.constructs));
     (models, coverage.kernels)

@@ -287,6 +287,8 @@ impl Machine<'_> {
         segment: &Segment,
         span: Span,
     ) -> Option<Binding> {
+        // First, as it may need the constant whose initialiser would otherwise ask for it.
+        let layout = self.layout(id);
         let name = &segment.name;
         let (decl, context) = (self.records[id].decl.clone(), self.records[id].context.clone());
         if *name == self.records[id].name && segment.args.is_none() {
@@ -302,7 +304,6 @@ impl Machine<'_> {
                 return self.entity(&decls, segment, object, span);
             }
         }
-        let layout = self.layout(id);
         for field in object.map(|_| &layout.fields[..]).unwrap_or_default() {
             let place = self.field_place(object?, field, span);
             if field.name == *name {

@@ -1,7 +1,9 @@
 //! Two threads in one query. The model is the program of one symbolic thread; a [`Side`] renames
 //! its variables to those of another.
 
-use ldls_model::{Atom, Atoms, Cond, Frame, Model, Point, Role, Substitution, Symbol, Term};
+use ldls_model::{
+    Atom, AtomKind, Atoms, Cond, Frame, Model, Point, Role, Substitution, Symbol, Term,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -93,11 +95,24 @@ impl Sides {
     /// The facts that bear on `query`. A fact about an opaque value that the query does not use
     /// says nothing about it, and would only cost time.
     pub fn relevant(&mut self, facts: &Cond, query: &Cond) -> Cond {
+        let depths = &self.depths;
         let describe = |fact: &Cond| {
             let atoms = Atoms::of_cond(fact);
             let is_opaque = |atom: &&Atom| atom.role() == Some(Role::Opaque);
+            // What the host's values are functions of would link every one of them to the rest.
+            let mut arguments = Atoms::default();
+            for atom in atoms.iter() {
+                if let AtomKind::Symbol(_, args) = atom.kind() {
+                    args.iter().for_each(|arg| arguments.add_term(arg));
+                }
+            }
             let keys = atoms.iter().filter(|atom| {
-                if fact.has(Role::Opaque) { is_opaque(atom) } else { atom.symbol().is_some() }
+                let is_key =
+                    if fact.has(Role::Opaque) { is_opaque(atom) } else { atom.symbol().is_some() };
+                is_key
+                    && (!arguments.contains(atom)
+                        || atom.has(Role::Thread)
+                        || depths.contains_key(*atom))
             });
             let is_launch = atoms
                 .iter()

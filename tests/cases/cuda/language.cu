@@ -226,3 +226,15 @@ __global__ void predicated_move(int *out, int flag) {
   asm("{ .reg .pred p; setp.ne.s32 p, %2, 0; mov.s32 %0, 0; @p mov.s32 %0, %1; }" : "=r"(i) : "r"(threadIdx.x), "r"(flag));
   out[i] = threadIdx.x; // warning[data-race]
 }
+
+template <class T> struct Packed {
+  static constexpr int size = sizeof(int4) / sizeof(T);
+  T items[size];
+};
+
+// ldls: block=64 grid=1
+__global__ void extent_from_a_static_member(char *bytes) {
+  int at = threadIdx.x * Packed<float>::size;
+  ((Packed<float> *)bytes)[at / 4] = {};
+  bytes[16 * threadIdx.x] = 1;
+}

@@ -93,6 +93,7 @@ impl Machine<'_> {
                 name_span: directive.span,
                 launch: None,
             };
+            self.coverage.regions.insert(span);
             self.record_region(header, &|m, _| m.exec_construct(directive, &words, body));
         }
     }
