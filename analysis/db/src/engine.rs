@@ -27,7 +27,7 @@ impl Trials {
     pub fn solve(&self, model: &Model) -> Arc<Outcome<Span>> {
         let known = lock(&self.0).get(model).cloned();
         known.unwrap_or_else(|| {
-            let outcome = Arc::new(solve(model));
+            let outcome = Arc::new(solve(model, false));
             lock(&self.0).insert(model.clone(), Arc::clone(&outcome));
             outcome
         })
@@ -115,8 +115,9 @@ pub(crate) fn lower(
     contain(|| ldls_lower::lower(&Asking(answers), overrides, job))
 }
 
-pub(crate) fn solve(model: &Model) -> Outcome<Span> {
-    contain(|| ldls_solve::solve(model)).unwrap_or_else(|reason| Outcome {
+pub(crate) fn solve(model: &Model, is_brief: bool) -> Outcome<Span> {
+    let solve = if is_brief { ldls_solve::solve_briefly } else { ldls_solve::solve };
+    contain(|| solve(model)).unwrap_or_else(|reason| Outcome {
         is_infeasible: false,
         verdict: Verdict::Unknown,
         assumptions: Vec::new(),

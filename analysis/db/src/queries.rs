@@ -9,13 +9,17 @@ use crate::engine::{self, Answers, Found, Opened, Preprocessed, Solved};
 use crate::inputs::{Database, Db, File, Unit};
 use crate::pool::contain;
 use crate::shard::{self, Shard};
+use indexmap::IndexMap;
 use ldls_lower::Job;
-use ldls_model::{Model, Outcome};
+use ldls_model::{Model, Outcome, Verdict};
 use ldls_syntax::ast::{ChunkId, Name, Span};
 use ldls_syntax::{Chunk, Lexed, Lookup, Parsed, ProblemKind, SyntaxError};
 use rayon::prelude::*;
 use std::path::Path;
 use std::sync::Arc;
+
+/// About half a second.
+const UNPROVED_EFFORT: u64 = 5_000_000;
 
 #[salsa::tracked]
 struct TrackedChunk<'db> {
@@ -120,13 +124,17 @@ fn model<'db>(db: &'db dyn Db, job: TrackedJob<'db>) -> Result<Model, String> {
 }
 
 #[salsa::tracked]
-fn outcome<'db>(db: &'db dyn Db, job: TrackedJob<'db>) -> Result<Arc<Outcome<Span>>, String> {
-    Ok(Arc::new(engine::solve(model(db, job).as_ref()?)))
+fn outcome<'db>(
+    db: &'db dyn Db,
+    job: TrackedJob<'db>,
+    is_brief: bool,
+) -> Result<Arc<Outcome<Span>>, String> {
+    Ok(Arc::new(engine::solve(model(db, job).as_ref()?, is_brief)))
 }
 
-fn solved<'db>(db: &'db dyn Db, job: TrackedJob<'db>) -> Result<Solved, String> {
+fn solved<'db>(db: &'db dyn Db, job: TrackedJob<'db>, is_brief: bool) -> Result<Solved, String> {
     let header = model(db, job).as_ref()?.header.clone();
-    Ok(Solved { header, outcome: outcome(db, job).clone()? })
+    Ok(Solved { header, outcome: outcome(db, job, is_brief).clone()? })
 }
 
 pub(crate) fn models(db: &Database, unit: Unit) -> Vec<&Model> {
@@ -152,12 +160,35 @@ pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Checked<'_>
 }
 
 fn solve_shard(db: &Database, unit: Unit, shard: Shard) -> Vec<Result<Solved, String>> {
-    match jobs(db, unit, shard) {
-        Ok(jobs) => jobs
-            .par_iter()
-            .with_max_len(1)
-            .map_with(db.clone(), |db, &job| solved(db, job))
-            .collect(),
-        Err(failure) => vec![Err(failure.clone())],
+    let jobs = match jobs(db, unit, shard) {
+        Ok(jobs) => jobs,
+        Err(failure) => return vec![Err(failure.clone())],
+    };
+    let mut siblings = IndexMap::<Span, Vec<_>>::new();
+    jobs.iter().for_each(|&job| siblings.entry(job.job(db).span()).or_default().push(job));
+    let siblings: Vec<_> = siblings.into_values().collect();
+    let results = siblings
+        .par_iter()
+        .with_max_len(1)
+        .map_with(db.clone(), |db, jobs| solve_siblings(db, jobs));
+    results.flatten_iter().collect()
+}
+
+/// The instances and launches of one region, in waves that grow. When those that could not be
+/// proved have cost much, the rest would do the same, and get a small budget.
+fn solve_siblings(db: &Database, mut jobs: &[TrackedJob<'_>]) -> Vec<Result<Solved, String>> {
+    let mut results: Vec<Result<Solved, String>> = Vec::new();
+    while !jobs.is_empty() {
+        let outcomes = results.iter().flatten().map(|solved| &solved.outcome);
+        let unproved = outcomes.filter(|outcome| outcome.verdict != Verdict::RaceFree);
+        let is_brief = unproved.map(|outcome| outcome.effort).sum::<u64>() > UNPROVED_EFFORT;
+        let wave;
+        (wave, jobs) = jobs.split_at(results.len().clamp(2, 16).min(jobs.len()));
+        results.par_extend(
+            wave.par_iter()
+                .with_max_len(1)
+                .map_with(db.clone(), |db, &job| solved(db, job, is_brief)),
+        );
     }
+    results
 }

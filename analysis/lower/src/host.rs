@@ -34,6 +34,8 @@ pub struct Coverage {
     pub constructs: FxHashSet<Span>,
     /// The OpenMP regions that were met since the last root began, in trial runs too.
     pub regions: FxHashSet<Span>,
+    /// What all the launches of each kernel have cost.
+    pub effort: FxHashMap<Span, u64>,
     pub launches: FxHashMap<u64, FxHashSet<u64>>,
     /// Directives that were met outside any team.
     pub orphans: Orphans,

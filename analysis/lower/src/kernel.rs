@@ -2,13 +2,15 @@
 
 use crate::control::Target;
 use crate::launch::Configuration;
-use crate::machine::Machine;
+use crate::machine::{MAX_STEPS, Machine};
 use crate::operand::{Operand, Value};
 use crate::overloads::Callee;
 use crate::scope::last_name;
 use crate::types::Type;
+use ldls_model::effort::Meter;
 use ldls_model::{
-    Atom, Cond, Fork, ForkKind, Frame, Header, Launch, Range, RegionKind, Role, Shape, Term,
+    Atom, Cond, Fork, ForkKind, Frame, Gap, Header, Launch, Model, Range, RegionKind, Role, Shape,
+    Term,
 };
 use ldls_syntax::ast::{Annotation, Name, Path, Span};
 use std::sync::Arc;
@@ -19,6 +21,9 @@ pub const LEVELS: [(&str, &str, Role, [i128; 3]); 2] = [
     ("blockDim", "threadIdx", Role::GroupSize, [1024, 1024, 64]),
     ("gridDim", "blockIdx", Role::GroupCount, [(1 << 31) - 1, 65535, 65535]),
 ];
+
+/// For all the instances and launches of one kernel: about two seconds.
+const MAX_EFFORT: u64 = 20_000_000;
 
 /// Indexed by level (block, grid) and axis.
 type PerAxis<T> = [[T; 3]; 2];
@@ -154,7 +159,14 @@ impl Machine<'_> {
             name_span: function.name_span,
             launch: None,
         };
+        if self.coverage.effort.get(&function.span).is_some_and(|spent| *spent > MAX_EFFORT) {
+            let mut model = Model::new(header);
+            let reason = "the kernel has too many large instances to analyse them all".into();
+            model.gaps.push(Gap { span: function.name_span, reason });
+            return self.models.push(model);
+        }
         self.record_region(header, &|m, header| {
+            let (steps, meter) = (m.steps, Meter::start());
             let frames = m.set_up_grid(callee, configuration);
             m.region.iter_mut().for_each(|it| it.thread.has_waited = configuration.is_generalised);
             m.within(&callee.context, |m| {
@@ -179,6 +191,8 @@ impl Machine<'_> {
                 m.run_body(callee, function.name_span);
                 m.frames = Arc::new([]);
             });
+            let steps = u64::from(m.steps.min(MAX_STEPS).saturating_sub(steps));
+            *m.coverage.effort.entry(function.span).or_default() += meter.spent() + 10 * steps;
         });
     }
 

@@ -57,6 +57,14 @@ enum Work {
 }
 
 impl Job {
+    /// Where its region stands. The instances of a template share that.
+    pub fn span(&self) -> Span {
+        match &self.0 {
+            Work::Reached(model) => model.header.span,
+            Work::Unlaunched { span, .. } => *span,
+        }
+    }
+
     /// Stays the same while the region and its context do.
     pub fn key(&self) -> u64 {
         digest(self)

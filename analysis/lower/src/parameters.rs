@@ -5,7 +5,7 @@ use crate::operand::{Place, Value};
 use crate::overloads::Callee;
 use crate::scope::Binding;
 use crate::types::{Kind, Type};
-use ldls_model::{Param, ParamType, Term};
+use ldls_model::{Cond, Param, ParamType, Role, Term};
 use ldls_syntax::ast::{Annotation, Name};
 
 impl Machine<'_> {
@@ -29,10 +29,24 @@ impl Machine<'_> {
             }
         }
         let mut pointers = Vec::new();
-        variables
+        let params = variables
             .iter()
             .map(|(name, place)| self.settle_parameter(name, place, &stated, &mut pointers))
-            .collect()
+            .collect();
+        for (index, one) in pointers.iter().enumerate() {
+            pointers[..index].iter().for_each(|other| self.keep_apart(other, one));
+        }
+        params
+    }
+
+    /// Pointers that the host took from two structs are distinct, as parameters are taken to be.
+    fn keep_apart(&mut self, (first, a): &(Name, Term), (second, b): &(Name, Term)) {
+        let ([a], [b]) = (&self.targets(a).0[..], &self.targets(b).0[..]) else { return };
+        let is_same = Cond::all_equal(&a.rows, &b.rows);
+        if a.slot == b.slot && is_same.has(Role::Opaque) {
+            self.assume(&is_same.not());
+            self.rely_on(format!("{first} and {second} do not alias"));
+        }
     }
 
     fn settle_parameter(

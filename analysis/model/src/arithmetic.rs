@@ -34,7 +34,7 @@ impl Term {
         }
         match rest.as_atom().map(Atom::kind) {
             Some(AtomKind::Div(inner, first))
-                if first.range().hi < 1 << 64
+                if first.content().max(first.constant()) < 1 << 64
                     && first.parts().len() + divisor.parts().len() <= 2 =>
             {
                 return quotient + inner.floor_div(&(first * divisor));

@@ -144,7 +144,7 @@ impl Analysis<'_> {
         let wishes: Vec<_> = wishes.collect();
         let facts = self.sides.relevant(&access.point.facts, violation);
         let favourable = self.pin(&facts.and(&access.point.guard), wishes);
-        !self.solver.refutes(&violation.and(&favourable))
+        favourable.is_none_or(|favourable| !self.solver.refutes(&violation.and(&favourable)))
     }
 
     /// The assumptions about an access that are neither facts nor shown false.

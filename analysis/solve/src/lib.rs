@@ -89,8 +89,16 @@ fn not_analyzed(gap: &Gap) -> Finding<Span> {
 }
 
 pub fn solve(model: &Model) -> Outcome<Span> {
-    let meter = Meter::start();
-    let mut analysis = Analysis::new(model);
+    run(Analysis::new(model))
+}
+
+/// With a small part of the budget, for a region whose siblings have used up theirs.
+pub fn solve_briefly(model: &Model) -> Outcome<Span> {
+    run(Analysis { solver: logic::Solver::brief(), ..Analysis::new(model) })
+}
+
+fn run(mut analysis: Analysis<'_>) -> Outcome<Span> {
+    let (meter, model) = (Meter::start(), analysis.model);
     let contradiction = analysis.contradiction();
     let is_infeasible = contradiction.is_some();
     let mut gaps: Vec<Gap> = model.gaps.iter().cloned().chain(contradiction).collect();

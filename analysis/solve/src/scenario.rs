@@ -1,11 +1,13 @@
 //! Concrete values for unknown sizes and scalars.
 
 use crate::Analysis;
-use crate::logic::Assignment;
+use crate::logic::{Answer, Assignment};
 use ldls_model::{Atom, AtomKind, Atoms, Cond, CondKind, Role, Substitution, Term};
 use std::rc::Rc;
 
 const FALLBACKS: [i128; 7] = [1024, 256, 64, 32, 16, 4, 1];
+/// Values that are tried in vain before the search for ordinary ones ends.
+const MAX_UNDECIDED: u32 = 8;
 /// The powers of two that large and small inputs are spread over.
 const LARGE: [usize; 2] = [16, 30];
 const SMALL: [usize; 2] = [6, 9];
@@ -50,31 +52,42 @@ fn certainly(condition: &Cond, splits: u32) -> Cond {
 }
 
 impl Analysis<'_> {
-    /// Gives each atom in turn the first of its candidates that `context` allows.
+    /// Gives each atom in turn the first of its candidates that `context` allows. `None` if that
+    /// is too hard to tell.
     pub fn pin(
         &mut self,
         context: &Cond,
         wishes: impl IntoIterator<Item = (Atom, Vec<i128>)>,
-    ) -> Cond {
+    ) -> Option<Cond> {
         let is_value = |atom: &Atom, value: i128| Cond::equal(&atom.term(), &Term::int(value));
         let wishes: Vec<(Atom, Vec<i128>)> = wishes.into_iter().collect();
         let first_choices = Cond::all(wishes.iter().filter_map(|(atom, values)| {
             Some(is_value(atom, *values.iter().find(|v| atom.range().contains(**v))?))
         }));
         if self.solver.check_briefly(&context.and(&first_choices)).values().is_some() {
-            return first_choices;
+            return Some(first_choices);
         }
-        let mut pinned = Cond::always();
+        let (mut pinned, mut context, mut undecided) = (Cond::always(), context.clone(), 0);
         for (atom, candidates) in wishes {
-            let mut options =
-                candidates.into_iter().map(|value| pinned.and(&is_value(&atom, value)));
-            if let Some(allowed) = options
-                .find(|option| self.solver.check_briefly(&context.and(option)).values().is_some())
-            {
-                pinned = allowed;
+            for value in candidates.into_iter().filter(|value| atom.range().contains(*value)) {
+                if undecided == MAX_UNDECIDED || self.solver.is_exhausted() {
+                    return None;
+                }
+                let is_pinned = is_value(&atom, value);
+                let narrower = Substitution::one(&atom, Term::int(value)).cond(&context);
+                // A function's value still has to agree with its others.
+                let narrower = if atom.depth() == 0 { narrower } else { narrower.and(&is_pinned) };
+                match self.solver.check_briefly(&narrower) {
+                    Answer::Sat(_) => {
+                        (pinned, context) = (pinned.and(&is_pinned), narrower);
+                        break;
+                    }
+                    Answer::Unknown => undecided += 1,
+                    Answer::Unsat => {}
+                }
             }
         }
-        pinned
+        Some(pinned)
     }
 
     /// Powers of two for the inputs, in one order or the other, and one of two launch shapes.
@@ -85,7 +98,7 @@ impl Analysis<'_> {
         shifts: &Atoms,
         [low, high]: [usize; 2],
         is_second: bool,
-    ) -> Cond {
+    ) -> Option<Cond> {
         let inputs: Vec<&Atom> =
             unknowns.iter().filter(|atom| atom.role() == Some(Role::Input)).collect();
         let is_block =
@@ -146,7 +159,7 @@ impl Analysis<'_> {
             return Certainty::Proved(some_values);
         }
         let mut witness = |scale: [usize; 2], is_second: bool, shifts: &Atoms| {
-            let values = self.ordinary_values(&unknowns, facts, shifts, scale, is_second);
+            let values = self.ordinary_values(&unknowns, facts, shifts, scale, is_second)?;
             self.solver.check(&query.and(&values)).values()
         };
         let is_shifted = shifts.iter().next().is_some();
@@ -167,7 +180,7 @@ impl Analysis<'_> {
         let atoms = Atoms::of_cond(&query);
         let sides = atoms.iter().filter(|atom| atom.role() == Some(Role::GroupSize));
         let small = self.pin(facts, sides.map(|atom| (atom.clone(), vec![2])));
-        small.is_true() || !self.solver.refutes(&query.and(&small))
+        small.is_some_and(|small| small.is_true() || !self.solver.refutes(&query.and(&small)))
     }
 
     /// Small values for a kernel's unknown scalars and sizes, under which the assumptions hold.
@@ -216,7 +229,7 @@ impl Analysis<'_> {
                 .iter()
                 .map(|atom| (atom.clone(), [wish(atom), 64, 256, 1024, 16, 2, 1].to_vec()))
                 .collect();
-            let pinned = self.pin(&facts, wishes);
+            let Some(pinned) = self.pin(&facts, wishes) else { break };
             let is_valid = self
                 .violations
                 .clone()

@@ -55,3 +55,12 @@ __global__ void reverse(const int *in, int *out, int n) {
 }
 
 void parts_of_one_buffer(int *buffer, int offset, int n) { reverse<<<(n + 255) / 256, 256>>>(buffer, buffer + offset, n); }
+
+struct Tensor { float *data; };
+__global__ void scale(float *x, const float *factor) { x[threadIdx.x] *= *factor; } // assumes: x and factor do not alias
+
+void from_two_structs(Tensor **tensors) { scale<<<1, 64>>>(tensors[0]->data, tensors[1]->data); }
+
+template <int Step> __global__ void elsewhere(int *a) { a[threadIdx.x * Step] += 1; }
+extern template __global__ void elsewhere<0>(int *);
+template __global__ void elsewhere<1>(int *);

@@ -27,6 +27,7 @@ const QUERY_BUDGET: u64 = 300_000;
 const REGION_BUDGET: u64 = 3_000_000;
 /// What a region may still spend once a pair was too hard, and it cannot be proved any more.
 const BUDGET_AFTER_FAILURE: u64 = 400_000;
+const BRIEF_REGION_BUDGET: u64 = 60_000;
 const LAST_RESORT_BUDGET: u64 = 1_500;
 /// Work on terms counts as operations too, where it is more than this for each.
 const EFFORT_PER_OPERATION: u64 = 5;
@@ -59,17 +60,22 @@ pub struct Solver {
     spent: u64,
     budget: u64,
     meter: Meter,
+    is_brief: bool,
     /// Some proof took a divisor to be positive that is not known to be.
     pub assumed_positive_divisor: bool,
 }
 
 impl Solver {
+    pub fn brief() -> Solver {
+        Solver { spent: REGION_BUDGET - BRIEF_REGION_BUDGET, is_brief: true, ..Solver::default() }
+    }
+
     pub fn is_exhausted(&self) -> bool {
         self.spent > REGION_BUDGET
     }
 
     pub fn check(&mut self, condition: &Cond) -> Answer {
-        self.check_within(condition, QUERY_BUDGET)
+        self.check_within(condition, if self.is_brief { QUERY_BUDGET / 15 } else { QUERY_BUDGET })
     }
 
     /// For a question that has a fallback, and is not worth the whole budget.

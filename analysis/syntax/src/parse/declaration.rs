@@ -104,7 +104,10 @@ impl Converter<'_> {
                     ty: declared.ty,
                 })));
             } else if head.is_instantiation {
-                out.push(Decl::Instantiation(self.path(name)));
+                // `extern template` says that another unit makes the instance.
+                if !head.specifiers.is_extern {
+                    out.push(Decl::Instantiation(self.path(name)));
+                }
             } else if declared.function.is_some() {
                 let function = self.function(node, &head, declared)?;
                 let is_defined = function.body.is_some();
