@@ -18,34 +18,6 @@ const RECURSION_DEPTH: usize = 3;
 const CONSTANT_RECURSION_DEPTH: usize = 40;
 
 impl Machine<'_> {
-    pub fn eval_args(&mut self, args: &[Expr]) -> Vec<Operand> {
-        let mut operands = Vec::new();
-        for arg in args {
-            let ExprKind::PackExpansion(pattern) = &arg.kind else {
-                operands.push(self.eval(arg));
-                continue;
-            };
-            let names = self.names_in(pattern.span);
-            let is_used_pack =
-                |(name, b): &(Name, Binding)| names.contains(name) && matches!(b, Binding::Pack(_));
-            let packs: Vec<_> =
-                self.here().bindings.iter().filter(|b| is_used_pack(b)).cloned().collect();
-            let members = |pack: &Binding| {
-                if let Binding::Pack(members) = pack { members.clone() } else { Vec::new() }
-            };
-            for index in 0..packs.iter().map(|pack| members(&pack.1).len()).max().unwrap_or(0) {
-                let scope = self.activation().bindings.len();
-                for (name, pack) in &packs {
-                    let member = members(pack).get(index).cloned();
-                    self.bind(name, member.unwrap_or(Binding::Type(Type::foreign())));
-                }
-                operands.push(self.eval(pattern));
-                self.activation_mut().bindings.truncate(scope);
-            }
-        }
-        operands
-    }
-
     pub fn eval_call(&mut self, callee: &Expr, args: &[Expr], span: Span) -> Operand {
         match &callee.kind {
             ExprKind::Name(path) => self.call_named(path, args, span),

@@ -193,6 +193,7 @@ impl Machine<'_> {
                     Operand::void()
                 }
             }),
+            ExprKind::Fold(op, operands) => self.eval_fold(*op, operands, span),
             ExprKind::Throw(_) => self.throw(),
             ExprKind::PackExpansion(_) | ExprKind::Unknown => self.not_understood(span),
         }

@@ -20,6 +20,7 @@ mod objects;
 mod omp;
 mod operand;
 mod overloads;
+mod packs;
 mod parameters;
 mod prelude;
 mod recorder;

@@ -351,6 +351,8 @@ pub enum ExprKind {
     Statements(Vec<Stmt>),
     /// `e...`
     PackExpansion(Box<Expr>),
+    /// `(e + ...)` and its kin, from left to right. With no operator, it is over commas.
+    Fold(Option<BinaryOp>, Vec<Expr>),
     Throw(Option<Box<Expr>>),
     Unknown,
 }

@@ -132,6 +132,7 @@ impl<'a> Node<'a> {
             ExprKind::New { count, placement, args, .. } => {
                 placement.iter().chain(count.as_deref()).chain(args).collect()
             }
+            ExprKind::Fold(_, operands) => operands.iter().collect(),
             ExprKind::Throw(value) => value.as_deref().into_iter().collect(),
             ExprKind::Statements(stmts) => return stmts.iter().map(Self::Stmt).collect(),
             ExprKind::Lambda(lambda) => {

@@ -238,3 +238,15 @@ __global__ void extent_from_a_static_member(char *bytes) {
   ((Packed<float> *)bytes)[at / 4] = {};
   bytes[16 * threadIdx.x] = 1;
 }
+
+template <class... Ints> __device__ int sum(Ints... terms) { return (0 + ... + terms); }
+template <class... Ints> __device__ bool any_zero(Ints... terms) { return ((terms == 0) || ...); }
+template <class... Buffers> __device__ void clear(int at, Buffers... buffers) { ((buffers[at] = at), ...); }
+
+// ldls: block=64 grid=1
+__global__ void folds(int *a, int *b, int *c) {
+  int t = threadIdx.x, size = 1;
+  clear(sum(t, t, size), a, b);
+  if (any_zero(t, size)) c[0] += 1;
+  b[sum(t, t, 3)] = 1; // error[data-race]
+}

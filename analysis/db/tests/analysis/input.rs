@@ -151,3 +151,35 @@ fn generated_code_that_outgrows_the_budgets_is_never_proved() {
         assert_ne!(report.regions[0].verdict, Verdict::RaceFree);
     }
 }
+
+#[test]
+fn a_region_is_reported_wherever_in_a_host_loop_the_steps_run_out() {
+    for length in (24_000..48_000).step_by(4_000) {
+        let text = format!(
+            "void work(int *a) {{\n#pragma omp parallel\na[0]++; }}\nint total;\n\
+             int main(int n) {{ int a[1]; for (int i = 1; i == 1 || i < n; i *= 2) {{ {} work(a); }} }}",
+            "total++;".repeat(length)
+        );
+        assert_eq!(
+            verdicts(&check("a.c", &text)),
+            [("work: omp parallel", Verdict::Race)],
+            "{length}"
+        );
+    }
+}
+
+#[test]
+fn the_instances_of_a_large_kernel_share_one_budget() {
+    let launches: String = (0..200).map(|n| format!("k<{n}><<<1, 32>>>(a);")).collect();
+    let body = "x += N;".repeat(10_000);
+    let text = format!(
+        "template <int N> __global__ void k(int *a) {{ int x = 0; {body} a[threadIdx.x] = x; }}
+         void host(int *a) {{ {launches} }}"
+    );
+    let report = check("a.cu", &text);
+    let verdicts = verdicts(&report);
+    assert_eq!(
+        [verdicts[0], verdicts[199]],
+        [("k<0>", Verdict::RaceFree), ("k<199>", Verdict::Unknown)]
+    );
+}

@@ -126,6 +126,23 @@ impl Converter<'_> {
         })
     }
 
+    /// `None` for a fold from the right whose order matters.
+    fn fold(&mut self, open: usize) -> Option<ExprKind> {
+        use BinaryOp::{Add, And, BitAnd, BitOr, BitXor, Mul, Or};
+        let (ellipsis, inside) = (self.shape.fold_ellipsis(open)?, self.shape.inside(open));
+        let is_from_left = ellipsis == inside.start;
+        let word = self.shape.word(if is_from_left { ellipsis + 1 } else { ellipsis - 1 });
+        let op = if word == "," { None } else { Some(binary_op(word)?) };
+        if !is_from_left
+            && op.is_some_and(|op| ![Add, Mul, And, Or, BitAnd, BitOr, BitXor].contains(&op))
+        {
+            return None;
+        }
+        let sides = [inside.start..ellipsis - 1, ellipsis + 2..inside.end];
+        let operands = sides.into_iter().filter(|side| !side.is_empty());
+        Some(ExprKind::Fold(op, operands.map(|side| self.expression_in(side)).collect()))
+    }
+
     /// A name, a literal, or one of the forms that the skeleton writes as a literal.
     fn leaf(&mut self, range: Range<usize>) -> Option<ExprKind> {
         let (shape, start) = (self.shape, range.start);
@@ -146,6 +163,7 @@ impl Converter<'_> {
             (_, word @ ("true" | "false")) => ExprKind::Bool(word == "true"),
             (_, "nullptr") => ExprKind::Null,
             (_, "this") => ExprKind::This,
+            (_, "(") => self.fold(start)?,
             (_, "{") if range.len() == 2 => ExprKind::List(Vec::new(), Brackets::Braces),
             (_, "sizeof") if shape.word(start + 1) == "..." => {
                 let pack = self.expression_in(shape.inside(start + 2));

@@ -261,6 +261,20 @@ impl<'a> Shape<'a> {
         }
     }
 
+    /// The `...` of the fold expression whose parenthesis is at `open`.
+    pub fn fold_ellipsis(&self, open: usize) -> Option<usize> {
+        let inside = self.inside(open);
+        let is_operator = |at: usize| {
+            inside.contains(&at)
+                && self.tokens.is(at, Kind::Punct)
+                && !matches!(self.word(at), ")" | "]" | "}" | ">")
+        };
+        let at = self.outermost(inside.clone()).find(|&at| self.word(at) == "...")?;
+        let (is_first, is_last) = (at == inside.start, at + 1 == inside.end);
+        let is_fold = (is_first || is_operator(at - 1)) && (is_last || is_operator(at + 1));
+        (is_fold && inside.len() > 2).then_some(at)
+    }
+
     fn template_arguments_end(&self, open: usize) -> Option<usize> {
         let tokens = self.tokens;
         let name = &tokens[open - 1];
@@ -272,8 +286,12 @@ impl<'a> Shape<'a> {
         }
         let first = self.word(open + 1);
         let takes_type = is_specifier(first) || is_type_word(first) && self.word(open + 2) != "(";
+        let takes_number = tokens.is(open + 1, Kind::Number)
+            && self.word(open + 2) == ">"
+            && self.word(open + 3) == "(";
         let is_declared = is_certain
             || takes_type
+            || takes_number
             || name.names_template && !is_member && !self.is_variable(open - 1);
         if !is_declared && !is_member && before != "::" && self.is_variable(open - 1) {
             return None;

@@ -399,6 +399,12 @@ impl<'a> Writer<'a> {
             self.suffix = "}";
             return self.write("(){", end);
         }
+        if self.scope() == Scope::Code
+            && !matches!(before, "x" | "int" | "]")
+            && shape.fold_ellipsis(at).is_some()
+        {
+            return self.write("0", end);
+        }
         self.write("(", at + 1);
         let has = |test: fn(&str) -> bool| {
             shape.outermost(shape.inside(at)).any(|at| test(shape.word(at)))

@@ -63,6 +63,8 @@ fn templates_and_comparisons_are_told_apart() {
     check(
         "y = f<N>(x) + f<(N > 2)>(x) + f<N / 2>(x); ==> (y = ((f<N>(x) Add f<(N Gt 2)>(x)) Add f<(N Div 2)>(x)));
 
+        int size; y = size<0>(x); ==> size: i32; (y = size<0>(x));
+
         int a; y = a < b > c; g(a < b, c > (d)); ==> a: i32; (y = ((a Lt b) Gt c)); g((a Lt b), (c Gt d));
 
         if (t.x < n >> 1 && i < m >> 2) g(p.x < q.x, p.y > q.y); ==> if ((t.x Lt (n Shr 1)) And (i Lt (m Shr 2))) g((p.x Lt q.x), (p.y Gt q.y));
