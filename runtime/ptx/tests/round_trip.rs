@@ -107,6 +107,18 @@ fn errors_name_the_line_and_the_cause() {
     }
 }
 
+#[test]
+fn calls_inlined_at_places_with_no_line_survive_printing() {
+    let text = ".version 8.0 .target sm_80 .address_size 64 .entry k() {
+        .loc 1 30 0
+        .loc 3 0 0, function_name f, inlined_at 1 30 0
+        .loc 3 0 0, function_name g, inlined_at 3 0 0
+        ret; }";
+    let printed = parse(text).unwrap().to_string();
+    assert_eq!(printed.matches(".loc 3 0 0").count(), 2, "{printed}");
+    assert_eq!(parse(&printed).unwrap().to_string(), printed);
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), cases: 2000, failure_persistence: None, ..ProptestConfig::default() })]
 

@@ -53,7 +53,9 @@ impl Parser<'_> {
             }
         }
         // The loop that nvcc makes of a `memset` or a struct's copy keeps only the column.
-        let continues = |last: &Loc| [last.file, 0, last.column] == place;
+        let continues = |last: &Loc| {
+            [last.file, 0, last.column] == place && loc.inlined_at.as_deref() != Some(last)
+        };
         if self.loc.as_ref().is_some_and(continues) {
             return Ok(());
         }
