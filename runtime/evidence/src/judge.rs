@@ -23,7 +23,8 @@ pub struct ClaimedAccess {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Claim {
     pub kind: Kind,
-    pub object: Option<String>,
+    /// What its memory may be called. Buffers that swap have either parameter's name.
+    pub object: Vec<String>,
     /// The racing pair first, then further accesses with the same cause.
     pub accesses: Vec<ClaimedAccess>,
     /// It was proved statically, so a run that sees it cannot have caused it.
@@ -99,9 +100,9 @@ impl Claim {
 
     /// The static check may know an object by a name that no run has; then the lines decide.
     fn is_about(&self, names: &[String], trials: &[Trial]) -> bool {
-        let Some(own) = &self.object else { return true };
+        let is_own = |names: &[String]| self.object.iter().any(|own| names.contains(own));
         let mut executed = trials.iter().flat_map(|trial| &trial.executed);
-        names.is_empty() || names.contains(own) || !executed.any(|it| it.object.contains(own))
+        names.is_empty() || is_own(names) || !executed.any(|it| is_own(&it.object))
     }
 
     /// Whether all the accesses ran, and the pair in different threads.
@@ -250,7 +251,7 @@ mod tests {
         let accesses = vec![access(1, Operation::Write), access(2, Operation::Read)];
         Claim {
             kind: Kind::Race,
-            object: Some("s".into()),
+            object: vec!["s".into()],
             accesses,
             is_proved: false,
             wants_example: false,

@@ -25,6 +25,8 @@ cudaError_t cudaProfilerStart(void), cudaProfilerStop(void);
 #endif
 ";
 
+const LIBRARIES: [&str; 7] =
+    ["cublas", "cudnn", "cufft", "curand", "cusolver", "cusparse", "nvToolsExt"];
 const EXTENDED_LAMBDA: &str = "--extended-lambda";
 /// The file name that errors in our own lines carry.
 const INSTANCES_FILE: &str = "ldls-instance-";
@@ -184,17 +186,44 @@ impl Nvcc {
 
 /// Runs a compiler, and once more if nvcc asks for the flag that allows device lambdas. That flag
 /// is not given at once, as its standard headers double nvcc's time and clash with some names.
+///
+/// Many files include a library's header and use nothing of it, so an empty one is tried in its place.
 pub fn compile_leniently(
     command: &mut Command,
     scratch: &Path,
     cancel: &AtomicBool,
 ) -> Result<(), Error> {
-    match compile(command, scratch, cancel) {
-        Err(Error::Failed { output, .. }) if output.contains(EXTENDED_LAMBDA) => {
-            compile(command.arg(EXTENDED_LAMBDA), scratch, cancel).map(drop)
+    let (mut allows_lambdas, mut missing) = (false, Vec::new());
+    loop {
+        let (tool, mut output) = match compile(command, scratch, cancel) {
+            Err(Error::Failed { tool, output }) => (tool, output),
+            result => return result.map(drop),
+        };
+        if output.contains(EXTENDED_LAMBDA) && !std::mem::replace(&mut allows_lambdas, true) {
+            command.arg(EXTENDED_LAMBDA);
+        } else if let Some(header) =
+            missing_library_header(&output).filter(|it| !missing.contains(it))
+        {
+            std::fs::write(scratch.join(&header), "")
+                .map_err(Error::io("cannot write a header"))?;
+            missing.push(header);
+        } else {
+            if !missing.is_empty() {
+                let headers = missing.join(", ");
+                output = format!(
+                    "this nvcc lacks {headers}; install the library, or give its folder with -I\n{output}"
+                );
+            }
+            return Err(Error::Failed { tool, output });
         }
-        result => result.map(drop),
     }
+}
+
+/// The header of one of the toolkit's libraries that the compiler did not find.
+fn missing_library_header(output: &str) -> Option<String> {
+    let name = output.split_once(": No such file or directory")?.0.rsplit(' ').next()?;
+    let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '_' | '.'));
+    (is_plain && LIBRARIES.iter().any(|library| name.starts_with(library))).then(|| name.to_owned())
 }
 
 /// Of the DWARF, a run needs only the types. The locations of variables are much of its size.
@@ -256,6 +285,25 @@ mod tests {
                 Nvcc::find(None).unwrap().ptx(&file, &flags, &[], &[], &AtomicBool::new(false));
             assert!(ptx.unwrap().contains(".entry _Z1k"));
         }
+    }
+
+    #[test]
+    fn a_library_that_is_not_installed_matters_only_if_it_is_used() {
+        let folder = tempfile::tempdir().unwrap();
+        let file = folder.path().join("a.cu");
+        let ptx = |rest: &str| {
+            std::fs::write(&file, format!("#include <cublas_unheard_of.h>\n{rest}")).unwrap();
+            Nvcc::find(None).unwrap().ptx(
+                &file,
+                &Flags::default(),
+                &[],
+                &[],
+                &AtomicBool::new(false),
+            )
+        };
+        let error = ptx("Handle handle;").unwrap_err().to_string();
+        assert!(error.contains("lacks cublas_unheard_of.h"), "{error}");
+        assert!(ptx("__global__ void k() {}").unwrap().contains(".entry _Z1k"));
     }
 
     #[test]

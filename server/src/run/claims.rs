@@ -45,7 +45,9 @@ pub(super) fn claim(finding: &Finding<Location>, region: &Location) -> Option<Cl
             operation: Operation::Wait,
         });
     }
-    let object = finding.object.as_ref().map(|name| name.to_string());
+    let written =
+        finding.accesses.first().and_then(|site| Some(site.place.text().split_once('[')?.0));
+    let object = finding.object.as_deref().into_iter().chain(written).map(str::to_owned).collect();
     let is_proved = finding.severity == Severity::Error;
     let is_across_blocks = finding.cause == Cause::AcrossGroups;
     Some(Claim { kind, object, accesses, is_proved, wants_example: !is_proved, is_across_blocks })

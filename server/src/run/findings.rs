@@ -103,7 +103,7 @@ fn claim_of(sighting: &Sighting, files: &Files) -> Claim {
     let accesses = sighting.accesses.iter().map(claimed).collect();
     Claim {
         kind: sighting.kind,
-        object: sighting.object.first().cloned(),
+        object: sighting.object.iter().take(1).cloned().collect(),
         accesses,
         is_proved: false,
         wants_example: false,

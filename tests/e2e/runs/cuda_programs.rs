@@ -74,3 +74,17 @@ fn a_kernel_that_goes_wrong_is_named() {
         .check("--run-main a.cu -- graph")
         .assert_fails_with("`cudaGraphCreate`, which ldls does not provide");
 }
+
+#[test]
+fn a_warning_on_buffers_that_swap_is_dismissed() {
+    let source = "__global__ void step(const int *from, int *to) {
+  to[threadIdx.x + from[threadIdx.x]] = threadIdx.x;
+}
+int main(int count, char **) {
+  int *buffers[2];
+  for (int *&buffer : buffers) cudaMalloc(&buffer, 256), cudaMemset(buffer, 0, 256);
+  for (int i = 0; i < count; i++) step<<<1, 64>>>(buffers[i % 2], buffers[1 - i % 2]);
+}";
+    let output = Project::new(&[("a.cu", source)]).check("--run-main a.cu");
+    assert_eq!(output.statuses("step"), ["hint dismissed"], "{output:#?}");
+}
