@@ -82,7 +82,10 @@ impl Analysis<'_> {
             let stride = stride.shrunk(gcd(stride.content(), stride.constant()));
             let scale = stride.factor_out(&lead).0.constant();
             let rows = rest.factor_out(&lead).0;
-            if scale == 0 || rows.content() % scale != 0 || bounds.len() == 4 {
+            // `16 - 2 * halo` is no stride that is large when its unknown is.
+            let shrinks = scale < 0
+                && (stride.constant() > 0 || stride.parts().iter().any(|part| part.1 > 0));
+            if scale == 0 || shrinks || rows.content() % scale != 0 || bounds.len() == 4 {
                 return bounds;
             }
             let rows = rows.shrunk(scale);

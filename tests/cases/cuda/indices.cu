@@ -193,3 +193,8 @@ __global__ void a_coordinate_left_out(float *out, int channels, int height, int 
   int i = blockIdx.x * blockDim.x + threadIdx.x;
   out[(i / width / height / channels * height + i / width % height) * width + i % width] = i; // warning[data-race]
 }
+
+// ldls: block=16 grid=4
+__global__ void tiles_that_overlap(int *out, int halo) {
+  out[blockIdx.x * (16 - 2 * halo) + threadIdx.x] = blockIdx.x; // warning[data-race]
+}
