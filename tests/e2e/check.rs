@@ -248,4 +248,6 @@ fn a_source_that_another_includes_is_checked_through_it_unless_it_is_named() {
     let whole = "#define STEP 0\n#include \"part.cu\"\n";
     let project = Project::new(&[("part.cu", CONFIGURABLE), ("whole.cu", whole)]);
     assert_eq!(["", "whole.cu part.cu"].map(|paths| project.check(paths).status), [0, 1]);
+    project.write("part.cu", format!("{CONFIGURABLE}#if STEP\nint main() {{}}\n#endif\n"));
+    assert_eq!(project.check("").status, 1);
 }

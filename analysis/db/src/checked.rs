@@ -32,6 +32,8 @@ pub(crate) struct Checked<'a> {
 pub(crate) struct Group<'a> {
     pub header: Header,
     pub members: Vec<&'a Solved>,
+    /// A launch that cannot happen was left out.
+    has_infeasible: bool,
     /// Why the region cannot be called race-free, whatever its members say.
     doubt: Option<(Span, String)>,
 }
@@ -189,6 +191,7 @@ impl<'a> Checked<'a> {
             let new = || Group {
                 header: header.clone(),
                 members: Vec::new(),
+                has_infeasible: false,
                 doubt: self.doubt(header.span.chunk),
             };
             by_name.entry((&header.name, header.span)).or_insert_with(new).members.push(solved);
@@ -197,6 +200,7 @@ impl<'a> Checked<'a> {
         // A launch that cannot happen says nothing, unless no other can.
         let is_feasible = |member: &&Solved| !member.outcome.is_infeasible;
         for group in groups.iter_mut().filter(|group| group.members.iter().any(is_feasible)) {
+            group.has_infeasible = !group.members.iter().all(is_feasible);
             group.members.retain(is_feasible);
         }
         let mut covered = FxHashMap::<ChunkId, Vec<Span>>::default();
@@ -249,6 +253,7 @@ impl<'a> Checked<'a> {
             is_wanted.then(|| Group {
                 header: Header { name, kind, span, name_span, launch: None },
                 members: Vec::new(),
+                has_infeasible: false,
                 doubt,
             })
         };
@@ -296,6 +301,11 @@ impl<'a> Checked<'a> {
                 sample: outcome.sample.clone(),
             }));
             outcome.findings.iter().for_each(|finding| add(finding, launch));
+        }
+        if group.has_infeasible {
+            region
+                .assumptions
+                .push("it is never entered with values that break its assumptions".into());
         }
         if let Some((place, reason)) = &group.doubt {
             if region.verdict == Verdict::RaceFree {

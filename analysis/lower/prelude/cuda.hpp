@@ -99,11 +99,7 @@ template <class G> void sync(const G &group) { group.sync(); }
 template <unsigned N, class G> void wait_prior(const G &group) { __pipeline_wait_prior(N); group.sync(); }
 template <class G> void wait(const G &group) { wait_prior<0>(group); }
 
-template <class T = void> struct plus {};
-template <class T = void> struct less {};
-template <class T = void> struct greater {};
-template <class T = void> struct bit_and {};
-template <class T = void> struct bit_or {};
+LDLS_FUNCTOR(plus, +) LDLS_FUNCTOR(less, <) LDLS_FUNCTOR(greater, >) LDLS_FUNCTOR(bit_and, &) LDLS_FUNCTOR(bit_or, |)
 template <class G, class T, class Op> T reduce(const G &group, T v, Op) { return group.same(v); }
 template <class G, class T, class... Op> T inclusive_scan(const G &, T, Op... op) { return __ldls_unknown<T>(); }
 template <class G, class T, class... Op> T exclusive_scan(const G &, T, Op... op) { return __ldls_unknown<T>(); }
@@ -125,12 +121,16 @@ template <unsigned long Alignment> using aligned_size_t = unsigned long;
 
 // Only a barrier at which the whole block both arrives and waits is understood.
 template <int Scope, class Completion = void> struct barrier {
-  long state;
-  void arrive_and_wait() const { __pipeline_wait_prior(0); __ldls_all_arrive(); }
+  long count;
+  void arrive_and_wait() const {
+    __pipeline_wait_prior(0);
+    if (Scope == thread_scope_block) __ldls_all_arrive(this, count);
+    else __ldls_not_understood();
+  }
   template <class... A> int arrive(A... args) const { return __ldls_not_understood(); }
   template <class T> void wait(T token) const { __ldls_not_understood(); }
 };
-template <int Scope, class Completion> void init(barrier<Scope, Completion> *, long count) {}
+template <int Scope, class Completion> void init(barrier<Scope, Completion> *it, long count) { it->count = count; }
 
 // Only a thread's own pipeline is understood.
 template <int Scope> struct pipeline {

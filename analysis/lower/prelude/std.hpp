@@ -52,6 +52,12 @@ template <class T> struct numeric_limits {
   static T quiet_NaN() { return __ldls_unknown<T>(); }
 };
 
+#define LDLS_FUNCTOR(name, op) \
+  template <class T = void> struct name { template <class A, class B> auto operator()(const A &a, const B &b) const { return a op b; } };
+LDLS_FUNCTOR(less, <) LDLS_FUNCTOR(greater, >) LDLS_FUNCTOR(less_equal, <=) LDLS_FUNCTOR(greater_equal, >=)
+LDLS_FUNCTOR(equal_to, ==) LDLS_FUNCTOR(plus, +) LDLS_FUNCTOR(minus, -) LDLS_FUNCTOR(multiplies, *)
+LDLS_FUNCTOR(divides, /) LDLS_FUNCTOR(bit_and, &) LDLS_FUNCTOR(bit_or, |) LDLS_FUNCTOR(bit_xor, ^)
+
 template <class A, class B> struct pair { A first; B second; };
 template <class A, class B> pair<A, B> make_pair(A first, B second) { return {first, second}; }
 template <class T> struct complex {
@@ -97,7 +103,7 @@ template <class T, class Allocator = void> struct vector {
   T *items;
   unsigned long count;
   vector() : items((T *)__ldls_allocate()), count(0) {}
-  vector(unsigned long n) : items((T *)__ldls_allocate()), count(n) {}
+  vector(unsigned long n) : items((T *)__ldls_allocate()), count(n) { new T[n]; }
   vector(unsigned long n, const T &) : items((T *)__ldls_allocate()), count(n) {}
   vector(const T *first, const T *last) : items((T *)__ldls_allocate()), count(last - first) { __ldls_read(first, count); }
   vector(const vector &other) : items((T *)__ldls_allocate()), count(other.count) { __ldls_read(other.items, count); }
@@ -117,8 +123,10 @@ template <class T, class Allocator = void> struct vector {
   void __ldls_holds(unsigned long n) { count = n; }
   void clear() { count = 0; }
   void pop_back() { count--; }
+  // Of what is added, only that a pointer is somewhere inside is kept.
+  template <class V> void push_back(V *const &pointer) { items[__ldls_unknown<unsigned>()] = pointer; resize(count + 1); }
   template <class V> void push_back(const V &value) { emplace_back(value); }
-  template <class... A> T &emplace_back(A... args) { new (items + count) T(args...); resize(count + 1); return back(); }
+  template <class... A> T &emplace_back(A... args) { new T(args...); resize(count + 1); return back(); }
   template <class... A> T *insert(A... args) { resize(__ldls_unknown<unsigned>()); return items + __ldls_unknown<unsigned>(); }
   template <class... A> T *erase(A... args) { return insert(); }
   void swap(vector &other) { std::swap(items, other.items); std::swap(count, other.count); }
@@ -290,6 +298,9 @@ enum { defer_lock, adopt_lock, try_to_lock };
 template <class M = mutex> struct unique_lock {
   mutex *held;
   bool owns;
+  unique_lock() : held(nullptr), owns(false) {}
+  unique_lock(unique_lock &other) : held(other.held), owns(other.owns) { other.owns = false; }
+  void operator=(unique_lock &other) { if (owns) unlock(); held = other.held; owns = other.owns; other.owns = false; }
   unique_lock(mutex &given) : held(&given) { lock(); }
   unique_lock(mutex &given, int how) : held(&given), owns(how == adopt_lock) { if (how == try_to_lock) try_lock(); }
   void lock() { held->lock(); owns = true; }

@@ -15,7 +15,7 @@ const MAX_LEAVES: usize = 160;
 
 impl Machine<'_> {
     /// The bases and fields of a class, or the elements of a short array, with their offsets.
-    fn parts(&mut self, ty: &Type) -> Vec<(u64, Type)> {
+    pub fn parts(&mut self, ty: &Type) -> Vec<(u64, Type)> {
         let mut parts: Vec<(u64, Type)> = Vec::new();
         match &ty.kind {
             Kind::Array(element, extent) => {
@@ -90,9 +90,17 @@ impl Machine<'_> {
 
     /// The copy constructor or the `operator=` that the compiler writes.
     pub fn copy_members(&mut self, to: &Place, from: &Place, is_assignment: bool) {
-        let parts = self.parts(&to.ty);
-        if !parts.iter().any(|(_, ty)| self.copies_itself(ty)) {
+        let objects = self.subobjects(&to.ty);
+        if !objects.iter().any(|(_, ty)| self.copies_itself(ty)) {
             return self.copy(to, from);
+        }
+        let mut parts = self.parts(&to.ty);
+        if parts.is_empty() {
+            // The first element of a long array stands for the rest.
+            let size = self.size_of(&to.ty);
+            self.touch_range(from, &size, AccessKind::Read, false);
+            self.touch_range(to, &size, AccessKind::Write, false);
+            parts = objects;
         }
         for (offset, ty) in parts {
             let [to, from] = [to, from]
@@ -107,11 +115,14 @@ impl Machine<'_> {
         }
     }
 
-    /// Whether it or a part of it has a copy constructor.
+    /// Whether it or a part of it has a copy constructor or an `operator=`.
     fn copies_itself(&mut self, ty: &Type) -> bool {
         let takes_a_reference = |it: &Candidate| matches!(&it.function.params[..], [only] if matches!(only.ty, ast::Type::Reference(_)));
-        let own = ty.record().map(|id| self.own_methods(id, &self.records[id].name));
-        own.iter().flatten().any(takes_a_reference)
+        let has_own = |id| {
+            self.own_methods(id, &self.records[id].name).iter().any(takes_a_reference)
+                || !self.own_methods(id, &"operator=".into()).is_empty()
+        };
+        ty.record().is_some_and(has_own)
             || self
                 .subobjects(ty)
                 .iter()

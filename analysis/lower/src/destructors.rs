@@ -5,10 +5,17 @@ use crate::operand::{Operand, Place};
 use crate::scope::Overloads;
 use crate::types::{Kind, Type};
 use ldls_syntax::ast::{Name, Span};
+use std::ops::Range;
 
 const DESTRUCTOR: &str = "~";
 
 impl Machine<'_> {
+    pub fn destroy_temporary_later(&mut self, place: &Place) {
+        if self.region.is_some() {
+            self.destroy_later(place);
+        }
+    }
+
     /// At the end of its scope or, for a temporary, of its statement.
     pub fn destroy_later(&mut self, place: &Place) {
         if self.has_destructor(&place.ty) {
@@ -27,8 +34,32 @@ impl Machine<'_> {
 
     /// Runs the destructors of the objects made since `count` of them were pending.
     pub fn destroy_since(&mut self, count: usize) {
-        for place in self.activation_mut().destructible.split_off(count).into_iter().rev() {
-            self.destroy(&place);
+        self.destroy_among(count..self.activation().destructible.len());
+    }
+
+    pub fn destroy_among(&mut self, pending: Range<usize>) {
+        let places: Vec<Place> = self.activation_mut().destructible.drain(pending).rev().collect();
+        places.iter().for_each(|place| self.destroy(place));
+    }
+
+    /// Evaluates, and then destroys the temporaries.
+    pub fn full_expression<T>(&mut self, evaluate: impl FnOnce(&mut Self) -> T) -> T {
+        let pending = self.activation().destructible.len();
+        let result = evaluate(self);
+        self.destroy_since(pending);
+        result
+    }
+
+    /// The prelude's containers and smart pointers do not destroy what they made.
+    pub fn note_owned(&mut self, ty: &Type) {
+        let Some(id) = ty.record().filter(|&id| !self.records[id].context.is_library) else {
+            return;
+        };
+        if self.activation().is_library && self.has_destructor(ty) {
+            self.rely_on(format!(
+                "the destructor of {} touches only its own object",
+                self.records[id].name
+            ));
         }
     }
 
@@ -69,12 +100,7 @@ impl Machine<'_> {
     pub fn subobjects(&mut self, ty: &Type) -> Vec<(u64, Type)> {
         let mut parts = match &ty.kind {
             Kind::Array(element, _) => vec![(0, (**element).clone())],
-            Kind::Record(id) if !self.layout(*id).is_union => {
-                let layout = self.layout(*id);
-                let bases = layout.bases.iter().map(|&(base, at)| (at, Kind::Record(base).into()));
-                bases.chain(layout.fields.iter().map(|it| (it.offset, it.ty.clone()))).collect()
-            }
-            _ => Vec::new(),
+            _ => self.parts(ty),
         };
         parts.retain(|(_, part)| part.is_aggregate() && part.kind != ty.kind);
         parts

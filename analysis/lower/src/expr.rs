@@ -220,6 +220,11 @@ impl Machine<'_> {
     }
 
     fn size_of_subject(&mut self, subject: &TemplateArg, span: Span) -> Term {
+        if let TemplateArg::Value(Expr { kind: ExprKind::PackExpansion(pack), .. }) = subject
+            && let Some(members) = self.expansions(pack)
+        {
+            return Term::int(members.len() as u64);
+        }
         let ty = match subject {
             TemplateArg::Type(ast::Type::Named(path))
             | TemplateArg::Value(Expr { kind: ExprKind::Name(path), .. }) => {
@@ -244,7 +249,7 @@ impl Machine<'_> {
             self.rely_on(format!("the size of {name} does not matter"));
             // A race may then be one of the guess alone.
             let is_foreign = matches!(ty.kind, Kind::Foreign(_));
-            self.region.iter_mut().for_each(|region| region.thread.has_waited |= is_foreign);
+            self.region.iter_mut().for_each(|region| region.thread.is_uncertain |= is_foreign);
         }
     }
 
@@ -492,6 +497,7 @@ impl Machine<'_> {
             (Kind::Record(_) | Kind::Array(..), operand) => {
                 let place = self.temporary(to, span);
                 self.initialise(&place, Some(operand));
+                self.destroy_temporary_later(&place);
                 Operand::Place(place)
             }
             (_, operand) => {
@@ -518,6 +524,7 @@ impl Machine<'_> {
         span: Span,
     ) -> Operand {
         let ty = self.resolve(ty, span);
+        self.note_owned(&ty);
         let at = placement.first().map(|at| self.eval_value(at)).filter(|at| at.ty.is_pointer());
         let address = at.map_or_else(|| self.allocate(span), |at| at.term);
         match count {

@@ -159,16 +159,19 @@ impl Machine<'_> {
             name_span: function.name_span,
             launch: None,
         };
-        if self.coverage.effort.get(&function.span).is_some_and(|spent| *spent > MAX_EFFORT) {
+        let spent = self.coverage.effort.get(&function.span).copied().unwrap_or(0);
+        if configuration.is_left_out || spent > MAX_EFFORT {
             let mut model = Model::new(header);
-            let reason = "the kernel has too many large instances to analyse them all".into();
+            let reason = "the kernel has too many instances or launches to analyse them all".into();
             model.gaps.push(Gap { span: function.name_span, reason });
             return self.models.push(model);
         }
         self.record_region(header, &|m, header| {
             let (steps, meter) = (m.steps, Meter::start());
             let frames = m.set_up_grid(callee, configuration);
-            m.region.iter_mut().for_each(|it| it.thread.has_waited = configuration.is_generalised);
+            m.region
+                .iter_mut()
+                .for_each(|it| it.thread.is_uncertain = configuration.is_generalised);
             m.within(&callee.context, |m| {
                 m.frames = frames.into();
                 m.activation_mut().function = Some(function.clone());

@@ -2,16 +2,19 @@
 
 use crate::kernel::LEVELS;
 use crate::machine::{Machine, digest};
+use crate::memory::holds_address;
 use crate::operand::{Operand, Place};
 use crate::overloads::Callee;
 use crate::scope::{Binding, keys};
+use crate::store::Slot;
 use crate::summary::Summary;
 use crate::types::{Kind, Type};
+use indexmap::IndexSet;
 use ldls_model::{Atom, AtomKind, Cond, Role, Substitution, Term};
 use ldls_syntax::ast::{Name, Span};
 use std::collections::BTreeSet;
 
-/// Past this many launches, the grid and the scalars are left open; past as many more, everything.
+/// Past this many launches, the grid and the scalars are left open. As many more are analysed so.
 const MAX_LAUNCHES: usize = 12;
 /// A block size that is one of at most this many constants is analysed for each.
 const MAX_BLOCK_SIZES: usize = 8;
@@ -24,6 +27,8 @@ pub struct Configuration {
     pub is_approximate: bool,
     /// It stands for many launches, so a race in it may be in none of them.
     pub is_generalised: bool,
+    /// It stands for launches that are not analysed.
+    pub is_left_out: bool,
 }
 
 /// The values of a choice among constants, such as an entry of a table.
@@ -114,9 +119,9 @@ impl Machine<'_> {
             }
         }
         let values = self.scalars_of(&args);
-        let given: Vec<_> = values.iter().flat_map(|value| self.targets(value).0).collect();
-        let writable = self.device_globals.iter().filter(|global| global.1).map(|global| global.0);
-        for slot in given.iter().map(|target| target.slot).chain(writable).collect::<Vec<_>>() {
+        let constants: Vec<_> =
+            self.device_globals.iter().filter(|it| !it.1).map(|it| it.0).collect();
+        for slot in self.reachable(&values).into_iter().filter(|slot| !constants.contains(slot)) {
             if !self.store[slot].contents.cells.is_empty() {
                 self.forget(slot);
             }
@@ -148,8 +153,7 @@ impl Machine<'_> {
         let instance = digest((callee.function.span, keys(&callee.template_args)));
         let is_concrete =
             values.iter().chain(configuration.sizes.iter().flatten().flatten()).all(|term| {
-                summary.is_detached(term)
-                    || crate::memory::holds_address(term) && !term.has(Role::Counter)
+                summary.is_detached(term) || holds_address(term) && !term.has(Role::Counter)
             });
         let guard = (!is_concrete).then(|| self.path.guard());
         let launch = digest((&configuration, &values, guard, self.known_memory(&values)));
@@ -168,13 +172,26 @@ impl Machine<'_> {
 
     /// What the host has stored where a kernel with these arguments can read it.
     fn known_memory(&mut self, args: &[Term]) -> Vec<(i64, Term)> {
-        let given: Vec<_> = args.iter().flat_map(|arg| self.targets(arg).0).collect();
-        let slots = given.iter().map(|it| it.slot).chain(self.device_globals.iter().map(|it| it.0));
-        let cells = slots.flat_map(|slot| &self.store[slot].contents.cells);
+        let slots = self.reachable(args);
+        let cells = slots.into_iter().flat_map(|slot| &self.store[slot].contents.cells);
         cells.map(|(at, cell)| (*at, cell.value.clone())).collect()
     }
 
-    /// Keeps of a launch only a constant block size, and which buffers it is given.
+    /// The objects that a kernel with these arguments can get at.
+    fn reachable(&mut self, args: &[Term]) -> IndexSet<Slot> {
+        let mut slots: IndexSet<Slot> = self.device_globals.iter().map(|it| it.0).collect();
+        let (mut pointers, mut visited) = (args.to_vec(), 0);
+        loop {
+            for pointer in pointers {
+                slots.extend(self.targets(&pointer).0.iter().map(|target| target.slot));
+            }
+            let Some(&slot) = slots.get_index(visited) else { return slots };
+            let values = self.store[slot].contents.cells.values().map(|cell| cell.value.clone());
+            (pointers, visited) = (values.filter(holds_address).collect(), visited + 1);
+        }
+    }
+
+    /// Keeps of a launch only a constant block size, and the memory that it is given.
     fn analyse_generalised(
         &mut self,
         callee: &Callee,
@@ -184,30 +201,30 @@ impl Machine<'_> {
     ) {
         let [block, _] = given.sizes;
         let block = block.filter(|sizes| sizes.iter().all(|size| size.as_int().is_some()));
-        let mut configuration = Configuration {
+        let configuration = Configuration {
             sizes: [block, None],
             is_generalised: true,
             ..Configuration::default()
         };
-        let pointer = |arg: &Operand| match arg {
-            Operand::Value(value) if value.ty.is_pointer() => Some(value.term.clone()),
-            _ => None,
-        };
-        let launch = digest((&configuration, args.iter().map(pointer).collect::<Vec<_>>()));
-        let Some(count) =
-            self.count_launch(digest(instance), launch).filter(|it| *it <= MAX_LAUNCHES)
-        else {
-            return;
-        };
-        if count == MAX_LAUNCHES {
-            configuration.sizes[0] = None;
-        }
+        let is_scalar =
+            |arg: &Operand| matches!(arg, Operand::Value(value) if !value.ty.is_pointer());
+        let kept: Vec<Operand> = args.iter().filter(|arg| !is_scalar(arg)).cloned().collect();
+        let kept = self.scalars_of(&kept);
+        let launch = digest((&configuration, &kept, self.known_memory(&kept)));
         for (arg, open) in args.iter_mut().zip(self.unknown_arguments(callee)) {
-            if count == MAX_LAUNCHES || pointer(arg).is_none() {
+            if is_scalar(arg) {
                 *arg = open;
             }
         }
-        self.analyse_kernel(callee, &configuration, &args);
+        match self.count_launch(digest(("generalised", instance)), launch) {
+            Some(..=MAX_LAUNCHES) => self.analyse_kernel(callee, &configuration, &args),
+            Some(count) if count == MAX_LAUNCHES + 1 => self.analyse_kernel(
+                callee,
+                &Configuration { is_left_out: true, ..configuration },
+                &args,
+            ),
+            _ => {}
+        }
     }
 
     /// Simplifies a launch's sizes and integer arguments.

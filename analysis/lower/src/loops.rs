@@ -503,7 +503,7 @@ impl<'a> Machine<'a> {
             let is_handed = |atom: &Atom| {
                 atom.symbol().is_some_and(|symbol| region.handed_values.contains(&symbol.id))
             };
-            region.thread.has_waited |= Atoms::of_cond(exit).iter().any(is_handed);
+            region.thread.is_uncertain |= Atoms::of_cond(exit).iter().any(is_handed);
         }
     }
 

@@ -1,13 +1,13 @@
 //! Which of the items of one name a use means.
 //!
-//! An item is never ruled out just for being out of sight: inline namespaces and argument-dependent
-//! lookup are not followed, and either may be what reaches it.
+//! Inline namespaces and chains of `using` are not followed, so an item that seems out of sight is
+//! still taken where there is no other.
 
 use crate::machine::Machine;
 use crate::prelude::prelude;
 use crate::scope::{Binding, last_name};
 use ldls_syntax::Program;
-use ldls_syntax::ast::{Decl, Item, Name, Path};
+use ldls_syntax::ast::{Decl, Item, Name, Path, Span, Type};
 use std::cmp::Reverse;
 use std::sync::Arc;
 
@@ -24,19 +24,47 @@ enum Reach {
 }
 
 pub fn names_of(path: &Path) -> Vec<Name> {
-    let names = path.segments.iter().map(|segment| segment.name.clone());
-    names.filter(|name| !name.is_empty()).collect()
+    named(path.segments.iter().map(|segment| &segment.name))
 }
 
 /// The namespaces of an item, those in `void a::f() {}` included.
 fn home(item: &Item) -> Vec<Name> {
-    let mut names = item.namespace.clone();
+    let mut names = named(&item.namespace);
     if let Decl::Function(function) = &item.decl {
         names
             .extend(names_of(&function.name).split_last().into_iter().flat_map(|it| it.1.to_vec()));
     }
-    names.retain(|name| !name.is_empty());
     names
+}
+
+/// Whether nothing but their namespaces tells two items apart.
+fn are_rivals(one: &Item, other: &Item) -> bool {
+    let is_same_kind = match (&one.decl, &other.decl) {
+        (Decl::Function(a), Decl::Function(b)) => {
+            !may_take_a_class(one)
+                && a.params.iter().map(|it| &it.ty).eq(b.params.iter().map(|it| &it.ty))
+        }
+        _ => true,
+    };
+    is_same_kind && home(one) != home(other)
+}
+
+/// Such a function may be found through its arguments, wherever it is.
+fn may_take_a_class(item: &Item) -> bool {
+    let is_named = |mut ty: &Type| loop {
+        match ty {
+            Type::Const(it) | Type::Volatile(it) | Type::Pointer(it) | Type::Reference(it) => {
+                ty = it
+            }
+            _ => return matches!(ty, Type::Named(_) | Type::Auto),
+        }
+    };
+    matches!(&item.decl, Decl::Function(f) if f.params.iter().any(|param| is_named(&param.ty)))
+}
+
+/// Unnamed namespaces, and a leading `::`, do not count.
+fn named<'a>(names: impl IntoIterator<Item = &'a Name>) -> Vec<Name> {
+    names.into_iter().filter(|name| !name.is_empty()).cloned().collect()
 }
 
 /// What a `using` in a function is bound as. No identifier is spelt so.
@@ -59,8 +87,13 @@ impl Machine<'_> {
 
     /// The items that `qualifiers::name` can mean, the likeliest first, and whether each is the
     /// prelude's.
-    pub fn visible_items(&self, qualifiers: &[Name], name: &Name) -> Vec<(Arc<Item>, bool)> {
-        let context = &self.activation().context;
+    pub fn visible_items(
+        &mut self,
+        qualifiers: &[Name],
+        name: &Name,
+        span: Span,
+    ) -> Vec<(Arc<Item>, bool)> {
+        let (context, mut is_ambiguous) = (&self.activation().context, false);
         let fits = |item: &&Arc<Item>| {
             let is_entity = match &item.decl {
                 Decl::Using(_)
@@ -77,16 +110,23 @@ impl Machine<'_> {
         if own.iter().any(|item| item.namespace != own[0].namespace) {
             let reach = |item: &Arc<Item>| self.reach(item, qualifiers, name);
             own.sort_by_cached_key(reach);
-            // A qualified name is not looked up by its arguments.
-            if !qualifiers.is_empty() && reach(&own[0]) < Reach::Unknown {
-                own.retain(|item| reach(item) < Reach::Unknown);
-            }
+            let best = reach(&own[0]);
+            is_ambiguous = best >= Reach::Using
+                && own[1..].iter().any(|it| reach(it) == best && are_rivals(it, &own[0]));
+            own.retain(|item| match (best, reach(item)) {
+                (_, Reach::Using) | (Reach::Inside | Reach::Unknown, Reach::Inside) => true,
+                (Reach::Using, Reach::Inside) if !qualifiers.is_empty() => true,
+                (_, own) => own == best || qualifiers.is_empty() && may_take_a_class(item),
+            });
         }
         let mut library: Vec<_> =
             prelude().declarations(name).iter().filter(fits).cloned().collect();
         library.sort_by_key(|item| {
             Reverse(context.namespace.starts_with(&item.namespace).then_some(item.namespace.len()))
         });
+        if is_ambiguous {
+            self.gap(span, format!("which namespace's `{name}` is meant is not known"));
+        }
         let own = own.into_iter().map(|item| (item, false));
         own.chain(library.into_iter().map(|item| (item, true))).collect()
     }
@@ -99,10 +139,7 @@ impl Machine<'_> {
             return if is_inside { Reach::Inside } else { Reach::Unknown };
         };
         let activation = self.activation();
-        let named = |names: &[Name]| -> Vec<Name> {
-            names.iter().filter(|name| !name.is_empty()).cloned().collect()
-        };
-        let here = named(&activation.context.namespace);
+        let here = named(&*activation.context.namespace);
         let is_marked = |namespace: &Name, name: &str| {
             let mark = using_mark(namespace, name);
             activation.bindings.iter().chain(&*activation.context.bindings).any(|it| it.0 == mark)
@@ -113,16 +150,20 @@ impl Machine<'_> {
                 |it: &Arc<Item>| matches!(it.decl, Decl::UsingNamespace(_)) && is_in_force(it);
             is_marked(namespace, "") || self.program.declarations(namespace).iter().any(opens)
         };
-        let is_imported = |namespace: &Name| {
-            self.program.declarations(name).iter().any(|it| match &it.decl {
-                Decl::Using(path) => names_of(path).contains(namespace) && is_in_force(it),
-                _ => false,
-            })
+        // `using a::f` declares `f` where it stands.
+        let imported_at = |namespace: &Name| {
+            let declarations = self.program.declarations(name);
+            let imports = declarations.iter().filter(|it| {
+                matches!(&it.decl, Decl::Using(path) if names_of(path).contains(namespace))
+                    && is_in_force(it)
+            });
+            imports.map(|it| named(&it.namespace).len()).max()
         };
-        match outer.last() {
-            Some(last) if qualifiers.is_empty() && is_marked(last, name) => Reach::LocalUsing,
+        match (outer.last(), outer.last().and_then(imported_at)) {
+            (Some(last), _) if qualifiers.is_empty() && is_marked(last, name) => Reach::LocalUsing,
             _ if here.starts_with(outer) => Reach::Enclosing(Reverse(outer.len())),
-            Some(last) if is_opened(last) || is_imported(last) => Reach::Using,
+            (_, Some(depth)) => Reach::Enclosing(Reverse(depth)),
+            (Some(last), _) if is_opened(last) => Reach::Using,
             _ => Reach::Inside,
         }
     }

@@ -65,15 +65,15 @@ impl Machine<'_> {
         }
         let place = self.temporary(ty, span);
         self.initialise(&place, Some(Operand::arguments(args)));
-        if self.region.is_some() {
-            self.destroy_later(&place);
-        }
+        self.destroy_temporary_later(&place);
         Operand::Place(place)
     }
 
     pub fn initialise(&mut self, place: &Place, init: Option<Operand>) {
         match (&place.ty.kind, init) {
-            (Kind::Record(id), init) => self.initialise_record(place, *id, init),
+            (Kind::Record(id), init) => {
+                self.descend(|m| m.initialise_record(place, *id, init));
+            }
             (Kind::Array(..), Some(Operand::List(items, _))) => self.fill(place, &mut items.into()),
             (Kind::Array(..), Some(Operand::Place(source))) if source.ty.is_aggregate() => {
                 self.copy_members(place, &source, false)
@@ -115,7 +115,7 @@ impl Machine<'_> {
         }
     }
 
-    fn forget_place(&mut self, place: &Place) {
+    pub fn forget_place(&mut self, place: &Place) {
         let size = self.size_of(&place.ty);
         for target in self.targets(&place.address).0 {
             self.forget_bytes(&target, &size);

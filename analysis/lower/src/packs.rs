@@ -54,7 +54,7 @@ impl Machine<'_> {
     }
 
     /// For each position in the packs that `pattern` names, their members. `None` if it names none.
-    fn expansions(&self, pattern: &Expr) -> Option<Vec<Bindings>> {
+    pub fn expansions(&self, pattern: &Expr) -> Option<Vec<Bindings>> {
         let (names, visible) = (self.names_in(pattern.span), self.here().bindings);
         let packs = visible.iter().filter_map(|(name, binding)| match binding {
             Binding::Pack(members) if names.contains(name) => Some((name, members)),

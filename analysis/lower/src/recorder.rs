@@ -42,8 +42,9 @@ pub struct Thread {
     pub copies: Vec<crate::builtins::PendingCopy>,
     pub doacross: Option<Doacross>,
     pub ordered_loop: Option<crate::omp::OrderedLoop>,
-    /// It may have waited for another thread in a way that is not modelled.
-    pub has_waited: bool,
+    /// Its further races are not certain: it may have waited for another thread in a way that is
+    /// not modelled, or it goes on from a guess.
+    pub is_uncertain: bool,
 }
 
 #[derive(Default)]
@@ -130,7 +131,7 @@ impl Machine<'_> {
     pub fn gap(&mut self, span: Span, reason: impl Into<String>) {
         let gap = Gap { span: self.user_span(span), reason: reason.into() };
         if let Some(region) = self.region.as_mut().filter(|_| !self.path.is_dead()) {
-            region.thread.has_waited = true;
+            region.thread.is_uncertain = true;
             if !region.gaps.contains(&gap) {
                 region.gaps.push(gap);
             }
@@ -221,7 +222,7 @@ impl Machine<'_> {
             locks: thread.locks,
             doacross: thread.doacross,
             is_uncertain: manner.is_uncertain
-                || thread.has_waited
+                || thread.is_uncertain
                 || self.store[target.slot].is_guessed,
         };
         if let Some(region) = &mut self.region {
@@ -271,6 +272,8 @@ impl Machine<'_> {
                 learnt.dimensions = grid.dimensions_needed(pass > 1);
             }
             if learnt == foresight || self.trials > 0 || self.is_exhausted() {
+                let is_unsettled = learnt != foresight;
+                recorder.accesses.iter_mut().for_each(|(_, it)| it.is_uncertain |= is_unsettled);
                 break (recorder, changed);
             }
             if pass == MAX_PASSES {

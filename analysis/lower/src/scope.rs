@@ -256,7 +256,7 @@ impl Machine<'_> {
         segment: &Segment,
         span: Span,
     ) -> Option<Binding> {
-        let items = self.visible_items(namespace, &segment.name);
+        let items = self.visible_items(namespace, &segment.name, span);
         let (first, _) = items.first()?;
         let is_function = matches!(first.decl, Decl::Function(_));
         let peers =

@@ -3,7 +3,8 @@
 use crate::machine::{Machine, digest};
 use crate::memory::base_address;
 use crate::operand::{Place, Value};
-use crate::scope::{Binding, Context};
+use crate::records::Record;
+use crate::scope::{Binding, Context, keys};
 use crate::store::{Object, Storage};
 use crate::types::{Kind, Type};
 use ldls_syntax::ast::{self, Decl, ExprKind, Item, Name, Span, Variable};
@@ -11,7 +12,11 @@ use ldls_syntax::walk::Node;
 
 impl Machine<'_> {
     pub fn static_variable(&mut self, variable: &Variable, context: &Context) -> Binding {
-        let key = digest((variable.span, self.instantiation(context)));
+        self.static_of(self.instantiation(context), variable, context)
+    }
+
+    fn static_of(&mut self, instance: u64, variable: &Variable, context: &Context) -> Binding {
+        let key = digest((variable.span, instance));
         if variable.specifiers.is_shared && self.region.is_some() {
             let ty =
                 self.within(context, |m| m.variable_type(variable)).unwrap_or_else(Type::foreign);
@@ -28,19 +33,24 @@ impl Machine<'_> {
 
     /// Each instance of a template has static variables of its own.
     fn instantiation(&self, context: &Context) -> u64 {
-        let key = |binding: &Binding| match binding {
+        let arguments = context.bindings.iter().filter_map(|(_, binding)| match binding {
             Binding::Variable { .. } => None,
-            // A lambda gets a new type each time that it is evaluated.
-            Binding::Type(ty) => Some(
-                self.closure_body(ty)
-                    .map_or(binding.key(), |it| digest(it.candidates[0].function.span)),
-            ),
+            Binding::Pack(members)
+                if members.iter().any(|it| matches!(it, Binding::Variable { .. })) =>
+            {
+                None
+            }
+            // A lambda or a local class gets a new type each time that it is met.
+            Binding::Type(ty) => Some(match ty.record().map(|id| &self.records[id]) {
+                Some(Record { closure: Some(body), .. }) => digest(body.function.span),
+                Some(Record { decl: Some(decl), template_args, .. }) => {
+                    digest((decl.span, keys(template_args)))
+                }
+                _ => binding.key(),
+            }),
             _ => Some(binding.key()),
-        };
-        digest((
-            context.class,
-            context.bindings.iter().filter_map(|it| key(&it.1)).collect::<Vec<_>>(),
-        ))
+        });
+        digest((context.class, arguments.collect::<Vec<_>>()))
     }
 
     /// `None` if every call may as well have a variable of its own.
@@ -50,16 +60,17 @@ impl Machine<'_> {
         if !(is_static || specifiers.is_shared || specifiers.is_thread_local) {
             return None;
         }
+        let instance = self.instantiation(&self.activation().context);
         let is_constant = is_static && matches!(variable.ty, ast::Type::Const(_));
         if let Some(init) = variable.init.as_ref().filter(|_| is_constant) {
             // Whichever call comes first gives the value.
             let locals = self.visible_variables(&self.names_in(init.span));
             let varies = |m: &mut Self, place: &Place| {
-                !place.ty.is_aggregate() && m.peek(place).as_int().is_none()
+                !place.ty.is_aggregate() && (!place.ty.is_const || m.peek(place).as_int().is_none())
             };
             if locals.iter().any(|(_, place, _)| varies(self, place)) {
                 let unset = Variable { init: None, ..variable.clone() };
-                return Some(self.static_variable(&unset, &self.here()));
+                return Some(self.static_of(instance, &unset, &self.here()));
             }
             let may_allocate = Node::Expr(init).descendants().any(|node| {
                 matches!(node, Node::Expr(it) if matches!(it.kind, ExprKind::Call { .. } | ExprKind::New { .. }))
@@ -68,7 +79,7 @@ impl Machine<'_> {
                 return None;
             }
         }
-        Some(self.static_variable(variable, &self.here()))
+        Some(self.static_of(instance, variable, &self.here()))
     }
 
     fn create_static(&mut self, variable: &Variable, key: u64) -> Binding {

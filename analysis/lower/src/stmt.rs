@@ -84,17 +84,13 @@ impl Machine<'_> {
     fn exec_nested(&mut self, stmt: &Stmt) {
         match &stmt.kind {
             StmtKind::Empty | StmtKind::Case(_) | StmtKind::Label(_) => {}
-            StmtKind::Expr(expr) => {
-                let pending = self.activation().destructible.len();
-                self.eval(expr);
-                self.destroy_since(pending);
-            }
+            StmtKind::Expr(expr) => drop(self.full_expression(|m| m.eval(expr))),
             StmtKind::Decl(decls) => {
                 decls.iter().for_each(|decl| self.declare_local(decl, stmt.span))
             }
             StmtKind::Block(statements) => self.scoped(|m| m.exec_block(statements)),
             StmtKind::If { condition, then, otherwise } => {
-                let condition = self.eval_condition(condition);
+                let condition = self.full_expression(|m| m.eval_condition(condition));
                 self.when(&condition, |m| m.scoped(|m| m.exec(then)));
                 if let Some(otherwise) = otherwise {
                     self.when(&condition.not(), |m| m.scoped(|m| m.exec(otherwise)));
@@ -177,10 +173,16 @@ impl Machine<'_> {
         self.region.iter_mut().for_each(|region| region.catches.push(target));
         self.exec(body);
         self.region.iter_mut().for_each(|region| _ = region.catches.pop());
+        let threw = self.path.not_jumped_to(target).not();
         self.path.land(target);
-        for handler in handlers {
-            let thrown = Cond::non_zero(&self.unknown("thrown", Type::bool().range()));
-            self.when(&thrown, |m| m.exec(handler));
+        let mut is_open = threw.or(&Cond::non_zero(&self.unknown("thrown", Type::bool().range())));
+        for (index, handler) in handlers.iter().enumerate() {
+            let catches = match index + 1 == handlers.len() {
+                true => Cond::always(),
+                false => Cond::non_zero(&self.unknown("caught", Type::bool().range())),
+            };
+            self.when(&is_open.and(&catches), |m| m.exec(handler));
+            is_open = is_open.and(&catches.not());
         }
     }
 
@@ -328,8 +330,14 @@ impl Machine<'_> {
                 if let Some(binding) = self.static_local(variable) {
                     return self.bind(&variable.name, binding);
                 }
+                let start = self.activation().destructible.len();
                 let init = variable.init.as_ref().map(|init| self.eval(init));
+                let temporaries = start..self.activation().destructible.len();
                 self.define_variable(variable, init);
+                // A reference keeps its temporary alive.
+                if !matches!(variable.ty, ast::Type::Reference(_)) {
+                    self.destroy_among(temporaries);
+                }
             }
             Decl::Record(record) => {
                 let ty = self.instantiate(&[(decl.clone(), self.here())], Vec::new());

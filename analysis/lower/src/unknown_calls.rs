@@ -29,7 +29,7 @@ impl Machine<'_> {
         self.read_rank(0);
         self.read_rank(1);
         match (&mut self.region, callee) {
-            (Some(region), _) => region.thread.has_waited = true,
+            (Some(region), _) => region.thread.is_uncertain = true,
             (None, Some(callee)) => self.forget_what_may_change(callee),
             (None, None) => {}
         }

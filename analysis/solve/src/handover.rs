@@ -195,12 +195,13 @@ impl<'m> Analysis<'m> {
             }
             let object = self.model.object(wait.access.object);
             let initial = Term::int(object.initial.unwrap_or(0));
+            // Accesses to one word are seen in one order, with no fence.
+            let is_coherent = is_atomic_on(data.access, &wait);
             let is_ordered = wait.access.point.order < later.access.point.order
                 && (self.counts_arrivals(known, data, &wait, hop, rules, chain)
                     || self.solver.refutes(&known.and(&Cond::equal(&wait.value, &initial)))
                         && self.every_signal_follows(known, data, &wait, hop, rules, chain))
-                // Accesses to one word are seen in one order, with no fence.
-&& (hop > 0 || is_atomic_on(data.access, &wait) || self.acquires(known, data, &wait, later, rules));
+                && (hop > 0 || is_coherent || self.acquires(known, data, &wait, later, rules));
             if is_ordered {
                 chain.waits.push(wait.access.point.span);
                 chain.orders.push(wait.access.point.order);

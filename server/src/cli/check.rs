@@ -114,7 +114,9 @@ fn drop_included_sources(units: &mut Vec<Unit>, files: &Files) {
         })
         .collect();
     let is_part = |unit: &Unit| {
-        included.contains(&source::absolute(&unit.path)) && !files.named.contains(&unit.path)
+        included.contains(&source::absolute(&unit.path))
+            && !files.named.contains(&unit.path)
+            && !discover::may_be_a_program(&unit.path)
     };
     // Sources that include one another in a ring have no whole to be checked through.
     let wholes: HashSet<_> = units

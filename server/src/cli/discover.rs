@@ -67,3 +67,7 @@ pub fn may_hold_regions(header: &Path) -> bool {
         ["__global__", "threadIdx", "omp ", "omp\t"].iter().any(|sign| text.contains(sign))
     })
 }
+
+pub fn may_be_a_program(path: &Path) -> bool {
+    source::read(path).map_or(true, |(text, _)| text.contains("main(") || text.contains("main ("))
+}

@@ -76,3 +76,11 @@ __global__ void own_pipeline(const float *in, float *out) {
   pipe.consumer_wait();
   out[threadIdx.x] = tile[63 - threadIdx.x]; // error[data-race]
 }
+
+// ldls: block=64 grid=1
+__global__ void barrier_of_one_warp(int *s, int *out) {
+  __shared__ cuda::barrier<cuda::thread_scope_block> barriers[2];
+  s[threadIdx.x] = 1;
+  barriers[threadIdx.x / 32].arrive_and_wait(); // info[not-analyzed]
+  out[threadIdx.x] = s[63 - threadIdx.x];       // warning[data-race]
+}

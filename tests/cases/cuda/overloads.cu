@@ -43,3 +43,16 @@ __global__ void accessor(torch::PackedTensorAccessor32<float, 2, torch::Restrict
   a[blockIdx.x][threadIdx.x] += 1;
   b[blockIdx.x][0] += 1; // error[data-race]
 }
+
+template <class... Values> __device__ int swap_with_partner(Values... values) {
+  __shared__ int slots[64];
+  slots[threadIdx.x] = (sizeof...(values) + ... + values);
+  __syncthreads();
+  return slots[63 - threadIdx.x]; // error[data-race]
+}
+
+// ldls: block=64 grid=1
+__global__ void one_array_for_both_calls(int *out, int a, int b) {
+  out[threadIdx.x] = swap_with_partner(a);
+  out[threadIdx.x] += swap_with_partner(b);
+}

@@ -141,3 +141,54 @@ void moved_from(std::vector<int> &shared, std::vector<std::vector<int>> &out) {
 #pragma omp parallel for
   for (int i = 0; i < 100; i++) out[i] = std::move(shared); // error[data-race]
 }
+
+void standard_functors(std::vector<std::vector<int>> &rows, int *sums) {
+#pragma omp parallel for
+  for (int i = 0; i < 100; i++) {
+    std::sort(rows[i].begin(), rows[i].end(), std::greater<int>());
+    sums[i] = std::accumulate(rows[i].begin(), rows[i].end(), 1, std::multiplies<int>());
+  }
+}
+
+void erased_element(int *a) {
+  std::vector<int> steps;
+  steps.push_back(1);
+  steps.push_back(0);
+  steps.erase(steps.begin());
+#pragma omp parallel for
+  for (int i = 0; i < 100; i++) a[steps[0] ? i : 0] += 1; // warning[data-race]
+}
+
+void pointers_in_a_vector(int *sum) {
+#pragma omp parallel
+  {
+    std::vector<int *> targets;
+    targets.push_back(sum);
+    *targets[0] += 1; // warning[data-race]
+  }
+}
+
+std::unique_lock<std::mutex> take(std::mutex &mutex) {
+  std::unique_lock<std::mutex> lock(mutex);
+  return lock;
+}
+
+struct Locked {
+  std::lock_guard<std::mutex> guard;
+  Locked(std::mutex &mutex) : guard(mutex) {}
+  int get() const { return 1; }
+};
+
+void lives_of_guards(std::mutex &mutex, int &a, int &b) {
+#pragma omp parallel
+  {
+    { auto held = take(mutex); a++; }
+    int step = Locked(mutex).get();
+    b += step; // error[data-race]
+  }
+}
+
+void first_and_last(std::vector<int> &scratch, int *out) {
+#pragma omp parallel for firstprivate(scratch) lastprivate(scratch)
+  for (int i = 0; i < 100; i++) out[i] = scratch[0] = i;
+}

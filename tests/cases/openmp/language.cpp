@@ -120,3 +120,34 @@ void named_inputs(char **arguments, int *a) {
 #pragma omp parallel for
   for (int i = 0; i < 100; i++) a[i] = step == 7 ? a[i + 1] : 0; // warning[data-race]: `step` is 7
 }
+
+void every_path_sets_it(int *a, const int *bad, int n) {
+#pragma omp parallel for
+  for (int i = 0; i < n; i++) {
+    int at = 0;
+    try {
+      if (bad[i]) throw 1;
+      at = i;
+    } catch (...) {
+      at = i;
+    }
+    a[at] += 1;
+  }
+}
+
+namespace unopened { void store(int *a, int i) { a[i] = i; } }
+void store(int *a, long i) { a[0] = i; } // error[data-race]
+
+void overload_out_of_sight(int *a, int n) {
+#pragma omp parallel for
+  for (int i = 0; i < n; i++) store(a, i);
+}
+
+namespace left::inner { const int STEP = 1; }
+namespace right::inner { const int STEP = 0; }
+
+void namespaces_of_one_name(int *a, int n) {
+  using namespace right::inner;
+#pragma omp parallel for
+  for (int i = 0; i < n; i++) a[i * STEP] = i; // info[not-analyzed]: which namespace
+}

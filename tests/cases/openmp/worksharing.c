@@ -206,3 +206,9 @@ void ordered_within_one_loop(int *own, int *common, int n) {
     }
   }
 }
+
+void lanes_share_a_firstprivate(const int *a, int n) {
+  int sum = 0;
+#pragma omp parallel for simd firstprivate(sum)
+  for (int i = 0; i < n; i++) sum += a[i]; // error[data-race]
+}

@@ -121,16 +121,27 @@ impl Machine<'_> {
                 let newest = self.arg(call, 0)?.term.as_int();
                 self.await_copies(newest);
             }
-            // Where only some threads arrive, it is not known who takes part.
-            "__ldls_all_arrive" if self.own_guard().has(Role::Thread) => {
-                return Some(self.not_understood(span));
-            }
-            "__ldls_all_arrive" => self.barrier(1, span),
+            "__ldls_all_arrive" => self.arrive_and_wait(call)?,
             name if is_image_function(name, "tex") => return Some(self.fetch_texture(call)),
             name if is_image_function(name, "surf") => return self.access_surface(call),
             _ => return None,
         }
         Some(Operand::void())
+    }
+
+    /// A `cuda::barrier` and its count. It is a barrier of the block only if all threads take part.
+    fn arrive_and_wait(&mut self, call: &Call) -> Option<()> {
+        let (address, count) = (self.arg(call, 0)?.term, self.arg(call, 1)?.term);
+        let is_whole = Cond::equal(&count, &self.grid()?.block_size());
+        if self.own_guard().has(Role::Thread) || address.has(Role::Thread) || is_whole.is_false() {
+            self.not_understood(call.span);
+            return Some(());
+        }
+        if !is_whole.is_true() {
+            self.rely_on("a cuda::barrier counts all the threads of the block".into());
+        }
+        self.barrier(1, call.span);
+        Some(())
     }
 
     pub fn sync_warp(&mut self, mask: Option<Term>, span: Span) {

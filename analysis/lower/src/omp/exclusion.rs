@@ -186,7 +186,7 @@ impl Machine<'_> {
                 );
                 // A lock that is held across a barrier is a signal, not just an exclusion.
                 if let Some(region) = &mut self.region {
-                    region.thread.has_waited |= region.foresight.holds_lock_at_barrier;
+                    region.thread.is_uncertain |= region.foresight.holds_lock_at_barrier;
                 }
             }
             _ => {}
@@ -264,7 +264,7 @@ impl Machine<'_> {
             match (thread.doacross.as_mut(), distances) {
                 (Some(state), _) if is_source => state.is_before_source = false,
                 (Some(state), Some(distances)) => state.sinks.push(distances),
-                _ => thread.has_waited = true,
+                _ => thread.is_uncertain = true,
             }
         }
     }

@@ -36,6 +36,13 @@ pub struct Sharing {
 }
 
 impl Sharing {
+    /// In `for simd`, `firstprivate` gives a copy to each thread, which its lanes share.
+    pub fn among_lanes(&self) -> Sharing {
+        let mut sharing = self.clone();
+        sharing.privates.retain(|it| !it.attributes.is_copied || it.attributes.is_last);
+        sharing
+    }
+
     /// Whether a clause decides how `name` is shared.
     pub fn decides(&self, name: &Name) -> bool {
         self.is_default_shared
@@ -166,17 +173,23 @@ impl Machine<'_> {
                 }
                 // The standard orders these copies before the write of the last value.
                 _ if attributes.is_copied && attributes.is_last => {
-                    Some(match original.ty.is_aggregate() {
-                        true => self.unknown_operand(name, &original.ty, false, original.span),
-                        false => Value::new(self.peek(original), original.ty.unqualified()).into(),
-                    })
+                    let unread = self.declare(name, &original.ty, original.span);
+                    self.forget_place(&unread);
+                    for (offset, ty) in self.leaves(&original.ty) {
+                        let value = self.peek(&Place {
+                            field: Some(offset),
+                            ..original.part(offset, ty.clone())
+                        });
+                        self.poke(&unread.part(offset, ty), &value);
+                    }
+                    Some(Operand::Place(unread))
                 }
                 _ => attributes.is_copied.then(|| Operand::Place(original.clone())),
             };
             // The copies of a closure share its captures here, so a race on those is not certain.
             let body = self.closure_body(&original.ty).map(|set| set.candidates[0].function.span);
             if body.is_some_and(|body| self.names_in(body).contains("mutable")) {
-                self.region.iter_mut().for_each(|region| region.thread.has_waited = true);
+                self.region.iter_mut().for_each(|region| region.thread.is_uncertain = true);
             }
             self.define(name, original.ty.unqualified(), init, original.span);
             copies.extend(

@@ -19,7 +19,7 @@ impl Machine<'_> {
                 ["inoutset"] => DependenceKind::InOutSet,
                 // Leaving out an order can only add reports, and those are then warnings.
                 _ => {
-                    self.region.iter_mut().for_each(|region| region.thread.has_waited = true);
+                    self.region.iter_mut().for_each(|region| region.thread.is_uncertain = true);
                     continue;
                 }
             };
@@ -72,7 +72,7 @@ impl Machine<'_> {
         region.foresight.has_tasks = true;
         // Whether it ends before its parent unlocks, or is included in a final task, is not followed.
         let locks = std::mem::take(&mut region.thread.locks);
-        region.thread.has_waited |=
+        region.thread.is_uncertain |=
             !locks.is_empty() || super::clause(directive, "final").is_some();
         let facts = self.facts.mark();
         self.in_frame(Frame::Task(Arc::new(task)), |m| {
@@ -132,7 +132,7 @@ impl Machine<'_> {
         // These clauses keep some iterations in one task.
         let is_chunked =
             ["grainsize", "num_tasks", "if"].iter().any(|name| construct.clause(name).is_some());
-        self.region.iter_mut().for_each(|region| region.thread.has_waited |= is_chunked);
+        self.region.iter_mut().for_each(|region| region.thread.is_uncertain |= is_chunked);
         match construct.clause("nogroup") {
             Some(_) => {
                 let deferred = Cond::from_bool(self.has_other_threads());

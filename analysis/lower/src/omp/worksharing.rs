@@ -291,7 +291,7 @@ impl Machine<'_> {
             if has_lanes { vec![self.iterations(construct, &nest)] } else { frames.collect() };
         self.run_unordered(construct.body.span, &frames, &|m| {
             if has_lanes {
-                m.privatise(&construct.sharing);
+                m.privatise(&construct.sharing.among_lanes());
             }
             m.run_nest(construct, &nest, &|m, levels| {
                 let kinds = [(ForkKind::Teams, among_teams), (ForkKind::Team, among_threads)];

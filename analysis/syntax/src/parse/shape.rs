@@ -269,7 +269,9 @@ impl<'a> Shape<'a> {
                 && self.tokens.is(at, Kind::Punct)
                 && !matches!(self.word(at), ")" | "]" | "}" | ">")
         };
-        let at = self.outermost(inside.clone()).find(|&at| self.word(at) == "...")?;
+        let at = self
+            .outermost(inside.clone())
+            .find(|&at| self.word(at) == "..." && self.word(at - 1) != "sizeof")?;
         let (is_first, is_last) = (at == inside.start, at + 1 == inside.end);
         let is_fold = (is_first || is_operator(at - 1)) && (is_last || is_operator(at + 1));
         (is_fold && inside.len() > 2).then_some(at)
