@@ -6,6 +6,7 @@ use ldls_device::FaultKind;
 use ldls_ptx::Type;
 
 use crate::alu::Alu;
+use crate::matrix::Product;
 
 /// A label while compiling; the index of a step afterwards.
 pub(crate) type Target = u32;
@@ -28,6 +29,7 @@ pub(crate) enum Op {
     Store(Transfer),
     Atomic(Transfer, AtomicOp),
     Fence(Scope),
+    Copies(CopyStep),
     /// Sources: the barrier's number, its thread count (0 for the whole block), a predicate.
     Barrier {
         kind: BarrierKind,
@@ -128,6 +130,20 @@ pub(crate) enum AtomicOp {
     },
 }
 
+/// What happens to the asynchronous copies of a thread.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum CopyStep {
+    /// Follows the copy's store, with the same sources.
+    Start(Transfer),
+    /// Makes a group of those started since the last.
+    Commit,
+    /// They go on past a barrier.
+    Continue,
+    /// Completes the committed groups, but for this many recent ones.
+    WaitForAllBut(u32),
+    WaitForAll,
+}
+
 /// An `mbarrier` holds its pending count in bits 0 to 31, its expected count above, and its phase here.
 pub(crate) const MBARRIER_PHASE_BIT: u32 = 63;
 
@@ -159,6 +175,7 @@ pub(crate) enum Collective {
     MatchAny,
     MatchAll,
     Reduce(Alu),
+    Multiply(Product),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

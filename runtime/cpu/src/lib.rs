@@ -9,6 +9,7 @@ mod device;
 mod exec;
 mod ir;
 mod kernel;
+mod matrix;
 mod memory;
 mod module;
 mod monitor;

@@ -12,6 +12,8 @@ use crate::memory::{GlobalMemory, address};
 
 pub(crate) struct LoadedModule {
     pub ptx: Module,
+    /// Some function has a `cp.async`.
+    pub has_copies: bool,
     globals: FxHashMap<Name, Buffer>,
     shared: FxHashMap<Name, usize>,
     functions: FxHashMap<Name, usize>,
@@ -71,6 +73,11 @@ impl LoadedModule {
                 variables: ptx.variables.clone(),
                 functions: ptx.functions.clone(),
             },
+            has_copies: ptx
+                .functions
+                .iter()
+                .flat_map(|it| it.instructions())
+                .any(|it| it.opcode == "cp"),
             globals: FxHashMap::default(),
             shared: shared.map(|(index, variable)| (variable.name.clone(), index)).collect(),
             functions: ptx

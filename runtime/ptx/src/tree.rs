@@ -282,6 +282,11 @@ pub enum Operand {
 }
 
 impl Operand {
+    /// The elements of a vector; any other operand is its own.
+    pub fn parts(&self) -> &[Operand] {
+        if let Operand::Vector(parts) = self { parts } else { std::slice::from_ref(self) }
+    }
+
     pub fn name(&self) -> Option<&Name> {
         match self {
             Operand::Name(name) => Some(name),

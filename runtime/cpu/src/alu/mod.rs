@@ -5,6 +5,7 @@
 //! only those of its type count.
 
 mod convert;
+mod element;
 mod float;
 mod integer;
 
@@ -12,6 +13,7 @@ use std::cmp::Ordering;
 
 use ldls_ptx::Type;
 
+pub(crate) use element::Element;
 pub(crate) use float::half_of;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,6 +57,11 @@ pub(crate) enum AluOp {
     Convert {
         from: Type,
         to_integral: bool,
+    },
+    /// A conversion to or from an 8-bit float.
+    Recode {
+        from: Element,
+        to: Element,
     },
     /// Joins up to four values of the type, the first lowest.
     Pack,
@@ -179,6 +186,10 @@ impl Alu {
                     .fold(0, |packed, &value| packed.unbounded_shl(bits) | truncate(value, self.ty))
             }
             AluOp::Convert { from, to_integral } => convert::eval(self, from, to_integral, a, b),
+            AluOp::Recode { from, to } => match from.decode(a) {
+                negative if self.relu && negative < 0.0 => 0,
+                value => to.encode(value, true),
+            },
             _ if self.ty.is_float() => float::eval(self, values),
             _ => integer::eval(self, values),
         }

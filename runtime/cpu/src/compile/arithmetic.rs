@@ -7,7 +7,7 @@ use super::unit::{Reg, Value};
 use crate::alu::{Alu, AluOp, Compare, Round, half_of};
 use crate::ir::Op;
 
-fn comparison(name: &str) -> Option<Compare> {
+pub(super) fn comparison(name: &str) -> Option<Compare> {
     Some(match name {
         "eq" => Compare::EQ,
         "ne" => Compare::NE,

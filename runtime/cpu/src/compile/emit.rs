@@ -203,7 +203,9 @@ impl Emitter<'_> {
                 }
             }
             Op::Collective(_) => self.push_detailed(inst, Code::Collective),
-            Op::Fence(_) | Op::Sleep | Op::Builtin(_) => self.push_detailed(inst, Code::Scalar),
+            Op::Fence(_) | Op::Copies(_) | Op::Sleep | Op::Builtin(_) => {
+                self.push_detailed(inst, Code::Scalar)
+            }
             Op::Special(_) | Op::StackAddress(_) => self.push_detailed(inst, Code::Special),
             Op::Alu(_) => match self.vector_step(inst) {
                 Some(step) => self.push(inst, step),

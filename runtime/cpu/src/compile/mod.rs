@@ -6,9 +6,12 @@
 
 mod arithmetic;
 mod calls;
+mod copies;
 mod emit;
 mod flags;
 mod flow;
+mod matrices;
+mod packed;
 mod promote;
 mod registers;
 mod simplify;

@@ -35,6 +35,7 @@ impl Translator<'_, '_> {
             ("bar", [members]) if instruction.has("warp") => {
                 let members = self.source(members, Type::B32)?;
                 self.emit(Op::Collective(Collective::Sync), &[], &[members, Value::Const(0)]);
+                self.continue_copies();
             }
             ("bar" | "barrier", _) => self.barrier(instruction)?,
             // Proxy fences order one thread's accesses, which are never out of order here.
@@ -107,6 +108,7 @@ impl Translator<'_, '_> {
             operands.get(1).map_or(Some(Value::Const(0)), |count| self.source(count, Type::U32))?;
         let aligned = instruction.opcode == "bar" || instruction.has("aligned");
         self.emit(Op::Barrier { kind, aligned }, result.as_slice(), &[number, count, predicate]);
+        self.continue_copies();
         Some(())
     }
 

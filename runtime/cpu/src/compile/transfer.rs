@@ -71,11 +71,7 @@ impl Translator<'_, '_> {
             ("st", [address, value, ..])
                 if !instruction.has("async") && !instruction.has("bulk") =>
             {
-                let values = if let Operand::Vector(parts) = value {
-                    parts
-                } else {
-                    std::slice::from_ref(value)
-                };
+                let values = value.parts();
                 let (transfer, base) = self.transfer(instruction, address, values.len())?;
                 let mut sources = vec![base];
                 for value in values {
@@ -123,19 +119,6 @@ impl Translator<'_, '_> {
                 let to = self.result(result)?;
                 self.assign(to, AluOp::Mov, Type::B64, &[Value::Const(0)]);
             }
-            ("cp", _) if instruction.has("bulk") || instruction.has("reduce") => return None,
-            ("cp", _) if instruction.has("mbarrier") => self.mbarrier(instruction)?,
-            ("cp", [to, from, Operand::Int(size), rest @ ..]) => {
-                let filled = rest
-                    .first()
-                    .filter(|_| rest.len() > usize::from(instruction.has("L2::cache_hint")));
-                self.asynchronous_copy(to, from, *size, filled)?;
-            }
-            // A copy is complete as soon as it is issued, so there is nothing to wait for.
-            ("cp", _)
-                if ["commit_group", "wait_group", "wait_all"]
-                    .iter()
-                    .any(|wait| instruction.has(wait)) => {}
             _ => return None,
         }
         Some(())
@@ -186,69 +169,31 @@ impl Translator<'_, '_> {
         address: &Operand,
         values: &[Operand],
     ) -> Option<()> {
-        let (transfer, base) =
-            self.transfer(instruction, address, 1).filter(|(transfer, _)| transfer.size > 1)?;
+        let count = instruction.vector() as usize;
+        let (whole, base) = self.transfer(instruction, address, count)?;
+        let size = Some(whole.ty.size()).filter(|&size| size > 1)?;
         let op = instruction.modifiers.iter().find_map(|modifier| match modifier.as_str() {
             "inc" => Some(AtomicOp::Increment),
             "dec" => Some(AtomicOp::Decrement),
             "exch" => Some(AtomicOp::Exchange),
             "cas" => Some(AtomicOp::CompareAndSwap),
-            other => combiner(other).map(|op| AtomicOp::Combine(Alu::new(op, transfer.ty))),
+            other => combiner(other).map(|op| AtomicOp::Combine(Alu::new(op, whole.ty))),
         })?;
-        let mut sources = vec![base];
-        for value in values.get(..if op == AtomicOp::CompareAndSwap { 2 } else { 1 })? {
-            sources.push(self.source(value, transfer.ty)?);
-        }
-        let result = result.map_or(Some(None), |result| self.result(result).map(Some))?;
-        self.emit(Op::Atomic(transfer, op), result.as_slice(), &sources);
-        Some(())
-    }
-
-    /// `cp.async`: `filled` bytes come from the source, and the rest of `size` are zero.
-    fn asynchronous_copy(
-        &mut self,
-        to: &Operand,
-        from: &Operand,
-        size: i64,
-        filled: Option<&Operand>,
-    ) -> Option<()> {
-        matches!(size, 4 | 8 | 16).then_some(())?;
-        let (store, target) = self.address(to, Some(Space::Shared), Type::B32)?;
-        let (load, source) = self.address(from, None, Type::B32)?;
-        let Some(filled) = filled.filter(|filled| **filled != Operand::Int(size)) else {
-            let words: Vec<_> = (0..size / 4).map(|_| self.unit.new_reg(false)).collect();
-            self.emit(Op::Load(Transfer { size: size as u32, ..load }), &words, &[source]);
-            let sources: Vec<Value> =
-                std::iter::once(target).chain(words.into_iter().map(Value::Reg)).collect();
-            self.emit(Op::Store(Transfer { size: size as u32, ..store }), &[], &sources);
-            return Some(());
-        };
-        let mut filled = self.source(filled, Type::U32)?;
-        if filled.reg().is_some_and(|reg| self.predicates.iter().any(|range| range.contains(&reg)))
-        {
-            filled = self.compute(
-                AluOp::Select,
-                Type::U32,
-                &[Value::Const(0), Value::Const(size as u64), filled],
+        let values = values.get(..if op == AtomicOp::CompareAndSwap { 2 } else { 1 })?;
+        // Each element of a vector is an atomic of its own.
+        for index in 0..count {
+            let mut sources = vec![base];
+            for value in values {
+                sources.push(self.source(value.parts().get(index)?, whole.ty)?);
+            }
+            let result =
+                result.map_or(Some(None), |it| self.result(it.parts().get(index)?).map(Some))?;
+            let offset = whole.offset.wrapping_add(index as i64 * i64::from(size));
+            self.emit(
+                Op::Atomic(Transfer { offset, size, ..whole }, op),
+                result.as_slice(),
+                &sources,
             );
-        }
-        for index in 0..size {
-            let at = |whole: Transfer| Transfer {
-                offset: whole.offset.wrapping_add(index),
-                ty: Type::B8,
-                size: 1,
-                ..whole
-            };
-            let byte = self.compute(AluOp::Mov, Type::B32, &[Value::Const(0)]);
-            let copied = self.compute(
-                AluOp::Compare(Compare::LT),
-                Type::U32,
-                &[Value::Const(index as u64), filled],
-            );
-            self.guarded(copied, false, |this| {
-                this.emit(Op::Load(at(load)), byte.reg().as_slice(), &[source])
-            });
-            self.emit(Op::Store(at(store)), &[], &[target, byte]);
         }
         Some(())
     }

@@ -5,6 +5,7 @@ use ldls_ptx::{Instruction, Operand, Space, Statement, Type, Variable};
 use rustc_hash::FxHashMap;
 
 use super::Compiler;
+use super::packed::is_packed;
 use super::unit::{Inst, Reg, StackVariable, Unit, Value};
 use crate::alu::{Alu, AluOp, Compare};
 use crate::ir::{Op, Special};
@@ -234,11 +235,14 @@ impl<'a> Translator<'a, '_> {
             "trap" => self.emit(Op::Fail(Box::new(FaultKind::Trap)), &[], &[]),
             "brkpt" | "pmevent" | "prefetch" | "prefetchu" | "applypriority" | "discard"
             | "griddepcontrol" | "setmaxnreg" => {}
-            "ld" | "ldu" | "st" | "atom" | "red" | "cvta" | "isspacep" | "cp" | "createpolicy" => {
+            "ld" | "ldu" | "st" | "atom" | "red" | "cvta" | "isspacep" | "createpolicy" => {
                 self.memory(instruction)?
             }
             "bar" | "barrier" | "membar" | "fence" | "mbarrier" | "nanosleep" | "activemask"
             | "shfl" | "vote" | "match" | "redux" | "elect" => self.synchronization(instruction)?,
+            "cp" => self.copy(instruction)?,
+            "wmma" | "mma" | "ldmatrix" | "stmatrix" | "movmatrix" => self.matrix(instruction)?,
+            _ if is_packed(instruction) => self.packed(instruction)?,
             _ => self.arithmetic(instruction)?,
         }
         Some(())

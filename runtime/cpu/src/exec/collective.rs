@@ -1,4 +1,4 @@
-//! Shuffles, votes, matches, reductions and `__syncwarp`.
+//! Shuffles, votes, matches, reductions, matrix products and `__syncwarp`.
 //!
 //! Lanes post their values and wait until all live lanes of their member mask have come with the
 //! same mask. They need not come through the same instruction.
@@ -57,6 +57,9 @@ fn deliver<S: Simd>(
     let uniform = |value: u32| (Plane::splat(value), Plane::splat(u32::from(value != 0)));
     let (values, predicates) = match collective {
         Collective::Sync => return,
+        Collective::Multiply(product) => {
+            return product.compute(registers, &detail.sources[2..], &detail.results, mask);
+        }
         Collective::Shuffle(mode) => {
             let [operands, controls] =
                 [2, 3].map(|index| &registers[detail.sources[index].plane as usize].0);
@@ -128,7 +131,13 @@ impl Vectorized for Finish<'_, '_, '_> {
                 let registers =
                     &mut warp.registers[context.worker.frames[path.frame].first_plane as usize..];
                 deliver(simd, &warp.posted, detail, registers, group, path.mask & group);
-                synchronizes |= matches!(detail.op, Op::Collective(Collective::Sync));
+                match detail.op {
+                    Op::Collective(Collective::Sync) => synchronizes = true,
+                    Op::Collective(Collective::Multiply(product)) => {
+                        context.block.activity.steps += product.steps()
+                    }
+                    _ => {}
+                }
             }
             context.worker.observer.warp_collective(first_thread, group, synchronizes);
         }

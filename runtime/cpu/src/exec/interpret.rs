@@ -251,6 +251,7 @@ impl Context<'_, '_> {
             Op::Fence(scope) => {
                 self.worker.observer.fence(self.thread(0), self.path.mask, self.path.point(), scope)
             }
+            Op::Copies(step) => self.track_copies(step, registers),
             Op::Builtin(builtin) => self.builtin(builtin, registers)?,
             _ => self.warp.polled = true,
         }

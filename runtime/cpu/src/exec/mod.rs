@@ -6,6 +6,7 @@ mod barrier;
 mod block;
 pub(crate) mod builtin;
 mod collective;
+mod copies;
 pub(crate) mod frames;
 pub(crate) mod grid;
 mod interpret;

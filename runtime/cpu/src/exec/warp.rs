@@ -9,6 +9,7 @@ use std::hash::{Hash, Hasher};
 use ldls_device::FaultKind;
 
 use super::collective::Posted;
+use super::copies::Copies;
 use super::frames::Point;
 use super::grid::Grid;
 use super::interpret::{Interpret, Stop};
@@ -59,6 +60,7 @@ pub(super) struct Warp {
     /// Word `n` of every lane's stack is plane `n`.
     pub stack: Vec<Plane>,
     pub posted: Posted,
+    pub copies: Copies,
     /// The running path has just found memory unchanged.
     pub polled: bool,
     /// Where recent polls looked, by instruction: one that moves on is a search, not a wait.
@@ -82,6 +84,7 @@ impl Warp {
             registers,
             stack,
             posted: Posted::NONE,
+            copies: Copies::NONE,
             polled: false,
             poll_offsets: [0; 8],
             expired_turns: 0,
@@ -96,6 +99,7 @@ impl Warp {
             .iter()
             .for_each(|&plane| self.registers[plane as usize] = Plane::ZERO);
         self.stack.fill(Plane::ZERO);
+        self.copies = Copies::NONE;
         (self.polled, self.poll_offsets, self.expired_turns) = (false, [0; 8], 0);
     }
 

@@ -15,7 +15,7 @@
 //!    only lock sets predict, holding the first thread back until the second has made its access.
 //!
 //! It misses races on paths that this input and schedule do not take, races that an unrelated
-//! synchronisation happened to order, and a missing wait for `cp.async`.
+//! synchronisation happened to order, and a thread's read of its own unfinished `cp.async`.
 
 mod bitmaps;
 mod clock;

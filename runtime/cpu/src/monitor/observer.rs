@@ -120,6 +120,10 @@ impl Observer {
         self.exact.is_some()
     }
 
+    pub fn watches_shared_memory(&self) -> bool {
+        self.screening == Screening::Full || self.is_exact()
+    }
+
     pub fn wants_divergences(&self) -> bool {
         self.screening == Screening::Full
     }

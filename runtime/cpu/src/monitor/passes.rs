@@ -10,8 +10,10 @@ use super::exact::{Exact, Finding, Steering};
 use super::observer::{Observer, Screening};
 use super::report::*;
 use super::{Key, object_of, origin};
+use crate::exec::frames::Point;
 use crate::exec::grid::{Grid, ObjectId, ThreadId};
 use crate::exec::{Halt, Pass, Worker, run_on_all_cores, run_on_one_core};
+use crate::ir::Op;
 use crate::memory::Journal;
 
 /// Each confirmation costs a run.
@@ -193,6 +195,16 @@ impl<'a> Runner<'a> {
 
     fn found(&self, worker: &Worker) -> Vec<(Race, Steering)> {
         let locate = |point| worker.frames.location(self.grid.kernel, point);
+        let is_copy =
+            |point: &Point| matches!(self.grid.kernel.details[point.pc as usize].op, Op::Copies(_));
+        let cause_of = |finding: &Finding| match (
+            finding.accesses.iter().map(|(manner, _)| manner.point).find(is_copy),
+            finding.reason,
+        ) {
+            (Some(copy), _) => Cause::CopyInFlight(locate(copy)),
+            (None, Some((cause, point))) => cause(locate(point)),
+            (None, None) => Cause::Unsynchronized,
+        };
         let describe = |finding: &Finding, relation| Race {
             accesses: finding.accesses.map(|(manner, thread)| Access {
                 location: locate(manner.point),
@@ -203,9 +215,7 @@ impl<'a> Runner<'a> {
             object: self.grid.object(object_of(finding.key)),
             offset: self.offset(finding.key),
             relation,
-            cause: finding
-                .reason
-                .map_or(Cause::Unsynchronized, |(cause, point)| cause(locate(point))),
+            cause: cause_of(finding),
             evidence: finding.evidence,
             same_value: finding.same_value,
         };

@@ -86,6 +86,8 @@ pub enum Cause {
     NoAcquireFence(Location),
     /// One holds the lock taken here, and the other does not.
     NoCommonLock(Location),
+    /// This asynchronous copy was not waited for, or no barrier followed the wait.
+    CopyInFlight(Location),
 }
 
 impl Cause {
@@ -110,6 +112,10 @@ impl Cause {
             Cause::NoAcquireFence(at) => {
                 (at, "no fence comes between this signal and the second access")
             }
+            Cause::CopyInFlight(at) => (
+                at,
+                "this copy may land at any time until it is waited for, and other threads need a barrier after the wait",
+            ),
             Cause::NoCommonLock(at) => {
                 (at, "only one of the two threads holds the lock taken here")
             }

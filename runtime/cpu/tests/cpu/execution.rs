@@ -83,6 +83,7 @@ fn memory() {
     check("vectors", |_, t| (3 * (63 - t)).wrapping_add_signed(3 - 128 - 2 - 2));
     check("asynchronous_copies", |_, t| if t % 2 == 0 { 0x4444_4444 } else { 0x1111_4444 });
     check("atomics", |_, t| *[4, 6, 20, 64, 7, 32, 32].get(t as usize).unwrap_or(&128));
+    check("vector_atomics", |_, t| if t == 0 { 128 } else { 0 });
 }
 
 #[test]

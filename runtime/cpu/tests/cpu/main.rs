@@ -3,5 +3,6 @@
 mod arithmetic;
 mod execution;
 mod faults;
+mod matrices;
 mod monitor;
 mod support;

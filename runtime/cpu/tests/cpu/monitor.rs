@@ -35,6 +35,7 @@ fn describe(race: &Race) -> String {
         Cause::NarrowFence(at) => format!(": narrow fence at {}", label(at)),
         Cause::NoReleaseFence(at) => format!(": no fence before {}", label(at)),
         Cause::NoAcquireFence(at) => format!(": no fence after {}", label(at)),
+        Cause::CopyInFlight(at) => format!(": in flight from {}", label(at)),
         Cause::NoCommonLock(at) => format!(": without {}", label(at)),
     };
     format!(
@@ -226,4 +227,13 @@ fn the_report_does_not_depend_on_the_number_of_cores() {
             |cores| Run::on(CpuDevice::new().with_cores(cores), &MODULE, kernel, 30, 64).monitor();
         assert_eq!(report(1), report(5), "{kernel}");
     }
+}
+
+#[test]
+fn an_asynchronous_copy_lasts_until_its_wait() {
+    let both = ["copy, older: in flight from copy", "copy, newer: in flight from copy"];
+    expect("pipeline", 1, [NONE; 2], &both);
+    expect("pipeline", 1, [BLOCK, NONE], &both);
+    expect("pipeline", 1, [DEVICE, NONE], &both[1..]);
+    expect("pipeline", 1, [DEVICE; 2], &[]);
 }

@@ -7,6 +7,7 @@
 #include <cstring>
 #include <cuda_bf16.h>
 #include <cuda_fp16.h>
+#include <cuda_fp8.h>
 
 using u64 = uint64_t;
 using i64 = int64_t;
@@ -15,6 +16,7 @@ constexpr int kInputs = 256;
 #ifdef __CUDACC__
 #define SHARED_CODE __device__
 __device__ int dp4a(int a, int b, int c) { asm("dp4a.s32.s32 %0, %1, %2, %0;" : "+r"(c) : "r"(a), "r"(b)); return c; }
+#define PTX(form) [&] { unsigned d; asm(form " %0, %1, %2, %3;" : "=r"(d) : "r"(a), "r"(b), "r"(c)); return d; }()
 #define NEAR(tolerance, device, host) *out = bits(device), out += kInputs
 #else
 #define SHARED_CODE
@@ -28,6 +30,13 @@ static int highest(u64 value) { return value ? 63 - __builtin_clzll(value) : -1;
 static u64 reversed(u64 value, int width) { u64 r = 0; while (width--) r = r << 1 | value & 1, value >>= 1; return r; }
 static unsigned permuted(u64 bytes, unsigned s) { unsigned r = 0; for (int i = 0; i < 4; i++) r |= (bytes >> 8 * (s >> 4 * i & 7) & 255) << 8 * i; return r; }
 static int dot(int a, int b, int c) { for (int i = 0; i < 32; i += 8) c += int8_t(a >> i) * int8_t(b >> i); return c; }
+// `value` is an expression of `l` and `r`, which are each part of `a` and of `b` in turn.
+#define EACH(Part, value, join, start) ([&] { \
+  unsigned d = start; \
+  for (unsigned at = 0, width = 8 * sizeof(Part); at < 32; at += width) { const int l = Part(a >> at), r = Part(b >> at), part = value; d += join; } \
+  return d; }())
+#define PARTS(Part, value) EACH(Part, value, (part & (1 << width) - 1) << at, 0)
+#define SUM(Part, value, start) EACH(Part, value, part, start)
 static double clamped(double value, double low, double high) { return value != value ? 0 : fmin(fmax(value, low), high); }
 #endif
 #define CASE(device, host) NEAR(0, device, host)
@@ -75,6 +84,11 @@ SHARED_CODE int evaluate(int input, u64 *out) {
   CASE(__brev(a), unsigned(reversed(a, 32))); CASE(__brevll(x), reversed(x, 64)); CASE(__byte_perm(a, b, c), permuted(u64(b) << 32 | a, c));
   CASE(__funnelshift_l(a, b, c), unsigned((u64(b) << 32 | a) << c % 32 >> 32)); CASE(__funnelshift_rc(a, b, c), unsigned((u64(b) << 32 | a) >> (c < 32 ? c : 32)));
   CASE(dp4a(i, j, c), dot(i, j, c)); SAME(a >> 5 & 0x7ff); SAME(i << 7 >> 20); SAME(a & ~0xff0u | (b & 0xff) << 4);
+  CASE(__vabsdiffu4(a, b), PARTS(uint8_t, abs(l - r))); CASE(__vsadu2(a, b), SUM(uint16_t, abs(l - r), 0));
+  CASE(__vadd2(a, b), PARTS(uint16_t, l + r)); CASE(__vimin_s16x2_relu(a, b), PARTS(int16_t, l < 0 || r < 0 ? 0 : l < r ? l : r));
+  CASE(PTX("vsub4.s32.s32.s32.sat"), PARTS(int8_t, clamped(l - r, -128, 127))); CASE(PTX("vset4.u32.u32.lt.add"), SUM(uint8_t, l < r, c));
+  CASE(PTX("vavrg2.s32.s32.s32"), PARTS(int16_t, round((l + r) / 2.0))); CASE(PTX("vmax4.u32.u32.u32"), PARTS(uint8_t, l > r ? l : r));
+  CASE(PTX("cvt.pack.sat.u8.s32.b32"), c << 16 | unsigned(clamped(i, 0, 255)) << 8 | unsigned(clamped(j, 0, 255)));
 
   SAME(f + g); SAME(f - g); SAME(f * g); SAME(f / g); SAME(fmaf(f, g, h)); SAME(sqrtf(f)); SAME(-f); SAME(fabsf(f)); SAME(copysignf(f, q));
   SAME(fminf(p, q)); SAME(fmaxf(p, NAN)); SAME(f < g); SAME(!(f >= g)); SAME(f != g); SAME(std::isinf(f)); SAME(std::isnan(f));
@@ -102,6 +116,9 @@ SHARED_CODE int evaluate(int input, u64 *out) {
   SAME(__hmul2(__halves2half2(u, v), __floats2half2_rn(r, q))); SAME(__hgt2_mask(__halves2half2(u, v), __halves2half2(v, u)));
   SAME(__float2bfloat16(f)); SAME(__float2bfloat16_rz(p)); SAME(__bfloat162float(m)); SAME(__hadd(m, n)); SAME(__hmul(m, n)); SAME(__hge(m, n));
   SAME(__hadd2(__halves2bfloat162(m, n), __floats2bfloat162_rn(r, q)));
+  SAME(__nv_fp8x2_e4m3(float2{p * 9, q / 400}).__x); SAME(__nv_fp8x2_e5m2(float2{f == f ? f : 0, q}).__x); SAME(__nv_fp8_e4m3(u).__x);
+  SAME(__nv_fp8_e4m3(f == f ? f : 0).__x);
+  SAME(__half(__nv_cvt_fp8_to_halfraw(input, __NV_E4M3))); SAME(__half(__nv_cvt_fp8_to_halfraw(input, __NV_E5M2)));
   return count;
 }
 

@@ -164,6 +164,13 @@ KERNEL(atomics) {
   out[ID] = T < 5 ? counters[T] : T == 5 ? real : T == 6 ? wide >> 32 : __high2float(halves);
 }
 
+KERNEL(vector_atomics) {
+  float2 *sums = reinterpret_cast<float2 *>(out + 1024) + blockIdx.x;
+  atomicAdd(sums, float2{1, 2});
+  __syncthreads();
+  out[ID] = T == 0 ? atomicAdd(sums, float2{0, 0}).y : 0;
+}
+
 __device__ int lock;
 __device__ unsigned total;
 KERNEL(spin_lock) {

@@ -1,5 +1,6 @@
 // A comment after a statement is the name by which monitor.rs knows it.
 #include <cuda/atomic>
+#include <cuda_pipeline.h>
 
 #define KERNEL(name) extern "C" __global__ void name(unsigned *data)
 #define T threadIdx.x
@@ -193,4 +194,20 @@ KERNEL(partly_covered) {
   if (ID == 70) data[5000] = 1;  // one thread
   if (ID == 1000) data[1] = 1;  // no thread
   sink[ID] = data[100 + ID];  // all threads
+}
+
+// Two stages of a pipeline. `first` says where the wait is, and `second` whether it is for both.
+KERNEL(pipeline) {
+  __shared__ unsigned stages[2][64];
+  for (int stage = 0; stage < 2; stage++) {
+    __pipeline_memcpy_async(&stages[stage][T], &data[T], 4);  // copy
+    __pipeline_commit();
+  }
+  if (first == Device) __pipeline_wait_prior(second == Device ? 0 : 1);
+  __syncthreads();
+  if (first == Block) __pipeline_wait_prior(0);
+  sink[T] = stages[0][63 - T];  // older
+  sink[T] += stages[1][63 - T];  // newer
+  __syncthreads();
+  __pipeline_wait_prior(0);
 }
