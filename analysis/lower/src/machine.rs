@@ -66,6 +66,9 @@ pub struct Machine<'a> {
     pub shifts_by_counter: bool,
     /// Whether the name being looked up stands where a type must.
     pub wants_type: bool,
+    /// For naming an instance to the compiler: how the source wrote what unread headers declare.
+    pub qualified_names: FxHashMap<Name, String>,
+    pub foreign_constants: FxHashMap<Term, Name>,
     pub coverage: Coverage,
     pub models: Vec<Model>,
     host_symbols: FxHashMap<ChunkId, u64>,
@@ -115,6 +118,8 @@ impl<'a> Machine<'a> {
             loop_memos: FxHashMap::default(),
             shifts_by_counter: false,
             wants_type: false,
+            qualified_names: FxHashMap::default(),
+            foreign_constants: FxHashMap::default(),
             coverage: Coverage::default(),
             models: Vec::new(),
             host_symbols: FxHashMap::default(),

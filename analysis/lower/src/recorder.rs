@@ -9,8 +9,8 @@ use crate::store::{Slot, Storage};
 use crate::types::{Kind, Type};
 use indexmap::{IndexMap, IndexSet};
 use ldls_model::{
-    Access, AccessKind, Atom, Atoms, Cond, Doacross, Gap, Header, HeldLock, Mode, Model, Object,
-    ObjectId, Point, Sync, SyncKind, Term,
+    Access, AccessKind, Atom, Atomic, Atoms, Cond, Doacross, Gap, Header, HeldLock, Mode, Model,
+    Object, ObjectId, Point, Scope, Sync, SyncKind, Term,
 };
 use ldls_syntax::ast::{Name, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -227,6 +227,32 @@ impl Machine<'_> {
         };
         if let Some(region) = &mut self.region {
             region.accesses.push((target.slot, access));
+        }
+    }
+
+    /// A read just before a loop of compare-and-swaps on its bytes gives the first guess. CUDA's
+    /// manual builds atomics so, and a stale guess costs only another try.
+    pub fn excuse_first_guess(&mut self, scope: Scope) {
+        let Some(region) = self.region.as_mut().filter(|it| it.grid.is_some() && self.trials == 0)
+        else {
+            return;
+        };
+        let Some(((slot, swap), earlier)) = region.accesses.split_last_mut() else { return };
+        let Some((_, read)) = earlier.iter_mut().rfind(|(other, _)| other == slot) else { return };
+        let is_retried = swap.point.frames.last().is_some_and(|frame| frame.is_loop());
+        let is_guess = matches!(
+            (read.kind, &read.mode),
+            (AccessKind::Read, Mode::Plain | Mode::Volatile)
+        ) && matches!(&swap.mode, Mode::Atomic { operation: Atomic::CompareExchange { expected }, .. } if expected.as_int().is_none())
+            && (&read.rows, &read.offset, &read.size) == (&swap.rows, &swap.offset, &swap.size)
+            && region.syncs.last().is_none_or(|sync| sync.point.order < read.point.order);
+        if is_retried && is_guess {
+            read.mode = Mode::Atomic { scope, operation: Atomic::Load };
+            let span = read.point.span;
+            self.rely_on(format!(
+                "`{}` is read only as a first guess for a compare-and-swap",
+                self.text(span)
+            ));
         }
     }
 

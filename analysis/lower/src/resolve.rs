@@ -22,7 +22,7 @@ impl Machine<'_> {
             ast::Type::Int { bytes, signed } => Type::integer(*bytes, *signed),
             ast::Type::Float { bytes } => Type::float(*bytes),
             ast::Type::Named(path) => {
-                self.named_type(path, span).unwrap_or_else(|| Kind::Foreign(last_name(path)).into())
+                self.named_type(path, span).unwrap_or_else(|| self.foreign_type(path))
             }
             ast::Type::Decltype(expr) => self.unevaluated(|m| m.eval(expr).ty()),
             ast::Type::Const(inner) => Type { is_const: true, ..self.resolve(inner, span) },
@@ -162,9 +162,9 @@ impl Machine<'_> {
                     }
                     Some(binding) => binding,
                     None if name == "warpSize" => Binding::Constant(Value::int(32)),
-                    None => {
-                        Binding::Type(self.header_type(&name).unwrap_or(Kind::Foreign(name).into()))
-                    }
+                    None => Binding::Type(
+                        self.header_type(&name).unwrap_or_else(|| self.foreign_type(path)),
+                    ),
                 }
             }
             TemplateArg::Value(Expr { kind: ExprKind::PackExpansion(inner), .. }) => {
@@ -178,6 +178,19 @@ impl Machine<'_> {
         };
         self.wants_type = wanted;
         binding
+    }
+
+    /// What a header that was not read declares is known by its last name alone.
+    fn foreign_type(&mut self, path: &ast::Path) -> Type {
+        if path.segments.len() > 1 && path.segments.iter().all(|segment| segment.args.is_none()) {
+            let names: Vec<&str> = path.segments.iter().map(|it| it.name.as_str()).collect();
+            self.qualified_names.insert(last_name(path), names.join("::"));
+        }
+        Kind::Foreign(last_name(path)).into()
+    }
+
+    fn spell_foreign(&self, name: &Name) -> String {
+        self.qualified_names.get(name).cloned().unwrap_or_else(|| name.to_string())
     }
 
     /// Pairs parameters with `args`, then with their defaults. The rest stay symbolic.
@@ -216,7 +229,9 @@ impl Machine<'_> {
                     // A value from a header that was not read, or one that nothing supplies.
                     (Some(Binding::Type(Type { kind: Kind::Foreign(name), .. })), Some(ty)) => {
                         let place = m.undeclared(&name, Span::default());
-                        Binding::Constant(Value::new(m.peek(&place), ty))
+                        let value = m.peek(&place);
+                        m.foreign_constants.insert(value.clone(), name);
+                        Binding::Constant(Value::new(value, ty))
                     }
                     (Some(binding), _) => binding,
                     (None, _) if param.is_pack => Binding::Pack(Vec::new()),
@@ -281,7 +296,7 @@ impl Machine<'_> {
             Kind::Float { .. } => "double".into(),
             Kind::Pointer(inner) => return Some(format!("{}*", self.spell(inner)?)),
             Kind::Record(id) => self.spell_record(*id)?,
-            Kind::Foreign(name) if !name.is_empty() => name.to_string(),
+            Kind::Foreign(name) if !name.is_empty() => self.spell_foreign(name),
             _ => return None,
         };
         Some(if ty.is_const { format!("const {plain}") } else { plain })
@@ -291,6 +306,9 @@ impl Machine<'_> {
     pub fn spell_args(&self, args: &[Binding]) -> Option<String> {
         let spelled = args.iter().map(|arg| match arg {
             Binding::Type(ty) => self.spell(ty),
+            Binding::Constant(value) if self.foreign_constants.contains_key(&value.term) => {
+                Some(self.spell_foreign(&self.foreign_constants[&value.term]))
+            }
             Binding::Constant(value) if value.ty.kind == Kind::Bool => {
                 Some((value.term.as_int()? != 0).to_string())
             }

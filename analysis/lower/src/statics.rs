@@ -148,7 +148,8 @@ impl Machine<'_> {
         if let Some(Binding::Variable { place, .. }) = self.statics.get(&key) {
             return place.at(span);
         }
-        let place = self.static_object(name, key, &Type::foreign(), span, Storage::Static);
+        let storage = if name == "errno" { Storage::ThreadLocal } else { Storage::Static };
+        let place = self.static_object(name, key, &Type::foreign(), span, storage);
         self.statics.insert(key, Binding::Variable { place: place.clone(), depth: 0 });
         place
     }

@@ -97,7 +97,7 @@ pub(crate) enum Scope {
 pub(crate) enum Strength {
     Weak,
     Volatile,
-    /// A volatile load that a loop waits on, or a volatile store just after a fence.
+    /// A load or store that is not atomic, but is used as one: see `compile::flags`.
     Flag,
     Atomic {
         scope: Scope,

@@ -87,6 +87,9 @@ pub(crate) struct Routine {
     pub interface: Vec<Range<u32>>,
 }
 
+/// The name of the shared memory that only the toolkit's headers use.
+pub(crate) const RESERVED_SHARED: &str = "the scratch space of cooperative groups";
+
 pub(crate) struct SharedVariable {
     pub name: String,
     /// None for dynamic shared memory.

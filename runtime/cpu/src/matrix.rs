@@ -78,20 +78,30 @@ impl Fragment {
         (8 * down, span * along + index % self.run())
     }
 
-    /// Where a lane's element `index` is, in the matrix stored line by line.
-    fn positions(self, index: u32) -> impl Fn(usize) -> usize {
-        let ((line, place), length, run) = (self.origin(index), self.length(), self.run());
-        move |lane| ((line + lane as u32 / 4) * length + place + lane as u32 % 4 * run) as usize
+    /// Where each lane's element `index` is, in the matrix stored row by row.
+    #[inline(always)]
+    fn positions(self, index: u32) -> Plane {
+        let ((line, place), run) = (self.origin(index), self.run());
+        let (down, along) =
+            if self.role == Role::Right { (1, self.lines()) } else { (self.length(), 1) };
+        Plane::from_fn(|lane| {
+            (line + lane as u32 / 4) * down + (place + lane as u32 % 4 * run) * along
+        })
     }
 
+    #[inline(always)]
     fn gather(self, registers: &[Plane], slots: &[Slot]) -> Vec<f64> {
         let mut matrix = vec![0.0; self.elements() as usize * LANES];
-        for index in 0..self.elements() {
-            let slot = slots[(index / self.per_register()) as usize];
-            let shift = index % self.per_register() * self.element.bits();
-            let position = self.positions(index);
-            for lane in 0..LANES {
-                matrix[position(lane)] = self.element.decode(registers.read(slot, lane) >> shift);
+        let (parts, bits) = (self.per_register(), self.element.bits());
+        for (register, &slot) in (0..).zip(slots) {
+            let raw: [u64; LANES] = std::array::from_fn(|lane| registers.read(slot, lane));
+            for part in 0..parts {
+                let values = self.element.decode_each(raw.map(|raw| raw >> (part * bits)));
+                for (position, value) in
+                    self.positions(register * parts + part).0.iter().zip(values)
+                {
+                    matrix[*position as usize] = value;
+                }
             }
         }
         matrix
@@ -114,25 +124,30 @@ impl Product {
     }
 
     /// Each sum is taken in `f64` and rounded once, as PTX leaves its order and rounding open.
+    #[inline(always)]
     pub fn compute(self, registers: &mut [Plane], sources: &[Slot], results: &[Slot], mask: Mask) {
-        let mut slots = sources;
-        let [left, right, mut sums] = self.operands.map(|fragment| {
-            let own;
-            (own, slots) = slots.split_at(fragment.registers());
-            fragment.gather(registers, own)
-        });
-        let (result, depth) = (self.result, self.operands[0].length() as usize);
-        for (row, sums) in left.chunks(depth).zip(sums.chunks_mut(result.length() as usize)) {
-            for (column, sum) in right.chunks(depth).zip(sums) {
-                *sum = row.iter().zip(column).fold(*sum, |sum, (a, b)| sum + a * b);
+        let ([a, b, c], result) = (self.operands, self.result);
+        let (left, sources) =
+            (a.gather(registers, &sources[..a.registers()]), &sources[a.registers()..]);
+        let right = b.gather(registers, &sources[..b.registers()]);
+        let mut sums = c.gather(registers, &sources[b.registers()..]);
+        let width = result.length() as usize;
+        for (row, sums) in left.chunks(a.length() as usize).zip(sums.chunks_mut(width)) {
+            // Eight columns at a time stay in vector registers.
+            for (tile, sums) in sums.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+                for (factor, terms) in row.iter().zip(right.chunks(width)) {
+                    let terms = terms.as_chunks::<8>().0[tile];
+                    *sums = std::array::from_fn(|column| sums[column] + factor * terms[column]);
+                }
             }
         }
         for (register, &slot) in (0..).zip(results) {
             let mut packed = [0; LANES];
             for part in 0..result.per_register() {
-                let position = result.positions(register * result.per_register() + part);
+                let positions = result.positions(register * result.per_register() + part);
                 for lane in lanes(mask) {
-                    let bits = result.element.encode(sums[position(lane)], self.saturate);
+                    let bits =
+                        result.element.encode(sums[positions.0[lane] as usize], self.saturate);
                     packed[lane] |= bits << (part * result.element.bits());
                 }
             }

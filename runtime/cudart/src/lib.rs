@@ -1,6 +1,6 @@
 //! The CUDA runtime API on the CPU device, with every launch under the monitor.
 //!
-//! The API itself is [`API_SOURCE`], C++ that is compiled into the user's program against their
+//! The API itself is [`api_source`], C++ that is compiled into the user's program against their
 //! own toolkit's headers, so that every signature and structure is that of their CUDA version. It
 //! rests on a few functions (`exports`) that the executable must export as `ldls_cuda_*`.
 //!
@@ -20,8 +20,7 @@ use ldls_cpu::CpuDevice;
 use ldls_evidence::Trial;
 use serde::{Deserialize, Serialize};
 
-/// C++ code to link into the program.
-pub const API_SOURCE: &str = concat!(
+const API_SOURCE: &str = concat!(
     include_str!("api/core.h"),
     include_str!("api/errors.cpp"),
     include_str!("api/device.cpp"),
@@ -29,6 +28,21 @@ pub const API_SOURCE: &str = concat!(
     include_str!("api/streams.cpp"),
     include_str!("api/launch.cpp"),
 );
+
+/// C++ code to link into the program. A call has two more names where each thread has a default
+/// stream of its own, which changes nothing here.
+pub fn api_source() -> String {
+    let name = |line: &'static str| {
+        let rest = line.strip_prefix("API ").or(line.strip_prefix("IGNORED("))?;
+        rest.split(['(', ',', ')']).next()
+    };
+    let aliases = API_SOURCE.lines().filter_map(name).flat_map(|name| {
+        ["ptds", "ptsz"].map(|suffix| {
+            format!("asm(\".globl {name}_{suffix}; .set {name}_{suffix}, {name}\");\n")
+        })
+    });
+    aliases.fold(API_SOURCE.to_owned(), |source, alias| source + &alias)
+}
 
 /// The device's memory, as programs are told.
 const DEVICE_BYTES: u64 = 4 << 30;

@@ -56,7 +56,10 @@ impl fmt::Display for Object {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Object::Allocation(buffer) => write!(f, "the buffer at {:#x}", buffer.address),
-            Object::Global { name, .. } | Object::Shared { name, .. } => write!(f, "`{name}`"),
+            Object::Global { name, .. } | Object::Shared { name, .. } => match name.contains(' ') {
+                true => f.write_str(name),
+                false => write!(f, "`{name}`"),
+            },
             Object::Local { .. } => write!(f, "the thread's stack"),
             Object::Params { .. } => write!(f, "the kernel's parameters"),
         }
@@ -110,10 +113,11 @@ impl fmt::Display for Fault {
         if let Some(thread) = self.thread {
             write!(f, ", in {thread}")?;
         }
-        self.location
-            .0
-            .first()
-            .map_or(Ok(()), |place| write!(f, ", at {}:{}", place.file, place.line))
+        let [innermost, callers @ ..] = self.location.0.as_slice() else { return Ok(()) };
+        write!(f, ", at {}:{}", innermost.file, innermost.line)?;
+        // The statement itself may be deep in a library.
+        let outermost = callers.last().filter(|it| it.file != innermost.file);
+        outermost.map_or(Ok(()), |place| write!(f, ", reached from {}:{}", place.file, place.line))
     }
 }
 

@@ -96,6 +96,19 @@ impl Claim {
             && !(self.is_across_blocks && sighting.is_within_block)
             && self.is_about(&sighting.object, trials)
             && sighting.accesses.iter().all(is_claimed)
+            && (self.is_proved || !self.is_one_side(sighting))
+    }
+
+    /// Whether a statement races with itself, where the finding is about it and another.
+    fn is_one_side(&self, sighting: &Sighting) -> bool {
+        let is_seen = |own: &&ClaimedAccess| {
+            sighting.accesses.iter().any(|it| own.is_at(&it.location, it.operation))
+        };
+        let seen: Vec<&ClaimedAccess> = self.accesses.iter().filter(is_seen).collect();
+        let at_same_statement = |own: &ClaimedAccess| {
+            self.accesses.iter().filter(|it| it.statements == own.statements).count()
+        };
+        self.accesses.len() == 2 && matches!(seen[..], [only] if at_same_statement(only) == 1)
     }
 
     /// The static check may know an object by a name that no run has; then the lines decide.
@@ -229,7 +242,7 @@ fn contents(trials: &[&Trial]) -> String {
 
 fn describe(trials: &[&Trial]) -> String {
     match trials {
-        [trial] if trial.content.is_empty() => trial.launch.clone(),
+        [first, ..] if trials.iter().all(|it| it.content.is_empty()) => first.launch.clone(),
         _ => format!("{}, with {}", trials[0].launch, contents(trials)),
     }
 }
@@ -320,6 +333,13 @@ mod tests {
             (Claim { is_across_blocks: true, ..claim() }, [trial("", Some("s"))]);
         assert_ne!(judge(&across, &trials).unwrap().status, Status::Confirmed);
         assert!(!across.covers(&trials[0].sightings[0], &trials));
+    }
+
+    #[test]
+    fn a_write_that_races_with_itself_does_not_confirm_a_race_with_a_read() {
+        let mut writes = trial("", Some("s"));
+        writes.sightings[0].accesses[1] = writes.sightings[0].accesses[0].clone();
+        assert_eq!(status(&[writes]), Status::Dismissed);
     }
 
     #[test]

@@ -3,8 +3,10 @@
  * C can take that address portably, and because a call within one library is cheap and can be
  * switched off. */
 #include <pthread.h>
+#include <stdarg.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <malloc.h>
@@ -14,7 +16,7 @@
 /* As `Flags` in sites.rs. */
 enum { READ = 0, WRITE = 1, ATOMIC = 2, REMOVABLE = 4 };
 /* As `ldls_omp_event` in hooks.rs. */
-enum { FREE, LOCK, UNLOCK, ACQUIRE, SECTION, REGION, TEAMS };
+enum { FREE, LOCK, UNLOCK, ACQUIRE, SECTION, REGION, EXIT, TEAMS };
 
 #define PC __builtin_return_address(0)
 #define FRAME __builtin_frame_address(1)
@@ -108,6 +110,18 @@ HOOK void __tsan_vptr_update(void **at, void *value) {
 HOOK void __tsan_read_range(void *at, size_t size) { ldls_omp_range(at, size, PC, FRAME, READ); }
 HOOK void __tsan_write_range(void *at, size_t size) { ldls_omp_range(at, size, PC, FRAME, WRITE); }
 
+/* See missed_accesses.rs. */
+HOOK void ldls_other_access(void *at, size_t size, int flags) {
+  switch (size) {
+    case 4: return record(at, 4, PC, flags);
+    case 8: return record(at, 8, PC, flags);
+    case 10: return record(at, 12, PC, flags); /* A `long double`, with some of its padding. */
+    case 32: return record(at, 32, PC, flags);
+    case 64: return record(at, 64, PC, flags);
+    default: return ldls_omp_range(at, size, PC, FRAME, flags);
+  }
+}
+
 #define COPY(name) \
   void *__real_##name(void *, const void *, size_t); \
   HOOK void *__wrap_##name(void *to, const void *from, size_t size) { \
@@ -125,6 +139,31 @@ HOOK void *__wrap_memset(void *to, int byte, size_t size) {
 }
 HOOK void *__tsan_memset(void *, int, size_t) __attribute__((alias("__wrap_memset")));
 
+/* The functions that fill a string. Each is recorded after the call, when the length is known. */
+static void record_string(const char *text, size_t limit, void *pc, void *frame, int flags) {
+  const size_t length = strnlen(text, limit);
+  ldls_omp_range(text, length + (length < limit), pc, frame, flags);
+}
+#define FILLS(name, limit) \
+  char *__real_##name(char *, const char *, size_t); \
+  HOOK char *__wrap_##name(char *to, const char *from, size_t size) { \
+    char *result = __real_##name(to, from, size); \
+    record_string(from, limit, PC, FRAME, READ); \
+    record_string(to, limit, PC, FRAME, WRITE); \
+    return result; \
+  }
+FILLS(strcpy, PTRDIFF_MAX) FILLS(stpcpy, PTRDIFF_MAX) FILLS(strcat, PTRDIFF_MAX) FILLS(strncpy, size)
+#define PRINTS(call, limit) { \
+    va_list values; \
+    va_start(values, format); \
+    const int length = call; \
+    va_end(values); \
+    if (length >= 0) ldls_omp_range(to, (size_t)length < limit ? length + 1 : limit, PC, FRAME, WRITE); \
+    return length; \
+  }
+HOOK int __wrap_sprintf(char *to, const char *format, ...) PRINTS(vsprintf(to, format, values), SIZE_MAX)
+HOOK int __wrap_snprintf(char *to, size_t size, const char *format, ...) PRINTS(vsnprintf(to, size, format, values), size)
+
 /* Every atomic is done sequentially consistent. Its own order says only whether it acquires. */
 #define STRONG __ATOMIC_SEQ_CST
 static void acquire_if(int order) {
@@ -136,13 +175,18 @@ static void acquire_if(int order) {
     acquire_if(order); \
     record(at, size, PC, WRITE | ATOMIC); \
     return builtin(at, value, STRONG); \
-  }
+  } \
+  SAME_NAME(bits, size, name)
 #define SWAP(bits, size, name) \
   HOOK int __tsan_atomic##bits##_##name(volatile uint##bits##_t *at, uint##bits##_t *old, uint##bits##_t value, int order) { \
     acquire_if(order); \
     record(at, size, PC, WRITE | ATOMIC); \
     return __atomic_compare_exchange_n(at, old, value, 0, STRONG, STRONG); \
   }
+/* gcc leaves some atomics as calls to libatomic, whose functions take the same arguments. */
+#define ALIAS(bits, size, name, hook) \
+  __asm__(".globl __atomic_" #name "_" #size "; .hidden __atomic_" #name "_" #size "; .set __atomic_" #name "_" #size ", __tsan_atomic" #bits "_" #hook);
+#define SAME_NAME(bits, size, name) ALIAS(bits, size, name, name)
 #define ATOMICS(bits, size) \
   HOOK uint##bits##_t __tsan_atomic##bits##_load(const volatile uint##bits##_t *at, int order) { \
     acquire_if(order); \
@@ -163,8 +207,32 @@ static void acquire_if(int order) {
   UPDATE(bits, size, exchange, __atomic_exchange_n) UPDATE(bits, size, fetch_nand, __atomic_fetch_nand) \
   UPDATE(bits, size, fetch_add, __atomic_fetch_add) UPDATE(bits, size, fetch_sub, __atomic_fetch_sub) \
   UPDATE(bits, size, fetch_and, __atomic_fetch_and) UPDATE(bits, size, fetch_or, __atomic_fetch_or) \
-  UPDATE(bits, size, fetch_xor, __atomic_fetch_xor)
+  UPDATE(bits, size, fetch_xor, __atomic_fetch_xor) \
+  SAME_NAME(bits, size, load) SAME_NAME(bits, size, store) ALIAS(bits, size, compare_exchange, compare_exchange_strong)
 ATOMICS(8, 1) ATOMICS(16, 2) ATOMICS(32, 4) ATOMICS(64, 8)
+
+/* libatomic's functions for any size, which clang calls for `long double` and complex numbers. */
+int __real_pthread_mutex_lock(void *, void *, void *), __real_pthread_mutex_unlock(void *, void *, void *);
+static _Bool swap_bytes(size_t size, void *at, void *old, const void *value, _Bool compares, int order, void *pc, void *frame) {
+  static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+  char found[size];
+  acquire_if(order);
+  ldls_omp_range(at, size, pc, frame, (value ? WRITE : READ) | ATOMIC);
+  __real_pthread_mutex_lock(&lock, 0, 0);
+  __real_memcpy(found, at, size);
+  const _Bool swaps = value && !(compares && memcmp(found, old, size));
+  if (swaps) __real_memcpy(at, value, size);
+  __real_pthread_mutex_unlock(&lock, 0, 0);
+  if (old) __real_memcpy(old, found, size);
+  return swaps;
+}
+#define ANY_SIZE(name, old, value, compares, ...) \
+  HOOK _Bool any_size_##name(size_t size, void *at, __VA_ARGS__, int order) __asm__("__atomic_" #name); \
+  _Bool any_size_##name(size_t size, void *at, __VA_ARGS__, int order) { \
+    return swap_bytes(size, at, old, value, compares, order, PC, FRAME); \
+  }
+ANY_SIZE(load, old, 0, 0, void *old) ANY_SIZE(exchange, old, value, 0, void *value, void *old)
+ANY_SIZE(store, 0, value, 0, void *value) ANY_SIZE(compare_exchange, old, value, 1, void *old, void *value)
 
 HOOK void __tsan_atomic_signal_fence(int order) {}
 HOOK void __tsan_atomic_thread_fence(int order) {
@@ -191,6 +259,15 @@ HOOK int __wrap_munmap(void *start, size_t size) {
  * own definitions replace them. */
 __attribute__((weak)) void _ZdlPv(void *block) { __wrap_free(block); }
 __attribute__((weak)) void _ZdlPvSt11align_val_t(void *block, size_t align) { __wrap_free(block); }
+
+/* These end the program with no call of its `atexit` functions. */
+#define EXITS(name) \
+  void __real_##name(int); \
+  HOOK void __wrap_##name(int status) { \
+    ldls_omp_event(EXIT, 0, 0); \
+    __real_##name(status); \
+  }
+EXITS(_exit) EXITS(_Exit) EXITS(quick_exit)
 
 #define AFTER(name, event) \
   int __real_##name(void *, void *, void *); \
@@ -234,6 +311,19 @@ HOOK unsigned __wrap_GOMP_sections_start(unsigned count) {
 HOOK unsigned __wrap_GOMP_sections_next(void) {
   ldls_omp_event(SECTION, 0, 0);
   return __real_GOMP_sections_next();
+}
+
+/* For `scan` and conditional `lastprivate`, gcc asks for zeroed memory that the team shares, and
+ * libomp refuses. Nothing says when the last thread is done with it, so it is never freed. */
+void *GOMP_single_copy_start(void), GOMP_single_copy_end(void *);
+_Bool __real_GOMP_loop_start(long, long, long, long, long, long *, long *, void *, void **);
+HOOK _Bool __wrap_GOMP_loop_start(long start, long end, long step, long schedule, long chunk, long *from, long *to,
+                                  void *reductions, void **memory) {
+  if (memory) {
+    const size_t size = (size_t)*memory;
+    if (!(*memory = GOMP_single_copy_start())) GOMP_single_copy_end(*memory = calloc(size + 1, 1));
+  }
+  return __real_GOMP_loop_start(start, end, step, schedule, chunk, from, to, reductions, 0);
 }
 
 /* libomp's entry points for gcc drop the chunk size of a static `ordered` loop, which would give

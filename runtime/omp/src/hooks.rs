@@ -52,6 +52,7 @@ extern "C" fn ldls_omp_event(event: u32, address: usize, size: usize) {
     const ACQUIRE: u32 = 3;
     const SECTION: u32 = 4;
     const REGION: u32 = 5;
+    const EXIT: u32 = 6;
     match event {
         FREE if sampling::is_watching() => {
             freed::note(address..address + size);
@@ -63,6 +64,7 @@ extern "C" fn ldls_omp_event(event: u32, address: usize, size: usize) {
         ACQUIRE => drop(thread::with(acquire)),
         SECTION => drop(thread::with(|thread| thread.task().map(|task| task.next_section()))),
         REGION => drop(thread::with(|thread| thread.next_region = Some(address))),
+        EXIT => crate::finish(),
         _ => SERIALIZED_TEAMS.store(true, Ordering::Relaxed),
     }
 }

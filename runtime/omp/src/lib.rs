@@ -30,7 +30,7 @@ mod thread;
 
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Mutex, MutexGuard, Once, OnceLock, PoisonError};
 
 use ldls_evidence::{Executed, Location, Sighting};
 use serde::{Deserialize, Serialize};
@@ -39,11 +39,23 @@ pub use thread::freeze_this_thread;
 /// C code to link into the program.
 pub const HOOKS_SOURCE: &str = include_str!("hooks.c");
 
+/// The function of [`HOOKS_SOURCE`] that takes an address, any size, and flags.
+pub const OTHER_ACCESS_HOOK: &str = "ldls_other_access";
+
 /// The functions that [`HOOKS_SOURCE`] needs the linker to wrap.
 pub const WRAPPED: &[&str] = &[
     "memcpy",
     "memmove",
     "memset",
+    "strcpy",
+    "stpcpy",
+    "strcat",
+    "strncpy",
+    "sprintf",
+    "snprintf",
+    "_exit",
+    "_Exit",
+    "quick_exit",
     "free",
     "realloc",
     "munmap",
@@ -88,6 +100,7 @@ pub const WRAPPED: &[&str] = &[
     "GOMP_parallel_loop_nonmonotonic_runtime",
     "GOMP_parallel_loop_maybe_nonmonotonic_runtime",
     "GOMP_teams_reg",
+    "GOMP_loop_start",
     "GOMP_loop_ordered_static_start",
     "GOMP_loop_ull_ordered_static_start",
 ];
@@ -148,6 +161,8 @@ struct Tool {
     settings: Settings,
     program: PathBuf,
     emit: fn(Event),
+    /// The program may fork, and only this process is checked.
+    process: u32,
 }
 
 static TOOL: OnceLock<Tool> = OnceLock::new();
@@ -160,15 +175,19 @@ fn tool() -> &'static Tool {
 /// `ldls_omp_*` and `ompt_start_tool`.
 pub fn install(program: PathBuf, settings: Settings, emit: fn(Event)) {
     std::hint::black_box((hooks::EXPORTS, ompt::ompt_start_tool as extern "C" fn(_, _) -> _));
-    TOOL.get_or_init(|| Tool { settings, program, emit });
+    TOOL.get_or_init(|| Tool { settings, program, emit, process: std::process::id() });
 }
 
 /// Checks what the tasks that are still running have recorded, which stops their threads for good,
 /// and emits the summary.
 pub fn finish() {
-    if TOOL.get().is_none() {
-        return;
+    static ONCE: Once = Once::new();
+    if TOOL.get().is_some_and(|tool| tool.process == std::process::id()) {
+        ONCE.call_once(check_and_summarize);
     }
+}
+
+fn check_and_summarize() {
     if sampling::is_watching() {
         thread::freeze_all(|thread| thread.abandon_tasks());
         team::close_abandoned();

@@ -129,6 +129,7 @@ fn register() -> &'static Header {
     // SAFETY: all zeros is a valid `Header`: null pointers, zero counts and `false`.
     let header: &'static Header = Box::leak(unsafe { Box::<Header>::new_zeroed().assume_init() });
     header.generation.set(1);
+    give_signals_a_stack();
     let mut threads = lock(&THREADS);
     let thread = NonNull::from(Box::leak(Box::new(Thread {
         header,
@@ -148,6 +149,20 @@ fn register() -> &'static Header {
     THREAD.set(thread.as_ptr());
     HEADER.set(Some(header));
     header
+}
+
+/// Without one, a thread that overflows its stack ends the process before anything is checked.
+fn give_signals_a_stack() {
+    const BYTES: usize = 64 << 10;
+    // SAFETY: all zeros is a valid `stack_t`, and the new stack is leaked, so it outlives the thread.
+    unsafe {
+        let mut stack: libc::stack_t = std::mem::zeroed();
+        if libc::sigaltstack(null_mut(), &mut stack) == 0 && stack.ss_flags & libc::SS_DISABLE != 0
+        {
+            let ss_sp = vec![0u8; BYTES].leak().as_mut_ptr().cast();
+            libc::sigaltstack(&libc::stack_t { ss_sp, ss_flags: 0, ss_size: BYTES }, null_mut());
+        }
+    }
 }
 
 fn own_stack() -> Range<usize> {

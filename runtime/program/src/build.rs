@@ -5,10 +5,18 @@ use std::process::Command;
 
 use ldls_toolchain::{Error, Nvcc, Overlay, compile, compile_leniently, find_on_path};
 
-use crate::cheap_calls::compile_through_ir;
+use crate::clang_ir::compile_through_ir;
 use crate::{Compilers, Request, Source};
 
 const INSTALL_LIBOMP: &str = "install LLVM's OpenMP runtime (`apt-get install libomp-dev`)";
+
+/// Has `std::string` compiled with the program, as it is from C++20 on, so that its accesses are seen.
+const OWN_STRINGS: &str = "#if __has_include(<bits/c++config.h>)
+#include <bits/c++config.h>
+#undef _GLIBCXX_EXTERN_TEMPLATE
+#define _GLIBCXX_EXTERN_TEMPLATE -1
+#endif
+";
 
 impl Source {
     fn is_c(&self) -> bool {
@@ -72,12 +80,13 @@ struct Compilation<'a> {
     name: &'a Path,
     command: Command,
     unit: PathBuf,
-    has_cheap_calls: bool,
+    /// Instrumented by clang.
+    is_through_ir: bool,
 }
 
 impl<'a> Compilation<'a> {
     fn new(name: &'a (impl AsRef<Path> + ?Sized), command: Command, unit: PathBuf) -> Self {
-        Self { name: name.as_ref(), command, unit, has_cheap_calls: false }
+        Self { name: name.as_ref(), command, unit, is_through_ir: false }
     }
 }
 
@@ -110,10 +119,8 @@ impl Builder<'_> {
         link.args(["-shared", "-pthread", "-Wl,-Bsymbolic,-z,lazy", "-o"]).arg(&program);
         let mut commands = Vec::new();
         // Only clang can compile the hooks that such calls go to.
-        let allows_cheap_calls = cfg!(target_arch = "x86_64")
+        let has_cheap_calls = cfg!(target_arch = "x86_64")
             && matches!(self.optimization, Optimization::Full)
-            && self.nvcc.is_none()
-            && libomp.is_some()
             && self.is_clang(&linker)?;
         for (index, source) in request.sources.iter().enumerate() {
             let extension = if source.is_cuda {
@@ -123,12 +130,14 @@ impl Builder<'_> {
             } else {
                 "cpp"
             };
-            let unit = self.overlay.unit(&source.path, &source.flags)?;
+            let prelude = if libomp.is_some() && extension == "cpp" { OWN_STRINGS } else { "" };
+            let unit = self.overlay.unit(&source.path, &source.flags, prelude)?;
             let unit = self.overlay.write(&format!("unit{index}.{extension}"), &unit)?;
             let command = self.compiler(source)?;
-            let has_cheap_calls =
-                allows_cheap_calls && self.is_clang(command.get_program().as_ref())?;
-            commands.push(Compilation { name: &source.path, command, unit, has_cheap_calls });
+            let is_through_ir = libomp.is_some()
+                && self.nvcc.is_none()
+                && self.is_clang(command.get_program().as_ref())?;
+            commands.push(Compilation { name: &source.path, command, unit, is_through_ir });
         }
         if let Some(libomp) = &libomp {
             let mut command = Command::new(&linker);
@@ -151,11 +160,11 @@ impl Builder<'_> {
         if let Some(nvcc) = &self.nvcc {
             let mut command = Command::new(nvcc.path());
             command.args(["-w", "-Xcompiler", "-fPIC"]);
-            let source = self.overlay.write("cudart.cpp", ldls_cudart::API_SOURCE)?;
+            let source = self.overlay.write("cudart.cpp", &ldls_cudart::api_source())?;
             commands.push(Compilation::new("the CUDA runtime", command, source));
         }
         link.args(commands.iter().map(|it| it.unit.with_extension("o")));
-        self.compile_all(commands)?;
+        self.compile_all(commands, has_cheap_calls)?;
         let flags = request.sources.iter().flat_map(|source| &source.flags.extra);
         link.args(libomp).args(flags.filter(|flag| is_for_linker(flag))).arg("-lm");
         (request.progress)("linking");
@@ -163,18 +172,18 @@ impl Builder<'_> {
         Ok(program)
     }
 
-    fn compile_all(&self, commands: Vec<Compilation>) -> Result<(), Error> {
+    fn compile_all(&self, commands: Vec<Compilation>, has_cheap_calls: bool) -> Result<(), Error> {
         let (Request { progress, cancel, .. }, scratch) = (self.request, self.overlay.scratch());
         let workers =
             std::thread::available_parallelism().map_or(1, usize::from).min(commands.len());
         let queue = std::sync::Mutex::new(commands.into_iter());
         let work = || {
-            while let Some(Compilation { name, mut command, unit, has_cheap_calls }) =
+            while let Some(Compilation { name, mut command, unit, is_through_ir }) =
                 queue.lock().ok().and_then(|mut queue| queue.next())
             {
                 progress(&format!("compiling {}", name.display()));
-                if has_cheap_calls {
-                    compile_through_ir(command, &unit, scratch, cancel)?;
+                if is_through_ir {
+                    compile_through_ir(command, &unit, has_cheap_calls, scratch, cancel)?;
                     continue;
                 }
                 command.arg("-c").arg(&unit).arg("-o").arg(unit.with_extension("o"));
@@ -201,6 +210,7 @@ impl Builder<'_> {
             command.args(self.overlay.arguments(&flags)?);
             return Ok(command);
         };
+
         let mut command = nvcc.command(self.overlay, &flags)?;
         command.arg("--no-compress");
         for flag in self.host_flags(source, false) {
@@ -247,8 +257,14 @@ impl Builder<'_> {
             flags.extend(options.into_iter().flat_map(|option| ["-mllvm", option]));
             // Each copy of an access is a site with bitmaps of its own.
             flags.push("-fno-unroll-loops");
+            // Wider instruction sets have masked and gathered accesses, which get no hooks.
+            if source.flags.extra.iter().any(|flag| flag.starts_with("-m")) {
+                flags.push("-fno-vectorize");
+            }
         } else {
             flags.push("--param=tsan-instrument-func-entry-exit=0");
+            // Otherwise the atomic update of a float ends in an instruction with no hook.
+            flags.push("-fno-inline-atomics");
             flags.extend(["-fno-ipa-icf", "-fno-crossjumping", "-fno-tree-tail-merge"]);
         }
         flags

@@ -1,35 +1,11 @@
 //! Makes clang's calls to the access hooks keep every register.
 //!
 //! Around an ordinary call, a loop's values are spilled and reloaded, even once the call has been
-//! switched off. The convention can be set only in the IR, between instrumentation and code generation.
-
-use std::path::Path;
-use std::process::Command;
-use std::sync::atomic::AtomicBool;
-
-use ldls_toolchain::{Error, compile};
+//! switched off. The convention can be set only in the IR.
 
 const HOOK: &str = "void @__tsan_";
 
-/// Compiles `unit` to an object beside it, with `command`, which runs a clang.
-pub(crate) fn compile_through_ir(
-    mut command: Command,
-    unit: &Path,
-    scratch: &Path,
-    cancel: &AtomicBool,
-) -> Result<(), Error> {
-    let (ir, object) = (unit.with_extension("ll"), unit.with_extension("o"));
-    compile(command.args(["-S", "-emit-llvm"]).arg(unit).arg("-o").arg(&ir), scratch, cancel)?;
-    std::fs::read_to_string(&ir)
-        .and_then(|text| std::fs::write(&ir, with_cheap_calls(&text)))
-        .map_err(Error::io("cannot rewrite clang's IR"))?;
-    let mut backend = Command::new(command.get_program());
-    backend.args(["-O2", "-fPIC", "-w", "-Xclang", "-disable-llvm-passes"]);
-    backend.args(["-mllvm", "-enable-tail-merge=false", "-c"]).arg(ir).arg("-o").arg(object);
-    compile(&mut backend, scratch, cancel).map(drop)
-}
-
-fn with_cheap_calls(ir: &str) -> String {
+pub(crate) fn with_cheap_calls(ir: &str) -> String {
     // The hooks do not keep the upper halves of wider vectors.
     if ir.contains("+avx") {
         return ir.into();

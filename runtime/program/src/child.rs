@@ -8,8 +8,8 @@ use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::ExitCode;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicI32, Ordering};
-use std::sync::{Once, OnceLock};
 use std::time::Duration;
 
 use crate::protocol::{CHILD_FLAG, Event, Plan};
@@ -134,10 +134,7 @@ fn is_original_process() -> bool {
 }
 
 extern "C" fn finish() {
-    static ONCE: Once = Once::new();
-    if is_original_process() {
-        ONCE.call_once(ldls_omp::finish);
-    }
+    ldls_omp::finish();
 }
 
 /// Leaves the rest to the watching thread, which may allocate.

@@ -6,6 +6,8 @@
 mod build;
 mod cheap_calls;
 mod child;
+mod clang_ir;
+mod missed_accesses;
 mod protocol;
 mod supervise;
 
@@ -86,6 +88,8 @@ pub struct Outcome {
     /// Why the program did not run to its end.
     pub failure: Option<String>,
     pub exit_code: Option<i32>,
+    /// How often the program was started.
+    pub runs: u32,
     /// Of all runs, without the build.
     pub duration: Duration,
 }
@@ -278,7 +282,9 @@ impl Session<'_> {
             [("OMP_NUM_TEAMS", "2"), ("KMP_TEAMS_THREAD_LIMIT", "16"), ("KMP_WARNINGS", "0")];
         let unset = defaults.into_iter().filter(|(name, _)| std::env::var_os(name).is_none());
         environment.extend(unset.map(|(name, value)| (name, value.to_owned())));
-        let ended = supervise(request, &plan, &environment, turn)?;
+        let mut ended = supervise(request, &plan, &environment, turn)?;
+        ended.events.retain(|event| !is_in_launch_stub(event));
+        self.outcome.runs += 1;
         self.outcome.duration += ended.duration;
         Ok(ended)
     }
@@ -308,6 +314,17 @@ impl Session<'_> {
         }
         *failure = failure.take().or(runs.trial.failure);
     }
+}
+
+/// The code that nvcc makes for `<<<>>>` has every thread store one value in a static variable.
+fn is_in_launch_stub(event: &Event) -> bool {
+    let (Event::OpenMp(ldls_omp::Event::Race(sighting))
+    | Event::OpenMp(ldls_omp::Event::Predicted(Prediction { sighting, .. }))) = event
+    else {
+        return false;
+    };
+    let mut places = sighting.accesses.iter().map(|access| access.location.0.first());
+    places.all(|place| place.is_some_and(|place| place.file.ends_with(".stub.c")))
 }
 
 fn same_lines(a: &Sighting, b: &Sighting) -> bool {

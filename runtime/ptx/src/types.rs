@@ -39,6 +39,7 @@ keywords! {
 
 impl Type {
     /// The size in bytes.
+    #[inline]
     pub const fn size(self) -> u32 {
         use Type::*;
         match self {

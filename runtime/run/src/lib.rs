@@ -116,6 +116,8 @@ pub struct Runs {
     pub guessed: Vec<String>,
     /// After a deterministic run: each written buffer's name, and its content as a `.npy` file.
     pub outputs: Vec<(String, Vec<u8>)>,
+    /// Why the deterministic run that was asked for could not be made.
+    pub not_deterministic: Option<String>,
 }
 
 impl Runs {

@@ -28,6 +28,7 @@ pub(crate) struct Bench<'a> {
     pub inputs: Inputs,
     /// `None` is the whole grid.
     pub blocks: Option<Vec<Dim3>>,
+    pub seed: u64,
 }
 
 /// A monitored run.
@@ -77,7 +78,7 @@ impl Bench<'_> {
             blocks: self.blocks.clone(),
             cooperative,
             max_steps,
-            seed: self.options.seed,
+            seed: self.seed,
             cancel: self.options.cancel.clone(),
             ..Launch::new(module, self.kernel.name.as_str(), grid, block, uploaded.args.clone())
         }
@@ -108,8 +109,10 @@ impl Bench<'_> {
     }
 
     pub(crate) fn name(&self, probe: &Probe, object: &Object) -> Named {
-        if let Some(BufferPlan { names, element_bytes, .. }) =
-            probe.index_of(object).map(|index| &self.inputs.buffers[index])
+        if let Some(BufferPlan { names, element_bytes, .. }) = probe
+            .index_of(object)
+            .map(|index| &self.inputs.buffers[index])
+            .filter(|it| !it.is_anonymous)
         {
             return Named { names: names.clone(), element_bytes: Some(*element_bytes) };
         }

@@ -130,6 +130,9 @@ impl SavedLaunch {
                 plan.names.push(leaf.name);
             }
         }
+        for (plan, is_named) in inputs.buffers.iter_mut().zip(is_named) {
+            plan.is_anonymous = !is_named && plan.variable.is_none();
+        }
         Ok(inputs)
     }
 

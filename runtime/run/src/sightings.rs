@@ -19,7 +19,10 @@ impl Named {
     /// What the PTX alone says about an object.
     pub fn from_ptx(object: &Object) -> Self {
         let names = match object {
-            Object::Global { name, .. } | Object::Shared { name, .. } => vec![source_name(name)],
+            // What the device itself provides has a description, which is no name in the source.
+            Object::Global { name, .. } | Object::Shared { name, .. } if !name.contains(' ') => {
+                vec![source_name(name)]
+            }
             _ => Vec::new(),
         };
         Self { names, element_bytes: None }

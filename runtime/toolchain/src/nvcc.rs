@@ -92,7 +92,16 @@ impl Nvcc {
         if !flags.extra.iter().any(sets_arch) {
             command.arg("-arch=compute_80");
         }
-        command.args(overlay.arguments(flags)?);
+        let arguments = overlay.arguments(flags)?;
+        for (index, argument) in arguments.iter().enumerate() {
+            // An instruction set, such as `-mavx2`, is the host compiler's.
+            let is_value = index > 0
+                && matches!(arguments[index - 1].as_str(), "-Xcompiler" | "--compiler-options");
+            if argument.starts_with("-m") && !argument.starts_with("-max") && !is_value {
+                command.arg("-Xcompiler");
+            }
+            command.arg(argument);
+        }
         // A system folder is searched after the toolkit's, so a real header wins.
         overlay.write("cuda_profiler_api.h", PROFILER_HEADER)?;
         command.arg("-isystem").arg(overlay.scratch());
@@ -158,7 +167,7 @@ impl Nvcc {
         instances: &[(usize, &String)],
         cancel: &AtomicBool,
     ) -> Result<(), Error> {
-        let mut unit = overlay.unit(file, flags)?;
+        let mut unit = overlay.unit(file, flags, "")?;
         for (index, instance) in instances {
             unit += &format!(
                 "#line 1 \"{INSTANCES_FILE}{index}.cu\"\n\

@@ -71,13 +71,14 @@ impl Overlay {
     }
 
     /// The text of a file that stands for `file` with its defines and forced includes. On its
-    /// command line, nvcc would split a define at its commas.
-    pub fn unit(&mut self, file: &Path, flags: &Flags) -> Result<String, Error> {
+    /// command line, nvcc would split a define at its commas. `prelude` follows the defines.
+    pub fn unit(&mut self, file: &Path, flags: &Flags, prelude: &str) -> Result<String, Error> {
         let mut text = String::new();
         for define in &flags.defines {
             let (name, value) = define.split_once('=').unwrap_or((define, "1"));
             text += &format!("#define {name} {value}\n");
         }
+        text += prelude;
         for included in flags.forced_includes.iter().map(PathBuf::as_path).chain([file]) {
             text += &self.include_line(included)?;
         }

@@ -85,7 +85,7 @@ impl CompilerFlags {
         let mut words: VecDeque<_> = words.into_iter().filter(|word| word != "-Xclang").collect();
         let mut response_files = 0;
         while let Some(word) = words.pop_front() {
-            if NVCC_SWITCHES.contains(&word.as_str()) {
+            if NVCC_SWITCHES.contains(&word.as_str()) || !is_nvcc && is_instruction_set(&word) {
                 flags.compiler_only.push(word);
                 continue;
             }
@@ -147,6 +147,14 @@ impl CompilerFlags {
             Vec::new()
         })
     }
+}
+
+/// Code with intrinsics does not compile without these.
+fn is_instruction_set(word: &str) -> bool {
+    let families =
+        ["-mavx", "-msse", "-mssse", "-mfma", "-mbmi", "-mf16c", "-mpopcnt", "-march=native"];
+    let is_version = |rest: &str| rest.chars().all(|c| c.is_ascii_alphanumeric() || c == '.');
+    families.iter().any(|family| word.strip_prefix(family).is_some_and(is_version))
 }
 
 /// The flag and its value, which is attached, follows `=`, or is the next word.

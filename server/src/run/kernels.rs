@@ -4,7 +4,7 @@ use std::path::Path;
 
 use ldls_analysis::{Region, RegionKind, Severity, Verdict, Witness};
 use ldls_device::Cancel;
-use ldls_evidence::{Claim, Judgement, Status, Trial, judge};
+use ldls_evidence::{Claim, Input, Judgement, Status, Trial, judge};
 use ldls_run::{Detectors, Kernels, Options, Runs, SavedLaunch, Scenario};
 use ldls_toolchain::Nvcc;
 use serde_json::json;
@@ -12,6 +12,7 @@ use serde_json::json;
 use super::args::{DetectorChoice, DeviceChoice};
 use super::claims::{Files, lines_of, use_file_keys};
 use super::findings::{claims_of, diagnostic_run, mark_all, unforeseen};
+use super::program::{is_kernel_of, is_same_instance};
 use super::{flags, note, replaced_files, scenario};
 use crate::job::RunJob;
 use crate::report::{RegionRun, RunStatus};
@@ -172,10 +173,11 @@ impl<'a> Runner<'a> {
 
     /// With a saved launch, only its kernel is run.
     fn replays(&self, region: &Region) -> bool {
-        self.saved.as_ref().is_none_or(|saved| super::program::is_kernel_of(region, &saved.kernel))
+        self.saved.as_ref().is_none_or(|saved| is_kernel_of(region, &saved.kernel))
     }
 
-    fn kernel(&self, unit: &Unit, region: &Region) -> Result<&str, String> {
+    /// Several, if the static check could not spell the arguments that tell instances apart.
+    fn kernels_of(&self, unit: &Unit, region: &Region) -> Result<Vec<&str>, String> {
         let defined = self.kernels.defined_at(
             bare_name(&region.name),
             region.location.path(),
@@ -186,14 +188,18 @@ impl<'a> Runner<'a> {
             |name: &String| self.kernels.instance(self.instances.iter().position(|it| it == name)?);
         let named = names.iter().find_map(instance);
         // An overloaded name gives no instance, but its definition has lines of its own.
-        let is_exact = |kernel: &&str| super::program::is_same_instance(&region.name, kernel);
-        let only_one = || {
-            defined.first().copied().filter(|_| defined.len() == 1 || !region.name.contains('<'))
+        let exact = || defined.iter().copied().find(|it| is_same_instance(&region.name, it));
+        if let Some(kernel) = named.or_else(exact) {
+            return Ok(vec![kernel]);
+        }
+        let is_unclaimed = |kernel: &&str| {
+            defined.len() == 1
+                || unit.report.regions.iter().all(|it| !is_same_instance(&it.analysis.name, kernel))
         };
-        named.or_else(|| defined.iter().copied().find(is_exact)).or_else(only_one).ok_or(format!(
-            "nvcc made no code for it; if it is a template, name an instance with --kernel '{}<...>'",
-            bare_name(&region.name)
-        ))
+        Some(defined.iter().copied().filter(is_unclaimed).collect::<Vec<_>>()).filter(|it| !it.is_empty()).ok_or(format!(
+ "nvcc made no code for it; if it is a template, name an instance with --kernel '{}<...>'",
+ bare_name(&region.name)
+))
     }
 
     fn run(&self, kernel: &str, scenario: &Scenario, options: &Options) -> Result<Runs, String> {
@@ -204,6 +210,32 @@ impl<'a> Runner<'a> {
         let mut runs = runs.map_err(|error| error.to_string())?;
         use_file_keys(&mut runs.trials);
         Ok(runs)
+    }
+
+    /// With several instances, it is not known which launch is whose.
+    fn run_each(
+        &self,
+        kernels: &[&str],
+        scenarios: &[(usize, Scenario)],
+    ) -> Result<Vec<Runs>, String> {
+        let pairs =
+            scenarios.iter().flat_map(|(_, it)| kernels.iter().map(move |kernel| (*kernel, it)));
+        let is_complete = kernels.len() * scenarios.len() <= MAX_LAUNCHES;
+        let run = |(kernel, scenario)| {
+            let mut runs = self.run(kernel, scenario, &self.options)?;
+            for trial in runs.trials.iter_mut().filter(|_| kernels.len() > 1) {
+                trial.launch =
+                    format!("`{}` with {}", ldls_run::qualified_name(kernel), trial.launch);
+                if scenarios.len() > 1 {
+                    trial.input = Input::Guessed;
+                }
+                if !is_complete {
+                    trial.partial = Some("not every instance was run".into());
+                }
+            }
+            Ok(runs)
+        };
+        pairs.take(MAX_LAUNCHES).map(run).collect()
     }
 
     /// One for each launch, those with findings first.
@@ -235,12 +267,9 @@ impl<'a> Runner<'a> {
         region: &Region,
         files: &mut Files,
     ) -> Result<(), String> {
-        let kernel = self.kernel(unit, region)?;
+        let kernels = self.kernels_of(unit, region)?;
         let scenarios = self.scenarios(unit, index, region);
-        let runs: Vec<Runs> = scenarios
-            .iter()
-            .map(|(_, it)| self.run(kernel, it, &self.options))
-            .collect::<Result<_, _>>()?;
+        let runs = self.run_each(&kernels, &scenarios)?;
         let trials: Vec<Trial> = runs.iter().flat_map(|runs| runs.trials.clone()).collect();
         let device = runs.iter().map(|runs| runs.device).max().unwrap_or("cpu");
 
@@ -254,6 +283,7 @@ impl<'a> Runner<'a> {
                 .unwrap_or(&scenarios[0]);
             if let Some(witness) =
                 diagnostic.finding.witness.as_ref().filter(|_| self.saved.is_none())
+                && let [kernel] = kernels[..]
             {
                 judgement = self.follow_witness(
                     kernel,
@@ -326,6 +356,9 @@ impl<'a> Runner<'a> {
         let folder: &Path = &self.job.args.output_dir;
         let mut paths = Vec::new();
         for (number, runs) in (1..).zip(runs) {
+            if let Some(cause) = &runs.not_deterministic {
+                return Err(format!("--deterministic wrote no output, since {cause}"));
+            }
             let launch = if number > 1 { format!(".{number}") } else { String::new() };
             for (buffer, bytes) in &runs.outputs {
                 let name = format!("{}{launch}.{buffer}.npy", region.name);

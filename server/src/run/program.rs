@@ -56,6 +56,12 @@ pub fn check_program(units: &mut [Unit], arguments: &[OsString], job: &RunJob) {
     if let Some(code) = outcome.exit_code.filter(|&code| code != 0 && outcome.failure.is_none()) {
         note(&format!("the program exited with status {code}"));
     }
+    if outcome.runs > 1 {
+        note(&format!(
+            "the program ran {} times, so the files that it writes are from the last; --single-run runs it once",
+            outcome.runs
+        ));
+    }
     let kernel_failure = outcome.kernels.iter().find_map(|runs| runs.trial.failure.clone());
     let Some(failure) = outcome.failure.or(kernel_failure) else { return };
     // A bug that was caught in the act explains the early end, and is the result.

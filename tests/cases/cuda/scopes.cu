@@ -187,3 +187,26 @@ __device__ unsigned finished;
 __global__ void last_block_resets_the_count() {
   if (atomicInc(&finished, gridDim.x) == gridDim.x - 1) finished = 0;
 }
+
+// The first guess of a compare-and-swap loop may be stale; any other plain read still races.
+__device__ void atomic_maximum(float *address, float value) {
+  int *bits = (int *)address;
+  int old = *bits, assumed;
+  do {
+    assumed = old;
+    old = atomicCAS(bits, assumed, __float_as_int(fmaxf(value, __int_as_float(assumed))));
+  } while (assumed != old);
+}
+
+__global__ void first_guess(float *largest, const float *in) { atomic_maximum(largest, in[threadIdx.x]); } // assumes: first guess
+
+__global__ void guess_in_each_try(unsigned *product) {
+  unsigned old;
+  do old = *product;
+  while (atomicCAS(product, old, old * 3) != old);
+}
+
+__global__ void read_beside_a_swap(int *cells, int *out) {
+  out[threadIdx.x] = cells[0]; // error[data-race]
+  atomicCAS(cells, threadIdx.x, 1);
+}

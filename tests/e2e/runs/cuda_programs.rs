@@ -88,3 +88,25 @@ int main(int count, char **) {
     let output = Project::new(&[("a.cu", source)]).check("--run-main a.cu");
     assert_eq!(output.statuses("step"), ["hint dismissed"], "{output:#?}");
 }
+
+#[test]
+fn openmp_threads_may_launch_kernels_on_their_own_default_streams() {
+    let source = "__global__ void fill(int *cells) { cells[threadIdx.x] = 1; }
+int main() {
+#pragma omp parallel for
+  for (int part = 0; part < 8; part++) {
+    int *cells, first;
+    cudaMalloc(&cells, 128);
+    fill<<<1, 32>>>(cells);
+    cudaMemcpy(&first, cells, 4, cudaMemcpyDeviceToHost);
+  }
+}";
+    let output = Project::new(&[("a.cu", source)]).check(
+        "--run-main --monitor-all --fail-on error -DCUDA_API_PER_THREAD_DEFAULT_STREAM a.cu",
+    );
+    assert_eq!(
+        (output.status, &output.region("fill")["run"]["launch_count"]),
+        (0, &8.into()),
+        "{output:#?}"
+    );
+}

@@ -279,3 +279,45 @@ __global__ void k(int *a, int *b, int *c, int *d, int *e) { *a = *b + *c + *d + 
     let output = Output::of(command.arg(env!("CARGO_BIN_EXE_ldls")));
     assert_eq!(output.statuses("k"), ["error confirmed"], "{output:#?}");
 }
+
+#[test]
+fn each_instance_is_run_though_its_arguments_come_from_unread_headers() {
+    let source = "#include <cuda/std/functional>
+template <cudaRoundMode Mode, bool Waits> __global__ void named(int *out) {
+  __shared__ int cells[64];
+  cells[threadIdx.x] = threadIdx.x;
+  if (Waits) __syncthreads();
+  out[threadIdx.x] = cells[63 - threadIdx.x];
+}
+template <typename Op> __global__ void unnamed(int *out) { out[Op()(threadIdx.x, 0u)] = threadIdx.x; }
+void launch(int *out) {
+  named<cudaRoundNearest, true><<<1, 64>>>(out);
+  named<cudaRoundNearest, false><<<1, 64>>>(out);
+  unnamed<cuda::std::plus<unsigned>><<<1, 64>>>(out);
+  unnamed<cuda::std::multiplies<unsigned>><<<1, 64>>>(out);
+}";
+    let output = Project::new(&[("a.cu", source)]).check("--run a.cu");
+    assert!(output.findings("named<cudaRoundNearest, true>").is_empty(), "{output:#?}");
+    assert_eq!(output.statuses("named<cudaRoundNearest, false>"), ["error confirmed"]);
+    assert_eq!(output.confirmed_lines(), [4, 6, 8], "{output:#?}");
+}
+
+#[test]
+fn other_schedules_are_tried_before_a_lock_excuses_a_race() {
+    let source = "// ldls: block=1 grid=2 lock=zeros
+__global__ void outside(int *lock, int *cell, int *out) {
+  if (blockIdx.x == 0) *cell = 5;
+  while (atomicCAS(lock, 0, 1)) {}
+  __threadfence();
+  atomicExch(lock, 0);
+  if (blockIdx.x == 1) *out = *cell;
+}";
+    let project = Project::new(&[("a.cu", source)]);
+    assert_eq!(project.check("--run a.cu").statuses("outside"), ["error confirmed"]);
+    let declined = project.check("--run --deterministic a.cu");
+    assert_eq!(
+        (declined.statuses("outside"), declined.status),
+        (vec!["error confirmed".into()], 2)
+    );
+    assert!(declined.stderr.contains("--deterministic wrote no output"), "{declined:#?}");
+}

@@ -221,3 +221,35 @@ int main(void) {
 }";
     assert!(run_with(&compilers()[0], "a.c", source).confirmed_lines().contains(&7));
 }
+
+#[test]
+fn scans_wide_atomics_and_strings_run_with_both_compilers() {
+    let source = "#include <cstdio>
+#include <string>
+#include <unistd.h>
+int sums[256];
+int main() {
+  int sum = 0;
+  long double wide = 0;
+  std::string last, names[2] = {\"even\", \"odd\"};
+#pragma omp parallel for reduction(inscan, + : sum)
+  for (int i = 0; i < 256; i++) {
+    sum += 1;
+#pragma omp scan inclusive(sum)
+    sums[i] = sum;
+  }
+#pragma omp parallel for
+  for (int i = 0; i < 64; i++) {
+#pragma omp atomic
+    wide += 0.5;
+    last = names[i % 2];
+  }
+  printf(\"results %d %Lg\\n\", sums[200], wide);
+  _exit(0);
+}";
+    for compilers in compilers() {
+        let output = run_with(&compilers, "a.cpp", source);
+        assert!(output.stderr.contains("results 201 32"), "{output:#?}");
+        assert_eq!(output.confirmed_lines(), [19], "{compilers:?}: {output:#?}");
+    }
+}

@@ -4,6 +4,9 @@
 #include <stdlib.h>
 
 int a[4096], early, grandchild, unordered, half_locked, half_atomic, section;
+double total;
+long double wide;
+char name[32];
 
 int main(void) {
 #pragma omp parallel for num_threads(4)
@@ -46,6 +49,16 @@ int main(void) {
     }
   }
 
+// Accesses that the compilers do not instrument themselves.
+#pragma omp parallel num_threads(4)
+  {
+#pragma omp atomic
+    total += 0.5; // races
+    a[omp_get_thread_num()] = total; // races
+    wide += 1; // races
+    snprintf(name, sizeof name, "part%d", omp_get_thread_num()); // races
+  }
+
 #pragma omp parallel sections num_threads(2)
   {
 #pragma omp section
@@ -53,6 +66,6 @@ int main(void) {
 #pragma omp section
     section = 2; // races
   }
-  printf("%d\n", a[0] + a[1] + a[2] + half_locked + half_atomic + section);
+  printf("%d\n", a[0] + a[1] + a[2] + half_locked + half_atomic + section + (int)wide + name[0]);
   return 0;
 }

@@ -35,18 +35,41 @@ fn sum(a: f64, b: f64) -> Rounded {
     Rounded::new(value, (a - (value - b_part)) + (b - b_part), a.is_finite() && b.is_finite())
 }
 
+/// Below this, what rounding loses may itself underflow, so it is found at a larger scale.
+const TINY: f64 = power_of_two(-900);
+const MAGNIFIER: f64 = power_of_two(600);
+
 fn product(a: f64, b: f64) -> Rounded {
-    Rounded::new(a * b, a.mul_add(b, -(a * b)), a.is_finite() && b.is_finite())
+    Rounded { value: a * b, ..fused(a, b, 0.0) }
 }
 
 fn quotient(a: f64, b: f64) -> Rounded {
-    Rounded::new(a / b, (-(a / b)).mul_add(b, a) * b.signum(), a.is_finite() && b != 0.0)
+    let value = a / b;
+    let scale = if a.abs().min(value.abs()) < TINY { MAGNIFIER } else { 1.0 };
+    let remainder = (-value * scale).mul_add(b, a * scale);
+    Rounded::new(value, remainder * b.signum(), a.is_finite() && b != 0.0)
+}
+
+fn square_root(a: f64) -> Rounded {
+    let scaled = if a < TINY { a * MAGNIFIER } else { a };
+    Rounded { value: a.sqrt(), error: (-scaled.sqrt()).mul_add(scaled.sqrt(), scaled) }
 }
 
 fn fused(a: f64, b: f64, c: f64) -> Rounded {
-    let (value, product) = (a.mul_add(b, c), product(a, b));
-    let total = sum(product.value, c);
-    let error = (total.value - value) + (total.error + product.error);
+    let (value, product) = (a.mul_add(b, c), a * b);
+    let error = if a == 0.0 || b == 0.0 || product.is_nan() || product.abs() >= TINY {
+        let total = sum(product, c);
+        (total.value - value) + (total.error + a.mul_add(b, -product))
+    } else if c.abs() > TINY * power_of_two(100) {
+        a.signum() * b.signum()
+    } else {
+        let scaled = fused(a * MAGNIFIER, b, c * MAGNIFIER);
+        if scaled.value == value * MAGNIFIER {
+            scaled.error
+        } else {
+            scaled.value - value * MAGNIFIER
+        }
+    };
     Rounded::new(value, error, a.is_finite() && b.is_finite() && c.is_finite())
 }
 
@@ -61,7 +84,7 @@ fn format(ty: Type) -> (i32, i32, i32) {
     }
 }
 
-fn power_of_two(exponent: i32) -> f64 {
+const fn power_of_two(exponent: i32) -> f64 {
     f64::from_bits(((exponent + 1023) as u64) << 52)
 }
 
@@ -199,7 +222,7 @@ pub(super) fn eval(alu: Alu, values: [u64; 4]) -> u64 {
         AluOp::Mad => signed_zero(fused(a, b, c), Rounded::exact((-a).mul_add(b, -c))),
         AluOp::Div => quotient(a, b),
         AluOp::Reciprocal => quotient(1.0, a),
-        AluOp::Sqrt => Rounded { value: a.sqrt(), error: (-a.sqrt()).mul_add(a.sqrt(), a) },
+        AluOp::Sqrt => square_root(a),
         other => Rounded::exact(match other {
             AluOp::Abs => a.abs(),
             AluOp::Neg => -a,

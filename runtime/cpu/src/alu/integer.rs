@@ -36,9 +36,6 @@ pub(super) fn eval(alu: Alu, [a, b, c, d]: [u64; 4]) -> u64 {
             ((u128::from(truncate(a, ty)) + u128::from(truncate(b, ty)) + u128::from(c & 1))
                 >> bits) as u64
         }
-        AluOp::Borrow => {
-            (u128::from(truncate(a, ty)) < u128::from(truncate(b, ty)) + u128::from(c & 1)).into()
-        }
         AluOp::SumOfDifference => c.wrapping_add(x.abs_diff(y) as u64),
         AluOp::Dot { terms, high, signed_b } => {
             let a_bits = 32 / u32::from(terms);

@@ -82,9 +82,8 @@ pub(crate) enum AluOp {
         high: bool,
     },
     Rem,
-    /// The carry out of `a + b + c`, and the borrow out of `a - b - c`.
+    /// The carry out of `a + b + c`.
     Carry,
-    Borrow,
     SumOfDifference,
     /// `dp4a` and `dp2a`; the type is that of `a`.
     Dot {

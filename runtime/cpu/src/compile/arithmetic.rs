@@ -300,7 +300,9 @@ impl Translator<'_, '_> {
         Some(())
     }
 
-    /// The extended-precision instructions, whose carry flag is an ordinary register here.
+    /// The extended-precision instructions, whose carry flag is an ordinary register here. A
+    /// subtraction adds the complement, so it sets the flag when it does *not* borrow: nvcc's
+    /// 128-bit division reads the flag so.
     fn with_carry(
         &mut self,
         instruction: &Instruction,
@@ -309,7 +311,10 @@ impl Translator<'_, '_> {
         sources: &[Value],
     ) -> Option<()> {
         let opcode = instruction.opcode.as_str();
-        let carry_in = if opcode.ends_with('c') { Value::Reg(self.carry) } else { Value::Const(0) };
+        let carry_in = match opcode {
+            "addc" | "subc" | "madc" => Value::Reg(self.carry),
+            _ => Value::Const((opcode == "sub").into()),
+        };
         let carry_in =
             self.compute(AluOp::Convert { from: Type::U32, to_integral: false }, ty, &[carry_in]);
         let (a, b) = match (opcode, sources) {
@@ -317,19 +322,17 @@ impl Translator<'_, '_> {
                 let op = if instruction.has("hi") { AluOp::MadHigh } else { AluOp::Mad };
                 (self.compute(op, ty, &[a, b, Value::Const(0)]), c)
             }
-            ("add" | "addc" | "sub" | "subc", &[a, b]) => (a, b),
+            ("add" | "addc", &[a, b]) => (a, b),
+            ("sub" | "subc", &[a, b]) => {
+                (a, self.compute(AluOp::Xor, ty, &[b, Value::Const(u64::MAX)]))
+            }
             _ => return None,
         };
-        let (op, carry_out) = if opcode.starts_with("sub") {
-            (AluOp::Sub, AluOp::Borrow)
-        } else {
-            (AluOp::Add, AluOp::Carry)
-        };
         if instruction.has("cc") {
-            self.assign(self.carry, carry_out, ty, &[a, b, carry_in]);
+            self.assign(self.carry, AluOp::Carry, ty, &[a, b, carry_in]);
         }
-        let partial = self.compute(op, ty, &[a, b]);
-        self.assign(to, op, ty, &[partial, carry_in]);
+        let partial = self.compute(AluOp::Add, ty, &[a, b]);
+        self.assign(to, AluOp::Add, ty, &[partial, carry_in]);
         Some(())
     }
 }

@@ -3,13 +3,17 @@
 //! CUDA code older than `cuda::atomic` signals through volatile variables, and also keeps plain
 //! data in them. A flag is told from data by its use: a loop waits on it, or a fence comes just
 //! before it is stored.
+//!
+//! The plain load that gives a compare-and-swap its first guess counts as one too. CUDA's manual
+//! and headers build atomics so, and a stale guess costs only another try.
 
 use rustc_hash::FxHashSet;
 
 use super::unit::{Inst, Unit, Value};
-use crate::ir::{Op, Strength};
+use crate::ir::{AtomicOp, Op, Strength};
 
 pub(super) fn mark_flags(unit: &mut Unit) {
+    mark_first_guesses(&mut unit.code);
     let positions = unit.label_positions();
     let back_edges = unit.code.iter().enumerate().filter_map(|(end, inst)| {
         Some((positions[inst.op.target()? as usize], end)).filter(|(start, _)| *start < end)
@@ -30,6 +34,32 @@ pub(super) fn mark_flags(unit: &mut Unit) {
             _ => false,
         };
         if let (true, Op::Load(transfer) | Op::Store(transfer)) = (is_flag, &mut unit.code[at].op) {
+            transfer.strength = Strength::Flag;
+        }
+    }
+}
+
+fn mark_first_guesses(code: &mut [Inst]) {
+    /// How many instructions may compute the new value in between.
+    const REACH: usize = 2000;
+    for swap in 0..code.len() {
+        let Op::Atomic(target, AtomicOp::CompareAndSwap) = code[swap].op else { continue };
+        let reads_target = |at: &usize| {
+            matches!(code[*at].op, Op::Load(it) if (it.offset, it.size) == (target.offset, target.size))
+                && code[*at].sources[0] == code[swap].sources[0]
+        };
+        let Some(load) = (swap.saturating_sub(REACH)..swap).rfind(reads_target) else { continue };
+        let mut derived: FxHashSet<_> = code[load].results.iter().copied().collect();
+        for inst in &code[load + 1..swap] {
+            if inst.reads().any(|reg| derived.contains(&reg)) {
+                derived.extend(&inst.results);
+            }
+        }
+        let is_guess = code[swap].sources[1].reg().is_some_and(|reg| derived.contains(&reg));
+        if let Op::Load(transfer) = &mut code[load].op
+            && is_guess
+            && matches!(transfer.strength, Strength::Weak | Strength::Volatile)
+        {
             transfer.strength = Strength::Flag;
         }
     }

@@ -9,7 +9,7 @@ use super::packed::is_packed;
 use super::unit::{Inst, Reg, StackVariable, Unit, Value};
 use crate::alu::{Alu, AluOp, Compare};
 use crate::ir::{Op, Special};
-use crate::kernel::Site;
+use crate::kernel::{RESERVED_SHARED, Site};
 use crate::memory::address;
 
 /// Registers that one declaration may name.
@@ -353,11 +353,7 @@ impl<'a> Translator<'a, '_> {
             "%reserved_smem_offset_0"
             | "%reserved_smem_offset_1"
             | "%reserved_smem_offset_begin" => {
-                let mut scratch = Variable::new(
-                    Space::Shared,
-                    Type::B8,
-                    "the scratch space of cooperative groups",
-                );
+                let mut scratch = Variable::new(Space::Shared, Type::B8, RESERVED_SHARED);
                 scratch.dimensions.push(RESERVED_SHARED_BYTES);
                 return self.shared_address(None, &scratch);
             }

@@ -1,10 +1,12 @@
 //! Formats a device `printf`, whose format and arguments are in the device's memory.
+//!
+//! The C library formats each conversion, as it does for a GPU.
 
-use sprintf::Printf;
-use sprintf::parser::{ConversionType, FormatElement, NumericParam, parse_format_string};
+use std::ffi::CString;
 
 const MAX_STRING: u64 = 1 << 16;
 const MAX_WIDTH: i32 = 1 << 12;
+const LENGTHS: [char; 6] = ['h', 'l', 'L', 'z', 'j', 't'];
 
 /// Reads one byte of memory, if there is one at the address.
 type Memory<'a> = &'a dyn Fn(u64) -> Option<u8>;
@@ -30,32 +32,67 @@ impl Arguments<'_> {
         })
     }
 
-    fn resolve(&mut self, parameter: NumericParam) -> NumericParam {
-        NumericParam::Literal(match parameter {
-            NumericParam::Literal(value) => value.min(MAX_WIDTH),
-            NumericParam::FromArgument => (self.take(4) as i32).clamp(0, MAX_WIDTH),
-        })
+    /// A width or precision, which `*` takes from the arguments.
+    fn count(&mut self, text: &str) -> Option<i32> {
+        let count = match text {
+            "*" => self.take(4) as i32,
+            "" => 0,
+            digits => digits.parse::<u16>().ok()?.into(),
+        };
+        Some(count.clamp(-MAX_WIDTH, MAX_WIDTH))
     }
 
     /// Formats one conversion, such as `%-8.3lf`.
     fn convert(&mut self, text: &str) -> Option<String> {
-        let long = text.contains(['l', 'z', 'j', 't', 'p']);
-        let plain = text.replace(['l', 'z', 'j', 't', 'h'], "").replace('p', "#x");
-        let FormatElement::Format(mut spec) = parse_format_string(&plain).ok()?.pop()? else {
-            return None;
+        let (body, kind) = text[1..].split_at(text.len() - 2);
+        let sizes = body.trim_start_matches(['-', '+', ' ', '#', '0']);
+        let (flags, counts) = (&body[..body.len() - sizes.len()], sizes.trim_end_matches(LENGTHS));
+        let (width, precision) =
+            counts.split_once('.').map_or((counts, None), |(a, b)| (a, Some(b)));
+        let counts = [self.count(width)?, precision.map_or(Some(-1), |it| self.count(it))?];
+        let (length, value) = match kind {
+            "%" => return Some("%".into()),
+            "s" => ("", Argument::Text(CString::new(string(self.memory, self.take(8))).ok()?)),
+            "c" => ("", Argument::Int(self.take(4) as i32)),
+            "p" => ("", Argument::Long(self.take(8))),
+            _ if "aAeEfFgG".contains(kind) => ("", Argument::Double(f64::from_bits(self.take(8)))),
+            _ if body.ends_with("hh") => ("hh", Argument::Int(self.take(4) as i32)),
+            _ if body.ends_with('h') => ("h", Argument::Int(self.take(4) as i32)),
+            _ if body.ends_with(LENGTHS) => ("ll", Argument::Long(self.take(8))),
+            _ => ("", Argument::Int(self.take(4) as i32)),
         };
-        (spec.width, spec.precision) = (self.resolve(spec.width), self.resolve(spec.precision));
-        let size = if long { 8 } else { 4 };
-        let value: Box<dyn Printf> = match spec.conversion_type {
-            ConversionType::PercentSign => return Some("%".into()),
-            ConversionType::String => Box::new(string(self.memory, self.take(8))),
-            ConversionType::Char => Box::new(char::from(self.take(4) as u8)),
-            _ if text.ends_with(['d', 'i']) && long => Box::new(self.take(8) as i64),
-            _ if text.ends_with(['d', 'i']) => Box::new(self.take(4) as i32),
-            _ if text.ends_with(['u', 'o', 'x', 'X', 'p']) => Box::new(self.take(size)),
-            _ => Box::new(f64::from_bits(self.take(8))),
+        value.print(&CString::new(format!("%{flags}*.*{length}{kind}")).ok()?, counts)
+    }
+}
+
+enum Argument {
+    Int(i32),
+    Long(u64),
+    Double(f64),
+    Text(CString),
+}
+
+impl Argument {
+    #[allow(unsafe_code)]
+    fn print(&self, conversion: &CString, [width, precision]: [i32; 2]) -> Option<String> {
+        let print = |buffer: &mut [u8]| {
+            let (to, room, form) = (buffer.as_mut_ptr().cast(), buffer.len(), conversion.as_ptr());
+            // SAFETY: `convert` made `form` one conversion with `*.*`, for this type, and never `%n`.
+            unsafe {
+                match self {
+                    Self::Int(value) => libc::snprintf(to, room, form, width, precision, *value),
+                    Self::Long(value) => libc::snprintf(to, room, form, width, precision, *value),
+                    Self::Double(value) => libc::snprintf(to, room, form, width, precision, *value),
+                    Self::Text(text) => {
+                        libc::snprintf(to, room, form, width, precision, text.as_ptr())
+                    }
+                }
+            }
         };
-        value.format(&spec).ok()
+        let length = usize::try_from(print(&mut [])).ok()?;
+        let mut buffer = vec![0; length + 1];
+        print(&mut buffer);
+        Some(String::from_utf8_lossy(&buffer[..length]).into_owned())
     }
 }
 
@@ -65,7 +102,7 @@ pub(super) fn format(memory: Memory, format: u64, arguments: u64) -> (String, u6
     let mut arguments = Arguments { memory, next: arguments };
     let (mut text, mut conversions, mut rest) = (String::new(), 0, format.as_str());
     while let Some(start) = rest.find('%')
-        && let Some(length) = rest[start + 1..].find(|c| "diouxXeEfFgGcsp%".contains(c))
+        && let Some(length) = rest[start + 1..].find(|c| "diouxXaAeEfFgGcsp%".contains(c))
     {
         let conversion = &rest[start..start + length + 2];
         text += &rest[..start];

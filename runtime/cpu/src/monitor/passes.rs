@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use ldls_device::{DeviceError, FaultKind, Location, RunStats};
+use ldls_device::{DeviceError, FaultKind, Location, Object, RunStats};
 
 use super::bitmaps::Suspects;
 use super::exact::{Exact, Finding, Steering};
@@ -14,6 +14,7 @@ use crate::exec::frames::Point;
 use crate::exec::grid::{Grid, ObjectId, ThreadId};
 use crate::exec::{Halt, Pass, Worker, run_on_all_cores, run_on_one_core};
 use crate::ir::Op;
+use crate::kernel::RESERVED_SHARED;
 use crate::memory::Journal;
 
 /// Each confirmation costs a run.
@@ -225,8 +226,9 @@ impl<'a> Runner<'a> {
         });
         findings
             .filter_map(|(finding, relation)| {
-                finding.as_ref().map(|finding| (describe(finding, relation), finding.reversal))
-            })
+                finding.as_ref().map(|finding| (describe(finding, relation), finding.reversal)) })
+// The toolkit orders its accesses there by shuffles, which PTX does not promise to others.
+.filter(|(race, _)| !matches!(&race.object, Object::Shared { name, .. } if name == RESERVED_SHARED))
             .collect()
     }
 

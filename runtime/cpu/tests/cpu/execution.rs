@@ -33,11 +33,7 @@ fn check(kernel: &str, expected: impl Fn(u32, u32) -> u32) {
         }
         let mut run = Run::new(module, kernel, BLOCKS, THREADS);
         run.launch.shared_bytes = 1024;
-        let mut report = run.monitor();
-        // In cooperative groups, all lanes of a warp store one result.
-        report.races.retain(|race| {
-            !(race.same_value && race.accesses[0].location.0[0].file.ends_with(".h"))
-        });
+        let report = run.monitor();
         assert_eq!((report.races, report.fault), (vec![], None), "{kernel}, {mode}");
         assert_eq!(run.words(COUNT as usize), expected, "{kernel}, {mode}, under the monitor");
     }
@@ -129,7 +125,10 @@ fn cub_and_cooperative_groups() {
 fn printf_keeps_the_order_of_blocks() {
     let mut run = Run::new(&DEBUG, "prints", 3, 32);
     let line = |block: i32, thread| {
-        format!("{}|    {thread}|ff  |2.50|text|z|-1099511627776|%|1.234500e+03\n", -block)
+        format!(
+            "{}|    {thread}|ff  |2.50|text|z|-1099511627776|%|1.234500e+03|1e-05|006|4464|3.14|0x1p-1\n",
+            -block
+        )
     };
     let expected: String = (0..6).map(|index| line(index / 2, index % 2)).collect();
     assert_eq!(run.device.launch(&run.launch).unwrap().output, expected);

@@ -237,3 +237,10 @@ fn an_asynchronous_copy_lasts_until_its_wait() {
     expect("pipeline", 1, [DEVICE, NONE], &both[1..]);
     expect("pipeline", 1, [DEVICE; 2], &[]);
 }
+
+#[test]
+fn the_idioms_of_the_toolkit_do_not_race() {
+    expect("wide_tile", 2, [NONE; 2], &[]);
+    expect("first_guess", 2, [NONE; 2], &[]);
+    expect("first_guess", 2, [BLOCK; 2], &["plain read, swap"]);
+}

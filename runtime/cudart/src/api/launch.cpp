@@ -105,7 +105,7 @@ cudaError_t __cudaGetKernel(const void **handle, const void *kernel) {
   return cudaSuccess;
 }
 
-cudaError_t __cudaLaunchKernel(const void *kernel, dim3 grid, dim3 block, void **args, size_t shared, cudaStream_t) {
+API __cudaLaunchKernel(const void *kernel, dim3 grid, dim3 block, void **args, size_t shared, cudaStream_t) {
   return launch(kernel, grid, block, args, shared, false);
 }
 

@@ -235,6 +235,9 @@ impl<'a> Flattener<'a> {
         if name == "_" || STEADY.iter().any(|steady| name.starts_with(steady)) {
             return Ok(name.clone());
         }
+        if self.functions.contains_key(name.as_str()) {
+            return decline("the kernel takes the address of a function");
+        }
         decline(format!("the kernel uses `{name}`"))
     }
 
@@ -299,7 +302,13 @@ impl<'a> Flattener<'a> {
                 }
                 self.push(access);
             }
-            "isspacep" | "alloca" | "mapa" | "tex" | "tld4" | "suld" | "sust" => {
+            "isspacep" => {
+                return decline("the kernel asks which memory a pointer is in, as libcu++ does");
+            }
+            "wmma" | "ldmatrix" | "stmatrix" if address_of(original).is_some() => {
+                return decline("the kernel moves matrices for tensor cores");
+            }
+            "alloca" | "mapa" | "tex" | "tld4" | "suld" | "sust" => {
                 return unsupported();
             }
             _ if address_of(original).is_some() => return unsupported(),

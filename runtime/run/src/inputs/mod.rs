@@ -60,6 +60,8 @@ pub(crate) enum Leaf {
 pub(crate) struct BufferPlan {
     /// The parameters that point to it.
     pub names: Vec<String>,
+    /// The source has no name for it, so its only one is made up.
+    pub is_anonymous: bool,
     /// The PTX name, if it is a module variable.
     pub variable: Option<String>,
     pub bytes: Option<u64>,
@@ -104,6 +106,7 @@ impl BufferPlan {
     pub(crate) fn new(name: &str, element: &Type, content: Content) -> Self {
         Self {
             names: vec![name.into()],
+            is_anonymous: false,
             variable: None,
             bytes: None,
             element_bytes: element.bytes().max(1),

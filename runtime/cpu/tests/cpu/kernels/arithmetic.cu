@@ -76,6 +76,7 @@ SHARED_CODE int evaluate(int input, u64 *out) {
   SAME(short(s * t)); SAME(int(s) * t); SAME(short(s / (t & 63 | 2))); SAME(int8_t(a) + uint8_t(b)); SAME(i64(int8_t(a))); SAME(u64(uint16_t(x)));
   SAME(i < j); SAME(a <= b); SAME(i64(x) > i64(y)); SAME(x >= y); SAME(s < t); SAME(a != b && (i > 0 || x == z)); SAME(i > j ? x : y);
   SAME((unsigned __int128)x * y + z >> 64 == 0); SAME(u64(((__int128)i64(x) * i64(y) - z) >> 40));
+  SAME(u64((unsigned __int128)x * y % (z | 1))); SAME(u64(((__int128)i64(x) * i64(y) + 5) / ((__int128)z * c | 2)));
   CASE(min(i, j), i < j ? i : j); CASE(max(a, b), a > b ? a : b); CASE(abs(i | 1), abs(i | 1));
   CASE(__mulhi(i, j), int(i64(i) * j >> 32)); CASE(__umulhi(a, b), unsigned(u64(a) * b >> 32));
   CASE(__umul64hi(x, y), u64((unsigned __int128)x * y >> 64)); CASE(__mul64hi(x, y), i64((__int128)i64(x) * i64(y) >> 64));
@@ -104,6 +105,10 @@ SHARED_CODE int evaluate(int input, u64 *out) {
   CASE(__dadd_rz(d, e), ROUNDED(FE_TOWARDZERO, double, d + e)); CASE(__dmul_ru(d, e), ROUNDED(FE_UPWARD, double, d * e));
   CASE(__ddiv_rd(d, e), ROUNDED(FE_DOWNWARD, double, d / e)); CASE(__fma_ru(d, e, p), ROUNDED(FE_UPWARD, double, fma(d, e, double(p))));
   CASE(__ull2float_rz(x), ROUNDED(FE_TOWARDZERO, float, float(x))); CASE(__double2float_ru(d), ROUNDED(FE_UPWARD, float, float(d)));
+  const double tiny = d * 1e-160, small = e * 1e-162, subnormal = e * 1e-315;
+  CASE(__dmul_ru(tiny, small), ROUNDED(FE_UPWARD, double, tiny * small)); CASE(__dmul_rd(tiny, subnormal), ROUNDED(FE_DOWNWARD, double, tiny * subnormal));
+  CASE(__ddiv_rz(subnormal, d), ROUNDED(FE_TOWARDZERO, double, subnormal / d)); CASE(__dsqrt_ru(subnormal), ROUNDED(FE_UPWARD, double, sqrt(subnormal)));
+  CASE(__fma_ru(tiny, tiny, subnormal), ROUNDED(FE_UPWARD, double, fma(tiny, tiny, subnormal))); CASE(__fma_rd(tiny, subnormal, e), ROUNDED(FE_DOWNWARD, double, fma(tiny, subnormal, e)));
   NEAR(3, sinf(p), sinf(p)); NEAR(3, cosf(p * 1e6f), cosf(p * 1e6f)); NEAR(3, expf(q), expf(q)); NEAR(3, logf(r), logf(r)); NEAR(5, powf(r, q / 4), powf(r, q / 4));
   NEAR(3, tanhf(q), tanhf(q)); NEAR(4, atan2f(p, q), atan2f(p, q)); NEAR(2, rsqrtf(r), 1 / sqrtf(r));
   NEAR(3, sin(d), sin(d)); NEAR(3, exp(e / 1000), exp(e / 1000)); NEAR(3, log(fabs(d)), log(fabs(d))); NEAR(3, pow(fabs(d), 1.7), pow(fabs(d), 1.7));

@@ -226,7 +226,7 @@ KERNEL(heap) {
 }
 
 KERNEL(prints) {
-  if (T < 2) printf("%d|%5u|%-4x|%.2f|%s|%c|%lld|%%|%e\n", -int(blockIdx.x), T, 255, 2.5f, "text", 'z', -(1ll << 40), 1234.5);
+  if (T < 2) printf("%d|%5u|%-4x|%.2f|%s|%c|%lld|%%|%e|%g|%.3d|%hd|%.*f|%a\n", -int(blockIdx.x), T, 255, 2.5f, "text", 'z', -(1ll << 40), 1234.5, 1e-5, 6, 70000, 2, 3.14159, 0.5);
 }
 
 KERNEL(shapes) {

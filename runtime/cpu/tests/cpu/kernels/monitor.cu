@@ -1,4 +1,5 @@
 // A comment after a statement is the name by which monitor.rs knows it.
+#include <cooperative_groups.h>
 #include <cuda/atomic>
 #include <cuda_pipeline.h>
 
@@ -210,4 +211,18 @@ KERNEL(pipeline) {
   sink[T] += stages[1][63 - T];  // newer
   __syncthreads();
   __pipeline_wait_prior(0);
+}
+
+KERNEL(first_guess) {
+  unsigned seen = data[0], guess;
+  if (first != None) sink[ID] = data[1];  // plain read
+  do guess = seen, seen = atomicCAS(data, guess, guess * 3 + 1);
+  while (seen != guess);
+  atomicCAS(data + 1, seen, 0);  // swap
+}
+
+KERNEL(wide_tile) {
+  namespace cg = cooperative_groups;
+  const auto tile = cg::tiled_partition<64>(cg::this_thread_block());
+  data[ID] = tile.shfl(T, 3) + tile.any(T == 5);
 }
