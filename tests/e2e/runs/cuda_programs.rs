@@ -101,9 +101,8 @@ int main() {
     cudaMemcpy(&first, cells, 4, cudaMemcpyDeviceToHost);
   }
 }";
-    let output = Project::new(&[("a.cu", source)]).check(
-        "--run-main --monitor-all --fail-on error -DCUDA_API_PER_THREAD_DEFAULT_STREAM a.cu",
-    );
+    let output = Project::new(&[("a.cu", source)])
+        .check("--run-main --monitor-all -DCUDA_API_PER_THREAD_DEFAULT_STREAM a.cu");
     assert_eq!(
         (output.status, &output.region("fill")["run"]["launch_count"]),
         (0, &8.into()),

@@ -321,3 +321,11 @@ __global__ void outside(int *lock, int *cell, int *out) {
     );
     assert!(declined.stderr.contains("--deterministic wrote no output"), "{declined:#?}");
 }
+
+#[test]
+fn the_toolkits_emulation_of_an_atomic_is_no_race() {
+    let source = "#include <cuda_bf16.h>
+__global__ void count(__nv_bfloat16 *total) { atomicAdd(total, __float2bfloat16(1)); }";
+    let output = Project::new(&[("a.cu", source)]).check("--run a.cu");
+    assert_eq!((output.status, &output.region("count")["run"]["completed"]), (0, &json!(true)));
+}

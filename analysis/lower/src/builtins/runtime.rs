@@ -11,14 +11,19 @@ use ldls_model::{Cond, Role, Term};
 pub const LAUNCH_FUNCTIONS: [&str; 3] =
     ["cudaLaunchKernel", "cudaLaunchKernelEx", "cudaLaunchCooperativeKernel"];
 
+const ALLOCATORS: [&str; 5] =
+    ["cudaMalloc", "cudaMallocManaged", "cudaMallocHost", "cudaHostAlloc", "cudaMallocAsync"];
+
 impl Machine<'_> {
     pub fn runtime_builtin(&mut self, call: &Call) -> Option<Operand> {
-        if self.region.is_some() || !call.name.starts_with("cuda") {
+        if !call.name.starts_with("cuda") {
             return None;
         }
+        if self.region.is_some() {
+            return ALLOCATORS.contains(&call.name).then(|| self.allocate_into(call))?;
+        }
         match call.name {
-            "cudaMalloc" | "cudaMallocManaged" | "cudaMallocHost" | "cudaHostAlloc"
-            | "cudaMallocAsync" => return self.allocate_into(call),
+            name if ALLOCATORS.contains(&name) => return self.allocate_into(call),
             "cudaMallocPitch" => {
                 let (place, width) = (self.arg_pointee(call, 1)?, self.arg(call, 2)?.term);
                 let pitch = self.input("pitch", &Type::size()) * 256;
