@@ -238,15 +238,26 @@ impl Machine<'_> {
             return;
         };
         let Some(((slot, swap), earlier)) = region.accesses.split_last_mut() else { return };
-        let Some((_, read)) = earlier.iter_mut().rfind(|(other, _)| other == slot) else { return };
-        let is_retried = swap.point.frames.last().is_some_and(|frame| frame.is_loop());
-        let is_guess = matches!(
-            (read.kind, &read.mode),
-            (AccessKind::Read, Mode::Plain | Mode::Volatile)
-        ) && matches!(&swap.mode, Mode::Atomic { operation: Atomic::CompareExchange { expected }, .. } if expected.as_int().is_none())
-            && (&read.rows, &read.offset, &read.size) == (&swap.rows, &swap.offset, &swap.size)
-            && region.syncs.last().is_none_or(|sync| sync.point.order < read.point.order);
-        if is_retried && is_guess {
+        let swaps_a_guess = matches!(&swap.mode, Mode::Atomic { operation: Atomic::CompareExchange { expected }, .. } if expected.as_int().is_none());
+        if !swaps_a_guess || !swap.point.frames.last().is_some_and(|frame| frame.is_loop()) {
+            return;
+        }
+        let Some((_, read)) = earlier.iter_mut().rfind(|(other, it)| {
+            other == slot
+                && (&it.rows, &it.offset, &it.size) == (&swap.rows, &swap.offset, &swap.size)
+        }) else {
+            return;
+        };
+
+        let is_guess =
+            matches!((read.kind, &read.mode), (AccessKind::Read, Mode::Plain | Mode::Volatile))
+                && region
+                    .syncs
+                    .iter()
+                    .rev()
+                    .take_while(|sync| sync.point.order > read.point.order)
+                    .all(|sync| matches!(sync.kind, SyncKind::Fence { .. }));
+        if is_guess {
             read.mode = Mode::Atomic { scope, operation: Atomic::Load };
             let span = read.point.span;
             self.rely_on(format!(

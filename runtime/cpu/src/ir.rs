@@ -133,7 +133,7 @@ pub(crate) enum AtomicOp {
 /// What happens to the asynchronous copies of a thread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum CopyStep {
-    /// Follows the copy's store, with the same sources.
+    /// Follows the copy's load or store, with the same sources.
     Start(Transfer),
     /// Makes a group of those started since the last.
     Commit,
@@ -142,6 +142,10 @@ pub(crate) enum CopyStep {
     /// Completes the committed groups, but for this many recent ones.
     WaitForAllBut(u32),
     WaitForAll,
+    /// Those so far last until a thread has waited on the `mbarrier` at this address.
+    Track(Transfer),
+    /// Follows a test of that `mbarrier`, whose result is the second source.
+    Tested(Transfer),
 }
 
 /// An `mbarrier` holds its pending count in bits 0 to 31, its expected count above, and its phase here.

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::exec::vector::VectorOp;
-use crate::ir::Op;
+use crate::ir::{Op, Strength};
 
 /// A register: one plane of the register file, or two in a row with the low half first.
 #[derive(Clone, Copy, Debug, Default)]
@@ -112,6 +112,18 @@ pub(crate) struct Kernel {
 impl Kernel {
     pub fn has(&self, op: &Op) -> bool {
         self.details.iter().any(|detail| detail.op == *op)
+    }
+
+    /// Whether some instruction can learn of another thread's signal.
+    pub fn listens(&self) -> bool {
+        self.details.iter().any(|detail| match detail.op {
+            Op::Load(transfer) => {
+                matches!(transfer.strength, Strength::Flag | Strength::Atomic { .. })
+            }
+            Op::Atomic(..) => !detail.results.is_empty(),
+            Op::Fence(_) => true,
+            _ => false,
+        })
     }
 
     /// The statement of a step and the inlined calls around it, innermost first.

@@ -14,10 +14,13 @@ use crate::{Answer, Event, KernelRuns, Refusal, Runtime, Status};
 
 /// The time limit of the whole program usually comes first.
 const DEFAULT_MAX_STEPS: u64 = 4_000_000_000;
+/// Of each kernel, this many may be repeated under other schedules.
+const THOROUGH_LAUNCHES: u64 = 4;
 
 /// What has been said about one kernel.
 #[derive(Default)]
 struct Said {
+    launches: u64,
     sightings: HashSet<(Kind, bool, Vec<Location>, Vec<String>)>,
     executed: HashSet<(Location, Operation, Vec<String>, Option<String>)>,
 }
@@ -29,6 +32,7 @@ pub(crate) struct Reported(HashMap<String, Said>);
 impl Reported {
     fn keep_new(&mut self, kernel: &str, trial: &mut Trial) {
         let said = self.0.entry(kernel.into()).or_default();
+        said.launches += 1;
         trial.sightings.retain(|sighting| {
             let locations =
                 sighting.accesses.iter().map(|access| access.location.clone()).collect();
@@ -91,10 +95,13 @@ impl Runtime {
         }
         let is_chosen = self.is_chosen(&launch.kernel);
         let snapshot = is_chosen.then(|| self.snapshot(module, &launch)).flatten();
+        let earlier = self.reported.0.get(&launch.kernel).map_or(0, |said| said.launches);
+        let options = MonitorOptions {
+            warp_lockstep: self.settings.warp_lockstep,
+            tries_other_schedules: earlier < THOROUGH_LAUNCHES,
+        };
         let result = match is_chosen {
-            true => self
-                .device
-                .monitor(&launch, &MonitorOptions { warp_lockstep: self.settings.warp_lockstep }),
+            true => self.device.monitor(&launch, &options),
             false => self.device.launch(&launch).map(|stats| Report { stats, ..Report::default() }),
         };
         let report = match result {

@@ -112,8 +112,13 @@ impl Claim {
     }
 
     /// The static check may know an object by a name that no run has; then the lines decide.
+    /// It calls the rows of a table by the table's name.
     fn is_about(&self, names: &[String], trials: &[Trial]) -> bool {
-        let is_own = |names: &[String]| self.object.iter().any(|own| names.contains(own));
+        let is_own = |names: &[String]| {
+            names
+                .iter()
+                .any(|name| self.object.iter().any(|own| own == name.trim_end_matches("[]")))
+        };
         let mut executed = trials.iter().flat_map(|trial| &trial.executed);
         names.is_empty() || is_own(names) || !executed.any(|it| is_own(&it.object))
     }
@@ -190,8 +195,11 @@ fn judge_launch(claim: &Claim, trials: &[Trial]) -> Judgement {
     } else if only_same_values {
         (Status::InputDependent, format!("both stored the same value for {}", describe(&with)))
     } else if with[0].input == Input::Generated && with.len() == 1 {
-        let others = contents(&without);
-        let detail = format!("it happened for {}; the run with {others} failed", describe(&with));
+        let others = match without[..] {
+            [] => "no other input was tried".into(),
+            _ => format!("the run with {} failed", contents(&without)),
+        };
+        let detail = format!("it happened for {}; {others}", describe(&with));
         (Status::InputDependent, detail)
     } else {
         // The finding could only say that it may happen.

@@ -28,7 +28,6 @@ pub(crate) struct Bench<'a> {
     pub inputs: Inputs,
     /// `None` is the whole grid.
     pub blocks: Option<Vec<Dim3>>,
-    pub seed: u64,
 }
 
 /// A monitored run.
@@ -78,14 +77,17 @@ impl Bench<'_> {
             blocks: self.blocks.clone(),
             cooperative,
             max_steps,
-            seed: self.seed,
+            seed: self.options.seed,
             cancel: self.options.cancel.clone(),
             ..Launch::new(module, self.kernel.name.as_str(), grid, block, uploaded.args.clone())
         }
     }
 
     pub(crate) fn monitor(&mut self, filling: Filling, max_steps: u64) -> Result<Probe, Error> {
-        let options = MonitorOptions { warp_lockstep: self.options.warp_lockstep };
+        let options = MonitorOptions {
+            warp_lockstep: self.options.warp_lockstep,
+            tries_other_schedules: true,
+        };
         let room = self.inputs.room_for_each();
         for attempt in 1..=MAX_ATTEMPTS {
             let mut cpu = CpuDevice::new();

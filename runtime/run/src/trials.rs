@@ -1,6 +1,5 @@
 //! Decides which runs a scenario gets: how many blocks, which inputs, and which detectors.
 
-use ldls_cpu::AccessKind;
 use ldls_device::{DeviceError, FaultKind};
 use ldls_evidence::{Detector, Input, Kind, Trial};
 use ldls_ptx::Function;
@@ -16,7 +15,7 @@ const CHEAP_STEPS: u64 = 500_000;
 /// Further inputs get this many times the steps of the first, and no less than the base.
 const STEPS_PER_FIRST_STEP: u64 = 20;
 const BASE_STEPS: u64 = 5_000_000;
-const OTHER_SCHEDULES: u64 = 3;
+
 /// Guesses for unknown integers after the first, which is the number of threads along x.
 const SMALLER_GUESSES: [u64; 2] = [8, 1];
 
@@ -34,15 +33,7 @@ pub(crate) fn run(
             inputs::build(&kernels.module, &kernels.signatures, kernel, scenario, guess)?;
         let whole = options.all_blocks || options.deterministic;
         let blocks = shape.few_blocks(scenario).filter(|_| !whole);
-        let bench = Bench {
-            kernels,
-            kernel,
-            options,
-            shape: shape.clone(),
-            inputs,
-            blocks,
-            seed: options.seed,
-        };
+        let bench = Bench { kernels, kernel, options, shape: shape.clone(), inputs, blocks };
         let mut session = Session { bench, scenario, values, probes: Vec::new() };
         // Only the first guess may take long to fail.
         session.monitor(if failed.is_some() {
@@ -72,7 +63,7 @@ pub(crate) fn replay(
     };
     let shape = Shape::new(&scenario, kernel, &names::reach(&kernels.module, kernel).1)?;
     let inputs = saved.inputs(&kernels.module, &kernels.signatures, kernel)?;
-    let bench = Bench { kernels, kernel, options, shape, inputs, blocks: None, seed: options.seed };
+    let bench = Bench { kernels, kernel, options, shape, inputs, blocks: None };
     let values = Values { described: vec!["as saved".into()], guessed: Vec::new() };
     let mut session = Session { bench, scenario: &scenario, values, probes: Vec::new() };
     session.monitor(options.max_steps)?;
@@ -108,7 +99,7 @@ impl Session<'_> {
             self.bench.blocks = None;
             first = self.bench.monitor(Filling::DISTINCT, max_steps)?;
         }
-        let first = self.under_other_schedules(first)?;
+
         let steps = match fault_of(&first) {
             Some(FaultKind::Unsupported(_)) => 0,
             Some(FaultKind::StepLimit(_)) => BASE_STEPS,
@@ -135,29 +126,6 @@ impl Session<'_> {
             }
         }
         Ok(())
-    }
-
-    /// A lock or a counter orders threads in whichever way the schedule has them meet it, and so
-    /// may hide a race. Gives the first run that shows one, or else `first`.
-    fn under_other_schedules(&mut self, first: Probe) -> Result<Probe, Error> {
-        let has_atomics = first
-            .report
-            .coverage
-            .iter()
-            .any(|it| matches!(it.kind, AccessKind::AtomicRead | AccessKind::AtomicWrite));
-        let is_silent = has_ended(&first) && first.report.races.is_empty();
-        let is_cheap = first.report.stats.instructions <= CHEAP_STEPS;
-        if self.scenario.is_suspect && has_atomics && is_silent && is_cheap {
-            for step in 1..=OTHER_SCHEDULES {
-                self.bench.seed = self.bench.options.seed.wrapping_add(step);
-                let probe = self.bench.monitor(Filling::DISTINCT, BASE_STEPS)?;
-                if has_ended(&probe) && !probe.report.races.is_empty() {
-                    return Ok(probe);
-                }
-            }
-            self.bench.seed = self.bench.options.seed;
-        }
-        Ok(first)
     }
 
     fn try_filling(&mut self, filling: Filling, max_steps: u64) -> Result<(), Error> {

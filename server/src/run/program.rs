@@ -217,7 +217,15 @@ fn kernels_of<'a>(report: &Report, region: &Region, outcome: &'a Outcome) -> Vec
         let has_name = bare_name(&region.name) == ldls_run::source_name(&runs.kernel);
         is_kernel_of(region, &runs.kernel) || has_name && has_no_own_region(&runs.kernel)
     };
-    outcome.kernels.iter().filter(is_own).collect()
+    // Two files may each have a kernel of this name.
+    let lines = lines_of(&region.location);
+    let is_here = |runs: &&KernelRuns| {
+        let outermost = || runs.trial.executed.iter().filter_map(|it| it.location.0.last());
+        outermost().next().is_none() || outermost().any(|place| contains(&lines, place))
+    };
+    let (here, elsewhere): (Vec<_>, Vec<_>) =
+        outcome.kernels.iter().filter(is_own).partition(is_here);
+    if here.is_empty() { elsewhere } else { here }
 }
 
 fn kernel_run(kernels: &[&KernelRuns]) -> Option<RegionRun> {

@@ -210,3 +210,25 @@ __global__ void read_beside_a_swap(int *cells, int *out) {
   out[threadIdx.x] = cells[0]; // error[data-race]
   atomicCAS(cells, threadIdx.x, 1);
 }
+
+struct Stack { int head, next[1024]; };
+__global__ void push(Stack *stack) {
+  int old = stack->head, assumed;
+  do {
+    stack->next[threadIdx.x] = assumed = old;
+    __threadfence();
+    old = atomicCAS(&stack->head, assumed, threadIdx.x);
+  } while (old != assumed);
+}
+
+// ldls: block=64 grid=4
+__global__ void blocks_take_turns(int *turn, int *sums) {
+  int seen = -1;
+  while (__syncthreads_and(seen != blockIdx.x))
+    if (threadIdx.x == 0) seen = atomicAdd(turn, 0);
+  __threadfence();
+  sums[threadIdx.x] += 1; // warning[data-race]
+  __threadfence();
+  __syncthreads();
+  if (threadIdx.x == 0) atomicExch(turn, blockIdx.x + 1);
+}

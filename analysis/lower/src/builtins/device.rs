@@ -23,7 +23,12 @@ impl Machine<'_> {
                 self.read_args(call);
                 self.barrier(1, span);
                 let symbol = self.symbol(call.name, Role::Opaque, Range::new(0, 1024));
-                return Some(Value::new(Term::apply(symbol, self.instance(1)), Type::int()).into());
+                let mut vote = Term::apply(symbol, self.instance(1));
+                // A loop on it may be the block's wait for what one of its threads is sent.
+                if self.region.as_ref().is_some_and(|region| !region.handed_values.is_empty()) {
+                    vote = self.handed_value(vote);
+                }
+                return Some(Value::new(vote, Type::int()).into());
             }
             "__syncwarp" => {
                 let mask = self.arg(call, 0);

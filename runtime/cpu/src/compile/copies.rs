@@ -12,10 +12,7 @@ impl Translator<'_, '_> {
         let has = |modifier| instruction.has(modifier);
         let step = match instruction.operands.as_slice() {
             _ if has("bulk") || has("reduce") => return None,
-            _ if has("mbarrier") => {
-                self.emit(Op::Copies(CopyStep::WaitForAll), &[], &[]);
-                return self.mbarrier(instruction);
-            }
+            _ if has("mbarrier") => return self.mbarrier(instruction),
             [to, from, Operand::Int(size @ (4 | 8 | 16)), rest @ ..] => {
                 let filled =
                     rest.first().filter(|_| rest.len() > usize::from(has("L2::cache_hint")));
@@ -30,10 +27,10 @@ impl Translator<'_, '_> {
         Some(())
     }
 
-    /// Follows a barrier, which does not wait for copies.
-    pub fn continue_copies(&mut self) {
+    /// Tells any copies in flight of something else that the thread has done.
+    pub fn tell_copies(&mut self, step: CopyStep, sources: &[Value]) {
         if self.compiler.module.has_copies {
-            self.emit(Op::Copies(CopyStep::Continue), &[], &[]);
+            self.emit(Op::Copies(step), &[], sources);
         }
     }
 
@@ -57,7 +54,10 @@ impl Translator<'_, '_> {
         }
         words.iter().for_each(|&word| self.assign(word, AluOp::Mov, Type::B32, &[Value::Const(0)]));
         let is_whole = self.compute(AluOp::Compare(Compare::GE), Type::U32, &[filled, whole]);
-        self.guarded(is_whole, false, |this| this.emit(Op::Load(load), &words, &[source]));
+        self.guarded(is_whole, false, |this| {
+            this.emit(Op::Load(load), &words, &[source]);
+            this.emit(Op::Copies(CopyStep::Start(load)), &[], &[source]);
+        });
         self.guarded(is_whole, true, |this| this.load_prefix(&words, load, source, filled));
         let sources: Vec<Value> =
             std::iter::once(target).chain(words.into_iter().map(Value::Reg)).collect();

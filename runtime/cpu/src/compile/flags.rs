@@ -39,50 +39,58 @@ pub(super) fn mark_flags(unit: &mut Unit) {
     }
 }
 
+/// The loads from which a compare-and-swap's expected value is computed.
 fn mark_first_guesses(code: &mut [Inst]) {
     /// How many instructions may compute the new value in between.
     const REACH: usize = 2000;
     for swap in 0..code.len() {
         let Op::Atomic(target, AtomicOp::CompareAndSwap) = code[swap].op else { continue };
-        let reads_target = |at: &usize| {
-            matches!(code[*at].op, Op::Load(it) if (it.offset, it.size) == (target.offset, target.size))
-                && code[*at].sources[0] == code[swap].sources[0]
-        };
-        let Some(load) = (swap.saturating_sub(REACH)..swap).rfind(reads_target) else { continue };
-        let mut derived: FxHashSet<_> = code[load].results.iter().copied().collect();
-        for inst in &code[load + 1..swap] {
-            if inst.reads().any(|reg| derived.contains(&reg)) {
-                derived.extend(&inst.results);
+        let mut wanted: FxHashSet<_> = code[swap].sources[1].reg().into_iter().collect();
+        for inst in code[..swap].iter_mut().rev().take(REACH) {
+            if !inst.results.iter().any(|reg| wanted.contains(reg)) {
+                continue;
             }
-        }
-        let is_guess = code[swap].sources[1].reg().is_some_and(|reg| derived.contains(&reg));
-        if let Op::Load(transfer) = &mut code[load].op
-            && is_guess
-            && matches!(transfer.strength, Strength::Weak | Strength::Volatile)
-        {
-            transfer.strength = Strength::Flag;
+            match &mut inst.op {
+                Op::Alu(_) => wanted.extend(inst.reads()),
+                Op::Load(transfer)
+                    if transfer.size == target.size
+                        && is_in_memory(inst.sources[0])
+                        && matches!(transfer.strength, Strength::Weak | Strength::Volatile) =>
+                {
+                    transfer.strength = Strength::Flag
+                }
+                _ => {}
+            }
         }
     }
 }
 
-/// Whether the value loaded at `load` reaches a branch that leaves or repeats the loop.
+fn is_in_memory(address: Value) -> bool {
+    !matches!(address, Value::Stack { .. })
+}
+
+/// Whether the value loaded at `load` reaches a branch that leaves or repeats the loop, be it
+/// through what another branch on it skips.
 fn decides_exit(code: &[Inst], load: usize, start: usize, end: usize, positions: &[usize]) -> bool {
     let mut derived: FxHashSet<_> = code[load].results.iter().copied().collect();
+    let mut controlled = 0..0;
     (load + 1..=end).chain(start..load).any(|at| {
         let inst = &code[at];
-        if !inst.reads().any(|reg| derived.contains(&reg)) {
+        if !controlled.contains(&at) && !inst.reads().any(|reg| derived.contains(&reg)) {
             return false;
         }
         derived.extend(&inst.results);
-        inst.op
-            .target()
-            .is_some_and(|label| !(start + 1..=end).contains(&positions[label as usize]))
+        let Some(target) = inst.op.target().map(|label| positions[label as usize]) else {
+            return false;
+        };
+        controlled = at..target.max(if controlled.contains(&at) { controlled.end } else { 0 });
+        !(start + 1..=end).contains(&target)
     })
 }
 
 fn follows_fence(before: &[Inst]) -> bool {
     let publishes = |inst: &&Inst| match inst.op {
-        Op::Store(_) => !matches!(inst.sources[0], Value::Stack { .. }),
+        Op::Store(_) => is_in_memory(inst.sources[0]),
         Op::Fence(_) => true,
         _ => false,
     };

@@ -8,7 +8,7 @@ use ldls_ptx::{Instruction, Operand, Space, Type};
 use super::translate::Translator;
 use super::unit::{Reg, Value};
 use crate::alu::{AluOp, Element};
-use crate::ir::{Collective, Op, Shuffle, Special, Transfer};
+use crate::ir::{Collective, CopyStep, Op, Shuffle, Special, Transfer};
 use crate::matrix::{Fragment, Product, Role};
 
 const WHOLE_WARP: Value = Value::Const(u32::MAX as u64);
@@ -59,6 +59,7 @@ impl Translator<'_, '_> {
             _ => return None,
         };
         self.sync_warp();
+        self.tell_copies(CopyStep::Continue, &[]);
         let places = match instruction.opcode.as_str() {
             "wmma" => self.strided_places(instruction, address, stride.first())?,
             _ => self.row_places(instruction, address, registers.parts().len())?,

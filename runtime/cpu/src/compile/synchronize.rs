@@ -35,7 +35,7 @@ impl Translator<'_, '_> {
             ("bar", [members]) if instruction.has("warp") => {
                 let members = self.source(members, Type::B32)?;
                 self.emit(Op::Collective(Collective::Sync), &[], &[members, Value::Const(0)]);
-                self.continue_copies();
+                self.tell_copies(CopyStep::Continue, &[]);
             }
             ("bar" | "barrier", _) => self.barrier(instruction)?,
             // Proxy fences order one thread's accesses, which are never out of order here.
@@ -108,7 +108,7 @@ impl Translator<'_, '_> {
             operands.get(1).map_or(Some(Value::Const(0)), |count| self.source(count, Type::U32))?;
         let aligned = instruction.opcode == "bar" || instruction.has("aligned");
         self.emit(Op::Barrier { kind, aligned }, result.as_slice(), &[number, count, predicate]);
-        self.continue_copies();
+        self.tell_copies(CopyStep::Continue, &[]);
         Some(())
     }
 
@@ -142,6 +142,9 @@ impl Translator<'_, '_> {
             self.assign(word, AluOp::Pack, Type::B32, &[argument?, argument?]);
             self.emit(Op::Store(plain), &[], &[base, Value::Reg(word)]);
         } else if has("arrive") || has("arrive_drop") {
+            if instruction.opcode == "cp" {
+                self.tell_copies(CopyStep::Track(plain), &[base]);
+            }
             // Without `.noinc`, the arrival of a thread's copies first raises the count that it lowers.
             let count = argument
                 .unwrap_or(Value::Const((instruction.opcode != "cp" || has("noinc")).into()));
@@ -163,6 +166,7 @@ impl Translator<'_, '_> {
             let phases =
                 [phase(Value::Reg(word)), if has("parity") { argument? } else { phase(argument?) }];
             self.assign(result?, AluOp::Compare(Compare::NE), Type::U32, &phases);
+            self.tell_copies(CopyStep::Tested(plain), &[base, Value::Reg(result?)]);
         } else if !has("inval") {
             return None;
         }

@@ -16,6 +16,7 @@ use crate::monitor::{AccessKind, Event};
 const MAX_WORDS: usize = 8;
 
 /// An address for each lane.
+#[derive(Clone)]
 pub(super) struct Addresses {
     pub low: Plane,
     pub high: Plane,

@@ -1,6 +1,7 @@
 //! A resident block: its shared memory, and the turns of its warps.
 
 use ldls_device::{DeviceError, Dim3, FaultKind};
+use rustc_hash::FxHashMap;
 
 use super::barrier::Barriers;
 use super::grid::{Grid, scramble};
@@ -28,6 +29,8 @@ pub(super) struct BlockState {
     pub index: Dim3,
     pub shared: Bytes,
     pub barriers: Barriers,
+    /// How often a wait on each has ended, where copies depend on that.
+    pub mbarrier_waits: FxHashMap<u32, u64>,
     pub live_threads: u32,
     /// The steps executed so far, which serve as `%clock`.
     pub clock: u64,
@@ -49,6 +52,7 @@ impl Block {
             index: [0; 3],
             shared: Bytes::zeroed(grid.shared_size)?,
             barriers: Barriers::default(),
+            mbarrier_waits: FxHashMap::default(),
             live_threads: 0,
             clock: 0,
             has_read_clock: false,

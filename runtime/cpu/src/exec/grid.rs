@@ -66,6 +66,7 @@ pub(crate) struct Facilities {
 
 pub(crate) struct Grid<'a> {
     pub launch: &'a Launch,
+    function: &'a ldls_ptx::Function,
     pub kernel: &'a Kernel,
     pub memory: &'a GlobalMemory,
     pub facilities: Facilities,
@@ -165,8 +166,7 @@ pub(super) fn scramble(seed: u64, counter: u64) -> u64 {
 impl<'a> Grid<'a> {
     pub fn new(
         launch: &'a Launch,
-        function: &ldls_ptx::Function,
-        kernel: &'a Kernel,
+        function: &'a ldls_ptx::Function, kernel: &'a Kernel,
         memory: &'a GlobalMemory,
         facilities: Facilities,
     ) -> Result<Self, DeviceError> {
@@ -209,6 +209,7 @@ impl<'a> Grid<'a> {
         }
         Ok(Grid {
             launch,
+            function,
             kernel,
             memory,
             facilities,
@@ -220,6 +221,11 @@ impl<'a> Grid<'a> {
             thread_indices: (0..block_threads.div_ceil(32)).map(indices_of).collect(),
             stride,
         })
+    }
+
+    /// The same kernel and memory, launched otherwise.
+    pub fn relaunched<'b>(&'b self, launch: &'b Launch) -> Result<Grid<'b>, DeviceError> {
+        Grid::new(launch, self.function, self.kernel, self.memory, self.facilities)
     }
 
     /// `blockIdx` of the block that starts in this place.

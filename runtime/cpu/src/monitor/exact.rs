@@ -16,7 +16,7 @@ use super::{Event, Key, Update, object_of};
 use crate::exec::frames::Point;
 use crate::exec::grid::{ObjectId, ThreadId};
 use crate::exec::lanes::{Mask, Plane, lanes, lanes_in_order};
-use crate::ir::{Op, Scope, Strength};
+use crate::ir::{Scope, Strength};
 use crate::kernel::Kernel;
 
 /// Once two instructions are known to race, only this many recent accesses are compared again, to
@@ -85,21 +85,13 @@ impl Exact {
         options: &MonitorOptions,
         steering: Option<Steering>,
     ) -> Self {
-        let listens = kernel.details.iter().any(|detail| match detail.op {
-            Op::Load(transfer) => {
-                matches!(transfer.strength, Strength::Flag | Strength::Atomic { .. })
-            }
-            Op::Atomic(..) => !detail.results.is_empty(),
-            Op::Fence(_) => true,
-            _ => false,
-        });
         Exact {
             sync: Synchronization::default(),
             steering,
             findings: Findings::default(),
             suspects,
             warp_lockstep: options.warp_lockstep,
-            listens,
+            listens: kernel.listens(),
             locks: Locks::default(),
             acts: Acts::default(),
             global: FxHashMap::default(),

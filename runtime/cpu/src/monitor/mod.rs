@@ -81,7 +81,7 @@ impl Event<'_> {
 }
 
 /// What the lanes of a read-modify-write did.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Update {
     /// The old value is used.
     pub observes: bool,

@@ -120,6 +120,10 @@ impl Observer {
         self.exact.is_some()
     }
 
+    pub fn exact_monitor(&mut self) -> Option<&mut Exact> {
+        self.exact.as_deref_mut()
+    }
+
     pub fn watches_shared_memory(&self) -> bool {
         self.screening == Screening::Full || self.is_exact()
     }

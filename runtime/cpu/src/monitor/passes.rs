@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use ldls_device::{DeviceError, FaultKind, Location, Object, RunStats};
+use ldls_device::{DeviceError, FaultKind, Launch, Location, Object, RunStats};
 
 use super::bitmaps::Suspects;
 use super::exact::{Exact, Finding, Steering};
@@ -19,6 +19,9 @@ use crate::memory::Journal;
 
 /// Each confirmation costs a run.
 const MAX_CONFIRMATIONS: usize = 6;
+const OTHER_SCHEDULES: u64 = 3;
+/// A longer run is not repeated under other schedules.
+const CHEAP_STEPS: u64 = 500_000;
 /// A footprint bridges gaps up to this size.
 const BRIDGED_GAP: u64 = 4096;
 
@@ -107,7 +110,55 @@ impl<'a> Runner<'a> {
 
     pub fn monitor(&self, options: &MonitorOptions) -> Result<Report, DeviceError> {
         let journal = self.journal(true);
-        let screened = self.repeatably(&journal, Screening::Full)?;
+        let (mut report, has_suspects) = self.monitor_once(&journal, options)?;
+        let is_silent = report.fault.is_none() && report.races.is_empty();
+        if options.tries_other_schedules
+            && has_suspects
+            && is_silent
+            && self.grid.kernel.listens()
+            && report.stats.instructions <= CHEAP_STEPS
+        {
+            report.races = self.under_other_schedules(&journal, options)?;
+        }
+        Ok(report)
+    }
+
+    /// A lock or a counter orders threads in whichever way the schedule has them meet it, and so may
+    /// hide a race. Memory ends as the launch's own schedule leaves it.
+    fn under_other_schedules(
+        &self,
+        journal: &Journal,
+        options: &MonitorOptions,
+    ) -> Result<Vec<Race>, DeviceError> {
+        let mut races = Vec::new();
+        for step in 1..=OTHER_SCHEDULES {
+            let own = self.grid.launch;
+            let launch = Launch {
+                seed: own.seed.wrapping_add(step),
+                max_steps: own.max_steps.min(4 * CHEAP_STEPS),
+                ..own.clone()
+            };
+            journal.undo();
+            races = Runner::new(&self.grid.relaunched(&launch)?, self.cores)
+                .monitor_once(journal, options)?
+                .0
+                .races;
+            if !races.is_empty() {
+                break;
+            }
+        }
+        journal.undo();
+        self.repeatably(journal, Screening::Off)?;
+        Ok(races)
+    }
+
+    /// Also gives whether an exact pass was needed.
+    fn monitor_once(
+        &self,
+        journal: &Journal,
+        options: &MonitorOptions,
+    ) -> Result<(Report, bool), DeviceError> {
+        let screened = self.repeatably(journal, Screening::Full)?;
         let mut report = Report {
             stats: screened.pass.stats(&screened.workers),
             divergences: self.divergences(&screened.workers),
@@ -124,11 +175,12 @@ impl<'a> Runner<'a> {
         let mut suspects = Suspects::default();
         screened.workers.into_iter().for_each(|worker| suspects.extend(&worker.observer.suspects));
         drop(screened.pass);
-        if !suspects.is_empty() {
+        let has_suspects = !suspects.is_empty();
+        if has_suspects {
             report.races =
-                self.races(&journal, Arc::new(suspects), options, report.fault.is_some())?;
+                self.races(journal, Arc::new(suspects), options, report.fault.is_some())?;
         }
-        Ok(report)
+        Ok((report, has_suspects))
     }
 
     fn races(

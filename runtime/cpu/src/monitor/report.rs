@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 pub struct MonitorOptions {
     /// The lanes of a warp run in lockstep, so they race only within one instruction.
     pub warp_lockstep: bool,
+    /// If only atomics or flags keep a short run free of races, further seeds are tried.
+    pub tries_other_schedules: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

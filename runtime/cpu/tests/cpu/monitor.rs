@@ -79,7 +79,9 @@ fn lockstep_orders_a_warp_but_not_one_instruction() {
     let lockstep = |kernel| {
         let mut run = variant(kernel, 1, [NONE; 2]);
         relations(
-            &run.device.monitor(&run.launch, &MonitorOptions { warp_lockstep: true }).unwrap(),
+            &run.device
+                .monitor(&run.launch, &MonitorOptions { warp_lockstep: true, ..Default::default() })
+                .unwrap(),
         )
     };
     assert_eq!(lockstep("neighbours"), [Relation::SameBlock]);
@@ -236,11 +238,15 @@ fn an_asynchronous_copy_lasts_until_its_wait() {
     expect("pipeline", 1, [BLOCK, NONE], &both);
     expect("pipeline", 1, [DEVICE, NONE], &both[1..]);
     expect("pipeline", 1, [DEVICE; 2], &[]);
+    expect("tracked_copy", 1, [NONE; 2], &[]);
+    expect("tracked_copy", 1, [BLOCK; 2], &["copy, early read: in flight from copy"]);
+    expect("tracked_copy", 1, [DEVICE; 2], &["copy, early write: in flight from copy"]);
 }
 
 #[test]
 fn the_idioms_of_the_toolkit_do_not_race() {
     expect("wide_tile", 2, [NONE; 2], &[]);
+    expect("waits_with_a_limit", 2, [NONE; 2], &[]);
     expect("first_guess", 2, [NONE; 2], &[]);
     expect("first_guess", 2, [BLOCK; 2], &["plain read, swap"]);
 }

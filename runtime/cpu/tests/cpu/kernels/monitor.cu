@@ -1,6 +1,7 @@
 // A comment after a statement is the name by which monitor.rs knows it.
 #include <cooperative_groups.h>
 #include <cuda/atomic>
+#include <cuda_awbarrier_primitives.h>
 #include <cuda_pipeline.h>
 
 #define KERNEL(name) extern "C" __global__ void name(unsigned *data)
@@ -214,9 +215,9 @@ KERNEL(pipeline) {
 }
 
 KERNEL(first_guess) {
-  unsigned seen = data[0], guess;
+  unsigned seen = data[B / 8], guess;
   if (first != None) sink[ID] = data[1];  // plain read
-  do guess = seen, seen = atomicCAS(data, guess, guess * 3 + 1);
+  do guess = seen, seen = atomicCAS(&data[B / 8], guess, guess * 3 + 1);
   while (seen != guess);
   atomicCAS(data + 1, seen, 0);  // swap
 }
@@ -225,4 +226,31 @@ KERNEL(wide_tile) {
   namespace cg = cooperative_groups;
   const auto tile = cg::tiled_partition<64>(cg::this_thread_block());
   data[ID] = tile.shfl(T, 3) + tile.any(T == 5);
+}
+
+KERNEL(waits_with_a_limit) {
+  volatile unsigned *ready = &flag;
+  if (ID == 64) data[0] = 1, __threadfence(), atomicExch(&flag, 1);
+  if (ID != 0) return;
+  for (int tries = 0; *ready == 0 && ++tries < 100000;) {}
+  for (bool done = false; !done;)
+    if (*ready) done = true;
+  __threadfence();
+  data[1] = data[0];
+}
+
+KERNEL(tracked_copy) {
+  __shared__ unsigned cells[64];
+  __shared__ __mbarrier_t arrivals;
+  if (T == 0) __mbarrier_init(&arrivals, 64);
+  __syncthreads();
+  __pipeline_memcpy_async(&cells[T], &data[T], 4);  // copy
+  __pipeline_arrive_on(&arrivals);
+  const auto token = __mbarrier_arrive(&arrivals);
+  __syncthreads();
+  if (first == Block) sink[T] = cells[63 - T];  // early read
+  if (first == Device) data[63 - T] = 1;  // early write
+  __syncthreads();
+  while (!__mbarrier_test_wait(&arrivals, token)) {}
+  sink[T] = cells[63 - T];
 }
