@@ -44,6 +44,11 @@ impl Encoding {
             Charset::Utf8 => text.into_bytes(),
             Charset::Utf16Le => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
             Charset::Utf16Be => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            Charset::Legacy if self.has_bom => {
+                return Err(invalid(
+                    "it is marked as UTF-8 but has other bytes; save it in one encoding",
+                ));
+            }
             Charset::Legacy => match WINDOWS_1252.encode(&text) {
                 (bytes, _, false) => bytes.into_owned(),
                 _ => return Err(invalid("the new text does not fit the file's 8-bit encoding")),

@@ -68,6 +68,11 @@ fn check(snapshot: &Snapshot, path: &Path, fixes: Fixes) -> Result<Report, Cance
         Fixes::Skip => (snapshot.check(path)?, Vec::new()),
     };
     let mut report = Report::from(analysis);
+    // To the analysis, a header that cannot be decoded is just missing.
+    let unread =
+        report.dependencies.iter().filter(|it| snapshot.source(it).is_none() && it.is_file());
+    let causes = unread.filter_map(|it| Some(source::unreadable(it, &source::read(it).err()?)));
+    report.failures.extend(causes.collect::<Vec<_>>());
     for (diagnostic, fixes) in report.diagnostics.iter_mut().zip(found) {
         diagnostic.fixes = fixes;
     }

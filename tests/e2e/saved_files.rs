@@ -130,3 +130,34 @@ fn an_excluded_header_is_fixed_only_when_it_is_named() {
     let diff = project.ldls("--check --diff src/a.cu vendor/k.cuh").stdout;
     assert!(diff.starts_with("--- vendor/k.cuh\n"), "{diff}");
 }
+
+#[test]
+fn a_header_that_cannot_be_decoded_fails_the_check() {
+    let project = Project::new(&[("a.cu", "#include \"wide.h\"\n")]);
+    project.write("wide.h", b"\xff\xfe\0\0a\0\0\0");
+    project.check("a.cu").assert_fails_with("wide.h: it is UTF-32");
+}
+
+#[test]
+fn a_pasted_blank_is_reported_and_hides_no_region() {
+    let source = "int x;\nvoid f(void) {\n\u{feff}#pragma omp\u{a0}parallel\n  x++;\n}";
+    let output = Project::new(&[("a.c", source)]).check("a.c");
+    assert_eq!(output.each("regions", "verdict"), ["race"]);
+    assert!(output.each("problems", "message")[0].contains("U+FEFF"), "{output:#?}");
+}
+
+#[test]
+fn an_annotation_that_cannot_be_meant_is_named() {
+    for (annotation, cause) in [
+        ("n=4294967296", "its type cannot hold"),
+        ("n=1.5", "its type cannot hold"),
+        ("n=1O24", "`1O24` is not a number"),
+        ("assume nn < 2", "`nn` in the assumption"),
+        ("assume n = 1", "is not a condition"),
+    ] {
+        let kernel = "__global__ void k(int *out, int n) { if (n) *out = threadIdx.x; }";
+        let output =
+            Project::new(&[("a.cu", &format!("// ldls: {annotation}\n{kernel}"))]).check("a.cu");
+        assert!(output.stdout.contains(cause) && output.status == 1, "{output:#?}");
+    }
+}

@@ -25,8 +25,8 @@ pub use ldls_model::{
     AccessKind, Cause, Code, Finding, Launch, Overrides, Param, ParamType, RegionKind, Severity,
     Site, Verdict, Witness, WitnessThread,
 };
-pub use ldls_syntax::Language;
 pub use ldls_syntax::ast::Name;
+pub use ldls_syntax::{Language, check_argument};
 pub use neighbours::{Neighbour, Sharing};
 pub use report::{
     Diagnostic, Edit, Fix, Ignore, Problem, ProblemKind, Region, RegionLaunch, Report,

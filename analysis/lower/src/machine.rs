@@ -69,6 +69,7 @@ pub struct Machine<'a> {
     /// For naming an instance to the compiler: how the source wrote what unread headers declare.
     pub qualified_names: FxHashMap<Name, String>,
     pub foreign_constants: FxHashMap<Term, Name>,
+    pub latest_undeclared: Option<Name>,
     pub coverage: Coverage,
     pub models: Vec<Model>,
     host_symbols: FxHashMap<ChunkId, u64>,
@@ -118,6 +119,7 @@ impl<'a> Machine<'a> {
             loop_memos: FxHashMap::default(),
             shifts_by_counter: false,
             wants_type: false,
+            latest_undeclared: None,
             qualified_names: FxHashMap::default(),
             foreign_constants: FxHashMap::default(),
             coverage: Coverage::default(),

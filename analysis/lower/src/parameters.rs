@@ -104,19 +104,18 @@ impl Machine<'_> {
             }
             pointers.push((name.clone(), address));
         } else if !place.ty.is_aggregate() {
-            let number = |text: &String| match text.as_str() {
-                "true" | "false" => Some(i128::from(text == "true")),
-                _ => text
-                    .strip_prefix("0x")
-                    .map_or(text.parse().ok(), |hex| i128::from_str_radix(hex, 16).ok()),
-            };
-            if let Some(number) =
-                param.value.as_ref().and_then(number).filter(|n| n.abs() < 1 << 64)
-            {
+            if let Some(number) = param.value.as_deref().and_then(|text| fitting(text, &place.ty)) {
                 let value = self
                     .convert(Value::new(Term::int(number), Type::integer(8, true)), &place.ty)
                     .term;
                 self.poke(place, &value);
+            } else if let Some(text) = param.value.as_ref().filter(|_| {
+                place.ty.is_integer() && self.overrides.args.iter().all(|given| given.0 != *name)
+            }) {
+                self.gap(
+                    place.span,
+                    format!("the annotation gives `{name}={text}`, which its type cannot hold"),
+                );
             }
             let value = self.peek(place);
             let known = crate::scalars::exact_integer(&value).unwrap_or(&value).as_int();
@@ -186,9 +185,28 @@ impl Machine<'_> {
     pub fn apply_annotations(&mut self, callee: &Callee) {
         for annotation in &callee.function.annotations {
             if let Annotation::Assume { condition, text } = annotation {
+                self.latest_undeclared = None;
                 self.assume_expr(condition);
+                if let Some(name) = self.latest_undeclared.take() {
+                    self.gap(
+                        condition.span,
+                        format!("`{name}` in the assumption `{text}` is not declared"),
+                    );
+                }
                 self.rely_on(text.clone());
             }
         }
     }
+}
+
+fn fitting(value: &str, ty: &Type) -> Option<i128> {
+    let range = match ty.kind {
+        Kind::Bool => 0..2,
+        Kind::Int { bytes, signed: true } => {
+            -(1 << (8 * bytes.min(8) - 1))..1 << (8 * bytes.min(8) - 1)
+        }
+        Kind::Int { bytes, .. } => 0..1 << (8 * bytes.min(8)),
+        _ => -(1 << 63)..1 << 64,
+    };
+    ldls_syntax::integer_argument(value).filter(|number| range.contains(number))
 }

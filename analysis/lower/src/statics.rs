@@ -144,6 +144,7 @@ impl Machine<'_> {
 
     /// A name that nothing declares: a constant or a global from a header that was not read.
     pub fn undeclared(&mut self, name: &Name, span: Span) -> Place {
+        self.latest_undeclared = Some(name.clone());
         let key = digest(name);
         if let Some(Binding::Variable { place, .. }) = self.statics.get(&key) {
             return place.at(span);

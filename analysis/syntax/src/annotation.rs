@@ -50,10 +50,37 @@ fn setting(word: &str) -> Result<Annotation, String> {
         Some(("block", value)) => dimensions("block", value).map(Annotation::Block),
         Some(("grid", value)) => dimensions("grid", value).map(Annotation::Grid),
         Some((name, value)) if !name.is_empty() && !value.is_empty() => {
+            check_argument(value)?;
             Ok(Annotation::Arg { name: name.into(), value: value.to_owned() })
         }
         _ => Err(format!("expected `NAME=VALUE`, `assume` or `ignore`, but found `{word}`")),
     }
+}
+
+/// The integer that the value of an argument spells, as in `1024`, `0x400u`, `1e3` or `true`.
+pub fn integer_argument(value: &str) -> Option<i128> {
+    let (sign, digits) = value.strip_prefix('-').map_or((1, value), |rest| (-1, rest));
+    let magnitude = match digits.trim_end_matches(['u', 'U', 'l', 'L']) {
+        _ if matches!(value, "true" | "false") => Some((value == "true").into()),
+        hex if hex.starts_with("0x") => i128::from_str_radix(&hex[2..], 16).ok(),
+        decimal => decimal.parse().ok().or_else(|| {
+            decimal.parse::<f64>().ok().filter(|it| it.fract() == 0.0).map(|it| it as i128)
+        }),
+    };
+    magnitude?.checked_mul(sign)
+}
+
+/// Fails if no parameter of any type could take the value.
+pub fn check_argument(value: &str) -> Result<(), String> {
+    const CONTENTS: [&str; 7] =
+        ["zeros", "iota", "permutation", "random", "bits", "spread", "null"];
+    let is_float = [value, value.trim_end_matches('f')].iter().any(|it| it.parse::<f64>().is_ok());
+    let is_content =
+        CONTENTS.contains(&value) || matches!(value, "nullptr" | "NULL") || value.ends_with(".npy");
+    if is_float || is_content || integer_argument(value).is_some() {
+        return Ok(());
+    }
+    Err(format!("`{value}` is not a number, a .npy file, or one of {}", CONTENTS.join(", ")))
 }
 
 fn dimensions(name: &str, value: &str) -> Result<[u32; 3], String> {

@@ -23,6 +23,8 @@ pub struct Lexed {
     pub(crate) directives: Vec<usize>,
     /// Where a comment starts that never ends.
     pub(crate) open_comment: Option<u32>,
+    /// The first of the [`ODD_BLANKS`] outside comments and literals, and where it is.
+    pub(crate) odd_blank: Option<(char, u32)>,
     pub(crate) is_too_large: bool,
 }
 
@@ -43,6 +45,9 @@ const PUNCTUATORS: [&str; 26] = [
     "<<=", ">>=", "...", "->*", "::", "->", "++", "--", "<<", ">>", "<=", ">=", "==", "!=", "&&",
     "||", "+=", "-=", "*=", "/=", "%=", "&=", "|=", "^=", "##", ".*",
 ];
+
+/// Blanks that come with pasted text, or with two files joined.
+const ODD_BLANKS: [char; 4] = ['\u{a0}', '\u{200b}', '\u{3000}', '\u{feff}'];
 
 struct Lexer<'a> {
     text: &'a str,
@@ -77,6 +82,7 @@ impl Lexer<'_> {
                     Some(self.number())
                 }
                 b'"' | b'\'' => Some(self.quoted(byte)),
+                0x80.. if self.skip_odd_blank(start) => None,
                 _ if is_word_byte(byte) => Some(self.word(start)),
                 b'(' | b')' | b'[' | b']' | b'{' | b'}' | b',' | b';' | b'?' | b'~' => {
                     Some(Kind::Punct)
@@ -191,8 +197,23 @@ impl Lexer<'_> {
         }
     }
 
+    fn skip_odd_blank(&mut self, start: usize) -> bool {
+        let Some(blank) = self.text[start..].chars().next().filter(|it| ODD_BLANKS.contains(it))
+        else {
+            return false;
+        };
+        self.lexed.odd_blank.get_or_insert((blank, start as u32));
+        self.at = start + blank.len_utf8();
+        true
+    }
+
     fn word(&mut self, start: usize) -> Kind {
-        while self.bump_if(is_word_byte).is_some() {}
+        while let Some(byte) = self.bump_if(is_word_byte) {
+            if byte >= 0xc0 && self.text[self.at - 1..].starts_with(ODD_BLANKS) {
+                self.at -= 1;
+                break;
+            }
+        }
         match (self.peek(), &self.text[start..self.at]) {
             (Some(b'"'), "R" | "LR" | "uR" | "UR" | "u8R") => self.raw_string(),
             (Some(quote @ (b'"' | b'\'')), "L" | "u" | "U" | "u8") => {

@@ -27,6 +27,7 @@ mod type_names;
 mod unit;
 pub mod walk;
 
+pub use annotation::{check_argument, integer_argument};
 pub use chunk::Chunk;
 pub use language::Language;
 pub use lexer::Lexed;

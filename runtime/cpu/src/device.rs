@@ -4,6 +4,7 @@ use std::ptr::NonNull;
 
 use ldls_device::{Address, Buffer, Device, DeviceError, Launch, ModuleId, RunStats};
 use ldls_ptx::Module;
+use rustix::process::{Resource, getrlimit};
 
 use crate::exec::builtin::HEAP_BYTES;
 use crate::exec::grid::{Facilities, Grid};
@@ -41,7 +42,7 @@ impl CpuDevice {
             cores: std::thread::available_parallelism().map_or(1, usize::from),
             facilities: Facilities {
                 instructions,
-                memory_limit: Self::DEFAULT_MEMORY_LIMIT,
+                memory_limit: affordable(Self::DEFAULT_MEMORY_LIMIT),
                 heap: 0,
                 grid_workspace: 0,
             },
@@ -56,7 +57,7 @@ impl CpuDevice {
     /// Bounds, each on its own, the global memory that one launch writes, the state of its
     /// resident blocks, and the monitor's records. Memory that is only allocated costs nothing.
     pub fn with_memory_limit(mut self, bytes: u64) -> Self {
-        self.facilities.memory_limit = bytes;
+        self.facilities.memory_limit = affordable(bytes);
         self
     }
 
@@ -135,6 +136,11 @@ impl CpuDevice {
         let grid = Grid::new(launch, function, &kernel, &self.memory, self.facilities)?;
         run(&Runner::new(&grid, self.cores))
     }
+}
+
+/// Under `ulimit -v`, several such limits must fit beside the buffers, with room to grow.
+fn affordable(bytes: u64) -> u64 {
+    getrlimit(Resource::As).current.map_or(bytes, |address_space| bytes.min(address_space / 12))
 }
 
 fn module(modules: &[LoadedModule], id: ModuleId) -> Result<&LoadedModule, DeviceError> {

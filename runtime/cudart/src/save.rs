@@ -57,7 +57,8 @@ impl Runtime {
             }
         }
         let Launch { kernel, grid, block, shared_bytes, args, .. } = launch.clone();
-        Some(SavedLaunch { kernel, grid, block, shared_bytes, args, buffers })
+        let params = module.names.params(module.ptx.function(&kernel)?);
+        Some(SavedLaunch { kernel, grid, block, shared_bytes, args, params, buffers })
     }
 
     pub(crate) fn save(&mut self, launch: &SavedLaunch, races: bool) -> Answer {

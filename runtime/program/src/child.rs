@@ -159,15 +159,19 @@ fn die_of(signal: c_int) {
     unsafe {
         libc::signal(libc::SIGALRM, on_alarm as extern "C" fn(c_int) as libc::sighandler_t);
         libc::alarm(LAST_CHECK_SECONDS);
+        // The last check may itself run out of memory.
+        libc::signal(libc::SIGABRT, libc::SIG_DFL);
     }
     finish();
     raise_by_default(signal);
 }
 
 fn raise_by_default(signal: c_int) {
-    // SAFETY: both calls are async-signal-safe, and end the process as the signal would have.
+    // SAFETY: the calls are async-signal-safe, and end the process as the signal would have. An empty
+    // set is all zeros.
     unsafe {
         libc::signal(signal, libc::SIG_DFL);
+        libc::pthread_sigmask(libc::SIG_SETMASK, &std::mem::zeroed(), std::ptr::null_mut());
         libc::kill(libc::getpid(), signal);
     }
 }

@@ -120,6 +120,12 @@ fn describe_failure(status: ExitStatus, tail: &str) -> Option<String> {
         let remedy = if is_ours { "ldls does not provide" } else { "none of the sources defines" };
         return Some(format!("the program called `{name}`, which {remedy}"));
     }
+    // What Rust prints before it aborts.
+    if status.signal() == Some(libc::SIGABRT) && tail.contains("memory allocation of ") {
+        return Some(
+            "ldls ran out of memory for what it records; try a smaller input, or --sample".into(),
+        );
+    }
     status.signal().map(|_| format!("the program crashed, with {status}"))
 }
 

@@ -13,6 +13,10 @@ impl ObjectNames {
         Self(Signatures::read(module))
     }
 
+    pub fn params(&self, kernel: &Function) -> Vec<String> {
+        self.0.params(kernel).iter().map(|(name, _)| name.clone()).collect()
+    }
+
     /// Names a buffer after the parameters that point into it.
     pub fn in_launch(&self, kernel: &Function, args: &[Vec<u8>]) -> impl Fn(&Object) -> Named {
         let mut pointers = Vec::new();

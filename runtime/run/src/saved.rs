@@ -35,6 +35,9 @@ pub struct SavedLaunch {
     pub block: Dim3,
     pub shared_bytes: u32,
     pub args: Vec<Vec<u8>>,
+    /// The names of the parameters.
+    #[serde(default)]
+    pub params: Vec<String>,
     pub buffers: Vec<SavedBuffer>,
 }
 
@@ -45,6 +48,16 @@ struct Header<T> {
 }
 
 impl SavedLaunch {
+    /// Whether writing to `path` would lose nothing but an earlier launch.
+    pub fn may_replace(path: &Path) -> bool {
+        const START: &[u8] = b"{\"ldls_launch\"";
+        let mut start = Vec::new();
+        let read = |file: std::fs::File| file.take(START.len() as u64).read_to_end(&mut start);
+        !path.is_file()
+            || std::fs::File::open(path).and_then(read).is_ok()
+                && (start.is_empty() || start == START)
+    }
+
     pub fn write(&self, path: &Path) -> std::io::Result<()> {
         let mut file = std::fs::File::create(path)?;
         let header = serde_json::to_string(&Header { ldls_launch: VERSION, launch: self })?;
@@ -89,7 +102,12 @@ impl SavedLaunch {
         kernel: &Function,
     ) -> Result<Inputs, Error> {
         let sizes = kernel.params.iter().map(|param| param.size());
-        if !sizes.eq(self.args.iter().map(|arg| arg.len() as u64)) {
+        let has_moved = |(index, (name, _)): (usize, &(String, Type))| {
+            self.params.iter().position(|saved| saved == name).is_some_and(|saved| saved != index)
+        };
+        if !sizes.eq(self.args.iter().map(|arg| arg.len() as u64))
+            || signatures.params(kernel).iter().enumerate().any(has_moved)
+        {
             return Err(Error::Input(
                 "the kernel's parameters have changed since the launch was saved".into(),
             ));

@@ -71,11 +71,19 @@ impl Nvcc {
     }
 
     /// Such as `release 13.0, V13.0.88`.
+    /// Fails if nvcc cannot preprocess, as when it finds no host compiler.
     pub fn version(&self) -> Result<String, Error> {
         let overlay = Overlay::new(&[])?;
         let mut command = Command::new(&self.path);
         command.arg("--version");
         let printed = compile(&mut command, overlay.scratch(), &AtomicBool::new(false))?;
+        let mut preprocess = Command::new(&self.path);
+        preprocess
+            .arg("-E")
+            .arg(overlay.write("empty.cu", "")?)
+            .arg("-o")
+            .arg(overlay.scratch().join("empty.ii"));
+        compile(&mut preprocess, overlay.scratch(), &AtomicBool::new(false))?;
         let release = printed.lines().find_map(|line| Some(&line[line.find("release ")?..]));
         Ok(release.unwrap_or("unknown version").to_owned())
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
-use ldls_analysis::{Overrides, SourceFile};
+use ldls_analysis::{Overrides, SourceFile, check_argument};
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
@@ -62,7 +62,7 @@ struct Written {
     #[serde(rename = "version")]
     _version: u32,
     include_dirs: Vec<PathBuf>,
-    defines: Vec<String>,
+    defines: Vec<Spanned<String>>,
     compile_commands: Option<PathBuf>,
     exclude: Vec<Spanned<String>>,
     fail_on: FailOn,
@@ -102,7 +102,9 @@ impl Config {
             ..Overrides::default()
         };
         for (name, value) in &written.args {
-            let mut value = located(file, value, scalar)?;
+            let checked =
+                |value: &Value| scalar(value).and_then(|text| check_argument(&text).map(|()| text));
+            let mut value = located(file, value, checked)?;
             if value.ends_with(".npy") {
                 value = resolve(value.into()).display().to_string();
             }
@@ -115,7 +117,11 @@ impl Config {
         let Program { sources, args } = written.program;
         Ok(Self {
             include_dirs: written.include_dirs.into_iter().map(resolve).collect(),
-            defines: written.defines,
+            defines: written
+                .defines
+                .iter()
+                .map(|it| located(file, it, |text| define(text)))
+                .collect::<Result<_, _>>()?,
             compile_commands: written.compile_commands.map(resolve),
             overrides,
             fail_on: written.fail_on,
@@ -160,6 +166,17 @@ fn scalar(value: &Value) -> Result<String, String> {
         Value::String(text) => Ok(text.clone()),
         Value::Integer(_) | Value::Float(_) | Value::Boolean(_) => Ok(value.to_string()),
         _ => Err(format!("expected a number or a string, found {}", value.type_str())),
+    }
+}
+
+fn define(text: &str) -> Result<String, String> {
+    let head = text.split('=').next().unwrap_or_default().trim();
+    let (name, params) = head.split_once('(').unwrap_or((head, ")"));
+    let is_name = name.starts_with(|c: char| !c.is_ascii_digit())
+        && name.chars().all(|c| c.is_alphanumeric() || matches!(c, '_' | '$'));
+    match is_name && params.ends_with(')') {
+        true => Ok(text.into()),
+        false => Err(format!("`{text}` is not NAME, NAME=VALUE or NAME(PARAMETERS)=BODY")),
     }
 }
 
@@ -224,6 +241,8 @@ mod tests {
             ("block-dim = [0]", "1:13", "at least 1"),
             ("exclude = ['{a']", "1:12", "unclosed"),
             ("[args]\nn = [1]", "2:5", "found array"),
+            ("[args]\nidx = 'permutaton'", "2:7", "one of zeros"),
+            ("defines = ['N=1', 'f(x=1']", "1:19", "is not NAME"),
             ("[run]\ndevice = 'tpu'", "2:10", "invalid value 'tpu'"),
             ("[run]\nspeed = 1", "2:9", "`speed`"),
             ("version =\u{a0}1", "1:10", "U+00A0"),

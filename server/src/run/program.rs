@@ -7,6 +7,7 @@ use std::sync::Arc;
 use ldls_analysis::{Location, Region, RegionKind, Severity, SourceFile, Verdict};
 use ldls_evidence::{Claim, Lines, Place, Status, Trial, judge};
 use ldls_program::{CudaSettings, KernelRuns, OpenMp, Outcome, Request, Source};
+use ldls_run::SavedLaunch;
 use serde_json::json;
 
 use super::args::{DetectorChoice, DeviceChoice};
@@ -89,6 +90,12 @@ fn run(units: &[Unit], arguments: &[OsString], job: &RunJob) -> Result<Outcome, 
         return Err("a program runs under the monitor, on the CPU device; for LD or a GPU, \
             save a launch with --save-launch and give it to --run --replay"
             .into());
+    }
+    if let Some(path) = args.save_launch.as_deref().filter(|path| !SavedLaunch::may_replace(path)) {
+        return Err(format!(
+            "--save-launch: {} is no saved launch, and is left as it is",
+            path.display()
+        ));
     }
     let has_extension = |unit: &Unit, known: &[&str]| {
         unit.path.extension().is_some_and(|extension| known.iter().any(|it| extension == *it))

@@ -54,6 +54,11 @@ fn the_real_input_decides_a_warning_and_can_be_replayed() {
 
     let replayed = project.check("--run --detector ld --replay saved a.cu");
     assert_eq!(replayed.statuses("scatter"), ["error confirmed"], "{replayed:#?}");
+
+    project.check("--run-main --save-launch a.cu a.cu -- 1").assert_fails_with("no saved launch");
+    assert_eq!(project.read("a.cu"), SCATTER);
+    project.write("a.cu", "__global__ void scatter(const int *table, int *out) { *out = *table; }");
+    project.check("--run --replay saved a.cu").assert_fails_with("parameters have changed");
 }
 
 #[test]

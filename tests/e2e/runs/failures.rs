@@ -65,3 +65,16 @@ fn bad_values_are_refused_by_name() {
         project.check(&format!("--run {flags} a.cu")).assert_fails_with(cause);
     }
 }
+
+#[test]
+fn a_run_that_outgrows_the_address_space_names_the_limit() {
+    let walk =
+        "__global__ void walk(int *out) { for (size_t i = threadIdx.x;; i += 64) out[i] = 1; }";
+    let project = Project::new(&[("a.cu", walk)]);
+    let command = project.command();
+    let capped = ["--as=4294967296", env!("CARGO_BIN_EXE_ldls"), "--check", "--run", "a.cu"];
+    let mut prlimit = std::process::Command::new("prlimit");
+    prlimit.args(capped).current_dir(project.root());
+    prlimit.envs(command.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    Output::of(&mut prlimit).assert_fails_with("and the limit is");
+}

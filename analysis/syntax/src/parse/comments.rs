@@ -37,7 +37,9 @@ impl Converter<'_> {
     pub(super) fn assumption(&mut self, at: usize) -> Option<Expr> {
         let known = self.errors.len();
         let condition = self.expression_in(self.shape.inside(at));
-        if self.errors.len() == known && condition.kind != ExprKind::Unknown {
+        if self.errors.len() == known
+            && !matches!(condition.kind, ExprKind::Unknown | ExprKind::Assign(..))
+        {
             return Some(condition);
         }
         self.errors.truncate(known);

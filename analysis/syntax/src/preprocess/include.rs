@@ -48,6 +48,17 @@ impl Preprocessor<'_> {
                 "this comment never ends".to_owned(),
             );
         }
+        if let Some((blank, start)) = lexed.odd_blank {
+            let message = format!(
+                "this blank is U+{:04X}; it is read as a space, which a compiler may not do",
+                u32::from(blank)
+            );
+            self.report(
+                ProblemKind::Preprocessor,
+                at(start, start + blank.len_utf8() as u32),
+                message,
+            );
+        }
         self.frames.push(Frame { lexed, file, next: 0, conditionals: Vec::new() });
     }
 

@@ -166,7 +166,8 @@ pub(super) fn scramble(seed: u64, counter: u64) -> u64 {
 impl<'a> Grid<'a> {
     pub fn new(
         launch: &'a Launch,
-        function: &'a ldls_ptx::Function, kernel: &'a Kernel,
+        function: &'a ldls_ptx::Function,
+        kernel: &'a Kernel,
         memory: &'a GlobalMemory,
         facilities: Facilities,
     ) -> Result<Self, DeviceError> {

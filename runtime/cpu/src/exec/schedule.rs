@@ -27,6 +27,7 @@ const WAITING_STEP_COST: u64 = 16;
 pub(crate) struct Pass<'a> {
     pub journal: &'a Journal<'a>,
     pub sets: GridSets,
+    pub cores: usize,
     /// Other cores run blocks too.
     pub parallel: bool,
     next_block: AtomicU64,
@@ -37,11 +38,12 @@ pub(crate) struct Pass<'a> {
 }
 
 impl<'a> Pass<'a> {
-    pub fn new(journal: &'a Journal<'a>, parallel: bool) -> Self {
+    pub fn new(journal: &'a Journal<'a>, cores: usize) -> Self {
         Pass {
             journal,
             sets: GridSets::default(),
-            parallel,
+            cores,
+            parallel: cores > 1,
             next_block: 0.into(),
             steps: 0.into(),
             spent: 0.into(),
@@ -112,7 +114,6 @@ pub(crate) fn run_on_one_core(grid: &Grid, pass: &Pass, observer: Observer) -> P
 pub(crate) fn run_on_all_cores(
     grid: &Grid,
     pass: &Pass,
-    cores: usize,
     observer: impl Fn() -> Observer + Sync,
 ) -> PassResult {
     let run = || {
@@ -120,7 +121,7 @@ pub(crate) fn run_on_all_cores(
         (workers.pop(), result)
     };
     std::thread::scope(|scope| {
-        let helpers: Vec<_> = (1..cores)
+        let helpers: Vec<_> = (1..pass.cores)
             .filter_map(|_| std::thread::Builder::new().spawn_scoped(scope, run).ok())
             .collect();
         let own = run();

@@ -57,6 +57,10 @@ impl<T> Pages<T> {
         let guess = &mut self.recent[(number.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 58) as usize];
         if self.pages.get(*guess as usize).is_none_or(|page| page.0 != number) {
             *guess = *self.positions.entry(number).or_insert_with(|| {
+                // Doubling a large table would overshoot the memory limit by as much again.
+                if self.pages.len() == self.pages.capacity() {
+                    self.pages.reserve_exact(self.pages.len() / 4 + 8);
+                }
                 self.pages.push((number, new()));
                 self.pages.len() as u32 - 1
             });

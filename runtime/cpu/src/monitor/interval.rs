@@ -11,6 +11,7 @@ use crate::ir::Scope;
 
 const MAX_LIST: usize = 4096;
 const PAGE: usize = 128;
+const RECENT: usize = 4;
 
 /// 0 for an untouched byte; otherwise a class and a thread, or `MANY`.
 type Owner = u16;
@@ -32,7 +33,7 @@ fn next_owner(old: Owner, new: Owner) -> Option<Owner> {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 struct Record {
     origin: Key,
     mask: Mask,
@@ -91,10 +92,19 @@ impl Interval {
 
     #[inline(never)]
     fn drain(&mut self, suspects: &mut Suspects, is_last: bool) {
-        for (record, offsets) in self.records.iter().zip(&self.offsets) {
+        for (index, (record, offsets)) in self.records.iter().zip(&self.offsets).enumerate() {
             let classes = self.classes[object_of(record.origin) as usize];
             if is_last && (classes == 1 << Class::Read as u8 || classes == 1 << Class::Atomic as u8)
             {
+                continue;
+            }
+            // A loop that accumulates in memory repeats its accesses, which changes no owner.
+            let is_same = |earlier: usize| {
+                self.offsets[earlier].0[0] == offsets.0[0]
+                    && self.records[earlier] == *record
+                    && self.offsets[earlier] == *offsets
+            };
+            if (index.saturating_sub(RECENT)..index).any(is_same) {
                 continue;
             }
             let key_of = |lanes: Mask| record.origin + u64::from(offsets.first(lanes));

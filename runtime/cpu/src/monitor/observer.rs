@@ -161,14 +161,15 @@ impl Observer {
         self.exact.as_mut().is_some_and(|exact| exact.steering.take().is_some())
     }
 
-    /// Fails once the monitor's own records outgrow the device's memory limit.
+    /// Fails once the monitor's own records outgrow the device's memory limit. The other cores'
+    /// blocks are taken to need as much as this one's.
     pub fn check_memory(
         &self,
         grid: &Grid,
         pass: &Pass,
         resident_bytes: u64,
     ) -> Result<(), DeviceError> {
-        let used = resident_bytes
+        let used = resident_bytes * pass.cores as u64
             + pass.sets.bytes()
             + self.exact.as_ref().map_or(0, |exact| exact.bytes());
         let limit = grid.facilities.memory_limit;

@@ -54,9 +54,9 @@ impl<'a> Runner<'a> {
         parallel: bool,
         observer: impl Fn() -> Observer + Sync,
     ) -> Option<Outcome<'j>> {
-        let pass = Pass::new(journal, parallel);
+        let pass = Pass::new(journal, if parallel { self.cores } else { 1 });
         let (workers, result) = match parallel {
-            true => run_on_all_cores(self.grid, &pass, self.cores, observer),
+            true => run_on_all_cores(self.grid, &pass, observer),
             false => run_on_one_core(self.grid, &pass, observer()),
         };
         match result.map_err(|halt| *halt) {
@@ -87,7 +87,10 @@ impl<'a> Runner<'a> {
                 if screening == Screening::Off { Screening::BetweenBlocks } else { screening };
             let outcome = self.run(journal, true, || Observer::screening(at_least));
             // Running out of steps is not worth doing twice.
-            let depends_on_timing = |error: &DeviceError| matches!(error, DeviceError::Fault(fault) if !matches!(fault.kind, FaultKind::StepLimit(_)));
+            let depends_on_timing = |error: &DeviceError| match error {
+                DeviceError::Fault(fault) => !matches!(fault.kind, FaultKind::StepLimit(_)),
+                other => matches!(other, DeviceError::OutOfMemory { .. }),
+            };
             if let Some(outcome) =
                 outcome.filter(|outcome| !outcome.error.as_ref().is_some_and(depends_on_timing))
             {
