@@ -9,6 +9,7 @@ mod control;
 mod copies;
 mod destructors;
 mod expr;
+mod guesses;
 mod host;
 mod kernel;
 mod launch;

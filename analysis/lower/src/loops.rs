@@ -346,6 +346,10 @@ impl<'a> Machine<'a> {
 
             let (snapshot, models) = (self.snapshot(), self.models.len());
             let variable = solution.loop_variable(&carried, &trial.condition);
+            if let Some(region) = &mut self.region {
+                let starts = carried.iter().map(|it| it.start.clone()).collect();
+                region.guesses.loop_starts.insert(counter.clone(), starts);
+            }
             let facts = self.facts.mark();
             let (real, reached) = self.in_frame(frame(variable), |m| {
                 let reached = m.held_until(&holds.and(&stays), &counter);
@@ -503,7 +507,9 @@ impl<'a> Machine<'a> {
             let is_handed = |atom: &Atom| {
                 atom.symbol().is_some_and(|symbol| region.handed_values.contains(&symbol.id))
             };
-            region.thread.is_uncertain |= Atoms::of_cond(exit).iter().any(is_handed);
+            let waits = Atoms::of_cond(exit).iter().any(is_handed);
+            region.thread.is_uncertain |= waits;
+            region.foresight.hands_over |= waits;
         }
     }
 

@@ -206,6 +206,13 @@ impl Machine<'_> {
             manner.loaded = Some(self.handed_value(term.clone()));
         }
         self.touch(place, &Term::int(size), &manner);
+        if let (Some(region), Some(value)) = (&mut self.region, term.as_atom())
+            && is_shared
+            && region.grid.is_some()
+            && self.trials == 0
+        {
+            region.guesses.read.insert(region.order, value.clone());
+        }
         Value::new(term, ty)
     }
 

@@ -1,5 +1,6 @@
 //! Records a region's events, and turns them into a [`Model`].
 
+use crate::guesses::Guesses;
 use crate::kernel::Grid;
 use crate::machine::{MAX_STEPS, Machine};
 use crate::memory::Target;
@@ -9,8 +10,8 @@ use crate::store::{Slot, Storage};
 use crate::types::{Kind, Type};
 use indexmap::{IndexMap, IndexSet};
 use ldls_model::{
-    Access, AccessKind, Atom, Atomic, Atoms, Cond, Doacross, Gap, Header, HeldLock, Mode, Model,
-    Object, ObjectId, Point, Scope, Sync, SyncKind, Term,
+    Access, AccessKind, Atom, Atoms, Cond, Doacross, Gap, Header, HeldLock, Mode, Model, Object,
+    ObjectId, Point, Sync, SyncKind, Term,
 };
 use ldls_syntax::ast::{Name, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -61,6 +62,7 @@ pub struct Recorder {
     pub catches: Vec<crate::control::Target>,
     /// The symbols of values that were read from another thread.
     pub handed_values: FxHashSet<u64>,
+    pub guesses: Guesses,
     pub shared_variables: FxHashMap<u64, Term>,
     /// What the region calls the objects that it is given.
     pub names: FxHashMap<Slot, Name>,
@@ -230,43 +232,6 @@ impl Machine<'_> {
         }
     }
 
-    /// A read just before a loop of compare-and-swaps on its bytes gives the first guess. CUDA's
-    /// manual builds atomics so, and a stale guess costs only another try.
-    pub fn excuse_first_guess(&mut self, scope: Scope) {
-        let Some(region) = self.region.as_mut().filter(|it| it.grid.is_some() && self.trials == 0)
-        else {
-            return;
-        };
-        let Some(((slot, swap), earlier)) = region.accesses.split_last_mut() else { return };
-        let swaps_a_guess = matches!(&swap.mode, Mode::Atomic { operation: Atomic::CompareExchange { expected }, .. } if expected.as_int().is_none());
-        if !swaps_a_guess || !swap.point.frames.last().is_some_and(|frame| frame.is_loop()) {
-            return;
-        }
-        let Some((_, read)) = earlier.iter_mut().rfind(|(other, it)| {
-            other == slot
-                && (&it.rows, &it.offset, &it.size) == (&swap.rows, &swap.offset, &swap.size)
-        }) else {
-            return;
-        };
-
-        let is_guess =
-            matches!((read.kind, &read.mode), (AccessKind::Read, Mode::Plain | Mode::Volatile))
-                && region
-                    .syncs
-                    .iter()
-                    .rev()
-                    .take_while(|sync| sync.point.order > read.point.order)
-                    .all(|sync| matches!(sync.kind, SyncKind::Fence { .. }));
-        if is_guess {
-            read.mode = Mode::Atomic { scope, operation: Atomic::Load };
-            let span = read.point.span;
-            self.rely_on(format!(
-                "`{}` is read only as a first guess for a compare-and-swap",
-                self.text(span)
-            ));
-        }
-    }
-
     /// Executes `body` as a region, again if it learns something that it needed earlier. The host
     /// then forgets what the region wrote.
     pub fn record_region(&mut self, mut header: Header, body: &dyn Fn(&mut Self, &mut Header)) {
@@ -338,7 +303,9 @@ impl Machine<'_> {
 
     fn finish(&mut self, header: Header, recorder: Recorder, context: &Cond) -> Model {
         let mut model = Model::new(header);
-        let Recorder { accesses, mut syncs, mut gaps, mut assumptions, mut domains, .. } = recorder;
+        let Recorder { mut accesses, mut syncs, mut gaps, mut assumptions, mut domains, .. } =
+            recorder;
+        assumptions.extend(self.excuse_first_guesses(&recorder.guesses, &mut accesses, &syncs));
         if self.is_exhausted() {
             let reason = "the code is too large once its calls and loops are expanded".into();
             gaps.push(Gap { span: model.header.name_span, reason });

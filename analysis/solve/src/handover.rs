@@ -467,7 +467,6 @@ impl<'m> Analysis<'m> {
         let is_strong =
             |access: &Access| access.mode != Mode::Plain && scope_of(access) == Scope::Device;
         self.model.shape.is_some()
-            && self.fences(0, u32::MAX, true).next().is_some()
             && is_strong(a)
             && is_strong(b)
             && [a, b]

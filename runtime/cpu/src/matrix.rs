@@ -123,7 +123,7 @@ impl Product {
         (self.result.elements() * self.operands[0].length()).into()
     }
 
-    /// Each sum is taken in `f64` and rounded once, as PTX leaves its order and rounding open.
+    /// Each sum is taken in `f64` and then rounded to its type, as PTX leaves its order and rounding open.
     #[inline(always)]
     pub fn compute(self, registers: &mut [Plane], sources: &[Slot], results: &[Slot], mask: Mask) {
         let ([a, b, c], result) = (self.operands, self.result);
@@ -137,7 +137,12 @@ impl Product {
             for (tile, sums) in sums.as_chunks_mut::<8>().0.iter_mut().enumerate() {
                 for (factor, terms) in row.iter().zip(right.chunks(width)) {
                     let terms = terms.as_chunks::<8>().0[tile];
-                    *sums = std::array::from_fn(|column| sums[column] + factor * terms[column]);
+                    // The products of narrower elements are exact.
+                    *sums = if a.element.bits() == 64 {
+                        std::array::from_fn(|column| factor.mul_add(terms[column], sums[column]))
+                    } else {
+                        std::array::from_fn(|column| sums[column] + factor * terms[column])
+                    };
                 }
             }
         }

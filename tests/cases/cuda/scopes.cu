@@ -85,6 +85,31 @@ __global__ void hand_over_without_fence(volatile int *data, int *out) {
   }
 }
 
+// The awaited word is the data, so nothing needs a fence.
+// ldls: block=1 grid=2
+__global__ void hand_over_in_the_flag(int *out) {
+  volatile int *word = &flag;
+  if (blockIdx.x == 0) {
+    *word = 7;
+  } else {
+    int seen;
+    do { seen = *word; } while (seen == 0);
+    *out = seen;
+  }
+}
+
+// ldls: block=1 grid=2
+__global__ void volatile_flag_without_fence(int *data, int *out) {
+  volatile int *word = &flag;
+  if (blockIdx.x == 0) {
+    *data = 1;
+    *word = 1;
+  } else {
+    while (*word == 0) {}
+    *out = *data; // warning[data-race]: no fence comes before
+  }
+}
+
 // ldls: block=32 grid=2
 __global__ void release_and_acquire(int *data, int *out, cuda::atomic<int, cuda::thread_scope_device> *ready) {
   if (blockIdx.x == 0) data[threadIdx.x] = 1;
@@ -209,6 +234,40 @@ __global__ void guess_in_each_try(unsigned *product) {
 __global__ void read_beside_a_swap(int *cells, int *out) {
   out[threadIdx.x] = cells[0]; // error[data-race]
   atomicCAS(cells, threadIdx.x, 1);
+}
+
+// ldls: block=64 grid=1
+__global__ void read_that_is_no_guess(int *count, int *out) {
+  out[threadIdx.x] = *count; // error[data-race]
+  int old = 0, assumed;
+  do { assumed = old; old = atomicCAS(count, assumed, assumed + 1); } while (old != assumed);
+}
+
+// ldls: block=64 grid=1
+__global__ void guess_that_is_also_used(int *count, int *out) {
+  int slot = *count, old = slot, assumed; // error[data-race]
+  do { assumed = old; old = atomicCAS(count, assumed, assumed + 1); } while (old != assumed);
+  out[threadIdx.x] = slot;
+}
+
+__global__ void guesses_of_floats(float *a, float *b, double *c, float *out) {
+  float old;
+  do old = *a;
+  while (atomicCAS((int *)a, __float_as_int(old), __float_as_int(old * 2)) != __float_as_int(old));
+  out[blockIdx.x * blockDim.x + threadIdx.x] = old;
+  union { float real; unsigned bits; } seen, next;
+  seen.real = *b;
+  while (true) {
+    next.real = seen.real + 1;
+    unsigned found = atomicCAS((unsigned *)b, seen.bits, next.bits);
+    if (found == seen.bits) break;
+    seen.bits = found;
+  }
+  unsigned long long last = __double_as_longlong(*c), assumed;
+  do {
+    assumed = last;
+    last = atomicCAS((unsigned long long *)c, assumed, assumed + 1);
+  } while (last != assumed);
 }
 
 struct Stack { int head, next[1024]; };

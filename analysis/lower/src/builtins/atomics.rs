@@ -161,7 +161,6 @@ impl Machine<'_> {
         for target in self.touch(place, &size, &manner).iter().filter(|_| writes) {
             self.forget_bytes(target, &size);
         }
-        self.excuse_first_guess(scope);
         if ordering.acquires && reads {
             self.fence(scope, false, true, place.span);
         }

@@ -57,7 +57,9 @@ fn square_root(a: f64) -> Rounded {
 
 fn fused(a: f64, b: f64, c: f64) -> Rounded {
     let (value, product) = (a.mul_add(b, c), a * b);
-    let error = if a == 0.0 || b == 0.0 || product.is_nan() || product.abs() >= TINY {
+    let error = if product.is_infinite() && value.is_finite() {
+        fused(a / 4.0, b, c / 4.0).error
+    } else if a == 0.0 || b == 0.0 || product.is_nan() || product.abs() >= TINY {
         let total = sum(product, c);
         (total.value - value) + (total.error + a.mul_add(b, -product))
     } else if c.abs() > TINY * power_of_two(100) {

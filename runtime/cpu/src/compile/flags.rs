@@ -4,8 +4,8 @@
 //! data in them. A flag is told from data by its use: a loop waits on it, or a fence comes just
 //! before it is stored.
 //!
-//! The plain load that gives a compare-and-swap its first guess counts as one too. CUDA's manual
-//! and headers build atomics so, and a stale guess costs only another try.
+//! The plain load that gives a loop of compare-and-swaps its first guess counts as one too. CUDA's
+//! manual and headers build atomics so, and a stale guess costs only another try.
 
 use rustc_hash::FxHashSet;
 
@@ -13,12 +13,12 @@ use super::unit::{Inst, Unit, Value};
 use crate::ir::{AtomicOp, Op, Strength};
 
 pub(super) fn mark_flags(unit: &mut Unit) {
-    mark_first_guesses(&mut unit.code);
     let positions = unit.label_positions();
     let back_edges = unit.code.iter().enumerate().filter_map(|(end, inst)| {
         Some((positions[inst.op.target()? as usize], end)).filter(|(start, _)| *start < end)
     });
     let loops: Vec<(usize, usize)> = back_edges.collect();
+    mark_first_guesses(&mut unit.code, &loops);
     for at in 0..unit.code.len() {
         let is_flag = match unit.code[at].op {
             Op::Load(transfer) if transfer.strength == Strength::Volatile => {
@@ -39,12 +39,15 @@ pub(super) fn mark_flags(unit: &mut Unit) {
     }
 }
 
-/// The loads from which a compare-and-swap's expected value is computed.
-fn mark_first_guesses(code: &mut [Inst]) {
+/// The loads from which the expected value of a compare-and-swap in a loop is computed.
+fn mark_first_guesses(code: &mut [Inst], loops: &[(usize, usize)]) {
     /// How many instructions may compute the new value in between.
     const REACH: usize = 2000;
     for swap in 0..code.len() {
         let Op::Atomic(target, AtomicOp::CompareAndSwap) = code[swap].op else { continue };
+        if !loops.iter().any(|(start, end)| (start..end).contains(&&swap)) {
+            continue;
+        }
         let mut wanted: FxHashSet<_> = code[swap].sources[1].reg().into_iter().collect();
         for inst in code[..swap].iter_mut().rev().take(REACH) {
             if !inst.results.iter().any(|reg| wanted.contains(reg)) {
@@ -69,11 +72,22 @@ fn is_in_memory(address: Value) -> bool {
     !matches!(address, Value::Stack { .. })
 }
 
-/// Whether the value loaded at `load` reaches a branch that leaves or repeats the loop, be it
-/// through what another branch on it skips.
+/// Whether the load at `load` has the same address in each iteration.
+fn stays_in_place(code: &[Inst], load: usize, start: usize, end: usize) -> bool {
+    let mut inputs: FxHashSet<_> = code[load].sources[0].reg().into_iter().collect();
+    for inst in code[start..load].iter().rev() {
+        if inst.results.iter().filter(|reg| inputs.remove(reg)).count() > 0 {
+            inputs.extend(inst.reads());
+        }
+    }
+    !code[start..=end].iter().flat_map(|inst| &inst.results).any(|reg| inputs.contains(reg))
+}
+
+/// Whether the value loaded at `load` reaches a branch that leaves or repeats the loop. A load that
+/// polls one address may also do so through what another branch on it skips.
 fn decides_exit(code: &[Inst], load: usize, start: usize, end: usize, positions: &[usize]) -> bool {
     let mut derived: FxHashSet<_> = code[load].results.iter().copied().collect();
-    let mut controlled = 0..0;
+    let (polls, mut controlled) = (stays_in_place(code, load, start, end), 0..0);
     (load + 1..=end).chain(start..load).any(|at| {
         let inst = &code[at];
         if !controlled.contains(&at) && !inst.reads().any(|reg| derived.contains(&reg)) {
@@ -83,7 +97,9 @@ fn decides_exit(code: &[Inst], load: usize, start: usize, end: usize, positions:
         let Some(target) = inst.op.target().map(|label| positions[label as usize]) else {
             return false;
         };
-        controlled = at..target.max(if controlled.contains(&at) { controlled.end } else { 0 });
+        if polls {
+            controlled = at..target.max(if controlled.contains(&at) { controlled.end } else { 0 });
+        }
         !(start + 1..=end).contains(&target)
     })
 }

@@ -279,11 +279,13 @@ impl<'a> Runner<'a> {
         let findings = pairs.flat_map(|findings| {
             findings.iter().zip([Relation::SameWarp, Relation::SameBlock, Relation::OtherBlock])
         });
+        // The toolkit orders its accesses there by shuffles, which PTX does not promise to others.
+        let is_reserved = |object: &Object| matches!(object, Object::Shared { name, .. } if name == RESERVED_SHARED);
         findings
             .filter_map(|(finding, relation)| {
-                finding.as_ref().map(|finding| (describe(finding, relation), finding.reversal)) })
-// The toolkit orders its accesses there by shuffles, which PTX does not promise to others.
-.filter(|(race, _)| !matches!(&race.object, Object::Shared { name, .. } if name == RESERVED_SHARED))
+                finding.as_ref().map(|finding| (describe(finding, relation), finding.reversal))
+            })
+            .filter(|(race, _)| !is_reserved(&race.object))
             .collect()
     }
 

@@ -250,3 +250,8 @@ fn the_idioms_of_the_toolkit_do_not_race() {
     expect("first_guess", 2, [NONE; 2], &[]);
     expect("first_guess", 2, [BLOCK; 2], &["plain read, swap"]);
 }
+
+#[test]
+fn what_only_resembles_an_idiom_still_races() {
+    expect("no_guess_and_no_wait", 1, [NONE; 2], &["search, volatile store", "single try, update"]);
+}

@@ -108,6 +108,8 @@ SHARED_CODE int evaluate(int input, u64 *out) {
   const double tiny = d * 1e-160, small = e * 1e-162, subnormal = e * 1e-315;
   CASE(__dmul_ru(tiny, small), ROUNDED(FE_UPWARD, double, tiny * small)); CASE(__dmul_rd(tiny, subnormal), ROUNDED(FE_DOWNWARD, double, tiny * subnormal));
   CASE(__ddiv_rz(subnormal, d), ROUNDED(FE_TOWARDZERO, double, subnormal / d)); CASE(__dsqrt_ru(subnormal), ROUNDED(FE_UPWARD, double, sqrt(subnormal)));
+  const double large = (1 + fabs(d) / (1 + fabs(d)) / 8) * 0x1p1022, debt = -large * 1.7;
+  CASE(__fma_rd(large, 4.1, debt), ROUNDED(FE_DOWNWARD, double, fma(large, 4.1, debt)));
   CASE(__fma_ru(tiny, tiny, subnormal), ROUNDED(FE_UPWARD, double, fma(tiny, tiny, subnormal))); CASE(__fma_rd(tiny, subnormal, e), ROUNDED(FE_DOWNWARD, double, fma(tiny, subnormal, e)));
   NEAR(3, sinf(p), sinf(p)); NEAR(3, cosf(p * 1e6f), cosf(p * 1e6f)); NEAR(3, expf(q), expf(q)); NEAR(3, logf(r), logf(r)); NEAR(5, powf(r, q / 4), powf(r, q / 4));
   NEAR(3, tanhf(q), tanhf(q)); NEAR(4, atan2f(p, q), atan2f(p, q)); NEAR(2, rsqrtf(r), 1 / sqrtf(r));

@@ -222,6 +222,17 @@ KERNEL(first_guess) {
   atomicCAS(data + 1, seen, 0);  // swap
 }
 
+KERNEL(no_guess_and_no_wait) {
+  if (ID == 40) atomicAdd(data, 1);  // update
+  if (ID == 0) atomicCAS(data + 1, data[0], 1);  // single try
+  volatile unsigned *cells = data + 2;
+  if (ID == 41) cells[1] = 1;  // volatile store
+  for (unsigned i = 0, hits = 0; ID == 1 && i < B + 2; i++) {
+    if (cells[i]) hits++;  // search
+    if (hits > 5) break;
+  }
+}
+
 KERNEL(wide_tile) {
   namespace cg = cooperative_groups;
   const auto tile = cg::tiled_partition<64>(cg::this_thread_block());
