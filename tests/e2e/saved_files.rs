@@ -144,6 +144,15 @@ fn a_pasted_blank_is_reported_and_hides_no_region() {
     let output = Project::new(&[("a.c", source)]).check("a.c");
     assert_eq!(output.each("regions", "verdict"), ["race"]);
     assert!(output.each("problems", "message")[0].contains("U+FEFF"), "{output:#?}");
+    let skipped = Project::new(&[("a.c", "#if 0\n\u{3000}prose\n#endif\n")]).check("a.c");
+    assert!(skipped.each("problems", "message").is_empty(), "{skipped:#?}");
+}
+
+#[test]
+fn an_argument_that_does_not_fit_is_named() {
+    let kernel = "__global__ void k(int *out, unsigned n) { out[threadIdx.x] = n; }";
+    let output = Project::new(&[("a.cu", kernel)]).check("--arg n=-1 a.cu");
+    assert!(output.each("regions", "reason")[0].contains("--arg gives `n=-1`"), "{output:#?}");
 }
 
 #[test]

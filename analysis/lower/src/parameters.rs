@@ -109,13 +109,16 @@ impl Machine<'_> {
                     .convert(Value::new(Term::int(number), Type::integer(8, true)), &place.ty)
                     .term;
                 self.poke(place, &value);
-            } else if let Some(text) = param.value.as_ref().filter(|_| {
-                place.ty.is_integer() && self.overrides.args.iter().all(|given| given.0 != *name)
-            }) {
-                self.gap(
-                    place.span,
-                    format!("the annotation gives `{name}={text}`, which its type cannot hold"),
-                );
+            } else if let Some(text) = param.value.as_ref().filter(|_| place.ty.is_integer()) {
+                // `--arg` holds for all kernels, and a word may be meant for another's buffer.
+                let is_flag = self.overrides.args.iter().any(|given| given.0 == *name);
+                if !is_flag || text.parse::<f64>().is_ok() {
+                    let source = if is_flag { "--arg" } else { "the annotation" };
+                    self.gap(
+                        place.span,
+                        format!("{source} gives `{name}={text}`, which its type cannot hold"),
+                    );
+                }
             }
             let value = self.peek(place);
             let known = crate::scalars::exact_integer(&value).unwrap_or(&value).as_int();

@@ -16,7 +16,7 @@
 /* As `Flags` in sites.rs. */
 enum { READ = 0, WRITE = 1, ATOMIC = 2, REMOVABLE = 4 };
 /* As `ldls_omp_event` in hooks.rs. */
-enum { FREE, LOCK, UNLOCK, ACQUIRE, SECTION, REGION, EXIT, TEAMS };
+enum { FREE, LOCK, UNLOCK, ACQUIRE, SECTION, REGION, EXIT, OWN_BARRIERS, TEAMS };
 
 #define PC __builtin_return_address(0)
 #define FRAME __builtin_frame_address(1)
@@ -139,20 +139,18 @@ HOOK void *__wrap_memset(void *to, int byte, size_t size) {
 }
 HOOK void *__tsan_memset(void *, int, size_t) __attribute__((alias("__wrap_memset")));
 
-/* The functions that fill a string. Each is recorded after the call, when the length is known. */
-static void record_string(const char *text, size_t limit, void *pc, void *frame, int flags) {
-  const size_t length = strnlen(text, limit);
-  ldls_omp_range(text, length + (length < limit), pc, frame, flags);
-}
-#define FILLS(name, limit) \
+/* The functions that fill a string. They keep `kept` bytes of it, and take at most `limit`. */
+#define FILLS(name, kept, limit, written) \
   char *__real_##name(char *, const char *, size_t); \
   HOOK char *__wrap_##name(char *to, const char *from, size_t size) { \
-    char *result = __real_##name(to, from, size); \
-    record_string(from, limit, PC, FRAME, READ); \
-    record_string(to, limit, PC, FRAME, WRITE); \
-    return result; \
+    const size_t start = kept, length = strnlen(from, limit); \
+    ldls_omp_range(from, length + (length < limit), PC, FRAME, READ); \
+    ldls_omp_range(to, start, PC, FRAME, READ); \
+    ldls_omp_range(to + start, written, PC, FRAME, WRITE); \
+    return __real_##name(to, from, size); \
   }
-FILLS(strcpy, PTRDIFF_MAX) FILLS(stpcpy, PTRDIFF_MAX) FILLS(strcat, PTRDIFF_MAX) FILLS(strncpy, size)
+FILLS(strcpy, 0, PTRDIFF_MAX, length + 1) FILLS(stpcpy, 0, PTRDIFF_MAX, length + 1) FILLS(strncpy, 0, size, size)
+FILLS(strcat, strlen(to), PTRDIFF_MAX, length + 1) FILLS(strncat, strlen(to), size, length + 1)
 #define PRINTS(call, limit) { \
     va_list values; \
     va_start(values, format); \
@@ -321,7 +319,9 @@ HOOK _Bool __wrap_GOMP_loop_start(long start, long end, long step, long schedule
                                   void *reductions, void **memory) {
   if (memory) {
     const size_t size = (size_t)*memory;
+    ldls_omp_event(OWN_BARRIERS, 0, 1);
     if (!(*memory = GOMP_single_copy_start())) GOMP_single_copy_end(*memory = calloc(size + 1, 1));
+    ldls_omp_event(OWN_BARRIERS, 0, 0);
   }
   return __real_GOMP_loop_start(start, end, step, schedule, chunk, from, to, reductions, 0);
 }

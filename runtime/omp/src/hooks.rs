@@ -53,6 +53,7 @@ extern "C" fn ldls_omp_event(event: u32, address: usize, size: usize) {
     const SECTION: u32 = 4;
     const REGION: u32 = 5;
     const EXIT: u32 = 6;
+    const OWN_BARRIERS: u32 = 7;
     match event {
         FREE if sampling::is_watching() => {
             freed::note(address..address + size);
@@ -65,6 +66,7 @@ extern "C" fn ldls_omp_event(event: u32, address: usize, size: usize) {
         SECTION => drop(thread::with(|thread| thread.task().map(|task| task.next_section()))),
         REGION => drop(thread::with(|thread| thread.next_region = Some(address))),
         EXIT => crate::finish(),
+        OWN_BARRIERS => drop(thread::with(|it| it.task().map(|it| it.is_in_hook = size != 0))),
         _ => SERIALIZED_TEAMS.store(true, Ordering::Relaxed),
     }
 }

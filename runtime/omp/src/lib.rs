@@ -50,6 +50,7 @@ pub const WRAPPED: &[&str] = &[
     "strcpy",
     "stpcpy",
     "strcat",
+    "strncat",
     "strncpy",
     "sprintf",
     "snprintf",

@@ -168,6 +168,7 @@ extern "C" fn sync_region(kind: c_int, endpoint: c_int, team: TeamWord, _: TaskW
     with_task(|task| match (kind, endpoint) {
         (SYNC_TASKGROUP, BEGIN) => task.write(Entry::GroupStart),
         (SYNC_TASKWAIT | SYNC_TASKGROUP | SYNC_REDUCTION, _) => {}
+        _ if task.is_in_hook => {}
         (_, BEGIN) => task.enter_barrier(),
         // A worker leaves a region's last barrier only when it is next needed.
         (SYNC_PARALLEL_END | SYNC_TEAMS_END, _) => {}

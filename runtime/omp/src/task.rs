@@ -35,6 +35,8 @@ pub(crate) struct Task {
     pub locks: u32,
     /// Inside a reduction, or an `atomic` that the runtime does with a lock.
     pub is_in_atomic: bool,
+    /// The barriers that it meets are those of ldls's hooks, which order nothing in the program.
+    pub is_in_hook: bool,
     /// In a phase that sampling leaves out, it is not.
     pub is_recorded: bool,
 }
@@ -42,7 +44,15 @@ pub(crate) struct Task {
 impl Task {
     pub(crate) fn new(role: Role, is_recorded: bool) -> Box<Self> {
         let (current, ledger) = Default::default();
-        Box::new(Self { role, current, ledger, locks: 0, is_in_atomic: false, is_recorded })
+        Box::new(Self {
+            role,
+            current,
+            ledger,
+            locks: 0,
+            is_in_atomic: false,
+            is_in_hook: false,
+            is_recorded,
+        })
     }
 
     /// The address on `stack` below which the frames are this task's own. An implicit task's are

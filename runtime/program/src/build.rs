@@ -11,11 +11,10 @@ use crate::{Compilers, Request, Source};
 const INSTALL_LIBOMP: &str = "install LLVM's OpenMP runtime (`apt-get install libomp-dev`)";
 
 /// Has `std::string` compiled with the program, as it is from C++20 on, so that its accesses are seen.
-const OWN_STRINGS: &str = "#if __has_include(<bits/c++config.h>)
-#include <bits/c++config.h>
+/// It stands before libstdc++'s header of that name, so that the program's macros still come first.
+const OWN_STRINGS: &str = "#include_next <bits/c++config.h>
 #undef _GLIBCXX_EXTERN_TEMPLATE
 #define _GLIBCXX_EXTERN_TEMPLATE -1
-#endif
 ";
 
 impl Source {
@@ -130,10 +129,13 @@ impl Builder<'_> {
             } else {
                 "cpp"
             };
-            let prelude = if libomp.is_some() && extension == "cpp" { OWN_STRINGS } else { "" };
-            let unit = self.overlay.unit(&source.path, &source.flags, prelude)?;
+            let unit = self.overlay.unit(&source.path, &source.flags)?;
             let unit = self.overlay.write(&format!("unit{index}.{extension}"), &unit)?;
-            let command = self.compiler(source)?;
+            let mut command = self.compiler(source)?;
+            if libomp.is_some() && extension == "cpp" {
+                self.overlay.write("strings/bits/c++config.h", OWN_STRINGS)?;
+                command.arg("-isystem").arg(self.overlay.scratch().join("strings"));
+            }
             let is_through_ir = libomp.is_some()
                 && self.nvcc.is_none()
                 && self.is_clang(command.get_program().as_ref())?;

@@ -137,6 +137,12 @@ impl Nvcc {
             let before = wanted.len();
             if let Error::Failed { output, .. } = &error {
                 wanted.retain(|(index, _)| !output.contains(&format!("{INSTANCES_FILE}{index}.")));
+                // The arguments may be spelled otherwise, so the template's name is the last resort.
+                for by_arguments in [true, false] {
+                    if wanted.len() == before {
+                        wanted.retain(|(_, instance)| !is_blamed(output, instance, by_arguments));
+                    }
+                }
             }
             if wanted.len() == before {
                 return Err(overlay.restore_error(error));
@@ -175,7 +181,7 @@ impl Nvcc {
         instances: &[(usize, &String)],
         cancel: &AtomicBool,
     ) -> Result<(), Error> {
-        let mut unit = overlay.unit(file, flags, "")?;
+        let mut unit = overlay.unit(file, flags)?;
         for (index, instance) in instances {
             unit += &format!(
                 "#line 1 \"{INSTANCES_FILE}{index}.cu\"\n\
@@ -236,6 +242,22 @@ pub fn compile_leniently(
     }
 }
 
+/// Whether nvcc's `output` has an error in the body of `instance`. For a kernel it gives no place,
+/// but `instantiation of "void k(T *) [with T=float]"`.
+fn is_blamed(output: &str, instance: &str, by_arguments: bool) -> bool {
+    let Some((name, arguments)) = instance.split_once('<') else { return false };
+    let name = name.rsplit("::").next().unwrap_or(name);
+    let arguments = arguments.strip_suffix('>').unwrap_or(arguments);
+    let mut blamed = output
+        .lines()
+        .filter_map(|line| line.split_once("instantiation of ")?.1.split_once(" [with "));
+    blamed.any(|(function, bindings)| {
+        let mut bound = bindings.split('=').skip(1).zip(arguments.split(','));
+        function.split([' ', ':', '(', '<']).any(|word| word == name)
+            && (!by_arguments || bound.all(|(value, argument)| value.starts_with(argument.trim())))
+    })
+}
+
 /// The header of one of the toolkit's libraries that the compiler did not find.
 fn missing_library_header(output: &str) -> Option<String> {
     let name = output.split_once(": No such file or directory")?.0.rsplit(' ').next()?;
@@ -267,11 +289,11 @@ mod tests {
         let folder = tempfile::Builder::new().prefix("a $b ").tempdir().unwrap();
         let (file, header) = (folder.path().join("k $x.cu"), folder.path().join("k.h"));
         let source = "#include \"k.h\"\n#include <cuda_profiler_api.h>\n\
-            template <class T> static __global__ void k(T *p) { *p = ADD(VALUE, 1); }\n";
+            template <class T> static __global__ void k(T *p) { *p = ADD(VALUE, 1); p[1] %= 2; }\n";
         std::fs::write(&file, source).unwrap();
         std::fs::write(&header, "#define VALUE 1110\n").unwrap();
         let flags = Flags { defines: vec!["ADD(a,b)=(a+b)".into()], ..Flags::default() };
-        let instances = ["missing".to_owned(), "k<int>".to_owned()];
+        let instances = ["missing", "k<int>", "k<float>"].map(String::from);
         let ptx = |unsaved: &[(PathBuf, String)]| {
             let nvcc = Nvcc::find(None).unwrap();
             nvcc.ptx(&file, &flags, &instances, unsaved, &AtomicBool::new(false))

@@ -45,7 +45,9 @@ impl Overlay {
     /// Writes a file of ours into the scratch folder.
     pub fn write(&self, name: &str, text: &str) -> Result<PathBuf, Error> {
         let path = self.scratch().join(name);
-        std::fs::write(&path, text).map_err(Error::io(format!("cannot write {name}")))?;
+        std::fs::create_dir_all(path.parent().unwrap_or(&path))
+            .and_then(|()| std::fs::write(&path, text))
+            .map_err(Error::io(format!("cannot write {name}")))?;
         Ok(path)
     }
 
@@ -72,13 +74,12 @@ impl Overlay {
 
     /// The text of a file that stands for `file` with its defines and forced includes. On its
     /// command line, nvcc would split a define at its commas. `prelude` follows the defines.
-    pub fn unit(&mut self, file: &Path, flags: &Flags, prelude: &str) -> Result<String, Error> {
+    pub fn unit(&mut self, file: &Path, flags: &Flags) -> Result<String, Error> {
         let mut text = String::new();
         for define in &flags.defines {
             let (name, value) = define.split_once('=').unwrap_or((define, "1"));
             text += &format!("#define {name} {value}\n");
         }
-        text += prelude;
         for included in flags.forced_includes.iter().map(PathBuf::as_path).chain([file]) {
             text += &self.include_line(included)?;
         }

@@ -196,10 +196,14 @@ impl<'a> Runner<'a> {
             defined.len() == 1
                 || unit.report.regions.iter().all(|it| !is_same_instance(&it.analysis.name, kernel))
         };
-        Some(defined.iter().copied().filter(is_unclaimed).collect::<Vec<_>>()).filter(|it| !it.is_empty()).ok_or(format!(
- "nvcc made no code for it; if it is a template, name an instance with --kernel '{}<...>'",
- bare_name(&region.name)
-))
+        let unclaimed: Vec<_> = defined.iter().copied().filter(is_unclaimed).collect();
+        if unclaimed.is_empty() {
+            let name = bare_name(&region.name);
+            return Err(format!(
+                "nvcc made no code for it; if it is a template, name an instance with --kernel '{name}<...>'"
+            ));
+        }
+        Ok(unclaimed)
     }
 
     fn run(&self, kernel: &str, scenario: &Scenario, options: &Options) -> Result<Runs, String> {

@@ -60,6 +60,14 @@ fn races_between_logical_tasks_are_confirmed() {
 }
 
 #[test]
+fn a_program_may_configure_the_standard_library() {
+    let source = "#define _GLIBCXX_DEBUG\n#include <vector>\nint main() {\nstd::vector<int> v(1);\n\
+        #pragma omp parallel\nv[0]++;\n}";
+    let output = run_with(&compilers()[0], "a.cpp", source);
+    assert_eq!(output.confirmed_lines(), [6], "{output:#?}");
+}
+
+#[test]
 fn correct_synchronisation_and_reused_memory_confirm_nothing() {
     for compilers in compilers() {
         let output = run_with(&compilers, "a.cpp", include_str!("synchronized.cpp"));

@@ -2,11 +2,18 @@
 #include <omp.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
-int a[4096], early, grandchild, unordered, half_locked, half_atomic, section;
+int a[4096], early, grandchild, unordered, half_locked, half_atomic, section, last;
 double total;
 long double wide;
-char name[32];
+char name[32], padded[32], appended[32] = "abcde";
+
+void find_last(void) {
+#pragma omp for lastprivate(conditional : last)
+  for (int i = 0; i < 64; i++)
+    if (a[63 - i] > 3) last = i; // races
+}
 
 int main(void) {
 #pragma omp parallel for num_threads(4)
@@ -57,6 +64,22 @@ int main(void) {
     a[omp_get_thread_num()] = total; // races
     wide += 1; // races
     snprintf(name, sizeof name, "part%d", omp_get_thread_num()); // races
+  }
+
+#pragma omp parallel num_threads(2)
+  if (omp_get_thread_num() == 0) {
+    strncpy(padded, name, sizeof padded); // races
+    strcat(appended, name);
+  } else {
+    a[0] = appended[1];
+    a[1] = padded[21]; // races
+  }
+
+#pragma omp parallel num_threads(2)
+  {
+#pragma omp for nowait
+    for (int i = 0; i < 64; i++) a[i] = i; // races
+    find_last();
   }
 
 #pragma omp parallel sections num_threads(2)

@@ -116,7 +116,10 @@ impl Preprocessor<'_> {
             false
         };
         let end = frame.lexed.directives[later..].iter().copied().find(ends_branch);
-        frame.next = end.unwrap_or(lexemes.len());
+        let next = end.unwrap_or(lexemes.len());
+        let text = lexemes[frame.next - 1].end..lexemes.get(next).map_or(u32::MAX, |it| it.start);
+        frame.odd_blank.take_if(|(_, start)| text.contains(start));
+        frame.next = next;
         self.spend(skipped, at);
     }
 

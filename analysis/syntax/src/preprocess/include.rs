@@ -48,22 +48,21 @@ impl Preprocessor<'_> {
                 "this comment never ends".to_owned(),
             );
         }
-        if let Some((blank, start)) = lexed.odd_blank {
+        let odd_blank = lexed.odd_blank;
+        self.frames.push(Frame { lexed, file, next: 0, odd_blank, conditionals: Vec::new() });
+    }
+
+    pub(super) fn leave(&mut self) {
+        let Some(Frame { file, odd_blank, conditionals, .. }) = self.frames.pop() else { return };
+        if let Some((blank, start)) = odd_blank {
             let message = format!(
                 "this blank is U+{:04X}; it is read as a space, which a compiler may not do",
                 u32::from(blank)
             );
-            self.report(
-                ProblemKind::Preprocessor,
-                at(start, start + blank.len_utf8() as u32),
-                message,
-            );
+            let place = Place { file, start, end: start + blank.len_utf8() as u32 };
+            self.report(ProblemKind::Preprocessor, Origin { place, step: None }, message);
         }
-        self.frames.push(Frame { lexed, file, next: 0, conditionals: Vec::new() });
-    }
-
-    pub(super) fn leave(&mut self) {
-        for conditional in self.frames.pop().into_iter().flat_map(|frame| frame.conditionals) {
+        for conditional in conditionals {
             self.report(
                 ProblemKind::Preprocessor,
                 conditional.origin,

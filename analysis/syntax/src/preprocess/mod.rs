@@ -112,6 +112,8 @@ struct Frame {
     lexed: Arc<Lexed>,
     file: u32,
     next: usize,
+    /// That of `lexed`, unless it was skipped.
+    odd_blank: Option<(char, u32)>,
     conditionals: Vec<directive::Conditional>,
 }
 
