@@ -4,6 +4,8 @@
 //   __ldls_read(p, n), __ldls_write(p, n)           an access to n elements
 //   __ldls_may_read(p, n), __ldls_may_write(p, n)   one that may not happen
 //   __ldls_allocate(), __ldls_unknown<T>()          new memory; some value
+//   __ldls_is_users<T>()                            whether T is a class of the program's own
+//   __ldls_may_call<T...>()                         code of such classes runs, and is not followed
 //
 // A container that is initialised from a braced list is told its length by `__ldls_holds`.
 
@@ -153,12 +155,12 @@ template <class Allocator> struct vector<bool, Allocator> {
 };
 
 // Containers of nodes: a lookup reads the whole, and a change writes it.
-#define LDLS_NODES(T)                                                                            \
+#define LDLS_NODES(T, K)                                                                         \
   unsigned long state;                                                                           \
   typedef T *iterator;                                                                           \
   typedef const T *const_iterator;                                                               \
   T *nodes() const { __ldls_read(&state, 1); return (T *)(&state + 1); }                         \
-  T *some() const { return nodes() + __ldls_unknown<unsigned>(); }                               \
+  T *some() const { __ldls_may_call<K, A, B>(); return nodes() + __ldls_unknown<unsigned>(); }   \
   unsigned long size() const { return state; }                                                   \
   bool empty() const { return state == 0; }                                                      \
   T *begin() const { return nodes(); }                                                           \
@@ -168,9 +170,9 @@ template <class Allocator> struct vector<bool, Allocator> {
   T &top() const { return *some(); }                                                             \
   template <class Q> T *find(Q) const { return some(); }                                         \
   template <class Q> T *lower_bound(Q) const { return some(); }                                  \
-  template <class Q> unsigned long count(Q) const { __ldls_read(&state, 1); return __ldls_unknown<unsigned>(); } \
+  template <class Q> unsigned long count(Q) const { some(); return __ldls_unknown<unsigned>(); } \
   template <class Q> bool contains(Q key) const { return count(key); }                           \
-  template <class... A> void insert(A... args) { state = __ldls_unknown<unsigned>(); }           \
+  template <class... Q> void insert(Q... args) { __ldls_may_call<K, A, B>(); state = __ldls_unknown<unsigned>(); } \
   template <class... A> void emplace(A... args) { insert(); }                                    \
   template <class... A> void erase(A... args) { insert(); }                                      \
   template <class... A> void push(A... args) { insert(); }                                       \
@@ -185,20 +187,20 @@ template <class Allocator> struct vector<bool, Allocator> {
 
 template <class K, class V, class A = void, class B = void> struct map {
   typedef pair<K, V> value_type;
-  LDLS_NODES(value_type)
+  LDLS_NODES(value_type, K)
   // Inserts the key unless it is there.
   template <class Q> V &operator[](Q) { __ldls_may_write(&state, 1); return some()->second; }
   template <class Q> V &at(Q) const { return some()->second; }
 };
-template <class T, class A = void, class B = void> struct set { LDLS_NODES(T) };
-template <class K, class V, class A = void, class B = void> using unordered_map = map<K, V>;
-template <class K, class V, class A = void> using multimap = map<K, V>;
-template <class T, class A = void, class B = void> using unordered_set = set<T>;
-template <class T, class A = void> using multiset = set<T>;
+template <class T, class A = void, class B = void> struct set { LDLS_NODES(T, T) };
+template <class K, class V, class A = void, class B = void> using unordered_map = map<K, V, A, B>;
+template <class K, class V, class A = void> using multimap = map<K, V, A>;
+template <class T, class A = void, class B = void> using unordered_set = set<T, A, B>;
+template <class T, class A = void> using multiset = set<T, A>;
 template <class T, class A = void> using list = set<T>;
 template <class T, class A = void> using queue = set<T>;
 template <class T, class A = void> using stack = set<T>;
-template <class T, class A = void, class B = void> using priority_queue = set<T>;
+template <class T, class A = void, class B = void> using priority_queue = set<T, B>;
 template <class T, class A = void> struct deque : vector<T> {
   deque(unsigned long n = 0) : vector<T>(n) {}
   template <class V> void push_front(V value) { this->push_back(value); }
@@ -233,7 +235,7 @@ template <class S, class... A> S &getline(S &stream, string &line, A... end) { c
   struct name {                                                                                  \
     long state;                                                                                  \
     template <class... A> name(A... args) {}                                                     \
-    template <class V> name &operator<<(V value) { state = __ldls_unknown<long>(); return *this; } \
+    template <class V> name &operator<<(V value) { __ldls_may_call<V>(); state = __ldls_unknown<long>(); return *this; } \
     template <class V> name &operator>>(V &value) { __ldls_write(&value, 1); return *this << 0; } \
     unsigned operator()() { *this << 0; return __ldls_unknown<unsigned>(); }                     \
     string str() const { __ldls_read(&state, 1); return string(); }                              \
@@ -278,7 +280,7 @@ template <class T> struct remove_extent<T[]> { typedef T type; static constexpr 
     T &operator*() const { return *target; }                                                     \
     T &operator[](unsigned long i) const { return target[i]; }                                   \
     operator bool() const { return target != nullptr; }                                          \
-    void reset(T *given = nullptr) { target = given; }                                           \
+    void reset(T *given = nullptr) { __ldls_may_call<T, D>(); target = given; }                  \
   };                                                                                             \
   template <class U, class... A> name<U> make(A... args) {                                       \
     typedef typename remove_extent<U>::type T;                                                   \
@@ -294,6 +296,15 @@ struct mutex {
   bool try_lock() { return omp_test_lock(&state); }
 };
 typedef mutex recursive_mutex;
+// That readers exclude writers is not modelled.
+struct shared_mutex : mutex {
+  void lock_shared() { pthread_rwlock_rdlock(&state); }
+  void unlock_shared() {}
+};
+template <class M = shared_mutex> struct shared_lock {
+  shared_lock(shared_mutex &given) { given.lock_shared(); }
+  void unlock() {}
+};
 enum { defer_lock, adopt_lock, try_to_lock };
 template <class M = mutex> struct unique_lock {
   mutex *held;
@@ -329,27 +340,47 @@ template <class T, class U> U *copy(T *first, T *last, U *to) {
   return to + (last - first);
 }
 template <class T, class U> U *copy_n(T *first, long n, U *to) { return copy(first, first + n, to); }
-template <class T, class V> V accumulate(T *first, T *last, V) { __ldls_read(first, last - first); return __ldls_unknown<V>(); }
+// An algorithm that is given no function applies the elements' own operators.
+#define LDLS_APPLY(expression) \
+  if (__ldls_is_users<T>()) for (T *at = first; at < last && __ldls_unknown<bool>(); ++at) expression;
+template <class T, class V> V accumulate(T *first, T *last, V sum) {
+  LDLS_APPLY(sum + *at)
+  __ldls_read(first, last - first);
+  return __ldls_unknown<V>();
+}
 template <class T, class V, class F> V accumulate(T *first, T *last, V sum, F add) {
   for (T *at = first; at < last; ++at) sum = add(sum, *at);
   return sum;
 }
 template <class T, class U, class V> V inner_product(T *first, T *last, U *other, V sum) {
   __ldls_read(other, last - first);
-  return accumulate(first, last, sum);
+  __ldls_read(first, last - first);
+  __ldls_may_call<T, U, V>();
+  return __ldls_unknown<V>();
 }
-template <class T, class V> long count(T *first, T *last, V) { return accumulate(first, last, 0L); }
-template <class T> T *max_element(T *first, T *last) {
+template <class T, class V> long count(T *first, T *last, V value) {
+  LDLS_APPLY(*at == value)
+  __ldls_read(first, last - first);
+  return __ldls_unknown<long>();
+}
+template <class T> T *__ldls_search(T *first, T *last) {
   __ldls_may_read(first, last - first);
   long at = __ldls_unknown<unsigned>();
   __builtin_assume(first + at < last || at == 0);
   return first + at;
 }
+template <class T> T *max_element(T *first, T *last) { LDLS_APPLY(*at < *first) return __ldls_search(first, last); }
 template <class T> T *min_element(T *first, T *last) { return max_element(first, last); }
-template <class T, class V> T *find(T *first, T *last, V) { return max_element(first, last) + __ldls_unknown<bool>(); }
-template <class T, class V> T *lower_bound(T *first, T *last, V value) { return find(first, last, value); }
-template <class T, class V> T *upper_bound(T *first, T *last, V value) { return find(first, last, value); }
-template <class T, class V> bool binary_search(T *first, T *last, V value) { return find(first, last, value) != last; }
+template <class T, class V> T *find(T *first, T *last, V value) {
+  LDLS_APPLY(*at == value)
+  return __ldls_search(first, last) + __ldls_unknown<bool>();
+}
+template <class T, class V> T *lower_bound(T *first, T *last, V value) {
+  LDLS_APPLY(*at < value)
+  return __ldls_search(first, last) + __ldls_unknown<bool>();
+}
+template <class T, class V> T *upper_bound(T *first, T *last, V value) { return lower_bound(first, last, value); }
+template <class T, class V> bool binary_search(T *first, T *last, V value) { return lower_bound(first, last, value) != last; }
 template <class T, class F> void for_each(T *first, T *last, F f) { for (; first < last; ++first) f(*first); }
 template <class T, class F> long count_if(T *first, T *last, F test) { for_each(first, last, test); return __ldls_unknown<unsigned>(); }
 template <class T, class F> T *find_if(T *first, T *last, F test) {
@@ -367,14 +398,14 @@ template <class T, class S, class U, class F> U *transform(T *first, T *last, S 
   for (long i = 0; i < last - first; i++) to[i] = f(first[i], other[i]);
   return to + (last - first);
 }
-template <class T> void sort(T *first, T *last) { __ldls_may_write(first, last - first); }
+template <class T> void reverse(T *first, T *last) { __ldls_may_write(first, last - first); }
+template <class T> void sort(T *first, T *last) { LDLS_APPLY(*at < *first) reverse(first, last); }
 template <class T, class F> void sort(T *first, T *last, F less) {
-  if (last - first > 1) less(*max_element(first, last), *max_element(first, last));
-  sort(first, last);
+  if (last - first > 1) less(*__ldls_search(first, last), *__ldls_search(first, last));
+  reverse(first, last);
 }
 template <class T, class... F> void stable_sort(T *first, T *last, F... less) { sort(first, last, less...); }
 template <class T, class... F> void nth_element(T *first, T *, T *last, F... less) { sort(first, last, less...); }
 template <class T, class... F> void inplace_merge(T *first, T *, T *last, F... less) { sort(first, last, less...); }
-template <class T> void reverse(T *first, T *last) { sort(first, last); }
 
 }

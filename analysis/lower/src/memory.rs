@@ -375,9 +375,13 @@ impl Machine<'_> {
                 return target.base.term() + some_value("node", &cell) * stride;
             }
         }
-        if depth > 0 && is_owned {
+        let is_thread_local =
+            self.region.is_some() && self.store[target.slot].storage == Storage::ThreadLocal;
+        if is_thread_local && is_owned {
+            cell.extend(self.instance(usize::MAX));
+        } else if depth > 0 && is_owned {
             cell.extend(self.frames.iter().take(depth).flat_map(|f| f.variables()).map(Atom::term));
-        } else if depth > 0 {
+        } else if depth > 0 || is_thread_local {
             cell = vec![self.unknown(&place.name, Range::ALL)];
         } else if pointee.is_some() && !is_owned {
             // Many pointers often lead to one struct, so different cells say nothing.

@@ -105,7 +105,9 @@ impl Machine<'_> {
             };
             is_entity && qualifiers.last().is_none_or(|last| home(item).contains(last))
         };
-        let own = if context.is_library { Arc::default() } else { self.program.declarations(name) };
+        // A library's template finds the program's operators through their arguments.
+        let is_hidden = context.is_library && !name.starts_with("operator");
+        let own = if is_hidden { Arc::default() } else { self.program.declarations(name) };
         let mut own: Vec<_> = own.iter().filter(fits).cloned().collect();
         if own.iter().any(|item| item.namespace != own[0].namespace) {
             let reach = |item: &Arc<Item>| self.reach(item, qualifiers, name);

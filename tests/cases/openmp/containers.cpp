@@ -192,3 +192,30 @@ void first_and_last(std::vector<int> &scratch, int *out) {
 #pragma omp parallel for firstprivate(scratch) lastprivate(scratch)
   for (int i = 0; i < 100; i++) out[i] = scratch[0] = i;
 }
+
+thread_local double *scratch;
+
+void per_thread_buffers(double *out) {
+#pragma omp parallel for
+  for (int i = 0; i < 100; i++) {
+    static thread_local std::unique_ptr<double[]> owned;
+    if (!owned) owned.reset(new double[8]);
+    out[i] = owned[0] = i;
+  }
+#pragma omp parallel for
+  for (int i = 0; i < 100; i++) scratch[0] = i; // warning[data-race]
+}
+
+void waits(pthread_barrier_t *barrier, std::shared_mutex &guard, int *value, int *out) {
+#pragma omp parallel
+  {
+    pthread_barrier_wait(barrier);
+    std::shared_lock<std::shared_mutex> reading(guard);
+    out[omp_get_thread_num()] = *value;
+  }
+#pragma omp parallel
+  {
+    std::unique_lock<std::shared_mutex> writing(guard);
+    ++*value;
+  }
+}

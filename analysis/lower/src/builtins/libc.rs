@@ -3,9 +3,10 @@
 use super::Call;
 use crate::machine::Machine;
 use crate::operand::{Operand, Place, Value};
+use crate::scope::Binding;
 use crate::types::Type;
 use ldls_model::{AccessKind, Cond, Range, Term};
-use ldls_syntax::ast::Span;
+use ldls_syntax::ast::{Name, Span};
 
 /// Thread-safe, and they only read their arguments.
 const READERS: &str = "printf fprintf vprintf vfprintf puts fputs putchar putc fputc fflush perror fwrite \
@@ -17,6 +18,10 @@ const BUFFER_WRITERS: &str = "sprintf snprintf strcpy strncpy strcat strncat fge
 /// They write one element through each pointer.
 const ELEMENT_WRITERS: &str = "sincos sincosf sincospi sincospif __sincosf frexp frexpf modf modff remquo remquof \
     rand_r time gettimeofday clock_gettime localtime_r gmtime_r scanf";
+/// They may make a thread wait for another, in a way that is not modelled.
+const WAITERS: &str = "pthread_barrier_wait pthread_cond_wait pthread_cond_timedwait pthread_cond_signal \
+    pthread_cond_broadcast pthread_rwlock_rdlock pthread_rwlock_wrlock pthread_rwlock_tryrdlock \
+    pthread_rwlock_trywrlock pthread_rwlock_unlock sem_wait sem_trywait sem_timedwait sem_post";
 /// Not thread-safe: each group shares hidden state.
 const STATEFUL: [(&str, &str); 4] = [
     ("the state of rand", "rand srand"),
@@ -77,11 +82,29 @@ impl Machine<'_> {
                 Some(Operand::void())
             }
             "__ldls_unknown" => match call.template_args.first()? {
-                crate::scope::Binding::Type(ty) => {
-                    Some(self.unknown_operand(&"value".into(), ty, false, span))
-                }
+                Binding::Type(ty) => Some(self.unknown_operand(&"value".into(), ty, false, span)),
                 _ => None,
             },
+            "__ldls_is_users" => {
+                Some(Value::int(self.users_class(call.template_args.first()?).is_some()).into())
+            }
+            "__ldls_may_call" => {
+                for class in call.template_args {
+                    if let Some(name) = self.users_class(class) {
+                        self.rely_on(format!(
+                            "what the library calls of {name} touches only its operands"
+                        ));
+                    }
+                }
+                Some(Operand::void())
+            }
+            name if listed(WAITERS, name) => {
+                self.read_args(call);
+                self.note_hand_over();
+                self.acquire();
+                self.region.iter_mut().for_each(|region| region.thread.is_uncertain = true);
+                Some(self.unknown_value_of(call, &Type::int()))
+            }
             "__ldls_not_understood" => Some(self.not_understood(span)),
             "exit"
             | "_exit"
@@ -118,6 +141,13 @@ impl Machine<'_> {
         }
     }
 
+    /// The name of a template's argument, if it is a class of the program's own.
+    fn users_class(&self, argument: &Binding) -> Option<Name> {
+        let Binding::Type(ty) = argument else { return None };
+        let record = &self.records[ty.record()?];
+        (!record.context.is_library).then(|| record.name.clone())
+    }
+
     /// A function of [`READERS`] or [`BUFFER_WRITERS`].
     fn buffer_call(&mut self, call: &Call) -> Option<Operand> {
         let name = call.name;
@@ -133,6 +163,11 @@ impl Machine<'_> {
                     (self.arg_pointee(call, index)?, self.buffer_length(call, index)?);
                 let kind = if is_written { AccessKind::Write } else { AccessKind::Read };
                 self.touch_bytes(&buffer, &length, kind);
+            } else if (name, index) == ("qsort", 3) && self.region.is_some() {
+                let (count, array) = (self.arg(call, 1)?.term, call.args[0].clone());
+                self.when(&Cond::lt(&Term::int(1), &count), |m| {
+                    m.call_operand(arg.clone(), vec![array.clone(), array], call.span)
+                });
             } else if name.starts_with("strto") && pointee.is_some_and(|ty| ty.is_pointer()) {
                 let end = self.arg_pointee(call, index)?;
                 self.write_element(&end, false);
