@@ -162,6 +162,17 @@ FILLS(strcat, strlen(to), PTRDIFF_MAX, length + 1) FILLS(strncat, strlen(to), si
 HOOK int __wrap_sprintf(char *to, const char *format, ...) PRINTS(vsprintf(to, format, values), SIZE_MAX)
 HOOK int __wrap_snprintf(char *to, size_t size, const char *format, ...) PRINTS(vsnprintf(to, size, format, values), size)
 
+/* Others that write through their first argument, each with at most four in registers. */
+#define WRITES(name, bytes) \
+  size_t __real_##name(void *, size_t, size_t, size_t); \
+  HOOK size_t __wrap_##name(void *to, size_t b, size_t c, size_t d) { \
+    const size_t result = __real_##name(to, b, c, d); \
+    ldls_omp_range(to, bytes, PC, FRAME, WRITE); \
+    return result; \
+  }
+WRITES(fread, result * b) WRITES(fgets, result ? strlen(to) + 1 : 0)
+WRITES(qsort, b > 1 ? b * c : 0) WRITES(rand_r, sizeof(unsigned))
+
 /* Every atomic is done sequentially consistent. Its own order says only whether it acquires. */
 #define STRONG __ATOMIC_SEQ_CST
 static void acquire_if(int order) {
@@ -299,6 +310,16 @@ START(parallel_loop_static) START(parallel_loop_dynamic) START(parallel_loop_gui
 START(parallel_loop_runtime) START(parallel_loop_nonmonotonic_dynamic)
 START(parallel_loop_nonmonotonic_guided) START(parallel_loop_nonmonotonic_runtime)
 START(parallel_loop_maybe_nonmonotonic_runtime)
+
+/* libomp does not copy-construct the private variables of a task that is not deferred. */
+void __real_GOMP_task(void *, void *, void *, long, long, _Bool, unsigned, void *, int, void *);
+HOOK void __wrap_GOMP_task(void *body, void *data, void (*copy)(void *, void *), long size, long align,
+                           _Bool is_deferred, unsigned flags, void *depend, int priority, void *detach) {
+  void *own = 0;
+  if (copy && !is_deferred && (own = aligned_alloc(align, (size / align + 1) * align))) copy(own, data);
+  __real_GOMP_task(body, own ? own : data, own ? 0 : copy, size, align, is_deferred, flags, depend, priority, detach);
+  __wrap_free(own);
+}
 
 /* gcc asks for each section, so a section can be a task of its own. */
 unsigned __real_GOMP_sections_start(unsigned), __real_GOMP_sections_next(void);

@@ -1,18 +1,10 @@
 //! The functions that hooks.c calls.
 #![allow(unsafe_code)]
 
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use crate::set::LARGEST_UNIT;
 use crate::sites::Flags;
 use crate::thread::{self, Thread};
-use crate::{freed, races, sampling};
-
-static SERIALIZED_TEAMS: AtomicBool = AtomicBool::new(false);
-
-pub(crate) fn serialized_teams() -> bool {
-    SERIALIZED_TEAMS.load(Ordering::Relaxed)
-}
+use crate::{freed, races, sampling, team};
 
 /// Naming the hooks makes the linker keep them.
 pub(crate) const EXPORTS: [*const (); 3] =
@@ -67,7 +59,7 @@ extern "C" fn ldls_omp_event(event: u32, address: usize, size: usize) {
         REGION => drop(thread::with(|thread| thread.next_region = Some(address))),
         EXIT => crate::finish(),
         OWN_BARRIERS => drop(thread::with(|it| it.task().map(|it| it.is_in_hook = size != 0))),
-        _ => SERIALIZED_TEAMS.store(true, Ordering::Relaxed),
+        _ => drop(team::SERIALIZED.set("with gcc, `teams` runs as one team")),
     }
 }
 

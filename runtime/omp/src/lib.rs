@@ -54,6 +54,10 @@ pub const WRAPPED: &[&str] = &[
     "strncpy",
     "sprintf",
     "snprintf",
+    "fread",
+    "fgets",
+    "qsort",
+    "rand_r",
     "_exit",
     "_Exit",
     "quick_exit",
@@ -101,6 +105,7 @@ pub const WRAPPED: &[&str] = &[
     "GOMP_parallel_loop_nonmonotonic_runtime",
     "GOMP_parallel_loop_maybe_nonmonotonic_runtime",
     "GOMP_teams_reg",
+    "GOMP_task",
     "GOMP_loop_start",
     "GOMP_loop_ordered_static_start",
     "GOMP_loop_ull_ordered_static_start",
@@ -153,8 +158,8 @@ pub enum Event {
     Summary {
         executed: Vec<Executed>,
         regions: Vec<RegionUse>,
-        /// Some `teams` or `target nowait` construct ran with no concurrency.
-        serialized_teams: bool,
+        /// Says which construct ran with no concurrency, if any did.
+        serialized: Option<String>,
     },
 }
 
@@ -197,7 +202,7 @@ fn check_and_summarize() {
     (tool().emit)(Event::Summary {
         executed,
         regions,
-        serialized_teams: hooks::serialized_teams(),
+        serialized: team::SERIALIZED.get().map(|it| it.to_string()),
     });
 }
 

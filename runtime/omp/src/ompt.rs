@@ -135,7 +135,7 @@ unsafe extern "C" fn implicit_task(
     endpoint: c_int,
     team: TeamWord,
     word: TaskWord,
-    _: u32,
+    threads: u32,
     index: u32,
     flags: c_int,
 ) {
@@ -152,6 +152,7 @@ unsafe extern "C" fn implicit_task(
             })
         };
         let task = team.map(|team| {
+            team.note_size(threads);
             let (is_recorded, stack) = (team.is_recorded(), thread.stack.clone());
             Task::new(
                 Role::Implicit { team, index, stack, phase: 0, is_at_barrier: false },

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::mem::take;
 use std::ops::Range;
 use std::path::Path;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use ldls_evidence::Location;
 
@@ -16,6 +16,8 @@ use crate::{RegionUse, lock, sampling, sites, tool};
 /// By an address in the code of their directive.
 static REGIONS: Mutex<BTreeMap<usize, RegionUse>> = Mutex::new(BTreeMap::new());
 static OPEN_TEAMS: Mutex<Vec<Weak<Team>>> = Mutex::new(Vec::new());
+/// Says which construct ran with no concurrency, so that silence proves nothing.
+pub(crate) static SERIALIZED: OnceLock<&str> = OnceLock::new();
 
 /// What an implicit task did in a phase, or in one section of it.
 pub(crate) struct Part {
@@ -67,6 +69,12 @@ impl Team {
         open.retain(|team| team.strong_count() > 0);
         open.push(Arc::downgrade(&team));
         Some(team)
+    }
+
+    pub(crate) fn note_size(&self, threads: u32) {
+        if self.is_nested && threads == 1 {
+            SERIALIZED.get_or_init(|| "a nested region had one thread (see OMP_MAX_ACTIVE_LEVELS)");
+        }
     }
 
     pub(crate) fn is_recorded(&self) -> bool {

@@ -55,6 +55,7 @@ pub(crate) fn emit(event: &Event) {
 
 fn run(plan: &Path) -> Result<std::convert::Infallible, Box<dyn std::error::Error>> {
     let plan: Plan = serde_json::from_slice(&std::fs::read(plan)?)?;
+    let stop_file = plan.stop_file();
     let events = File::options().append(true).open(&plan.events)?;
     EVENTS.get_or_init(|| (events, std::process::id()));
     if let Some(settings) = plan.openmp {
@@ -79,6 +80,9 @@ fn run(plan: &Path) -> Result<std::convert::Infallible, Box<dyn std::error::Erro
         if std::os::unix::process::parent_id() != parent {
             // SAFETY: this process leads its own group, so only the program's processes are hit.
             unsafe { libc::kill(-libc::getpid(), libc::SIGKILL) };
+        }
+        if stop_file.exists() {
+            on_fatal_signal(libc::SIGTERM);
         }
         let signal = FATAL_SIGNAL.load(Ordering::SeqCst);
         if signal != 0 {

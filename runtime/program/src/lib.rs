@@ -196,10 +196,9 @@ impl Session<'_> {
                 Event::OpenMp(ldls_omp::Event::Predicted(prediction)) => {
                     predictions.push(prediction)
                 }
-                Event::OpenMp(ldls_omp::Event::Summary { executed, regions, serialized_teams }) => {
+                Event::OpenMp(ldls_omp::Event::Summary { executed, regions, serialized }) => {
                     trial.executed = executed;
-                    trial.partial =
-                        serialized_teams.then(|| "with gcc, `teams` runs as one team".into());
+                    trial.partial = serialized;
                     if turn == Turn::First {
                         self.outcome.regions = regions;
                     }
@@ -283,7 +282,7 @@ impl Session<'_> {
         let unset = defaults.into_iter().filter(|(name, _)| std::env::var_os(name).is_none());
         environment.extend(unset.map(|(name, value)| (name, value.to_owned())));
         let mut ended = supervise(request, &plan, &environment, turn)?;
-        ended.events.retain(|event| !is_in_launch_stub(event));
+        ended.events.retain(|event| !is_toolchains_own(event));
         self.outcome.runs += 1;
         self.outcome.duration += ended.duration;
         Ok(ended)
@@ -316,15 +315,18 @@ impl Session<'_> {
     }
 }
 
-/// The code that nvcc makes for `<<<>>>` has every thread store one value in a static variable.
-fn is_in_launch_stub(event: &Event) -> bool {
+/// Every thread stores one value in the code that nvcc makes for `<<<>>>`, and in libstdc++'s
+/// tables of characters.
+fn is_toolchains_own(event: &Event) -> bool {
+    const FILES: [&str; 2] = [".stub.c", "/bits/locale_facets.h"];
     let (Event::OpenMp(ldls_omp::Event::Race(sighting))
     | Event::OpenMp(ldls_omp::Event::Predicted(Prediction { sighting, .. }))) = event
     else {
         return false;
     };
     let mut places = sighting.accesses.iter().map(|access| access.location.0.first());
-    places.all(|place| place.is_some_and(|place| place.file.ends_with(".stub.c")))
+    places
+        .all(|place| place.is_some_and(|place| FILES.iter().any(|file| place.file.ends_with(file))))
 }
 
 fn same_lines(a: &Sighting, b: &Sighting) -> bool {

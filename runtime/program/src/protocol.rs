@@ -30,3 +30,10 @@ pub(crate) enum Event {
     /// The program could not be run as it is.
     Failure(String),
 }
+
+impl Plan {
+    /// The parent makes it to ask the child to stop. The program could ignore a signal.
+    pub(crate) fn stop_file(&self) -> PathBuf {
+        self.events.with_file_name("stop")
+    }
+}

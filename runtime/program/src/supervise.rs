@@ -71,10 +71,12 @@ pub(crate) fn supervise(
     std::thread::spawn(move || send_tail.send(pass_output(output, &counter, turn)));
 
     let mut stopped: Option<(String, Instant)> = None;
-    let status = group.wait_and_signal(|terminate| {
+    let status = group.wait(|| {
         if stopped.is_none() {
             let reason = reason_to_stop(request, start, printed.load(Ordering::Relaxed));
-            stopped = reason.inspect(|_| terminate()).map(|reason| (reason, Instant::now()));
+            stopped = reason
+                .inspect(|_| _ = File::create(plan.stop_file()))
+                .map(|reason| (reason, Instant::now()));
         }
         request.cancel.load(Ordering::Relaxed)
             || stopped.as_ref().is_some_and(|(_, at)| at.elapsed() > GRACE)
@@ -83,6 +85,7 @@ pub(crate) fn supervise(
         return Err(Error::Cancelled);
     }
     let duration = start.elapsed();
+    let _ = std::fs::remove_file(plan.stop_file());
     // A process that left the group may hold the pipe open.
     let tail = tail.recv_timeout(Duration::from_secs(1)).unwrap_or_default();
     let failure = stopped.map(|(reason, _)| reason).or_else(|| describe_failure(status?, &tail));

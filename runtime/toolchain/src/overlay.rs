@@ -73,7 +73,7 @@ impl Overlay {
     }
 
     /// The text of a file that stands for `file` with its defines and forced includes. On its
-    /// command line, nvcc would split a define at its commas. `prelude` follows the defines.
+    /// command line, nvcc would split a define at its commas.
     pub fn unit(&mut self, file: &Path, flags: &Flags) -> Result<String, Error> {
         let mut text = String::new();
         for define in &flags.defines {

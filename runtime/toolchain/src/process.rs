@@ -7,9 +7,7 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use rustix::process::{
-    Pid, Signal, WaitId, WaitIdOptions, kill_process, kill_process_group, waitid,
-};
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
 
 use crate::Error;
 
@@ -38,19 +36,11 @@ impl ProcessGroup {
     /// Waits for the child to end, then kills what it left behind. Gives `None`, with the group
     /// killed, as soon as `give_up` says so.
     pub fn wait(&mut self, mut give_up: impl FnMut() -> bool) -> Option<ExitStatus> {
-        self.wait_and_signal(|_| give_up())
-    }
-
-    /// As [`Self::wait`]. `give_up` is handed a way to ask the child to terminate.
-    pub fn wait_and_signal(
-        &mut self,
-        mut give_up: impl FnMut(&dyn Fn()) -> bool,
-    ) -> Option<ExitStatus> {
         // The child is not reaped before the kill, so that its id cannot have been reused.
         let peek = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
         let id = Pid::from_child(&self.child);
         while matches!(waitid(WaitId::Pid(id), peek), Ok(None)) {
-            if give_up(&|| _ = kill_process(id, Signal::TERM)) {
+            if give_up() {
                 self.kill();
                 return None;
             }

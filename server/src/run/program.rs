@@ -154,10 +154,12 @@ fn misses_a_finding(units: &[Unit], mut trials: Vec<Trial>) -> bool {
 fn openmp(units: &[Unit], job: &RunJob) -> OpenMp {
     let findings = || units.iter().flat_map(|unit| &unit.report.diagnostics).map(|it| &it.finding);
     let sizes = findings().filter_map(|finding| finding.witness.as_ref()?.team_size);
-    // The run can see what the proof had to assume: that two pointers differ.
+    // The run can see what the proof had to assume: that pointers differ, and what unseen code does.
+    let is_checkable = |assumption: &String| {
+        ["alias", "overlap", "touches only"].iter().any(|word| assumption.contains(word))
+    };
     let is_proved = |region: &&Region| {
-        region.verdict == Verdict::RaceFree
-            && region.assumptions.iter().all(|it| !it.contains("alias"))
+        region.verdict == Verdict::RaceFree && !region.assumptions.iter().any(is_checkable)
     };
     let regions = || units.iter().flat_map(|unit| regions_of(unit, RegionKind::OmpRegion));
     // One directive is several regions if it is in a template, or in a header that units share.

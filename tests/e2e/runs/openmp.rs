@@ -261,3 +261,31 @@ int main() {
         assert_eq!(output.confirmed_lines(), [19], "{compilers:?}: {output:#?}");
     }
 }
+
+#[test]
+fn a_task_that_is_not_deferred_gets_its_own_copy_of_an_object() {
+    let source = "#include <cstdio>\n#include <vector>\nint main() {\nstd::vector<int> v(5);\n\
+        #pragma omp task if(v.empty()) firstprivate(v)\n\
+        { v.pop_back(); printf(\"inner %zu \", v.size()); }\nprintf(\"outer %zu\", v.size());\n}";
+    let output = run_with(&compilers()[0], "a.cpp", source);
+    assert!(output.stderr.contains("inner 4 outer 5") && output.status == 0, "{output:#?}");
+}
+
+#[test]
+fn a_region_that_calls_another_file_is_monitored() {
+    let main = "void work(int);\nint main(void) {\n#pragma omp parallel for\n\
+        for (int i = 0; i < 64; i++) work(i);\n}";
+    let project =
+        Project::new(&[("a.c", main), ("b.c", "int calls;\nvoid work(int i) { calls += i; }")]);
+    assert_eq!(project.check("--run-main a.c b.c").confirmed_lines(), [2]);
+}
+
+#[test]
+fn a_nested_region_with_one_thread_dismisses_nothing() {
+    let source = "int out[4][8], idx[8];\nint main(void) {\n\
+        for (int j = 0; j < 8; j++) idx[j] = getpid() & 1;\n#pragma omp parallel for\n\
+        for (int i = 0; i < 4; i++) {\n#pragma omp parallel for\n\
+        for (int j = 0; j < 8; j++) out[i][idx[j]] += j;\n}\n}";
+    let output = run_with(&compilers()[0], "a.c", &format!("#include <unistd.h>\n{source}"));
+    assert_eq!(statuses(&output), ["warning not-exercised"], "{output:#?}");
+}

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use crate::support::Project;
 
-/// Races on line 12 and then, inside the region, does what its argument says.
+/// Races on line 13 and then, inside the region, does what its argument says.
 const MISBEHAVES: &str = "#include <omp.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -22,7 +23,7 @@ int main(int argc, char **argv) {
     while (__atomic_load_n(&arrived, __ATOMIC_RELAXED) < argc) usleep(100);
     if (omp_get_thread_num() == 0) switch (argv[1][0]) {
       case 'c': *null = 1;
-      case 'h': for (;;) pause();
+      case 'h': signal(SIGTERM, SIG_IGN); for (;;) pause();
       case 'f': for (;;) printf(\"%9999d\\n\", 0);
       case 'e': exit(3);
     }
@@ -42,7 +43,7 @@ fn a_program_that_ends_badly_leaves_its_races_and_no_process() {
         assert!(output.stderr.len() < 5 << 20);
         output.stderr.retain(|c| c != ' ');
         assert!(output.stderr.contains(&message.replace(' ', "")), "{output:#?}");
-        assert_eq!((output.status, output.confirmed_lines()), (1, vec![12]), "{output:#?}");
+        assert_eq!((output.status, output.confirmed_lines()), (1, vec![13]), "{output:#?}");
 
         let child = output.stderr.lines().find_map(|line| line.strip_prefix("child")).unwrap();
         let has_ended = |_| {

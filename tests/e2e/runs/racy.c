@@ -5,6 +5,7 @@
 #include <string.h>
 
 int a[4096], early, grandchild, unordered, half_locked, half_atomic, section, last;
+unsigned seed;
 double total;
 long double wide;
 char name[32], padded[32], appended[32] = "abcde";
@@ -63,6 +64,7 @@ int main(void) {
     total += 0.5; // races
     a[omp_get_thread_num()] = total; // races
     wide += 1; // races
+    rand_r(&seed); // races
     snprintf(name, sizeof name, "part%d", omp_get_thread_num()); // races
   }
 
