@@ -110,7 +110,7 @@ impl Machine<'_> {
         let own = if is_hidden { Arc::default() } else { self.program.declarations(name) };
         let mut own: Vec<_> = own.iter().filter(fits).cloned().collect();
         if own.iter().any(|item| item.namespace != own[0].namespace) {
-            let reach = |item: &Arc<Item>| self.reach(item, qualifiers, name);
+            let reach = |item: &Arc<Item>| self.reach(&home(item), qualifiers, name);
             own.sort_by_cached_key(reach);
             let best = reach(&own[0]);
             is_ambiguous = best >= Reach::Using
@@ -133,8 +133,12 @@ impl Machine<'_> {
         own.chain(library.into_iter().map(|item| (item, true))).collect()
     }
 
-    fn reach(&self, item: &Item, qualifiers: &[Name], name: &Name) -> Reach {
-        let home = home(item);
+    /// Whether a bare `name` can mean something in `namespace`, other than through its arguments.
+    pub fn is_in_sight(&self, namespace: &[Name], name: &Name) -> bool {
+        self.reach(namespace, &[], name) <= Reach::Using
+    }
+
+    fn reach(&self, home: &[Name], qualifiers: &[Name], name: &Name) -> Reach {
         let Some(outer) = home.strip_suffix(qualifiers) else {
             let mut rest = home.iter();
             let is_inside = qualifiers.iter().all(|wanted| rest.any(|own| own == wanted));

@@ -176,6 +176,17 @@ impl Machine<'_> {
         if viable.len() > 1 {
             viable.retain(|callee| !self.is_disabled(callee));
         }
+        // Libraries use names such as `reduce` and `sync` in namespaces that may not be open.
+        let is_own = |it: &Callee| {
+            !it.context.is_library && it.cost < MISMATCH && it.function.body.is_some()
+        };
+        let is_librarys =
+            |arg: &Operand| arg.ty().record().is_some_and(|id| self.records[id].context.is_library);
+        if viable.iter().any(is_own) && !args.iter().any(is_librarys) {
+            viable.retain(|it| {
+                !it.context.is_library || self.is_in_sight(&it.context.namespace, &set.name)
+            });
+        }
         let mut best = viable.iter().min_by_key(|callee| rank(callee))?.clone();
         let is_twin = |other: &&Callee| {
             let params = |it: &'_ Callee| {

@@ -56,3 +56,7 @@ __global__ void one_array_for_both_calls(int *out, int a, int b) {
   out[threadIdx.x] = swap_with_partner(a);
   out[threadIdx.x] += swap_with_partner(b);
 }
+
+// The toolkit's templates of these names fit the arguments better, but are out of sight.
+__device__ void reduce(float *to, float *, size_t) { *to = threadIdx.x; } // error[data-race]
+__global__ void names_that_libraries_use_too(float *out) { reduce(out, out, 1); }
