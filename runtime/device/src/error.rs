@@ -94,7 +94,9 @@ pub enum FaultKind {
     Assertion(String),
     #[error("the kernel executed a trap")]
     Trap,
-    /// Such as a call through a bad pointer, a stack overflow, or an error from a GPU's driver.
+    #[error("call of {0:#x}, which is not a function")]
+    BadCall(Address),
+    /// Such as a stack overflow, or an error from a GPU's driver.
     #[error("{0}")]
     Other(String),
 }

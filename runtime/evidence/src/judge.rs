@@ -244,7 +244,9 @@ fn judge_silence(claim: &Claim, trials: &[Trial], predicted: bool) -> (Status, S
 }
 
 fn contents(trials: &[&Trial]) -> String {
-    let contents: Vec<&str> = trials.iter().map(|trial| trial.content.as_str()).collect();
+    let mut seen = BTreeSet::new();
+    let contents = trials.iter().map(|trial| trial.content.as_str());
+    let contents: Vec<&str> = contents.filter(|content| seen.insert(*content)).collect();
     contents.join("; ")
 }
 

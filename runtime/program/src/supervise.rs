@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -51,6 +51,9 @@ pub(crate) fn supervise(
     let (output, into_output) = io::pipe().map_err(starting())?;
     // This names the running file even after an upgrade has replaced it.
     let mut command = Command::new("/proc/self/exe");
+    if let Some(name) = plan.arguments.first() {
+        command.arg0(name);
+    }
     command.arg(CHILD_FLAG).arg(&plan_file).envs(environment.iter().cloned());
     command.stdout(into_output.try_clone().map_err(starting())?).stderr(into_output);
     command.stdin(match turn {

@@ -62,6 +62,12 @@ impl Probe {
             || accesses.any(|access| self.index_of(&access.object) == Some(index))
     }
 
+    pub(crate) fn has_updated(&self, index: usize) -> bool {
+        let mut updates =
+            self.report.coverage.iter().filter(|it| it.kind == AccessKind::AtomicWrite);
+        updates.any(|access| self.index_of(&access.object) == Some(index))
+    }
+
     fn extent(&self, index: usize) -> u64 {
         self.footprint(index).and_then(|it| it.touched.last()).map_or(0, |range| range.end)
     }

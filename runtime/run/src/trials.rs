@@ -117,6 +117,9 @@ impl Session<'_> {
             return Ok(());
         }
         self.try_filling(Filling::EQUAL, steps.min(max_steps))?;
+        if let Some(filling) = self.with_empty_tables().filter(|_| !is_clean) {
+            self.try_filling(filling, steps.min(max_steps))?;
+        }
         if self.read_generated(inputs::BufferPlan::has_integers) {
             // Distinct integers may be too large as indices, or too close as offsets.
             if !has_ended(&self.probes[0]) {
@@ -126,6 +129,18 @@ impl Session<'_> {
             }
         }
         Ok(())
+    }
+
+    /// What atomics update mostly starts as zeros, whatever the other buffers hold.
+    fn with_empty_tables(&self) -> Option<Filling> {
+        let (first, plans) =
+            (&self.probes[0], self.bench.inputs.buffers.iter().take(64).enumerate());
+        let (tables, others): (Vec<_>, Vec<_>) = plans
+            .filter(|(index, plan)| plan.is_generated() && first.has_read(*index))
+            .map(|(index, _)| index)
+            .partition(|&index| first.has_updated(index));
+        let zeroed = tables.iter().map(|index| 1 << index).sum();
+        (zeroed != 0 && !others.is_empty()).then_some(Filling { zeroed, ..Filling::DISTINCT })
     }
 
     fn try_filling(&mut self, filling: Filling, max_steps: u64) -> Result<(), Error> {
@@ -177,7 +192,7 @@ impl Session<'_> {
         }
         let read = inputs.buffers.iter().enumerate().filter(|(index, _)| probe.has_read(*index));
         let content: Vec<String> =
-            read.filter_map(|(_, plan)| plan.describe(probe.filling)).collect();
+            read.filter_map(|(index, plan)| plan.describe(probe.filling.of(index))).collect();
         let Scenario { is_understood, is_made_up, .. } = *self.scenario;
         let is_open = self.uses_chosen_values() || !self.guessed().is_empty();
         let input = if is_open && (is_made_up || !is_understood) {
@@ -189,7 +204,12 @@ impl Session<'_> {
         };
         let partial = (blocks.is_some() && self.has_file())
             .then(|| "only a few blocks ran on the data; add --all-blocks".into());
-        let seen = trial_of(&probe.report, &|object| self.bench.name(probe, object));
+        let mut seen = trial_of(&probe.report, &|object| self.bench.name(probe, object));
+        if let (Some(failure), Some(FaultKind::BadCall(_)), Input::Generated | Input::Guessed) =
+            (&mut seen.failure, fault_of(probe), input)
+        {
+            *failure += "; a made-up object has no virtual functions, so try --run-main";
+        }
         Trial { launch, content: content.join(" "), input, partial, ..seen }
     }
 
@@ -234,6 +254,8 @@ impl Session<'_> {
             Some(FaultKind::OutOfBounds { nearest: Some((object, _)), .. }) => probe
                 .index_of(object)
                 .is_some_and(|at| self.bench.inputs.buffers[at].bytes.is_none()),
+            // Generated lists end somewhere, and generated numbers may be taken for addresses.
+            Some(FaultKind::OutOfBounds { nearest: None, .. }) => self.read_generated(|_| true),
             _ => false,
         });
         let has_made_up_values = !self.guessed().is_empty() || self.uses_chosen_values();

@@ -4,6 +4,7 @@
 //! nothing is written beside the user's sources; no process outlives the call that started it.
 
 mod cache;
+mod lenient;
 mod nvcc;
 mod overlay;
 mod process;
@@ -11,7 +12,8 @@ mod process;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-pub use nvcc::{INSTANCE_PREFIX, Nvcc, compile_leniently};
+pub use lenient::compile_leniently;
+pub use nvcc::{INSTANCE_PREFIX, Nvcc};
 pub use overlay::Overlay;
 pub use process::{ProcessGroup, compile};
 

@@ -5,7 +5,10 @@ use std::process::Command;
 use std::sync::atomic::AtomicBool;
 use std::time::SystemTime;
 
-use crate::{Error, Flags, Overlay, cache, compile, find_on_path, is_executable, user_folder};
+use crate::{
+    Error, Flags, Overlay, cache, compile, compile_leniently, find_on_path, is_executable,
+    user_folder,
+};
 
 /// In the PTX, the variable `{INSTANCE_PREFIX}{i}` is initialised with the entry of instance `i`.
 pub const INSTANCE_PREFIX: &str = "ldls_instance_";
@@ -25,9 +28,6 @@ cudaError_t cudaProfilerStart(void), cudaProfilerStop(void);
 #endif
 ";
 
-const LIBRARIES: [&str; 7] =
-    ["cublas", "cudnn", "cufft", "curand", "cusolver", "cusparse", "nvToolsExt"];
-const EXTENDED_LAMBDA: &str = "--extended-lambda";
 /// The file name that errors in our own lines carry.
 const INSTANCES_FILE: &str = "ldls-instance-";
 
@@ -207,41 +207,6 @@ impl Nvcc {
     }
 }
 
-/// Runs a compiler, and once more if nvcc asks for the flag that allows device lambdas. That flag
-/// is not given at once, as its standard headers double nvcc's time and clash with some names.
-///
-/// Many files include a library's header and use nothing of it, so an empty one is tried in its place.
-pub fn compile_leniently(
-    command: &mut Command,
-    scratch: &Path,
-    cancel: &AtomicBool,
-) -> Result<(), Error> {
-    let (mut allows_lambdas, mut missing) = (false, Vec::new());
-    loop {
-        let (tool, mut output) = match compile(command, scratch, cancel) {
-            Err(Error::Failed { tool, output }) => (tool, output),
-            result => return result.map(drop),
-        };
-        if output.contains(EXTENDED_LAMBDA) && !std::mem::replace(&mut allows_lambdas, true) {
-            command.arg(EXTENDED_LAMBDA);
-        } else if let Some(header) =
-            missing_library_header(&output).filter(|it| !missing.contains(it))
-        {
-            std::fs::write(scratch.join(&header), "")
-                .map_err(Error::io("cannot write a header"))?;
-            missing.push(header);
-        } else {
-            if !missing.is_empty() {
-                let headers = missing.join(", ");
-                output = format!(
-                    "this nvcc lacks {headers}; install the library, or give its folder with -I\n{output}"
-                );
-            }
-            return Err(Error::Failed { tool, output });
-        }
-    }
-}
-
 /// Whether nvcc's `output` has an error in the body of `instance`. For a kernel it gives no place,
 /// but `instantiation of "void k(T *) [with T=float]"`.
 fn is_blamed(output: &str, instance: &str, by_arguments: bool) -> bool {
@@ -256,13 +221,6 @@ fn is_blamed(output: &str, instance: &str, by_arguments: bool) -> bool {
         function.split([' ', ':', '(', '<']).any(|word| word == name)
             && (!by_arguments || bound.all(|(value, argument)| value.starts_with(argument.trim())))
     })
-}
-
-/// The header of one of the toolkit's libraries that the compiler did not find.
-fn missing_library_header(output: &str) -> Option<String> {
-    let name = output.split_once(": No such file or directory")?.0.rsplit(' ').next()?;
-    let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '_' | '.'));
-    (is_plain && LIBRARIES.iter().any(|library| name.starts_with(library))).then(|| name.to_owned())
 }
 
 /// Of the DWARF, a run needs only the types. The locations of variables are much of its size.

@@ -114,3 +114,12 @@ int main() {
         "{output:#?}"
     );
 }
+
+#[test]
+fn dot_products_and_names_of_older_toolkits_compile() {
+    let source = "#include <cstdio>
+__global__ void dot(int a) { printf(\"%d %u\\n\", __dp4a(a, -1, 0), __dp2a_hi(0x20003u, 0x5070000u, 1u)); }
+int main() { dot<<<1, 1>>>(0x01020304); cudaThreadSynchronize(); return cudaThreadExit(); }";
+    let output = Project::new(&[("a.cu", source)]).check("--run-main a.cu");
+    assert!(output.stderr.contains("-10 32") && output.status == 0, "{output:#?}");
+}

@@ -329,3 +329,42 @@ __global__ void count(__nv_bfloat16 *total) { atomicAdd(total, __float2bfloat16(
     let output = Project::new(&[("a.cu", source)]).check("--run a.cu");
     assert_eq!((output.status, &output.region("count")["run"]["completed"]), (0, &json!(true)));
 }
+
+#[test]
+fn a_lock_that_is_tested_and_then_set_excuses_nothing() {
+    let source = "// ldls: block=1 grid=4 lock=zeros
+__global__ void broken(volatile int *lock, int *count) {
+  while (*lock) {}
+  *lock = 1;
+  __threadfence();
+  *count += blockIdx.x + 1;
+  __threadfence();
+  *lock = 0;
+}";
+    let output = Project::new(&[("a.cu", source)]).check("--run a.cu");
+    assert!(output.confirmed_lines().contains(&6), "{output:#?}");
+}
+
+#[test]
+fn what_only_generated_data_causes_is_not_confirmed() {
+    let source = "struct Node { int key; Node *next; };
+// ldls: block=1 grid=1
+__global__ void walk(Node *p, int *out) { *out = p->next->next->next->next->key; }
+struct Shape { __device__ virtual float area() const = 0; };
+__global__ void areas(Shape **shapes, float *out) { out[threadIdx.x] = shapes[0]->area(); }";
+    let project = Project::new(&[("a.cu", source)]);
+    let walk = project.check("--run --kernel walk a.cu");
+    assert_eq!(walk.statuses("walk"), ["warning input-dependent"], "{walk:#?}");
+    project.check("--run --kernel areas a.cu").assert_fails_with("try --run-main");
+}
+
+#[test]
+fn a_table_is_tried_empty_before_a_race_in_it_is_confirmed() {
+    let source = "// ldls: block=64 grid=1
+__global__ void claim(unsigned *owners, const unsigned *keys, unsigned *clashes) {
+  if (atomicExch(&owners[keys[threadIdx.x]], 1)) *clashes = threadIdx.x;
+}";
+    let output = Project::new(&[("a.cu", source)]).check("--run a.cu");
+    assert_eq!(output.statuses("claim"), ["warning input-dependent"], "{output:#?}");
+    assert!(output.stdout.contains("not with owners=zeros keys=permutation"), "{output:#?}");
+}

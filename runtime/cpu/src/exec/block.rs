@@ -13,6 +13,10 @@ use crate::monitor::BlockSets;
 /// The steps after which a block gives way to the next, and a warp to the next.
 const BLOCK_TURN: u64 = 1 << 15;
 const WARP_TURN: u64 = 1 << 11;
+/// Under one seed in four, the first blocks make their first steps one at a time. So several pass
+/// a test before any acts on it, as they would on a GPU.
+const BLOCKS_IN_STEP: u32 = 4;
+const SINGLE_STEPS: u64 = 1 << 13;
 
 /// What happened during a turn.
 #[derive(Clone, Copy, Default)]
@@ -111,6 +115,9 @@ impl Block {
             } else {
                 scramble(seed, u64::from(self.state.ordinal) << 40 ^ self.state.clock) as usize
             };
+            let is_in_step = seed % 4 == 2
+                && self.state.ordinal < BLOCKS_IN_STEP
+                && self.state.clock < SINGLE_STEPS;
             let mut ran = false;
             for position in 0..count {
                 let position = if chance & 1 == 0 { position } else { count - 1 - position };
@@ -118,12 +125,15 @@ impl Block {
                 if self.warps[warp].can_run() {
                     ran = true;
                     self.context(grid, pass, worker, warp)
-                        .run_warp(WARP_TURN >> (chance >> 1 & 7))?;
+                        .run_warp(WARP_TURN >> (chance >> 1 & 7), is_in_step)?;
                     self.release_barriers(grid, worker);
                 }
             }
             if !ran {
                 self.unstick(grid, pass, worker)?;
+            }
+            if is_in_step {
+                break;
             }
         }
         Ok(())

@@ -146,13 +146,13 @@ impl Warp {
 
 impl Context<'_, '_> {
     /// Runs the warp's paths for about `steps` steps, or until none is ready.
-    pub(super) fn run_warp(&mut self, steps: u64) -> Flow {
+    pub(super) fn run_warp(&mut self, steps: u64, is_single_step: bool) -> Flow {
         let deadline = self.block.clock + steps;
         let held = self.worker.observer.held(self.block.ordinal, self.warp.index);
         while let Some(index) = self.next_path() {
             self.path = self.warp.paths.swap_remove(index);
             let started = self.block.clock;
-            let result = self.run_path(deadline, held);
+            let result = self.run_path(deadline, held, is_single_step);
             self.block.activity.steps += self.block.clock - started;
             let ends_turn = result?;
             let expired = self.block.clock >= deadline;
@@ -167,7 +167,7 @@ impl Context<'_, '_> {
             if matches!(self.path.state, State::AtCollective | State::Exited) {
                 self.finish_collectives(false);
             }
-            if expired || ends_turn {
+            if expired || ends_turn || is_single_step {
                 break;
             }
         }
@@ -190,7 +190,12 @@ impl Context<'_, '_> {
     }
 
     /// Runs the current path until another may be due. Returns whether the warp's turn is over.
-    fn run_path(&mut self, mut deadline: u64, held: Option<(Mask, u32)>) -> Flow<bool> {
+    fn run_path(
+        &mut self,
+        mut deadline: u64,
+        held: Option<(Mask, u32)>,
+        is_single_step: bool,
+    ) -> Flow<bool> {
         let path = self.path;
         let ahead = self
             .warp
@@ -198,6 +203,9 @@ impl Context<'_, '_> {
             .iter()
             .filter(|other| other.frame == path.frame && other.pc > path.pc && other.can_run());
         let mut meeting = ahead.map(|other| other.pc).min().unwrap_or(u32::MAX);
+        if is_single_step {
+            meeting = path.pc + 1;
+        }
         if let Some((lane, gate)) = held.filter(|(lane, _)| path.mask & lane != 0) {
             if path.pc == gate {
                 // The others move on first, or they would be joined to the held lane again.
@@ -261,9 +269,7 @@ impl Context<'_, '_> {
             .fold(0, |mask, lane| mask | 1 << lane);
         let function = target.wrapping_sub(address::of_function(0)) as usize;
         let Some(&index) = kernel.routine_of.get(&function).filter(|&&index| index != 0) else {
-            return Err(self.path_fault(FaultKind::Other(format!(
-                "call of {target:#x}, which is not a function"
-            ))));
+            return Err(self.path_fault(FaultKind::BadCall(target)));
         };
         let Some(frame) = self.worker.frames.enter(kernel, path.point(), index as u32) else {
             return Err(self.path_fault(FaultKind::Other(

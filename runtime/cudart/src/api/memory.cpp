@@ -108,6 +108,10 @@ API cudaMemcpyPeer(void *to, int, const void *from, int, size_t size) {
   return cudaMemcpy(to, from, size, cudaMemcpyDeviceToDevice);
 }
 
+API cudaMemcpyPeerAsync(void *to, int, const void *from, int, size_t size, cudaStream_t) {
+  return cudaMemcpy(to, from, size, cudaMemcpyDeviceToDevice);
+}
+
 API cudaMemcpy2D(void *to, size_t to_pitch, const void *from, size_t from_pitch, size_t width, size_t height,
                  cudaMemcpyKind direction) {
   if (width > to_pitch || width > from_pitch) return finish(cudaErrorInvalidPitchValue);

@@ -79,14 +79,23 @@ pub(crate) struct BufferPlan {
 pub(crate) struct Filling {
     pub integers: Pattern,
     pub floats: Pattern,
+    /// One bit for each buffer that holds zeros instead.
+    pub zeroed: u64,
 }
 
 impl Filling {
-    pub(crate) const DISTINCT: Self =
-        Self { integers: Pattern::Permutation, floats: Pattern::Random };
-    pub(crate) const EQUAL: Self = Self { integers: Pattern::Zeros, floats: Pattern::Zeros };
-    pub(crate) const SMALL: Self = Self { integers: Pattern::Bits, floats: Pattern::Random };
-    pub(crate) const SPREAD: Self = Self { integers: Pattern::Spread, floats: Pattern::Random };
+    pub(crate) const DISTINCT: Self = Self::new(Pattern::Permutation, Pattern::Random);
+    pub(crate) const EQUAL: Self = Self::new(Pattern::Zeros, Pattern::Zeros);
+    pub(crate) const SMALL: Self = Self::new(Pattern::Bits, Pattern::Random);
+    pub(crate) const SPREAD: Self = Self::new(Pattern::Spread, Pattern::Random);
+
+    const fn new(integers: Pattern, floats: Pattern) -> Self {
+        Self { integers, floats, zeroed: 0 }
+    }
+
+    pub(crate) fn of(self, buffer: usize) -> Self {
+        if buffer < 64 && self.zeroed >> buffer & 1 != 0 { Self::EQUAL } else { self }
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -158,7 +167,7 @@ impl BufferPlan {
 
     fn generate(&self, range: Range<u64>, filling: Filling, salt: u64, all: &[Buffer]) -> Vec<u8> {
         let filling = match self.content {
-            Content::Pattern(pattern) => Filling { integers: pattern, floats: pattern },
+            Content::Pattern(pattern) => Filling::new(pattern, pattern),
             _ => filling,
         };
         let elements = range.start / self.element_bytes..range.end.div_ceil(self.element_bytes);
@@ -229,6 +238,7 @@ impl Inputs {
             });
         }
         for (salt, (plan, buffer)) in (1..).zip(self.buffers.iter().zip(&buffers)) {
+            let filling = filling.of(salt as usize - 1);
             match &plan.content {
                 Content::Initial => {}
                 Content::Bytes(bytes) => {
