@@ -254,8 +254,10 @@ impl Session<'_> {
             Some(FaultKind::OutOfBounds { nearest: Some((object, _)), .. }) => probe
                 .index_of(object)
                 .is_some_and(|at| self.bench.inputs.buffers[at].bytes.is_none()),
-            // Generated lists end somewhere, and generated numbers may be taken for addresses.
-            Some(FaultKind::OutOfBounds { nearest: None, .. }) => self.read_generated(|_| true),
+            // A generated list ends somewhere.
+            Some(FaultKind::OutOfBounds { nearest: None, .. }) => {
+                self.read_generated(inputs::BufferPlan::has_pointers)
+            }
             _ => false,
         });
         let has_made_up_values = !self.guessed().is_empty() || self.uses_chosen_values();

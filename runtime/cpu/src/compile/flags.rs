@@ -9,7 +9,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::unit::{Inst, Unit, Value};
+use super::unit::{Inst, Reg, Unit, Value};
 use crate::ir::{AtomicOp, Op, Strength};
 
 pub(super) fn mark_flags(unit: &mut Unit) {
@@ -72,36 +72,44 @@ fn is_in_memory(address: Value) -> bool {
     !matches!(address, Value::Stack { .. })
 }
 
-/// Whether the load at `load` has the same address in each iteration.
-fn stays_in_place(code: &[Inst], load: usize, start: usize, end: usize) -> bool {
+/// The registers that the address of the load at `load` depends on, and that the loop changes.
+fn moving_inputs(code: &[Inst], load: usize, start: usize, end: usize) -> FxHashSet<Reg> {
     let mut inputs: FxHashSet<_> = code[load].sources[0].reg().into_iter().collect();
     for inst in code[start..load].iter().rev() {
         if inst.results.iter().filter(|reg| inputs.remove(reg)).count() > 0 {
             inputs.extend(inst.reads());
         }
     }
-    !code[start..=end].iter().flat_map(|inst| &inst.results).any(|reg| inputs.contains(reg))
+    let changed = code[start..=end].iter().flat_map(|inst| inst.results.iter().copied());
+    changed.filter(|reg| inputs.contains(reg)).collect()
 }
 
 /// Whether the value loaded at `load` reaches a branch that leaves or repeats the loop. A load that
-/// polls one address may also do so through what another branch on it skips.
+/// moves on only for what it sees may also do so through what another branch on it skips.
 fn decides_exit(code: &[Inst], load: usize, start: usize, end: usize, positions: &[usize]) -> bool {
-    let mut derived: FxHashSet<_> = code[load].results.iter().copied().collect();
-    let (polls, mut controlled) = (stays_in_place(code, load, start, end), 0..0);
-    (load + 1..=end).chain(start..load).any(|at| {
-        let inst = &code[at];
-        if !controlled.contains(&at) && !inst.reads().any(|reg| derived.contains(&reg)) {
-            return false;
-        }
-        derived.extend(&inst.results);
-        let Some(target) = inst.op.target().map(|label| positions[label as usize]) else {
-            return false;
-        };
-        if polls {
-            controlled = at..target.max(if controlled.contains(&at) { controlled.end } else { 0 });
-        }
-        !(start + 1..=end).contains(&target)
-    })
+    let derived_at_exit = |follows_control: bool| {
+        let mut derived: FxHashSet<_> = code[load].results.iter().copied().collect();
+        let mut controlled = 0..0;
+        let exits = (load + 1..=end).chain(start..load).any(|at| {
+            let inst = &code[at];
+            if !controlled.contains(&at) && !inst.reads().any(|reg| derived.contains(&reg)) {
+                return false;
+            }
+            derived.extend(&inst.results);
+            let Some(target) = inst.op.target().map(|label| positions[label as usize]) else {
+                return false;
+            };
+            if follows_control {
+                controlled =
+                    at..target.max(if controlled.contains(&at) { controlled.end } else { 0 });
+            }
+            !(start + 1..=end).contains(&target)
+        });
+        exits.then_some(derived)
+    };
+    derived_at_exit(false).is_some()
+        || derived_at_exit(true)
+            .is_some_and(|it| moving_inputs(code, load, start, end).is_subset(&it))
 }
 
 fn follows_fence(before: &[Inst]) -> bool {

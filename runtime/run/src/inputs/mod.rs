@@ -134,6 +134,10 @@ impl BufferPlan {
         self.leaves.iter().any(|(_, leaf)| matches!(leaf, Leaf::Scalar(it) if !it.is_float()))
     }
 
+    pub(crate) fn has_pointers(&self) -> bool {
+        self.leaves.iter().any(|(_, leaf)| matches!(leaf, Leaf::Pointer(_)))
+    }
+
     /// The one type of all its scalars, if its elements are nothing else.
     pub(crate) fn uniform_scalar(&self) -> Option<Scalar> {
         let &(_, Leaf::Scalar(first)) = self.leaves.first()? else { return None };

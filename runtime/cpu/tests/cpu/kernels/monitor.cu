@@ -246,6 +246,8 @@ KERNEL(waits_with_a_limit) {
   for (int tries = 0; *ready == 0 && ++tries < 100000;) {}
   for (bool done = false; !done;)
     if (*ready) done = true;
+  for (unsigned next = 0; next < 1 + B;)
+    if (ready[next]) next++;
   __threadfence();
   data[1] = data[0];
 }
