@@ -23,6 +23,7 @@ enum thread_scope { thread_scope_system, thread_scope_device, thread_scope_block
   LDLS_UPDATE(fetch_add, 4, v) LDLS_UPDATE(fetch_sub, 4, -v) LDLS_UPDATE(fetch_and, 5, v)        \
   LDLS_UPDATE(fetch_or, 5, v) LDLS_UPDATE(fetch_xor, 5, v) LDLS_UPDATE(fetch_min, 5, v)          \
   LDLS_UPDATE(fetch_max, 5, v) LDLS_UPDATE(operator|=, 5, v) LDLS_UPDATE(operator&=, 5, v)       \
+  LDLS_UPDATE(operator^=, 5, v)                                                                  \
   T operator+=(T v) const { return fetch_add(v) + v; }                                           \
   T operator-=(T v) const { return fetch_sub(v) - v; }                                           \
   T operator++() const { return fetch_add(1) + 1; }                                              \
@@ -63,5 +64,15 @@ template <class T> using atomic = cuda::atomic<T>;
 template <class T> using atomic_ref = cuda::atomic_ref<T>;
 typedef cuda::atomic<int> atomic_int;
 typedef cuda::atomic<bool> atomic_bool;
+typedef cuda::atomic<char> atomic_char;
+typedef cuda::atomic<short> atomic_short;
+typedef cuda::atomic<int> atomic_int32_t;
+typedef cuda::atomic<unsigned> atomic_uint, atomic_uint32_t;
+typedef cuda::atomic<long> atomic_long, atomic_llong, atomic_int64_t, atomic_ptrdiff_t;
+typedef cuda::atomic<unsigned long> atomic_ulong, atomic_ullong, atomic_uint64_t, atomic_size_t;
 void atomic_thread_fence(int order) { __ldls_fence(0, order); }
+}
+
+namespace boost {
+template <class T> using atomic = cuda::atomic<T>;
 }

@@ -28,13 +28,20 @@ struct __ldls_collective {
 #define LDLS_COLLECTIVE(name)                             \
   name() { __shared__ __ldls_slots own; storage = &own; } \
   name(__ldls_slots &given) : __ldls_collective(given) {}
-#define LDLS_SCAN(name, exchange)                                                                \
-  template <class I, class O> void name(I, O &result) { exchange; __ldls_write(&result, 1); }    \
-  template <class I, class O, class A> void name(I, O &result, A &last) { name(0, result); __ldls_write(&last, 1); } \
-  template <class I, class O, class A, class B> void name(I, O &result, A, B &last) { name(0, result, last); } \
-  template <class I, class O, class A, class B, class C> void name(I, O &result, A, B, C &last) { name(0, result, last); }
-#define LDLS_PERMUTE(name) \
-  template <class V, class... A> void name(V &items, A... rest) { exchange(); __ldls_write(&items, 1); }
+// What follows the result may be an operator, a first value or a total. Only a sum's is sure to be a total.
+#define LDLS_SCAN(kind, exchange)                                                                \
+  template <class I, class O> void kind##Sum(I, O &result) { exchange; __ldls_write(&result, 1); } \
+  template <class I, class O, class A> void kind##Sum(I, O &result, A &total) { kind##Sum(0, result); __ldls_write(&total, 1); } \
+  template <class I, class O, class A> void kind##Scan(I, O &result, A) { kind##Sum(0, result); } \
+  template <class I, class O, class A, class B> void kind##Scan(I, O &result, A, B &last) {      \
+    kind##Sum(0, result);                                                                        \
+    if (std::is_same<B, T>::value) __ldls_write(&last, 1);                                       \
+  }                                                                                              \
+  template <class I, class O, class A, class B, class C> void kind##Scan(I, O &result, A, B, C &total) { kind##Sum(0, result, total); }
+// A second array holds the values, or takes the result.
+#define LDLS_PERMUTE(name)                                                                       \
+  template <class V> void name(V &items, int = 0, int = 0) { exchange(); __ldls_write(&items, 1); } \
+  template <class V, class W, int N> void name(V &items, W (&more)[N], int = 0, int = 0) { name(items); __ldls_write(&more, 1); }
 
 struct Sum {};
 struct Max {};
@@ -50,8 +57,7 @@ template <class T, int... Options> struct BlockReduce : __ldls_collective {
 
 template <class T, int... Options> struct BlockScan : __ldls_collective {
   LDLS_COLLECTIVE(BlockScan)
-  LDLS_SCAN(ExclusiveSum, exchange()) LDLS_SCAN(InclusiveSum, exchange())
-  LDLS_SCAN(ExclusiveScan, exchange()) LDLS_SCAN(InclusiveScan, exchange())
+  LDLS_SCAN(Exclusive, exchange()) LDLS_SCAN(Inclusive, exchange())
 };
 
 template <class T, class... Options> struct BlockRadixSort : __ldls_collective {
@@ -97,7 +103,7 @@ template <class T, int... Options> struct WarpReduce : __ldls_collective {
 
 template <class T, int... Options> struct WarpScan : __ldls_collective {
   LDLS_COLLECTIVE(WarpScan)
-  LDLS_SCAN(ExclusiveSum, ) LDLS_SCAN(InclusiveSum, ) LDLS_SCAN(ExclusiveScan, ) LDLS_SCAN(InclusiveScan, )
+  LDLS_SCAN(Exclusive, ) LDLS_SCAN(Inclusive, )
 };
 
 unsigned LaneId() { return __ldls_thread_rank() % 32; }

@@ -194,6 +194,7 @@ template <class D, class... F> void mma_sync(D &result, F... operands) { __ldls_
 namespace thrust {
 template <class T> using device_vector = std::vector<T>;
 template <class T> using host_vector = std::vector<T>;
+template <class T> void swap(T &a, T &b) { std::swap(a, b); }
 template <class T> T *raw_pointer_cast(T *pointer) { return pointer; }
 }
 

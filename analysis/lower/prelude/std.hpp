@@ -4,10 +4,11 @@
 //   __ldls_read(p, n), __ldls_write(p, n)           an access to n elements
 //   __ldls_may_read(p, n), __ldls_may_write(p, n)   one that may not happen
 //   __ldls_allocate(), __ldls_unknown<T>()          new memory; some value
-//   __ldls_is_users<T>()                            whether T is a class of the program's own
+//   __ldls_is_users<T...>()                         whether any is a class of the program's own
 //   __ldls_may_call<T...>()                         code of such classes runs, and is not followed
 //
-// A container that is initialised from a braced list is told its length by `__ldls_holds`.
+// A container that is initialised from a braced list is told its length by `__ldls_holds`. One that is
+// compared or printed has `__ldls_read_contents` called. A pack that is taken by value is read at the call.
 
 namespace std {
 
@@ -18,7 +19,8 @@ template <class T> T &&move(T &&value) { return value; }
 template <class T, class U> U &&forward(U &&value) { return value; }
 template <class T> T &ref(T &value) { return value; }
 template <class T> T *addressof(T &value) { return &value; }
-template <class T> void swap(T &a, T &b) { T first = a; a = b; b = first; }
+template <class T> void swap(T &a, T &b) { T first = std::move(a); a = std::move(b); b = std::move(first); }
+template <class T, class U> T exchange(T &object, U value) { T old = std::move(object); object = value; return old; }
 template <class T> T clamp(T value, T low, T high) { return min(max(value, low), high); }
 template <class C> auto begin(C &container) { return container.begin(); }
 template <class C> auto end(C &container) { return container.end(); }
@@ -42,6 +44,7 @@ template <bool C, class A, class B> using conditional_t = typename conditional<C
 template <bool C, class T = void> struct enable_if { typedef T type; };
 template <class T> struct enable_if<false, T> { typedef __ldls_disabled type; };
 template <bool C, class T = void> using enable_if_t = typename enable_if<C, T>::type;
+template <class... A> void __ldls_use(A... args) {}
 template <class T> using remove_const_t = T;
 template <class T> using remove_cv_t = T;
 template <class T> using decay_t = T;
@@ -95,6 +98,8 @@ template <class T, unsigned long N = 0> struct span {
   T *items;
   unsigned long count;
   span(T *first, unsigned long n) : items(first), count(n) {}
+  span(T *first, T *last) : items(first), count(last - first) {}
+  template <class U, unsigned long M> span(U (&array)[M]) : items(array), count(M) {}
   template <class C> span(C &container) : items(container.data()), count(container.size()) {}
   LDLS_SEQUENCE(items, count)
   span subspan(unsigned long at, unsigned long n) const { return span(items + at, n); }
@@ -106,9 +111,11 @@ template <class T, class Allocator = void> struct vector {
   unsigned long count;
   vector() : items((T *)__ldls_allocate()), count(0) {}
   vector(unsigned long n) : items((T *)__ldls_allocate()), count(n) { new T[n]; }
-  vector(unsigned long n, const T &) : items((T *)__ldls_allocate()), count(n) {}
+  vector(unsigned long n, const T &value) : items((T *)__ldls_allocate()), count(n) { __ldls_use(value); }
   vector(const T *first, const T *last) : items((T *)__ldls_allocate()), count(last - first) { __ldls_read(first, count); }
   vector(const vector &other) : items((T *)__ldls_allocate()), count(other.count) { __ldls_read(other.items, count); }
+  vector(vector &&other) : items((T *)__ldls_allocate()), count(0) { swap(other); }
+  vector &operator=(vector &&other) { vector taken(std::move(other)); swap(taken); return *this; }
   vector &operator=(const vector &other) {
     __ldls_read(other.items, other.count);
     resize(other.count);
@@ -116,21 +123,23 @@ template <class T, class Allocator = void> struct vector {
     return *this;
   }
   LDLS_SEQUENCE(items, count)
+  void __ldls_read_contents() const { __ldls_may_read(items, count); }
   unsigned long capacity() const { return count + __ldls_unknown<unsigned>(); }
   void reserve(unsigned long) { items = items; }
   void shrink_to_fit() { items = items; }
   void resize(unsigned long n) { count = n; items = items; }
-  void resize(unsigned long n, const T &) { resize(n); }
-  void assign(unsigned long n, const T &) { resize(n); __ldls_write(items, n); }
+  void resize(unsigned long n, const T &value) { __ldls_use(value); resize(n); }
+  void assign(unsigned long n, const T &value) { resize(n, value); __ldls_write(items, n); }
+  template <class U> void assign(U *first, U *last) { __ldls_read(first, last - first); resize(last - first); __ldls_write(items, count); }
   void __ldls_holds(unsigned long n) { count = n; }
   void clear() { count = 0; }
   void pop_back() { count--; }
   // Of what is added, only that a pointer is somewhere inside is kept.
   template <class V> void push_back(V *const &pointer) { items[__ldls_unknown<unsigned>()] = pointer; resize(count + 1); }
   template <class V> void push_back(const V &value) { emplace_back(value); }
-  template <class... A> T &emplace_back(A... args) { new T(args...); resize(count + 1); return back(); }
+  template <class... A> T &emplace_back(A &&...args) { new T(args...); resize(count + 1); return back(); }
   template <class... A> T *insert(A... args) { resize(__ldls_unknown<unsigned>()); return items + __ldls_unknown<unsigned>(); }
-  template <class... A> T *erase(A... args) { return insert(); }
+  template <class... A> T *erase(A &&...args) { return insert(); }
   void swap(vector &other) { std::swap(items, other.items); std::swap(count, other.count); }
 };
 
@@ -145,6 +154,9 @@ template <class Allocator> struct vector<bool, Allocator> {
   unsigned long *words;
   unsigned long count;
   vector(unsigned long n = 0, bool = false) : words((unsigned long *)__ldls_allocate()), count(n) {}
+  vector(const vector &other) : words((unsigned long *)__ldls_allocate()), count(other.count) { other.__ldls_read_contents(); }
+  void operator=(const vector &other) { other.__ldls_read_contents(); resize(other.count); }
+  void __ldls_read_contents() const { __ldls_may_read(words, (count + 63) / 64); }
   unsigned long size() const { return count; }
   __ldls_bit operator[](unsigned long i) const { return {words + i / 64}; }
   __ldls_bit at(unsigned long i) const { return {words + i / 64}; }
@@ -187,12 +199,16 @@ template <class Allocator> struct vector<bool, Allocator> {
 
 template <class K, class V, class A = void, class B = void> struct map {
   typedef pair<K, V> value_type;
+  template <class... Q> map(Q... args) : state(__ldls_unknown<unsigned>()) {}
   LDLS_NODES(value_type, K)
   // Inserts the key unless it is there.
   template <class Q> V &operator[](Q) { __ldls_may_write(&state, 1); return some()->second; }
   template <class Q> V &at(Q) const { return some()->second; }
 };
-template <class T, class A = void, class B = void> struct set { LDLS_NODES(T, T) };
+template <class T, class A = void, class B = void> struct set {
+  template <class... Q> set(Q... args) : state(__ldls_unknown<unsigned>()) {}
+  LDLS_NODES(T, T)
+};
 template <class K, class V, class A = void, class B = void> using unordered_map = map<K, V, A, B>;
 template <class K, class V, class A = void> using multimap = map<K, V, A>;
 template <class T, class A = void, class B = void> using unordered_set = set<T, A, B>;
@@ -203,8 +219,8 @@ template <class T, class A = void> using stack = set<T>;
 template <class T, class A = void, class B = void> using priority_queue = set<T, B>;
 template <class T, class A = void> struct deque : vector<T> {
   deque(unsigned long n = 0) : vector<T>(n) {}
-  template <class V> void push_front(V value) { this->push_back(value); }
-  void pop_front() { this->pop_back(); }
+  template <class V> void push_front(V value) { this->push_back(value); this->items--; }
+  void pop_front() { this->items++; this->pop_back(); }
 };
 
 struct string {
@@ -214,18 +230,32 @@ struct string {
   template <class... A> string(A... args) : items((char *)__ldls_allocate()), count(__ldls_unknown<unsigned>()) {}
   string(const string &other) : items((char *)__ldls_allocate()), count(other.count) { __ldls_may_read(other.items, count); }
   LDLS_SEQUENCE(items, count)
+  void __ldls_read_contents() const { __ldls_may_read(items, count); }
   template <class... A> int compare(A... args) const { return find(); }
   unsigned long length() const { return count; }
   const char *c_str() const { return items; }
   template <class... A> string substr(A... args) const { __ldls_may_read(items, count); return string(); }
   template <class... A> unsigned long find(A... args) const { __ldls_may_read(items, count); return __ldls_unknown<unsigned>(); }
   template <class... A> string &append(A... args) { count = __ldls_unknown<unsigned>(); items = items; return *this; }
-  template <class V> string &operator+=(V value) { return append(); }
-  template <class V> string &operator=(V value) { return append(); }
-  template <class V> string operator+(V value) const { return substr(); }
+  template <class V> string &operator+=(V value) { return append(value); }
+  template <class V> string &operator=(V value) { return append(value); }
+  template <class V> string operator+(V value) const { return substr(value); }
   void push_back(char) { append(); }
   void resize(unsigned long) { append(); }
   void clear() { append(); }
+};
+struct string_view {
+  typedef const char T;
+  T *items;
+  unsigned long count;
+  string_view() : items(nullptr), count(0) {}
+  string_view(const string &text) : items(text.items), count(text.count) {}
+  string_view(T *text, unsigned long n = __ldls_unknown<unsigned>()) : items(text), count(n) {}
+  LDLS_SEQUENCE(items, count)
+  unsigned long length() const { return count; }
+  void __ldls_read_contents() const { __ldls_may_read(items, count); }
+  string_view substr(unsigned long at, unsigned long n = __ldls_unknown<unsigned>()) const { return string_view(items + at, n); }
+  template <class... A> unsigned long find(A... args) const { __ldls_read_contents(); return __ldls_unknown<unsigned>(); }
 };
 template <class V> string to_string(V value) { return string(); }
 template <class S, class... A> S &getline(S &stream, string &line, A... end) { char c; line.clear(); return stream >> c; }
@@ -275,6 +305,10 @@ template <class T> struct remove_extent<T[]> { typedef T type; static constexpr 
     typedef typename remove_extent<U>::type T;                                                   \
     T *target;                                                                                   \
     name(T *given = nullptr) : target(given) {}                                                  \
+    name(const name &other) : target(other.target) {}                                            \
+    name(name &&other) : target(other.target) { other.target = nullptr; }                        \
+    name &operator=(const name &other) { target = other.target; return *this; }                  \
+    name &operator=(name &&other) { T *taken = other.target; other.target = nullptr; target = taken; return *this; } \
     T *get() const { return target; }                                                            \
     T *operator->() const { return target; }                                                     \
     T &operator*() const { return *target; }                                                     \
@@ -282,7 +316,7 @@ template <class T> struct remove_extent<T[]> { typedef T type; static constexpr 
     operator bool() const { return target != nullptr; }                                          \
     void reset(T *given = nullptr) { __ldls_may_call<T, D>(); target = given; }                  \
   };                                                                                             \
-  template <class U, class... A> name<U> make(A... args) {                                       \
+  template <class U, class... A> name<U> make(A &&...args) {                                     \
     typedef typename remove_extent<U>::type T;                                                   \
     return name<U>(remove_extent<U>::is_array ? new T[1] : new T(args...));                      \
   }
@@ -295,25 +329,26 @@ struct mutex {
   void unlock() { omp_unset_lock(&state); }
   bool try_lock() { return omp_test_lock(&state); }
 };
-typedef mutex recursive_mutex;
+typedef mutex recursive_mutex, timed_mutex, recursive_timed_mutex;
 // That readers exclude writers is not modelled.
 struct shared_mutex : mutex {
   void lock_shared() { pthread_rwlock_rdlock(&state); }
   void unlock_shared() {}
 };
+typedef shared_mutex shared_timed_mutex;
 template <class M = shared_mutex> struct shared_lock {
   shared_lock(shared_mutex &given) { given.lock_shared(); }
   void unlock() {}
 };
 enum { defer_lock, adopt_lock, try_to_lock };
 template <class M = mutex> struct unique_lock {
-  mutex *held;
+  M *held;
   bool owns;
   unique_lock() : held(nullptr), owns(false) {}
   unique_lock(unique_lock &other) : held(other.held), owns(other.owns) { other.owns = false; }
   void operator=(unique_lock &other) { if (owns) unlock(); held = other.held; owns = other.owns; other.owns = false; }
-  unique_lock(mutex &given) : held(&given) { lock(); }
-  unique_lock(mutex &given, int how) : held(&given), owns(how == adopt_lock) { if (how == try_to_lock) try_lock(); }
+  unique_lock(M &given) : held(&given) { lock(); }
+  unique_lock(M &given, int how) : held(&given), owns(how == adopt_lock) { if (how == try_to_lock) try_lock(); }
   void lock() { held->lock(); owns = true; }
   bool try_lock() { return owns = held->try_lock(); }
   void unlock() { held->unlock(); owns = false; }
@@ -341,10 +376,10 @@ template <class T, class U> U *copy(T *first, T *last, U *to) {
 }
 template <class T, class U> U *copy_n(T *first, long n, U *to) { return copy(first, first + n, to); }
 // An algorithm that is given no function applies the elements' own operators.
-#define LDLS_APPLY(expression) \
-  if (__ldls_is_users<T>()) for (T *at = first; at < last && __ldls_unknown<bool>(); ++at) expression;
+#define LDLS_APPLY(expression, ...) \
+  if (__ldls_is_users<__VA_ARGS__>()) for (T *at = first; at < last && __ldls_unknown<bool>(); ++at) expression;
 template <class T, class V> V accumulate(T *first, T *last, V sum) {
-  LDLS_APPLY(sum + *at)
+  LDLS_APPLY(sum + *at, T, V)
   __ldls_read(first, last - first);
   return __ldls_unknown<V>();
 }
@@ -359,7 +394,7 @@ template <class T, class U, class V> V inner_product(T *first, T *last, U *other
   return __ldls_unknown<V>();
 }
 template <class T, class V> long count(T *first, T *last, V value) {
-  LDLS_APPLY(*at == value)
+  LDLS_APPLY(*at == value, T, V)
   __ldls_read(first, last - first);
   return __ldls_unknown<long>();
 }
@@ -369,17 +404,20 @@ template <class T> T *__ldls_search(T *first, T *last) {
   __builtin_assume(first + at < last || at == 0);
   return first + at;
 }
-template <class T> T *max_element(T *first, T *last) { LDLS_APPLY(*at < *first) return __ldls_search(first, last); }
+template <class T> T *max_element(T *first, T *last) { LDLS_APPLY(*at < *first, T) return __ldls_search(first, last); }
 template <class T> T *min_element(T *first, T *last) { return max_element(first, last); }
 template <class T, class V> T *find(T *first, T *last, V value) {
-  LDLS_APPLY(*at == value)
+  LDLS_APPLY(*at == value, T, V)
   return __ldls_search(first, last) + __ldls_unknown<bool>();
 }
 template <class T, class V> T *lower_bound(T *first, T *last, V value) {
-  LDLS_APPLY(*at < value)
+  LDLS_APPLY(*at < value, T, V)
   return __ldls_search(first, last) + __ldls_unknown<bool>();
 }
-template <class T, class V> T *upper_bound(T *first, T *last, V value) { return lower_bound(first, last, value); }
+template <class T, class V> T *upper_bound(T *first, T *last, V value) {
+  LDLS_APPLY(value < *at, T, V)
+  return __ldls_search(first, last) + __ldls_unknown<bool>();
+}
 template <class T, class V> bool binary_search(T *first, T *last, V value) { return lower_bound(first, last, value) != last; }
 template <class T, class F> void for_each(T *first, T *last, F f) { for (; first < last; ++first) f(*first); }
 template <class T, class F> long count_if(T *first, T *last, F test) { for_each(first, last, test); return __ldls_unknown<unsigned>(); }
@@ -399,7 +437,7 @@ template <class T, class S, class U, class F> U *transform(T *first, T *last, S 
   return to + (last - first);
 }
 template <class T> void reverse(T *first, T *last) { __ldls_may_write(first, last - first); }
-template <class T> void sort(T *first, T *last) { LDLS_APPLY(*at < *first) reverse(first, last); }
+template <class T> void sort(T *first, T *last) { LDLS_APPLY(*at < *first, T) reverse(first, last); }
 template <class T, class F> void sort(T *first, T *last, F less) {
   if (last - first > 1) less(*__ldls_search(first, last), *__ldls_search(first, last));
   reverse(first, last);

@@ -152,9 +152,13 @@ impl Machine<'_> {
         let callee = self.choose(set, &args);
         let is_defined = |callee: &Callee| callee.function.body.is_some();
         // The user's overloads of a built-in, for other types, do not hide it.
-        if set.this.is_none()
-            && !callee.as_ref().is_some_and(|c| is_defined(c) && c.cost < MISMATCH)
-        {
+        // Nor does a prototype, unless it takes a reference, which no built-in does.
+        let hides = |callee: &Callee| {
+            let mut params = callee.function.params.iter();
+            callee.cost < MISMATCH
+                && (is_defined(callee) || params.any(|it| matches!(it.ty, ast::Type::Reference(_))))
+        };
+        if set.this.is_none() && !callee.as_ref().is_some_and(hides) {
             let template_args = set.template_args.as_deref().unwrap_or_default();
             if let Some(result) =
                 self.builtin(&Call { name: &set.name, template_args, args: &args, span })
@@ -249,6 +253,16 @@ impl Machine<'_> {
             args =
                 numbered.map(|(index, arg)| self.generalised(arg, is_reference(index))).collect();
         }
+        let is_by_value =
+            |it: &ast::Variable| it.is_pack && !matches!(it.ty, ast::Type::Reference(_));
+        if let Some(pack) = function
+            .params
+            .iter()
+            .position(|it| is_by_value(it))
+            .filter(|_| callee.context.is_library)
+        {
+            self.read_all_of(args.get(pack..).unwrap_or_default(), span);
+        }
         let caller = self.activation();
         let blamed = callee.context.is_library.then(|| self.user_span(span));
         let is_reported = self.region.is_some() && !callee.context.is_library && !caller.is_library;
@@ -263,7 +277,12 @@ impl Machine<'_> {
             (m.activation_mut().blamed, m.activation_mut().calls) = (blamed, calls);
             m.run_body(callee, span)
         });
-        result.unwrap_or_else(Operand::void)
+        match result {
+            Some(Operand::Place(place)) if callee.context.is_library && name == "move" => {
+                Operand::Place(Place { is_expiring: true, ..place })
+            }
+            result => result.unwrap_or_else(Operand::void),
+        }
     }
 
     pub fn bind_parameters(&mut self, callee: &Callee, args: Vec<Operand>) {

@@ -254,7 +254,12 @@ impl Machine<'_> {
     }
 
     /// The user's overload of an operator, if one fits.
-    fn overloaded(&mut self, symbol: &str, operands: &[Operand], span: Span) -> Option<Operand> {
+    pub fn overloaded(
+        &mut self,
+        symbol: &str,
+        operands: &[Operand],
+        span: Span,
+    ) -> Option<Operand> {
         operands.iter().find_map(Operand::object)?;
         let name = plain(&format!("operator{symbol}"));
         let member = operands[0]

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 #[derive(Default)]
 pub struct Guesses {
     /// The value of each read of shared memory, by its order.
-    pub read: FxHashMap<u32, Atom>,
+    pub read: FxHashMap<u32, Term>,
     /// What each loop's variables held before it, by its counter.
     pub loop_starts: FxHashMap<Atom, Vec<Term>>,
 }
@@ -29,17 +29,20 @@ impl Guesses {
         })?;
         let read = &accesses[index].1;
         let value = self.read.get(&read.point.order)?;
+        let atoms = || value.parts().iter().flat_map(|part| part.0.iter());
+        let uses = |term: &Term| atoms().any(|atom| term.mentions(atom));
         let is_in_loop =
             |it: &Access| it.point.common_depth(&swap.point) == swap.point.frames.len();
         let is_expected = if is_in_loop(read) {
-            expected.mentions(value)
+            expected == value || uses(expected)
         } else {
             let mut starts = self.loop_starts.get(&retries.counter).into_iter().flatten();
-            expected.as_int().is_none() && starts.any(|start| start.mentions(value))
+            expected.as_int().is_none() && starts.any(|start| start == value || uses(start))
         };
         let uses_value = |it: &Access| {
-            it.offset.mentions(value)
-                || (it.is_write() && it.stored.as_ref().is_some_and(|it| it.mentions(value)))
+            uses(&it.offset)
+                || (it.is_write() && it.stored.as_ref().is_some_and(uses))
+                || matches!(&it.mode, Mode::Atomic { operation: Atomic::Add(step), .. } if uses(step))
         };
         // What is read in the try that succeeds is what the swap found, and may be used.
         let is_only_guess = || {

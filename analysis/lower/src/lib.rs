@@ -5,6 +5,7 @@
 
 mod builtins;
 mod calls;
+mod contents;
 mod control;
 mod copies;
 mod destructors;

@@ -206,12 +206,12 @@ impl Machine<'_> {
             manner.loaded = Some(self.handed_value(term.clone()));
         }
         self.touch(place, &Term::int(size), &manner);
-        if let (Some(region), Some(value)) = (&mut self.region, term.as_atom())
+        if let Some(region) = &mut self.region
             && is_shared
             && region.grid.is_some()
             && self.trials == 0
         {
-            region.guesses.read.insert(region.order, value.clone());
+            region.guesses.read.insert(region.order, term.clone());
         }
         Value::new(term, ty)
     }
@@ -366,7 +366,9 @@ impl Machine<'_> {
         let varies = cell.iter().any(|term| term.varies() || term.has(Role::Opaque));
         let class = self.activation().context.class;
         let is_owned = self.activation().is_library
-            && class.is_none_or(|class| self.records[class].name != "shared_ptr");
+            && class.is_none_or(|class| {
+                !matches!(self.records[class].name.as_str(), "shared_ptr" | "span" | "string_view")
+            });
         if let Some(record) = pointee.filter(|&r| place.field.is_some() && self.links_to_itself(r))
         {
             // A list or tree: the next node is some element of the same pool.

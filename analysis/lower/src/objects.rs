@@ -18,7 +18,9 @@ impl Machine<'_> {
     /// Declares and initialises a local variable or parameter.
     pub fn define(&mut self, name: &Name, ty: Type, init: Option<Operand>, span: Span) {
         let place = match (ty.referent(), init) {
-            (Some(to), Some(init)) => Place { name: name.clone(), ..self.referent(init, to, span) },
+            (Some(to), Some(init)) => {
+                Place { name: name.clone(), is_expiring: false, ..self.referent(init, to, span) }
+            }
             (to, init) => {
                 let place = self.declare(name, to.unwrap_or(&ty), span);
                 self.initialise(&place, init);
@@ -70,6 +72,9 @@ impl Machine<'_> {
     }
 
     pub fn initialise(&mut self, place: &Place, init: Option<Operand>) {
+        if place.ty.is_unresolved() && matches!(init, Some(Operand::List(..))) {
+            self.may_take_a_lock(place);
+        }
         match (&place.ty.kind, init) {
             (Kind::Record(id), init) => {
                 self.descend(|m| m.initialise_record(place, *id, init));
@@ -163,12 +168,7 @@ impl Machine<'_> {
         let constructor =
             self.choose(&set, &args).filter(|c| c.cost < limit && c.function.body.is_some());
         // A temporary is moved, not copied.
-        let is_moved = source.as_ref().is_some_and(|source| {
-            self.targets(&source.address)
-                .0
-                .iter()
-                .all(|t| self.store[t.slot].name.is_empty() && self.store[t.slot].ty.is_some())
-        });
+        let is_moved = source.as_ref().is_some_and(|source| self.is_temporary(source));
         source.iter().filter(|_| is_moved).for_each(|source| self.spare_from_destruction(source));
         match (constructor.filter(|_| !is_moved), source, &args[..]) {
             (Some(constructor), _, _) => {
@@ -202,7 +202,28 @@ impl Machine<'_> {
         }
     }
 
+    pub fn is_temporary(&self, place: &Place) -> bool {
+        let targets = self.targets(&place.address).0;
+        targets
+            .iter()
+            .all(|it| self.store[it.slot].name.is_empty() && self.store[it.slot].ty.is_some())
+    }
+
+    /// An object that is not understood, but is named like a guard, may well hold a lock.
+    fn may_take_a_lock(&mut self, place: &Place) {
+        let name = match &place.ty.kind {
+            Kind::Foreign(name) => name.to_lowercase(),
+            Kind::Record(id) if self.records[*id].context.is_library => {
+                self.records[*id].name.to_lowercase()
+            }
+            _ => return,
+        };
+        let is_guard = name.replace("block", "").contains("lock") || name.contains("guard");
+        self.region.iter_mut().for_each(|region| region.thread.is_uncertain |= is_guard);
+    }
+
     fn initialise_unknown(&mut self, place: &Place, args: Vec<Operand>) {
+        self.may_take_a_lock(place);
         for arg in args {
             self.read_whole(arg);
         }
@@ -319,6 +340,7 @@ impl Machine<'_> {
             Operand::Place(place) if place.ty.record().is_some() => {
                 let size = self.size_of(&place.ty);
                 self.touch(&place, &size, &Manner::plain(AccessKind::Read));
+                self.read_contents(&place);
                 let leaves = self.leaves(&place.ty).into_iter().filter(|leaf| !leaf.1.is_pointer());
                 leaves
                     .collect::<Vec<_>>()

@@ -28,6 +28,8 @@ pub struct Place {
     pub field: Option<u64>,
     /// `(index, extent)` of the array subscripts that lead to it.
     pub subscripts: Vec<(Term, Term)>,
+    /// `std::move` gave it.
+    pub is_expiring: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -55,7 +57,7 @@ impl Value {
 
 impl Place {
     pub fn new(address: Term, ty: Type, span: Span, name: Name) -> Place {
-        Place { address, ty, span, name, field: None, subscripts: Vec::new() }
+        Place { address, ty, span, name, field: None, subscripts: Vec::new(), is_expiring: false }
     }
 
     /// The part of type `ty` that starts `offset` bytes in.

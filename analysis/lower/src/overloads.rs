@@ -176,17 +176,13 @@ impl Machine<'_> {
         if viable.len() > 1 {
             viable.retain(|callee| !self.is_disabled(callee));
         }
-        // Libraries use names such as `reduce` and `sync` in namespaces that may not be open.
-        let is_own = |it: &Callee| {
-            !it.context.is_library && it.cost < MISMATCH && it.function.body.is_some()
-        };
-        let is_librarys =
-            |arg: &Operand| arg.ty().record().is_some_and(|id| self.records[id].context.is_library);
-        if viable.iter().any(is_own) && !args.iter().any(is_librarys) {
-            viable.retain(|it| {
-                !it.context.is_library || self.is_in_sight(&it.context.namespace, &set.name)
-            });
-        }
+        let cheapest = viable.iter().min_by_key(|callee| rank(callee))?.context.clone();
+        let is_hidden = self.drop_unseen_library_functions(&mut viable, set, args);
+        // The prelude's iterators are pointers, but real ones would bring `std` into sight.
+        let may_be_algorithm = is_hidden
+            && cheapest.is_library
+            && cheapest.namespace.first().is_some_and(|it| it == "std")
+            && matches!(args, [a, b, ..] if a.ty().is_pointer() && a.ty().kind == b.ty().kind);
         let mut best = viable.iter().min_by_key(|callee| rank(callee))?.clone();
         let is_twin = |other: &&Callee| {
             let params = |it: &'_ Callee| {
@@ -199,6 +195,7 @@ impl Machine<'_> {
         let is_generic = !best.function.template.is_empty() && best.function.body.is_some();
         best.is_ambiguous =
             is_generic && !best.context.is_library && viable.iter().filter(is_twin).count() > 1;
+        best.is_ambiguous |= may_be_algorithm && best.function.body.is_some();
         for special in
             set.candidates.iter().filter(is_special).filter(|c| c.function.body.is_some())
         {
@@ -218,6 +215,25 @@ impl Machine<'_> {
             }
         }
         Some(best)
+    }
+
+    /// Libraries use names such as `reduce` and `sync`, in namespaces that may not be open.
+    fn drop_unseen_library_functions(
+        &self,
+        viable: &mut Vec<Callee>,
+        set: &Overloads,
+        args: &[Operand],
+    ) -> bool {
+        let is_own = |it: &Callee| !it.context.is_library && it.cost < MISMATCH;
+        let is_librarys =
+            |arg: &Operand| arg.ty().record().is_some_and(|id| self.records[id].context.is_library);
+        let before = viable.len();
+        if viable.iter().any(is_own) && !args.iter().any(is_librarys) {
+            viable.retain(|it| {
+                !it.context.is_library || self.is_in_sight(&it.context.namespace, &set.name)
+            });
+        }
+        viable.len() < before
     }
 
     /// Whether an `enable_if` in its return type or its template's head is false.
@@ -311,7 +327,17 @@ impl Machine<'_> {
             let mut cost = 8 * undeduced;
             for (index, (param, arg)) in pairs().enumerate() {
                 let ty = m.parameter_type(function, index);
+                let is_number = arg.ty().is_integer()
+                    && !matches!(arg, Operand::Value(value) if value.term.as_int() == Some(0));
+                if context.is_library && matches!(ty.kind, Kind::Pointer(_)) && is_number {
+                    return None;
+                }
                 cost += if is_auto(&param.ty) { 0 } else { m.conversion_cost(arg, &ty)? };
+                cost += if set.candidates.len() > 1 {
+                    m.category_cost(arg, param, function)
+                } else {
+                    0
+                };
             }
             Some(cost)
         })??;
@@ -323,6 +349,23 @@ impl Machine<'_> {
             cost,
             is_ambiguous: false,
         })
+    }
+
+    /// `T &&` takes what is moved, and nothing that has a name.
+    fn category_cost(&self, arg: &Operand, param: &ast::Variable, function: &Function) -> u32 {
+        let (ast::Type::Reference(to), Some(place)) = (&param.ty, arg.place()) else { return 0 };
+        let is_deduced =
+            |path: &Path| function.template.iter().any(|it| it.name == last_name(path));
+        if is_auto(to) || matches!(&**to, ast::Type::Named(path) if is_deduced(path)) {
+            // An overload for arrays is more special.
+            return matches!(place.ty.kind, Kind::Array(..)).into();
+        }
+        match (param.is_rvalue, place.is_expiring || self.is_temporary(place)) {
+            _ if place.ty.record().is_none() => 0,
+            (true, false) => 64,
+            (false, true) => 1,
+            _ => 0,
+        }
     }
 
     /// Array extents may name earlier parameters, which are not bound yet, so nothing is executed.

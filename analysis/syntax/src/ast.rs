@@ -143,6 +143,8 @@ pub struct Variable {
     /// The names of `auto [a, b] = ...`.
     pub bindings: Vec<Name>,
     pub is_pack: bool,
+    /// Declared with `&&`.
+    pub is_rvalue: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -51,3 +51,17 @@ __global__ void warp_transpose_is_no_barrier(const int *in, int *s, int *out) {
   Load().Load(in, items);
   out[threadIdx.x] = s[63 - threadIdx.x]; // error[data-race]
 }
+
+struct Larger { __device__ int operator()(int a, int b) const { return max(a, b); } };
+__device__ Larger larger;
+
+// ldls: block=128 grid=1
+__global__ void arguments_and_results(int *out, int *slots) {
+  __shared__ int cells[128];
+  cells[threadIdx.x] = 1;
+  out[threadIdx.x] = cub::BlockReduce<int, 128>().Sum(cells[127 - threadIdx.x]); // error[data-race]
+  int keys[1] = {0}, values[1] = {threadIdx.x}, highest;
+  cub::BlockScan<int, 128>().InclusiveScan(1, highest, larger);
+  cub::BlockRadixSort<int, 128, 1, int>().Sort(keys, values);
+  slots[values[0]] = threadIdx.x; // warning[data-race]
+}

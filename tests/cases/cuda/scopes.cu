@@ -291,3 +291,10 @@ __global__ void blocks_take_turns(int *turn, int *sums) {
   __syncthreads();
   if (threadIdx.x == 0) atomicExch(turn, blockIdx.x + 1);
 }
+
+__global__ void guess_of_a_known_value(float *out, const float *in) {
+  __shared__ float largest;
+  if (threadIdx.x == 0) largest = 0;
+  __syncthreads();
+  atomic_maximum(&largest, in[threadIdx.x]);
+}

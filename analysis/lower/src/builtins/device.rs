@@ -94,9 +94,13 @@ impl Machine<'_> {
             }
             name if name == "__activemask"
                 || name.starts_with("__match_")
-                || name.starts_with("clock") =>
+                || listed("clock clock64", name) =>
             {
                 self.read_args(call);
+                if name == "__match_all_sync" {
+                    let agrees = self.arg_pointee(call, 2)?;
+                    self.write_element(&agrees, false);
+                }
                 return Some(self.unknown_value_of(call, &Type::unsigned()));
             }
             "__ldg" | "__ldca" | "__ldcg" | "__ldcs" | "__ldlu" | "__ldcv" => {

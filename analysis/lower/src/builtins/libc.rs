@@ -17,7 +17,7 @@ const READERS: &str = "printf fprintf vprintf vfprintf puts fputs putchar putc f
 const BUFFER_WRITERS: &str = "sprintf snprintf strcpy strncpy strcat strncat fgets fread qsort";
 /// They write one element through each pointer.
 const ELEMENT_WRITERS: &str = "sincos sincosf sincospi sincospif __sincosf frexp frexpf modf modff remquo remquof \
-    rand_r time gettimeofday clock_gettime localtime_r gmtime_r scanf";
+    rand_r time gettimeofday clock_gettime scanf";
 /// They may make a thread wait for another, in a way that is not modelled.
 const WAITERS: &str = "pthread_barrier_wait pthread_cond_wait pthread_cond_timedwait pthread_cond_signal \
     pthread_cond_broadcast pthread_rwlock_rdlock pthread_rwlock_wrlock pthread_rwlock_tryrdlock \
@@ -42,6 +42,7 @@ impl Machine<'_> {
             "malloc" | "calloc" | "alloca" | "aligned_alloc" | "memalign" | "_mm_malloc"
             | "omp_alloc" | "strdup" | "__ldls_allocate" => {
                 self.read_args(call);
+                call.args.iter().for_each(|arg| self.read_string(arg, span));
                 untyped(self.allocate(span))
             }
             "realloc" => {
@@ -85,9 +86,10 @@ impl Machine<'_> {
                 Binding::Type(ty) => Some(self.unknown_operand(&"value".into(), ty, false, span)),
                 _ => None,
             },
-            "__ldls_is_users" => {
-                Some(Value::int(self.users_class(call.template_args.first()?).is_some()).into())
-            }
+            "__ldls_is_users" => Some(
+                Value::int(call.template_args.iter().any(|it| self.users_class(it).is_some()))
+                    .into(),
+            ),
             "__ldls_may_call" => {
                 for class in call.template_args {
                     if let Some(name) = self.users_class(class) {
@@ -106,6 +108,7 @@ impl Machine<'_> {
                 Some(self.unknown_value_of(call, &Type::int()))
             }
             "__ldls_not_understood" => Some(self.not_understood(span)),
+            "terminate" | "abort" if !call.args.is_empty() => None,
             "exit"
             | "_exit"
             | "_Exit"
@@ -117,7 +120,11 @@ impl Machine<'_> {
             "__builtin_expect" | "__builtin_assume_aligned" => call.args.first().cloned(),
             "__builtin_prefetch" | "_mm_prefetch" | "_mm_pause" => Some(Operand::void()),
             "posix_memalign" => self.allocate_into(call),
-            "sscanf" | "fscanf" => Some(self.write_elements(call, 2)),
+            "sscanf" | "fscanf" => {
+                self.read_string(call.args.first()?, span);
+                Some(self.write_elements(call, 2))
+            }
+            "localtime_r" | "gmtime_r" => Some(self.write_elements(call, 1)),
             name if listed(ELEMENT_WRITERS, name)
                 || name.starts_with("curand") && self.grid().is_some()
                 || name.starts_with("skipahead") =>
@@ -164,11 +171,17 @@ impl Machine<'_> {
                 let kind = if is_written { AccessKind::Write } else { AccessKind::Read };
                 self.touch_bytes(&buffer, &length, kind);
             } else if (name, index) == ("qsort", 3) && self.region.is_some() {
-                let (count, array) = (self.arg(call, 1)?.term, call.args[0].clone());
+                // A comparison that is not seen reads no more than the sort writes.
+                let is_unseen = matches!(arg, Operand::Function(set) if set.candidates.iter().all(|it| it.function.body.is_none()));
+                let count = self.arg(call, 1)?.term;
+                let element = if is_unseen { Value::int(0).into() } else { call.args[0].clone() };
                 self.when(&Cond::lt(&Term::int(1), &count), |m| {
-                    m.call_operand(arg.clone(), vec![array.clone(), array], call.span)
+                    m.call_operand(arg.clone(), vec![element.clone(), element], call.span)
                 });
-            } else if name.starts_with("strto") && pointee.is_some_and(|ty| ty.is_pointer()) {
+            } else if (name.starts_with("strto") || name.starts_with("sto"))
+                && index == 1
+                && pointee.is_some()
+            {
                 let end = self.arg_pointee(call, index)?;
                 self.write_element(&end, false);
             } else {

@@ -39,6 +39,17 @@ impl Machine<'_> {
         if !(is_exact || is_intrinsic || in_list(REAL) || in_list(INTEGER)) {
             return None;
         }
+        // A function of another library may have such a name.
+        let takes_memory = call.args.iter().any(|arg| arg.ty().pointee().is_some());
+        let is_choice = is_exact && call.args.len() == 2;
+        if (takes_memory && !is_choice && !name.starts_with("nan"))
+            || (is_exact && call.args.len() > 2)
+        {
+            return None;
+        }
+        if is_choice {
+            self.overloaded("<", call.args, call.span);
+        }
         let vector = call.args.iter().map(Operand::ty).find(Type::is_aggregate);
         let values: Vec<Value> = call.args.iter().map(|arg| self.rvalue(arg.clone())).collect();
         if let Some(result) = self.exact_result(name, &values) {

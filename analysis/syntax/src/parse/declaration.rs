@@ -210,6 +210,7 @@ impl Converter<'_> {
             align: None,
             bindings: Vec::new(),
             is_pack: declared.is_pack,
+            is_rvalue: declared.is_rvalue,
         };
         match declared.name {
             Some(list) if list.kind == "structured_binding_declarator" => {
@@ -241,7 +242,8 @@ impl Converter<'_> {
         let is_unnamed = node.kind == "struct_specifier"
             && super::skeleton::class_head(self.shape, node.start).name.is_empty();
         let head = Head { template: Vec::new(), ..self.head(node.lead, node.start) };
-        let declared = Declared { ty, name: None, function: None, is_pack: false };
+        let declared =
+            Declared { ty, name: None, function: None, is_pack: false, is_rvalue: false };
         is_unnamed.then(|| Decl::Variable(Arc::new(self.variable(node, &head, declared))))
     }
 }

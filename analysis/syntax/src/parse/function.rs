@@ -120,8 +120,13 @@ impl Converter<'_> {
                     end: at + 1,
                     children: Vec::new(),
                 };
-                let declared =
-                    Declared { ty: INT, name: Some(&name), function: None, is_pack: false };
+                let declared = Declared {
+                    ty: INT,
+                    name: Some(&name),
+                    function: None,
+                    is_pack: false,
+                    is_rvalue: false,
+                };
                 Arc::new(self.variable(&name, &Head::default(), declared))
             })
         };

@@ -21,6 +21,7 @@ pub(super) struct Declared<'n> {
     /// For a function: its declarator and the type that it returns.
     pub function: Option<(&'n Node, Type)>,
     pub is_pack: bool,
+    pub is_rvalue: bool,
 }
 
 pub(super) fn simple_path(name: &str) -> Path {
@@ -183,7 +184,8 @@ impl Converter<'_> {
         mut next: Option<&'n Node>,
         base: Type,
     ) -> Declared<'n> {
-        let mut declared = Declared { ty: base, name: None, function: None, is_pack: false };
+        let mut declared =
+            Declared { ty: base, name: None, function: None, is_pack: false, is_rvalue: false };
         while let Some(node) = next {
             next = node.field("declarator");
             let ty = std::mem::replace(&mut declared.ty, Type::Unknown);
@@ -195,6 +197,7 @@ impl Converter<'_> {
                     node.start + 1..self.shape.after_specifiers(node.start + 1),
                 ),
                 "reference_declarator" => {
+                    declared.is_rvalue = self.shape.word(node.start) == "&&";
                     next = node.children.first();
                     Type::Reference(Box::new(ty))
                 }
