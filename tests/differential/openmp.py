@@ -104,7 +104,9 @@ class RegionGenerator(Generator):
         """Threads own cells outside a construct, so a barrier usually comes on each side of it."""
         before = () if self.strays() else (Statement("#pragma omp barrier"),)
         nowait = has_barrier and self.chance(0.25)
-        construct = Statement(text.replace(" NOWAIT", " nowait" if nowait else ""), blocks)
+        # Otherwise thread 0 comes first nearly every time, and takes the work.
+        text = "JITTER();\n" + text.replace(" NOWAIT", " nowait" if nowait else "")
+        construct = Statement(text, blocks)
         if (nowait or not has_barrier) and self.chance(0.5):
             return (*before, construct, Statement("#pragma omp barrier"))
         return (*before, construct)
@@ -151,7 +153,7 @@ class RegionGenerator(Generator):
 
     def single(self, scope: Scope) -> Statement:
         body = self.work(scope, self.any_owner())
-        return braced("", self.construct("JITTER();\n#pragma omp single NOWAIT\n{\n@\n}", body))
+        return braced("", self.construct("#pragma omp single NOWAIT\n{\n@\n}", body))
 
     def master(self, scope: Scope) -> Statement:
         head = self.random.choice(["#pragma omp master\n{", "if (t == 0) {", "if (t == 1) {"])

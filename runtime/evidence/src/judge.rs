@@ -96,7 +96,9 @@ impl Claim {
             && !(self.is_across_blocks && sighting.is_within_block)
             && self.is_about(&sighting.object, trials)
             && sighting.accesses.iter().all(is_claimed)
-            && (self.is_proved || !self.is_one_side(sighting))
+            && (self.is_proved
+                || [self.kind, sighting.kind] == [Kind::BenignRace; 2]
+                || !self.is_one_side(sighting))
     }
 
     /// Whether a statement races with itself, where the finding is about it and another.
@@ -350,6 +352,15 @@ mod tests {
         let mut writes = trial("", Some("s"));
         writes.sightings[0].accesses[1] = writes.sightings[0].accesses[0].clone();
         assert_eq!(status(&[writes]), Status::Dismissed);
+    }
+
+    #[test]
+    fn a_note_about_equal_stores_covers_each_of_its_statements() {
+        let mut stores = trial("", Some("s"));
+        stores.sightings[0].accesses[1] = stores.sightings[0].accesses[0].clone();
+        stores.sightings[0].kind = Kind::BenignRace;
+        let note = Claim { kind: Kind::BenignRace, ..claim() };
+        assert!(note.covers(&stores.sightings[0], std::slice::from_ref(&stores)));
     }
 
     #[test]
