@@ -16,7 +16,7 @@
 /* As `Flags` in sites.rs. */
 enum { READ = 0, WRITE = 1, ATOMIC = 2, REMOVABLE = 4 };
 /* As `ldls_omp_event` in hooks.rs. */
-enum { FREE, LOCK, UNLOCK, ACQUIRE, SECTION, REGION, EXIT, OWN_BARRIERS, TEAMS };
+enum { FREE, LOCK, UNLOCK, ACQUIRE, SECTION, REGION, EXIT, OWN_BARRIERS, CHUNK, TEAMS };
 
 #define PC __builtin_return_address(0)
 #define FRAME __builtin_frame_address(1)
@@ -328,9 +328,21 @@ HOOK unsigned __wrap_GOMP_sections_start(unsigned count) {
   return __real_GOMP_sections_start(count);
 }
 HOOK unsigned __wrap_GOMP_sections_next(void) {
+  ldls_omp_event(CHUNK, 0, 0);
   ldls_omp_event(SECTION, 0, 0);
   return __real_GOMP_sections_next();
 }
+
+/* A thread asks for another chunk of a loop. OMPT tells of that only from libomp 15 on. */
+#define NEXT(name) \
+  long __real_##name(long, long, long, long, long, long); \
+  HOOK long __wrap_##name(long a, long b, long c, long d, long e, long f) { \
+    ldls_omp_event(CHUNK, 0, 0); \
+    return __real_##name(a, b, c, d, e, f); \
+  }
+#define GCC_NEXT(schedule) NEXT(GOMP_loop_##schedule##_next) NEXT(GOMP_loop_ull_##schedule##_next)
+GCC_NEXT(nonmonotonic_dynamic) GCC_NEXT(nonmonotonic_guided) GCC_NEXT(dynamic) GCC_NEXT(guided)
+NEXT(__kmpc_dispatch_next_4) NEXT(__kmpc_dispatch_next_4u) NEXT(__kmpc_dispatch_next_8) NEXT(__kmpc_dispatch_next_8u)
 
 /* For `scan` and conditional `lastprivate`, gcc asks for zeroed memory that the team shares, and
  * libomp refuses. Nothing says when the last thread is done with it, so it is never freed. */

@@ -1,10 +1,13 @@
 //! The functions that hooks.c calls.
 #![allow(unsafe_code)]
 
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::Duration;
+
 use crate::set::LARGEST_UNIT;
 use crate::sites::Flags;
 use crate::thread::{self, Thread};
-use crate::{freed, races, sampling, team};
+use crate::{freed, races, sampling, team, tool};
 
 /// Naming the hooks makes the linker keep them.
 pub(crate) const EXPORTS: [*const (); 3] =
@@ -46,6 +49,7 @@ extern "C" fn ldls_omp_event(event: u32, address: usize, size: usize) {
     const REGION: u32 = 5;
     const EXIT: u32 = 6;
     const OWN_BARRIERS: u32 = 7;
+    const CHUNK: u32 = 8;
     match event {
         FREE if sampling::is_watching() => {
             freed::note(address..address + size);
@@ -57,9 +61,21 @@ extern "C" fn ldls_omp_event(event: u32, address: usize, size: usize) {
         ACQUIRE => drop(thread::with(acquire)),
         SECTION => drop(thread::with(|thread| thread.task().map(|task| task.next_section()))),
         REGION => drop(thread::with(|thread| thread.next_region = Some(address))),
+        CHUNK => let_chunks_spread(),
         EXIT => crate::finish(),
         OWN_BARRIERS => drop(thread::with(|it| it.task().map(|it| it.is_in_hook = size != 0))),
         _ => drop(team::SERIALIZED.set("with gcc, `teams` runs as one team")),
+    }
+}
+
+/// Holds up the first chunks of dynamic loops, so that one thread does not take them all.
+fn let_chunks_spread() {
+    const SLOW_CHUNKS: u32 = 32;
+    static CHUNKS: AtomicU32 = AtomicU32::new(0);
+    let is_directed = !tool().settings.predictions.is_empty();
+    if CHUNKS.load(Ordering::Relaxed) < SLOW_CHUNKS && (sampling::is_watching() || is_directed) {
+        CHUNKS.fetch_add(1, Ordering::Relaxed);
+        std::thread::sleep(Duration::from_micros(500));
     }
 }
 

@@ -5,9 +5,7 @@
 
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::ptr::null_mut;
-use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
 
 use crate::ledger::{Dependence, Entry, Mailbox};
 use crate::task::{Role, Task};
@@ -36,8 +34,6 @@ const TASK_UNDEFERRED: u32 = 0x800_0000;
 const TASK_HEADER_BYTES: usize = 64;
 /// A task's frames begin no further than this above the frame of the callback that starts it.
 const FRAME_SLACK: usize = 96;
-/// So many chunks of dynamic loops are held up, so that one thread does not take all.
-const SLOW_CHUNKS: u32 = 16;
 const TASKS_PER_TICK: u32 = 16;
 
 static GET_TASK_MEMORY: OnceLock<GetTaskMemory> = OnceLock::new();
@@ -66,7 +62,7 @@ pub(crate) extern "C" fn ompt_start_tool(_: u32, _: *const c_char) -> *mut Start
 }
 
 unsafe extern "C" fn initialize(lookup: Lookup, _: c_int, _: *mut c_void) -> c_int {
-    let callbacks: [(c_int, *const ()); 13] = [
+    let callbacks: [(c_int, *const ()); 12] = [
         (3, parallel_begin as _),
         (4, parallel_end as _),
         (5, task_create as _),
@@ -79,7 +75,6 @@ unsafe extern "C" fn initialize(lookup: Lookup, _: c_int, _: *mut c_void) -> c_i
         (27, mutex_acquired as _),
         (29, flush as _),
         (31, reduction as _),
-        (32, dispatch as _),
     ];
     // SAFETY: the entry points and the callbacks have the signatures that the standard gives.
     unsafe {
@@ -346,12 +341,4 @@ extern "C" fn reduction(_: c_int, endpoint: c_int, _: TeamWord, _: TaskWord, _: 
 
 extern "C" fn flush(_: usize, _: usize) {
     thread::with(hooks::acquire);
-}
-
-extern "C" fn dispatch(_: TeamWord, _: TaskWord, _: c_int, _: usize) {
-    static CHUNKS: AtomicU32 = AtomicU32::new(0);
-    if CHUNKS.load(Ordering::Relaxed) < SLOW_CHUNKS && sampling::is_watching() {
-        CHUNKS.fetch_add(1, Ordering::Relaxed);
-        std::thread::sleep(Duration::from_micros(500));
-    }
 }

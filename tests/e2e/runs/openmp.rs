@@ -289,3 +289,11 @@ fn a_nested_region_with_one_thread_dismisses_nothing() {
     let output = run_with(&compilers()[0], "a.c", &format!("#include <unistd.h>\n{source}"));
     assert_eq!(statuses(&output), ["warning not-exercised"], "{output:#?}");
 }
+
+#[test]
+fn the_chunks_of_a_short_dynamic_loop_go_to_several_threads() {
+    let source = "int last;\nint main(void) {\n#pragma omp parallel for schedule(dynamic)\n\
+        for (int i = 0; i < 40; i++) *(volatile int *)&last = i;\n}";
+    let project = Project::new(&[("a.c", source)]);
+    assert_eq!(project.check("--run-main --single-run a.c").confirmed_lines(), [4]);
+}
