@@ -234,8 +234,8 @@ struct string {
   template <class... A> int compare(A... args) const { return find(); }
   unsigned long length() const { return count; }
   const char *c_str() const { return items; }
-  template <class... A> string substr(A... args) const { __ldls_may_read(items, count); return string(); }
-  template <class... A> unsigned long find(A... args) const { __ldls_may_read(items, count); return __ldls_unknown<unsigned>(); }
+  template <class... A> string substr(A... args) const { __ldls_read_contents(); return string(); }
+  template <class... A> unsigned long find(A... args) const { __ldls_read_contents(); return __ldls_unknown<unsigned>(); }
   template <class... A> string &append(A... args) { count = __ldls_unknown<unsigned>(); items = items; return *this; }
   template <class V> string &operator+=(V value) { return append(value); }
   template <class V> string &operator=(V value) { return append(value); }

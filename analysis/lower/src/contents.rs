@@ -15,6 +15,11 @@ impl Machine<'_> {
         }
     }
 
+    /// Of a string or a block whose end is not known.
+    pub fn unknown_length(&mut self) -> Term {
+        self.unknown("length", Range::new(1, 1 << 30))
+    }
+
     /// The characters that `arg` points to, if it does.
     pub fn read_string(&mut self, arg: &Operand, span: Span) {
         let is_text =
@@ -22,7 +27,7 @@ impl Machine<'_> {
         if is_text && self.region.is_some() {
             let span = arg.place().map_or(span, |place| place.span);
             let text = self.dereference(arg.clone(), span);
-            let length = self.unknown("length", Range::new(1, 1 << 30));
+            let length = self.unknown_length();
             self.touch_range(&text, &length, AccessKind::Read, true);
         }
     }

@@ -346,7 +346,7 @@ impl<'a> Machine<'a> {
 
             let (snapshot, models) = (self.snapshot(), self.models.len());
             let variable = solution.loop_variable(&carried, &trial.condition);
-            if let Some(region) = &mut self.region {
+            if let Some(region) = self.region.as_mut().filter(|it| it.grid.is_some()) {
                 let starts = carried.iter().map(|it| it.start.clone()).collect();
                 region.guesses.loop_starts.insert(counter.clone(), starts);
             }

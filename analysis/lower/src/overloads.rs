@@ -176,13 +176,7 @@ impl Machine<'_> {
         if viable.len() > 1 {
             viable.retain(|callee| !self.is_disabled(callee));
         }
-        let cheapest = viable.iter().min_by_key(|callee| rank(callee))?.context.clone();
-        let is_hidden = self.drop_unseen_library_functions(&mut viable, set, args);
-        // The prelude's iterators are pointers, but real ones would bring `std` into sight.
-        let may_be_algorithm = is_hidden
-            && cheapest.is_library
-            && cheapest.namespace.first().is_some_and(|it| it == "std")
-            && matches!(args, [a, b, ..] if a.ty().is_pointer() && a.ty().kind == b.ty().kind);
+        let unseen = self.take_unseen_library_functions(&mut viable, set, args);
         let mut best = viable.iter().min_by_key(|callee| rank(callee))?.clone();
         let is_twin = |other: &&Callee| {
             let params = |it: &'_ Callee| {
@@ -195,7 +189,11 @@ impl Machine<'_> {
         let is_generic = !best.function.template.is_empty() && best.function.body.is_some();
         best.is_ambiguous =
             is_generic && !best.context.is_library && viable.iter().filter(is_twin).count() > 1;
-        best.is_ambiguous |= may_be_algorithm && best.function.body.is_some();
+        // The prelude's iterators are pointers, but real ones would bring `std` into sight.
+        let rival = unseen.iter().min_by_key(|it| rank(it)).filter(|it| rank(it) < rank(&best));
+        best.is_ambiguous |= best.function.body.is_some()
+            && rival.is_some_and(|it| it.context.namespace.first().is_some_and(|it| it == "std"))
+            && matches!(args, [a, b, ..] if a.ty().is_pointer() && a.ty().kind == b.ty().kind);
         for special in
             set.candidates.iter().filter(is_special).filter(|c| c.function.body.is_some())
         {
@@ -218,22 +216,22 @@ impl Machine<'_> {
     }
 
     /// Libraries use names such as `reduce` and `sync`, in namespaces that may not be open.
-    fn drop_unseen_library_functions(
+    fn take_unseen_library_functions(
         &self,
         viable: &mut Vec<Callee>,
         set: &Overloads,
         args: &[Operand],
-    ) -> bool {
+    ) -> Vec<Callee> {
         let is_own = |it: &Callee| !it.context.is_library && it.cost < MISMATCH;
         let is_librarys =
             |arg: &Operand| arg.ty().record().is_some_and(|id| self.records[id].context.is_library);
-        let before = viable.len();
-        if viable.iter().any(is_own) && !args.iter().any(is_librarys) {
-            viable.retain(|it| {
-                !it.context.is_library || self.is_in_sight(&it.context.namespace, &set.name)
-            });
+        if !viable.iter().any(is_own) || args.iter().any(is_librarys) {
+            return Vec::new();
         }
-        viable.len() < before
+        let is_unseen = |it: &mut Callee| {
+            it.context.is_library && !self.is_in_sight(&it.context.namespace, &set.name)
+        };
+        viable.extract_if(.., is_unseen).collect()
     }
 
     /// Whether an `enable_if` in its return type or its template's head is false.

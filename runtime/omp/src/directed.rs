@@ -46,6 +46,10 @@ static STATE: LazyLock<Mutex<State>> = LazyLock::new(|| {
 });
 static MET: Condvar = Condvar::new();
 
+pub(crate) fn is_this_run() -> bool {
+    !tool().settings.predictions.is_empty()
+}
+
 pub(crate) fn is_target(offset: usize) -> bool {
     tool().settings.predictions.iter().any(|it| it.offsets.contains(&offset))
 }
@@ -54,7 +58,7 @@ pub(crate) fn is_target(offset: usize) -> bool {
 /// its creator might otherwise run itself.
 pub(crate) fn let_tasks_spread() {
     static CREATED: AtomicU32 = AtomicU32::new(0);
-    if !tool().settings.predictions.is_empty() && CREATED.load(Ordering::Relaxed) < SLOW_TASKS {
+    if is_this_run() && CREATED.load(Ordering::Relaxed) < SLOW_TASKS {
         CREATED.fetch_add(1, Ordering::Relaxed);
         std::thread::sleep(TASK_PAUSE);
     }

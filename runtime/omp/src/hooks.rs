@@ -7,7 +7,7 @@ use std::time::Duration;
 use crate::set::LARGEST_UNIT;
 use crate::sites::Flags;
 use crate::thread::{self, Thread};
-use crate::{freed, races, sampling, team, tool};
+use crate::{directed, freed, races, sampling, team};
 
 /// Naming the hooks makes the linker keep them.
 pub(crate) const EXPORTS: [*const (); 3] =
@@ -72,8 +72,9 @@ extern "C" fn ldls_omp_event(event: u32, address: usize, size: usize) {
 fn let_chunks_spread() {
     const SLOW_CHUNKS: u32 = 32;
     static CHUNKS: AtomicU32 = AtomicU32::new(0);
-    let is_directed = !tool().settings.predictions.is_empty();
-    if CHUNKS.load(Ordering::Relaxed) < SLOW_CHUNKS && (sampling::is_watching() || is_directed) {
+    if CHUNKS.load(Ordering::Relaxed) < SLOW_CHUNKS
+        && (sampling::is_watching() || directed::is_this_run())
+    {
         CHUNKS.fetch_add(1, Ordering::Relaxed);
         std::thread::sleep(Duration::from_micros(500));
     }

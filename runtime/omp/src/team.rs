@@ -11,7 +11,7 @@ use ldls_evidence::Location;
 use crate::ledger::Ledger;
 use crate::races::Reporter;
 use crate::set::AccessSet;
-use crate::{RegionUse, lock, sampling, sites, tool};
+use crate::{RegionUse, directed, lock, sampling, sites, tool};
 
 /// By an address in the code of their directive.
 static REGIONS: Mutex<BTreeMap<usize, RegionUse>> = Mutex::new(BTreeMap::new());
@@ -59,7 +59,7 @@ impl Team {
         (used.executions, used.threads) = (used.executions + 1, used.threads.max(threads));
         // A proof about a region says nothing of what runs beside it.
         used.is_monitored |= is_nested;
-        if !used.is_monitored || !tool().settings.predictions.is_empty() {
+        if !used.is_monitored || directed::is_this_run() {
             return None;
         }
         let is_recorded = is_nested || sampling::open_phase(region, 0);

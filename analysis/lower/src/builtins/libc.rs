@@ -5,7 +5,7 @@ use crate::machine::Machine;
 use crate::operand::{Operand, Place, Value};
 use crate::scope::Binding;
 use crate::types::Type;
-use ldls_model::{AccessKind, Cond, Range, Term};
+use ldls_model::{AccessKind, Cond, Term};
 use ldls_syntax::ast::{Name, Span};
 
 /// Thread-safe, and they only read their arguments.
@@ -196,7 +196,7 @@ impl Machine<'_> {
 
     /// How many bytes the call touches through its argument `index`.
     fn buffer_length(&mut self, call: &Call, index: usize) -> Option<Term> {
-        let length = self.unknown("length", Range::new(1, 1 << 30));
+        let length = self.unknown_length();
         let mut number = |index| Some(self.arg(call, index)?.term);
         Some(match (call.name, index) {
             ("memcmp", _) | ("strncpy", 0) => number(2)?,
@@ -254,7 +254,7 @@ impl Machine<'_> {
     pub fn release_memory(&mut self, pointer: Operand, span: Span) -> Operand {
         let place = self.dereference(pointer, span);
         if self.region.is_some() {
-            let length = self.unknown("length", Range::new(1, 1 << 30));
+            let length = self.unknown_length();
             self.touch_range(&place, &length, AccessKind::Write, true);
         }
         Operand::void()

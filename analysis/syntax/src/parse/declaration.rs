@@ -242,8 +242,7 @@ impl Converter<'_> {
         let is_unnamed = node.kind == "struct_specifier"
             && super::skeleton::class_head(self.shape, node.start).name.is_empty();
         let head = Head { template: Vec::new(), ..self.head(node.lead, node.start) };
-        let declared =
-            Declared { ty, name: None, function: None, is_pack: false, is_rvalue: false };
+        let declared = Declared::unnamed(ty);
         is_unnamed.then(|| Decl::Variable(Arc::new(self.variable(node, &head, declared))))
     }
 }

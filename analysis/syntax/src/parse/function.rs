@@ -120,13 +120,7 @@ impl Converter<'_> {
                     end: at + 1,
                     children: Vec::new(),
                 };
-                let declared = Declared {
-                    ty: INT,
-                    name: Some(&name),
-                    function: None,
-                    is_pack: false,
-                    is_rvalue: false,
-                };
+                let declared = Declared { name: Some(&name), ..Declared::unnamed(INT) };
                 Arc::new(self.variable(&name, &Head::default(), declared))
             })
         };

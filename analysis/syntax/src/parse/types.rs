@@ -24,6 +24,12 @@ pub(super) struct Declared<'n> {
     pub is_rvalue: bool,
 }
 
+impl Declared<'_> {
+    pub fn unnamed(ty: Type) -> Self {
+        Self { ty, name: None, function: None, is_pack: false, is_rvalue: false }
+    }
+}
+
 pub(super) fn simple_path(name: &str) -> Path {
     Path { segments: vec![Segment { name: name.into(), args: None }] }
 }
@@ -184,8 +190,7 @@ impl Converter<'_> {
         mut next: Option<&'n Node>,
         base: Type,
     ) -> Declared<'n> {
-        let mut declared =
-            Declared { ty: base, name: None, function: None, is_pack: false, is_rvalue: false };
+        let mut declared = Declared::unnamed(base);
         while let Some(node) = next {
             next = node.field("declarator");
             let ty = std::mem::replace(&mut declared.ty, Type::Unknown);

@@ -241,8 +241,8 @@ impl Inputs {
                 None => device.allocate(plan.bytes.unwrap_or_else(|| extents(index)).max(1))?,
             });
         }
-        for (salt, (plan, buffer)) in (1..).zip(self.buffers.iter().zip(&buffers)) {
-            let filling = filling.of(salt as usize - 1);
+        for (index, (plan, buffer)) in self.buffers.iter().zip(&buffers).enumerate() {
+            let (filling, salt) = (filling.of(index), index as u64 + 1);
             match &plan.content {
                 Content::Initial => {}
                 Content::Bytes(bytes) => {
