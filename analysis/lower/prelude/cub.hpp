@@ -28,14 +28,14 @@ struct __ldls_collective {
 #define LDLS_COLLECTIVE(name)                             \
   name() { __shared__ __ldls_slots own; storage = &own; } \
   name(__ldls_slots &given) : __ldls_collective(given) {}
-// What follows the result may be an operator, a first value or a total. Only a sum's is sure to be a total.
+// A scan's operator comes after any first value. A total or a prefix functor may follow it, and changes.
 #define LDLS_SCAN(kind, exchange)                                                                \
   template <class I, class O> void kind##Sum(I, O &result) { exchange; __ldls_write(&result, 1); } \
   template <class I, class O, class A> void kind##Sum(I, O &result, A &total) { kind##Sum(0, result); __ldls_write(&total, 1); } \
   template <class I, class O, class A> void kind##Scan(I, O &result, A) { kind##Sum(0, result); } \
   template <class I, class O, class A, class B> void kind##Scan(I, O &result, A, B &last) {      \
     kind##Sum(0, result);                                                                        \
-    if (std::is_same<B, T>::value) __ldls_write(&last, 1);                                       \
+    if (!std::is_same<A, T>::value) __ldls_write(&last, 1);                                      \
   }                                                                                              \
   template <class I, class O, class A, class B, class C> void kind##Scan(I, O &result, A, B, C &total) { kind##Sum(0, result, total); }
 // A second array holds the values, or takes the result.

@@ -65,3 +65,16 @@ __global__ void arguments_and_results(int *out, int *slots) {
   cub::BlockRadixSort<int, 128, 1, int>().Sort(keys, values);
   slots[values[0]] = threadIdx.x; // warning[data-race]
 }
+
+struct Prefix {
+  int total;
+  __device__ int operator()(int sum) { return total += sum; }
+};
+
+// ldls: block=128 grid=1
+__global__ void scan_with_a_prefix(int *out) {
+  Prefix prefix = {threadIdx.x};
+  int highest;
+  cub::BlockScan<int, 128>().InclusiveScan(1, highest, larger, prefix);
+  out[prefix.total] = threadIdx.x; // warning[data-race]
+}
