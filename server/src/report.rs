@@ -40,8 +40,6 @@ pub struct Diagnostic {
     pub finding: Finding<Location>,
     /// An index into [`Report::regions`].
     pub region: Option<usize>,
-    /// An index into the region's launches.
-    pub launch: Option<usize>,
     pub run: Option<DiagnosticRun>,
     pub fixes: Vec<Fix>,
 }
@@ -129,8 +127,8 @@ impl Diagnostic {
 
 impl From<ldls_analysis::Diagnostic> for Diagnostic {
     fn from(diagnostic: ldls_analysis::Diagnostic) -> Self {
-        let ldls_analysis::Diagnostic { finding, region, launch, .. } = diagnostic;
-        Self { finding, region, launch, run: None, fixes: Vec::new() }
+        let ldls_analysis::Diagnostic { finding, region, .. } = diagnostic;
+        Self { finding, region, run: None, fixes: Vec::new() }
     }
 }
 

@@ -58,6 +58,41 @@ fn a_race_is_confirmed_from_the_buffer_and_goes_with_the_fix() {
 }
 
 #[test]
+fn a_race_typed_into_a_pytorch_extension_is_confirmed_without_pytorch() {
+    let extension = "#include <torch/extension.h>
+template <typename scalar_t>
+__global__ void blur(const scalar_t *in, scalar_t *out, int width, int64_t stride) {
+  __shared__ scalar_t row[257];
+  const int t = threadIdx.x;
+  if (t < width) row[t] = in[blockIdx.x * stride + t];
+  __syncthreads();
+  if (t + 1 < width) out[blockIdx.x * stride + t] = row[t] + row[t + 1];
+}
+torch::Tensor blur_rows(torch::Tensor in) {
+  auto out = torch::empty_like(in);
+  AT_DISPATCH_FLOATING_TYPES(in.scalar_type(), \"blur\", [&] {
+    blur<scalar_t><<<in.size(0), 256>>>(in.data_ptr<scalar_t>(), out.data_ptr<scalar_t>(), in.size(1), in.stride(0));
+  });
+  return out;
+}
+PYBIND11_MODULE(TORCH_EXTENSION_NAME, m) { m.def(\"blur\", &blur_rows); }
+";
+    let project = Project::new(&[]);
+    let (mut client, uri) = open(&project, json!({}), extension);
+    let races = |client: &mut Client| {
+        let mut diagnostics = client.diagnostics(&uri);
+        diagnostics.retain(|it| it["code"] == "data-race");
+        diagnostics
+    };
+    assert!(races(&mut client).is_empty());
+    client.insert(&uri, position(7, 0), "  if (t < width) row[t] *= 2;\n");
+    assert!(run_status(&races(&mut client)).is_null());
+    let summary = client.request(EXECUTE, run_check(&uri, 7, ""));
+    assert_eq!(summary["summary"], "Ran blur<scalar_t>: 1 finding confirmed.");
+    assert_eq!(run_status(&races(&mut client)), "confirmed");
+}
+
+#[test]
 fn a_result_moves_with_its_kernel_and_lapses_when_that_changes() {
     let project = Project::new(&[]);
     let (mut client, uri) = open(&project, json!({}), POSSIBLE);

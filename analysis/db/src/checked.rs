@@ -5,10 +5,10 @@ use crate::inputs::Settings;
 use crate::reach::Reach;
 use crate::report::{Diagnostic, Region, RegionLaunch, Report};
 use crate::source::Location;
-use crate::{ignores, problems};
+use crate::{ignores, problems, statement};
 use indexmap::IndexMap;
-use ldls_model::{Cause, Finding, Header, RegionKind, Site, Verdict};
-use ldls_syntax::ast::{ChunkId, Span};
+use ldls_model::{Cause, Collision, Finding, Header, RegionKind, Site, Verdict};
+use ldls_syntax::ast::{ChunkId, Name, Span};
 use ldls_syntax::{Chunk, Landmark, Parsed, Place, Unit, outline};
 use rustc_hash::{FxHashMap, FxHasher};
 use std::cell::RefCell;
@@ -96,6 +96,17 @@ impl<'a> Checked<'a> {
         self.trail(span).swap_remove(0)
     }
 
+    fn statement(&self, access: Span) -> Location {
+        let parsed = self.chunk(access.chunk).map(|(_, parsed)| parsed);
+        self.outermost(parsed.map_or(access, |parsed| statement::around(parsed, access)))
+    }
+
+    /// The namespaces of a kernel, then its identifier.
+    fn path(&self, header: &Header) -> Vec<Name> {
+        let chunk = self.chunk(header.span.chunk).filter(|_| header.kind == RegionKind::CudaKernel);
+        chunk.map(|(chunk, _)| chunk.qualified_name(header.name_span)).unwrap_or_default()
+    }
+
     pub fn locate(&self, finding: &Finding<Span>) -> Finding<Location> {
         let site = |site: &Site<Span>| {
             let mut calls: Vec<_> =
@@ -107,6 +118,7 @@ impl<'a> Checked<'a> {
                 is_atomic: site.is_atomic,
                 label: site.label.clone(),
                 calls,
+                statement: self.statement(site.place),
             }
         };
         let at = |span: &Span| self.written(*span);
@@ -136,6 +148,7 @@ impl<'a> Checked<'a> {
             witness: finding.witness.clone(),
             notes: finding.notes.clone(),
             cause,
+            collisions: finding.collisions.clone(),
         }
     }
 
@@ -268,19 +281,26 @@ impl<'a> Checked<'a> {
         let (location, name_location) =
             (self.outermost(header.span), self.outermost(header.name_span));
         let mut region = Region::new(header.name.clone(), header.kind, location, name_location);
+        region.path = self.path(header);
         let mut hasher = FxHasher::default();
         (header.span, self.reach(header)).hash(&mut hasher);
         let mut diagnostics = IndexMap::<_, Diagnostic>::new();
-        let mut add = |finding: &Finding<Span>, launch| {
-            let finding = self.locate(finding);
+        let mut add = |finding: &Finding<Span>, launch: Option<usize>| {
+            let mut finding = self.locate(finding);
+            finding.collisions.iter_mut().for_each(|it| it.launch = launch.unwrap_or(0));
             let mut pair: Vec<_> =
                 finding.accesses.iter().take(2).map(|site| site.place.clone()).collect();
             pair.sort();
             let key =
                 (finding.code, if pair.is_empty() { vec![finding.place.clone()] } else { pair });
-            if diagnostics.get(&key).is_none_or(|known| known.finding.severity < finding.severity) {
-                diagnostics.insert(key, Diagnostic { finding, region: Some(index), launch });
+            let mut new = Diagnostic { finding, region: Some(index), launch };
+            let Some(known) = diagnostics.get_mut(&key) else {
+                return drop(diagnostics.insert(key, new));
+            };
+            if known.finding.severity < new.finding.severity {
+                std::mem::swap(known, &mut new);
             }
+            adopt_collisions(&mut known.finding, new.finding);
         };
         for Solved { header, outcome, .. } in &group.members {
             header.launch.hash(&mut hasher);
@@ -299,6 +319,7 @@ impl<'a> Checked<'a> {
                     outcome.proved_objects.clone()
                 },
                 sample: outcome.sample.clone(),
+                unknowns: Arc::clone(&outcome.unknowns),
             }));
             outcome.findings.iter().for_each(|finding| add(finding, launch));
         }
@@ -330,4 +351,18 @@ impl<'a> Checked<'a> {
         diagnostics.sort_by(|one, other| one.finding.place.cmp(&other.finding.place));
         (region, diagnostics)
     }
+}
+
+/// `kept` stands for `other`, which is the same finding under another launch.
+fn adopt_collisions(kept: &mut Finding<Location>, other: Finding<Location>) {
+    let number = |site: usize| {
+        let Site { place, kind, .. } = &other.accesses[site];
+        kept.accesses.iter().position(|own| (&own.place, &own.kind) == (place, kind))
+    };
+    kept.collisions.extend(other.collisions.into_iter().filter_map(|collision| {
+        Some(Collision {
+            sites: [number(collision.sites[0])?, number(collision.sites[1])?],
+            ..collision
+        })
+    }));
 }

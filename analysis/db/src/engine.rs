@@ -125,6 +125,7 @@ pub(crate) fn solve(model: &Model, is_brief: bool) -> Outcome<Span> {
         reason: Some(reason),
         proved_objects: Vec::new(),
         sample: Vec::new(),
+        unknowns: Arc::default(),
         effort: 0,
     })
 }
@@ -146,6 +147,7 @@ pub(crate) fn plain_finding<P>(code: Code, place: P, message: String) -> Finding
         witness: None,
         notes: Vec::new(),
         cause,
+        collisions: Vec::new(),
     }
 }
 

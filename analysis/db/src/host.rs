@@ -1,6 +1,8 @@
 //! The mutable host, and the snapshots that answer questions.
 
 use crate::checked::Checked;
+use crate::device_code::DeviceCode;
+use crate::engine::Preprocessed;
 use crate::inputs::{Database, Db, Loader, Settings};
 use crate::neighbours::{self, Sharing};
 use crate::report::{Diagnostic, Fix, Report};
@@ -100,6 +102,16 @@ impl Snapshot {
             let sharing = || neighbours::sharing(checked, &queries::models(db, unit), &at);
             pool::contain(sharing).unwrap_or_default()
         })
+    }
+
+    /// The unit `path`, ready to give its kernels to a compiler.
+    pub fn device_code(&self, path: &Path) -> Result<DeviceCode, Cancelled> {
+        let (db, unit) = (self.db.clone(), self.db.unit(path, Settings::default));
+        let read = move || {
+            let open = |path: &Path| queries::open(&db, path);
+            DeviceCode::new(Preprocessed::new(unit.path(&db), unit.settings(&db), &open))
+        };
+        salsa::Cancelled::catch(AssertUnwindSafe(|| pool::run(read))).map_err(|_| Cancelled)
     }
 
     /// The edit that silences `diagnostic` with an `ignore` comment, or removes an unused comment.

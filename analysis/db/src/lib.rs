@@ -4,6 +4,7 @@
 //! This crate does no I/O: what it was not given, it asks a [`Loader`] for.
 
 mod checked;
+mod device_code;
 mod engine;
 mod fix;
 mod host;
@@ -17,16 +18,19 @@ mod reach;
 mod report;
 mod shard;
 mod source;
+mod statement;
 
+pub use device_code::DeviceCode;
 pub use host::{Cancelled, Host, Snapshot};
 pub use ignores::rule_name;
 pub use inputs::{Loader, Settings};
 pub use ldls_model::{
-    AccessKind, Cause, Code, Finding, Launch, Overrides, Param, ParamType, RegionKind, Severity,
-    Site, Verdict, Witness, WitnessThread,
+    AccessKind, Cause, Code, Collision, Finding, Launch, Overrides, Param, ParamType, RegionKind,
+    Severity, Site, Spelling, Unknowns, Verdict, Witness, WitnessThread,
 };
+pub use ldls_solve::runs;
 pub use ldls_syntax::ast::Name;
-pub use ldls_syntax::{Language, check_argument};
+pub use ldls_syntax::{Language, PartId, UnreadHeader, check_argument};
 pub use neighbours::{Neighbour, Sharing};
 pub use report::{
     Diagnostic, Edit, Fix, Ignore, Problem, ProblemKind, Region, RegionLaunch, Report,

@@ -1,9 +1,10 @@
 //! What a check returns. A report owns the text that it points into, so it outlives later edits.
 
 use crate::source::Location;
-use ldls_model::{Finding, Launch, RegionKind, Severity, Verdict};
+use ldls_model::{Finding, Launch, RegionKind, Severity, Unknowns, Verdict};
 use ldls_syntax::ast::Name;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 /// The static result for one translation unit, the headers that it includes too.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -23,6 +24,8 @@ pub struct Report {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Region {
     pub name: String,
+    /// A kernel's namespaces and then its identifier, with no template arguments.
+    pub path: Vec<Name>,
     pub kind: RegionKind,
     pub location: Location,
     /// The kernel's name, or the directive.
@@ -47,6 +50,7 @@ impl Region {
     ) -> Self {
         let (verdict, assumptions, launches) = (Verdict::RaceFree, Vec::new(), Vec::new());
         Self {
+            path: Vec::new(),
             name,
             kind,
             location,
@@ -68,6 +72,8 @@ pub struct RegionLaunch {
     pub proved_objects: Vec<Name>,
     /// Values for unknown scalars and launch sizes that satisfy the assumptions.
     pub sample: Vec<(Name, i64)>,
+    /// For [`runs::choose`](crate::runs::choose), which gives other such values.
+    pub unknowns: Arc<Unknowns>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -242,7 +242,24 @@ impl Machine<'_> {
         self.size_of(ty.referent().unwrap_or(&ty))
     }
 
+    /// A model of a library's class need not be as large as the class.
+    fn has_guessed_layout(&mut self, ty: &Type) -> bool {
+        match &ty.kind {
+            Kind::Parameter(_) | Kind::Foreign(_) => true,
+            Kind::Array(inner, _) | Kind::Reference(inner) => self.has_guessed_layout(inner),
+            Kind::Record(id) if self.records[*id].context.is_library => true,
+            Kind::Record(id) => {
+                let layout = self.layout(*id);
+                let bases = layout.bases.iter().map(|base| Kind::Record(base.0).into());
+                let mut parts = layout.fields.iter().map(|field| field.ty.clone()).chain(bases);
+                parts.any(|part| self.descend(|m| m.has_guessed_layout(&part)) != Some(false))
+            }
+            _ => false,
+        }
+    }
+
     fn note_guessed_size(&mut self, ty: &Type) {
+        self.has_guessed_a_size = self.has_guessed_a_size || self.has_guessed_layout(ty);
         if let Kind::Parameter(name) | Kind::Foreign(name) = &ty.kind
             && !name.is_empty()
         {

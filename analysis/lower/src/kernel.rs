@@ -184,6 +184,9 @@ impl Machine<'_> {
                 };
                 header.launch = Some(Launch {
                     instance: instance.clone(),
+                    template_args: m.instance_arguments(&callee.template_args),
+                    has_site: configuration.sizes[0].is_some() || configuration.is_generalised,
+                    stated: m.stated_names(callee),
                     block_dim: known(shape.clone().map(|shape| shape.block)),
                     grid_dim: known(shape.map(|shape| shape.grid)),
                     shared_bytes: configuration.shared_bytes,
@@ -191,6 +194,8 @@ impl Machine<'_> {
                     is_approximate: configuration.is_approximate,
                 });
                 m.apply_annotations(callee);
+                let facts = m.facts.all();
+                m.region.iter_mut().for_each(|region| region.launch_facts = Some(facts.clone()));
                 m.run_body(callee, function.name_span);
                 m.frames = Arc::new([]);
             });

@@ -107,8 +107,9 @@ impl Machine<'_> {
                     continue;
                 }
                 let (mut configuration, mut args) = (configuration.clone(), args.clone());
+                let shared = case.term(&shared).as_int().and_then(|it| it.try_into().ok());
                 configuration.shared_bytes =
-                    case.term(&shared).as_int().and_then(|it| it.try_into().ok());
+                    shared.filter(|&it| it == 0 || !self.has_guessed_a_size);
                 let scalars = args.iter_mut().filter_map(|arg| match arg {
                     Operand::Value(value) => Some(&mut value.term),
                     _ => None,

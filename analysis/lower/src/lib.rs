@@ -12,6 +12,7 @@ mod destructors;
 mod expr;
 mod guesses;
 mod host;
+mod instance;
 mod kernel;
 mod launch;
 mod loops;

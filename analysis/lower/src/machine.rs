@@ -69,7 +69,10 @@ pub struct Machine<'a> {
     /// For naming an instance to the compiler: how the source wrote what unread headers declare.
     pub qualified_names: FxHashMap<Name, String>,
     pub foreign_constants: FxHashMap<Term, Name>,
+    pub names_torch_half: bool,
     pub latest_undeclared: Option<Name>,
+    /// `sizeof` was taken of a type whose layout only the compiler knows.
+    pub has_guessed_a_size: bool,
     pub coverage: Coverage,
     pub models: Vec<Model>,
     host_symbols: FxHashMap<ChunkId, u64>,
@@ -122,6 +125,8 @@ impl<'a> Machine<'a> {
             latest_undeclared: None,
             qualified_names: FxHashMap::default(),
             foreign_constants: FxHashMap::default(),
+            names_torch_half: false,
+            has_guessed_a_size: false,
             coverage: Coverage::default(),
             models: Vec::new(),
             host_symbols: FxHashMap::default(),

@@ -5,8 +5,11 @@ use crate::operand::{Place, Value};
 use crate::overloads::Callee;
 use crate::scope::Binding;
 use crate::types::{Kind, Type};
-use ldls_model::{Cond, Param, ParamType, Role, Term};
+use ldls_model::{Cond, Overrides, Param, ParamType, Role, Term};
 use ldls_syntax::ast::{Annotation, Name};
+
+/// An array of integers up to this long may be a tensor's sizes or strides.
+const MAX_RANK: i128 = 8;
 
 impl Machine<'_> {
     /// Applies `--arg` and annotations to the parameters, and describes them for a run.
@@ -37,6 +40,20 @@ impl Machine<'_> {
             pointers[..index].iter().for_each(|other| self.keep_apart(other, one));
         }
         params
+    }
+
+    /// `block`, `grid` and the parameters, as far as flags and annotations give them.
+    pub fn stated_names(&self, callee: &Callee) -> Vec<Name> {
+        let Overrides { block_dim, grid_dim, args, .. } = self.overrides;
+        let annotated = callee.function.annotations.iter().filter_map(|it| match it {
+            Annotation::Block(_) => Some("block".into()),
+            Annotation::Grid(_) => Some("grid".into()),
+            Annotation::Arg { name, .. } => Some(name.clone()),
+            Annotation::Assume { .. } => None,
+        });
+        let sizes = [block_dim.map(|_| "block"), grid_dim.map(|_| "grid")];
+        let flags = sizes.into_iter().flatten().map(Name::from);
+        annotated.chain(flags).chain(args.iter().map(|arg| arg.0.clone())).collect()
     }
 
     /// Pointers that the host took from two structs are distinct, as parameters are taken to be.
@@ -87,6 +104,7 @@ impl Machine<'_> {
                 address = self.at_startup(|m| m.foreign_pointer(name, place.span));
                 self.poke(place, &address);
             }
+            param.value = param.value.or((address.as_int() == Some(0)).then(|| "null".into()));
             param.aliases = pointers
                 .iter()
                 .find(|other| other.1 == address && address.as_int().is_none())
@@ -103,6 +121,12 @@ impl Machine<'_> {
                 }
             }
             pointers.push((name.clone(), address));
+        } else if let Kind::Array(element, Some(length)) = &place.ty.kind {
+            let length = length.as_int().filter(|it| *it <= MAX_RANK && element.is_integer());
+            for index in 0..length.unwrap_or(0) as u64 {
+                let part = place.part(index * self.scalar_size(element), (**element).clone());
+                self.settle_parameter(&format!("{name}[{index}]").into(), &part, stated, pointers);
+            }
         } else if !place.ty.is_aggregate() {
             if let Some(number) = param.value.as_deref().and_then(|text| fitting(text, &place.ty)) {
                 let value = self

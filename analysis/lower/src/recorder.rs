@@ -67,6 +67,7 @@ pub struct Recorder {
     /// What the region calls the objects that it is given.
     pub names: FxHashMap<Slot, Name>,
     pub scalars: Vec<(Name, Term)>,
+    pub launch_facts: Option<Cond>,
     pub domains: Vec<(Atom, Cond)>,
     pub assumptions: IndexSet<String>,
     /// Tasks may be deferred although no team is in sight.
@@ -371,6 +372,7 @@ impl Machine<'_> {
         model.assumptions = assumptions.into_iter().collect();
         model.shape = recorder.grid.map(|grid| grid.shape);
         model.scalars = recorder.scalars;
+        model.launch_facts = recorder.launch_facts.unwrap_or_else(Cond::always);
         model.has_butterfly = recorder.has_butterfly;
         model.warp_lockstep = self.overrides.warp_lockstep;
         model

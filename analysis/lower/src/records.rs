@@ -23,6 +23,13 @@ pub struct Record {
     layout: Option<Rc<Layout>>,
 }
 
+impl Record {
+    /// Whether the source can spell it.
+    pub fn has_name(&self) -> bool {
+        !self.name.is_empty() && self.name.chars().all(|c| c.is_alphanumeric() || c == '_')
+    }
+}
+
 #[derive(Default)]
 pub struct Layout {
     pub size: u64,
@@ -411,8 +418,7 @@ impl Machine<'_> {
 
     pub fn spell_record(&self, id: RecordId) -> Option<String> {
         let record = &self.records[id];
-        let is_spellable = |c: char| c.is_alphanumeric() || c == '_';
-        if record.name.is_empty() || !record.name.chars().all(is_spellable) {
+        if !record.has_name() {
             return None;
         }
         let scope = match record.outer {

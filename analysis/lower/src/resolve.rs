@@ -57,6 +57,7 @@ impl Machine<'_> {
     }
 
     pub fn header_type(&mut self, name: &Name) -> Option<Type> {
+        self.names_torch_half |= self.region.is_none() && (name == "Half" || name == "BFloat16");
         Type::from_header(name).or_else(|| self.vector_type(name))
     }
 
@@ -189,7 +190,7 @@ impl Machine<'_> {
         Kind::Foreign(last_name(path)).into()
     }
 
-    fn spell_foreign(&self, name: &Name) -> String {
+    pub fn spell_foreign(&self, name: &Name) -> String {
         self.qualified_names.get(name).cloned().unwrap_or_else(|| name.to_string())
     }
 

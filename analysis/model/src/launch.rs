@@ -20,12 +20,39 @@ pub struct Launch {
     /// A C++ expression that names the kernel from global scope: `ns::reduce<float, 256>`. `None`
     /// for a template whose arguments are not known.
     pub instance: Option<String>,
+    /// The template arguments for a compiler, with their brackets. `None` if one of them, such as
+    /// a lambda's type, has no name at global scope.
+    pub template_args: Option<Vec<Spelling>>,
+    /// The host code was seen to make it.
+    pub has_site: bool,
+    /// What flags and annotations gave: `block`, `grid`, and parameters.
+    pub stated: Vec<Name>,
     pub block_dim: [Option<u32>; 3],
     pub grid_dim: [Option<u32>; 3],
     pub shared_bytes: Option<u64>,
     pub params: Vec<Param>,
     /// How the host computes some size or scalar was not followed, so it may not take every value.
     pub is_approximate: bool,
+}
+
+/// A piece of a list of template arguments.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Spelling {
+    Text(String),
+    /// Of an integer type or of an enum.
+    Integer(i128),
+    /// The toolkit and PyTorch each have their own types for these.
+    Half {
+        is_brain: bool,
+        /// The host code names PyTorch's.
+        may_be_torch: bool,
+    },
+    /// Named so in a header that was not read, or by a macro of one.
+    UnreadType(Name),
+    /// Nothing gives this parameter a value.
+    OpenType(Name),
+    OpenInteger(Name),
+    OpenFlag(Name),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -1,6 +1,7 @@
 //! The SPMD model of a region, and the results that are derived from it.
 
 mod arithmetic;
+mod collision;
 mod cond;
 mod display;
 pub mod effort;
@@ -11,6 +12,7 @@ mod region;
 mod rewrite;
 mod term;
 
+pub use collision::{Collision, Index, Unknowns};
 pub use cond::{Cond, CondKind};
 pub use launch::*;
 pub use outcome::*;

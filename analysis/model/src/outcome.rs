@@ -1,7 +1,9 @@
 //! What the analysis says about a region. `P` is a place in the source: a token span inside the
 //! analysis, a file position outside it.
 
+use crate::{Collision, Unknowns};
 use ldls_syntax::ast::Name;
+use std::sync::Arc;
 
 /// Ordered from best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -62,6 +64,7 @@ pub struct Outcome<P> {
     /// Values for the unknown scalars and launch sizes (`n`, `blockDim.x`, `gridDim.y`) that
     /// satisfy the assumptions and keep a run small. Empty when none were found.
     pub sample: Vec<(Name, i64)>,
+    pub unknowns: Arc<Unknowns>,
     /// What solving it took, in the units of [`crate::effort`].
     pub effort: u64,
 }
@@ -79,6 +82,8 @@ pub struct Finding<P> {
     pub witness: Option<Witness>,
     pub notes: Vec<String>,
     pub cause: Cause<P>,
+    /// In a kernel: each pair of the accesses that may race, or the barrier that may diverge.
+    pub collisions: Vec<Collision>,
 }
 
 /// An access, where the user wrote it.
@@ -91,6 +96,8 @@ pub struct Site<P> {
     pub label: String,
     /// The calls that lead to it, outermost first.
     pub calls: Vec<P>,
+    /// The statement around it, outside all macros, which is as close as a compiler places it.
+    pub statement: P,
 }
 
 /// Two threads and the values under which they collide.

@@ -24,6 +24,8 @@ pub struct Model {
     pub shape: Option<Shape>,
     /// The kernel's integer parameters.
     pub scalars: Vec<(Name, Term)>,
+    /// What holds of those and of the shape when the kernel starts.
+    pub launch_facts: Cond,
     pub warp_lockstep: bool,
     /// Lanes swap values by XOR shuffles, which may leave all of them with the same one.
     pub has_butterfly: bool,
@@ -282,6 +284,7 @@ impl Model {
             assumptions: Vec::new(),
             shape: None,
             scalars: Vec::new(),
+            launch_facts: Cond::always(),
             warp_lockstep: false,
             has_butterfly: false,
         }

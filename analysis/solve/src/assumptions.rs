@@ -17,7 +17,6 @@ pub struct Assumption {
     pub text: String,
     /// Satisfied by a thread that breaks it; false if only data can.
     pub violation: Cond,
-    pub extent: Term,
 }
 
 /// `0 <= index` and `index + size <= extent`.
@@ -187,12 +186,7 @@ impl Analysis<'_> {
                     continue;
                 }
                 let violation = if is_loaded { Cond::never() } else { violation };
-                assumptions.push(Assumption {
-                    condition,
-                    text: text.clone(),
-                    violation,
-                    extent: extent.clone(),
-                });
+                assumptions.push(Assumption { condition, text: text.clone(), violation });
             }
             if let Some((row, base)) = row.filter(|_| is_regular) {
                 digits.rows.push((extent, row));
@@ -262,7 +256,6 @@ impl Analysis<'_> {
         for assumption in assumptions {
             self.assumptions.insert(assumption.text.clone());
             self.violations.insert(assumption.violation.clone());
-            self.strides.extend(Atoms::of_term(&assumption.extent).iter().cloned());
         }
     }
 }

@@ -9,7 +9,8 @@ use ldls_model::{
 use ldls_syntax::ast::{Name, Span};
 
 pub fn site_of(point: &Point, kind: AccessKind, is_atomic: bool, label: String) -> Site<Span> {
-    Site { place: point.span, kind, is_atomic, label, calls: point.calls.to_vec() }
+    let (place, calls) = (point.span, point.calls.to_vec());
+    Site { place, kind, is_atomic, label, calls, statement: place }
 }
 
 /// `3`, or `(3, 1)` where the extent has more than one dimension.

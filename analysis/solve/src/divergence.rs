@@ -2,11 +2,12 @@
 
 use crate::Analysis;
 use crate::describe::{Viewpoint, site_of};
+use crate::logic::Answer;
 use crate::scenario::Certainty;
 use crate::sides::Side;
 use ldls_model::{
-    AccessKind, Atom, Atoms, Cause, Code, Cond, Finding, Frame, Point, Role, Severity, Sync,
-    SyncKind,
+    AccessKind, Atom, Atoms, Cause, Code, Collision, Cond, Finding, Frame, Point, Role, Severity,
+    Sync, SyncKind,
 };
 use ldls_syntax::ast::{Name, Span};
 
@@ -89,6 +90,7 @@ impl Analysis<'_> {
         if answer.is_unsat() {
             return None;
         }
+        let is_undecided = matches!(answer, Answer::Unknown);
         let goes_elsewhere = skips.and(&other.cond(exits));
         let has_only_exited = self.solver.refutes(&goes_elsewhere.and(&facts));
         let (is_proved, is_particular, values) = match self.certainty(
@@ -128,7 +130,14 @@ impl Analysis<'_> {
                 .filter(|_| is_particular)
                 .map(|witness| crate::describe::circumstances(self.model, witness)),
         );
+        let collision = crate::runs::between(self.model, [point; 2], other).map(|it| Collision {
+            is_undecided,
+            meeting: skips,
+            given: facts,
+            ..it
+        });
         Some(Finding {
+            collisions: collision.into_iter().collect(),
             code: Code::BarrierDivergence,
             severity: if is_proved && !has_only_exited {
                 Severity::Error

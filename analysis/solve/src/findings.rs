@@ -5,7 +5,8 @@ use crate::parallel::{Overlap, warp_of};
 use crate::races::{Doubt, Race, site};
 use crate::sides::Side;
 use ldls_model::{
-    Access, Atoms, Cause, Code, Finding, ForkKind, Frame, Model, Role, Severity, SyncKind, Witness,
+    Access, Atoms, Cause, Code, Collision, Finding, ForkKind, Frame, Model, Role, Severity,
+    SyncKind, Witness,
 };
 use ldls_syntax::ast::Span;
 use std::cmp::Reverse;
@@ -154,7 +155,7 @@ fn message(
     }
 }
 
-fn finding(model: &Model, race: &Race, cause: Cause<Span>, further: &[&Access]) -> Finding<Span> {
+fn finding(model: &Model, Group { lead: race, cause, further, races }: Group) -> Finding<Span> {
     let own = Side::default();
     // The read comes first, or else the later write.
     let mut parties = [(race.accesses[1], &race.meeting.other), (race.accesses[0], &own)];
@@ -209,7 +210,16 @@ fn finding(model: &Model, race: &Race, cause: Cause<Span>, further: &[&Access]) 
             Doubt::ParticularValues => None,
         });
     let launch = witness.as_ref().filter(|_| is_named).and_then(launch_note);
+    let listed: Vec<_> = [first, second].into_iter().chain(further.iter().copied()).collect();
+    let number = |access: &Access| listed.iter().position(|own| site(own) == site(access));
+    // Equal stores are not what a warning is about.
+    let races = races.iter().filter(|it| it.code != Code::BenignRace || it.code == race.code);
+    let collisions = races.filter_map(|it| {
+        let sites = [number(it.accesses[0])?, number(it.accesses[1])?];
+        Some(Collision { sites, ..it.collision.clone()? })
+    });
     Finding {
+        collisions: collisions.collect(),
         code: race.code,
         severity: race.severity(),
         message,
@@ -230,6 +240,8 @@ struct Group<'r, 'm> {
     lead: &'r Race<'m>,
     cause: Cause<Span>,
     further: Vec<&'m Access>,
+    /// The lead, and those that it explains.
+    races: Vec<&'r Race<'m>>,
 }
 
 impl Group<'_, '_> {
@@ -285,17 +297,15 @@ pub fn findings(model: &Model, races: &[Race]) -> Vec<Finding<Span>> {
     let mut groups: Vec<Group> = Vec::new();
     for (race, cause) in ranked {
         if let Some(group) = groups.iter_mut().find(|group| group.explains(race, &cause)) {
+            group.races.push(race);
             for access in race.accesses {
                 if !group.has(access) {
                     group.further.push(access);
                 }
             }
         } else if !is_consequence(model, race, &groups) {
-            groups.push(Group { lead: race, cause, further: Vec::new() });
+            groups.push(Group { lead: race, cause, further: Vec::new(), races: vec![race] });
         }
     }
-    groups
-        .into_iter()
-        .map(|group| finding(model, group.lead, group.cause, &group.further))
-        .collect()
+    groups.into_iter().map(|group| finding(model, group)).collect()
 }

@@ -14,6 +14,7 @@ mod neighbours;
 mod parallel;
 mod phase;
 mod races;
+pub mod runs;
 mod scenario;
 mod segments;
 mod sides;
@@ -22,7 +23,7 @@ mod tickets;
 
 use indexmap::IndexSet;
 use ldls_model::effort::Meter;
-use ldls_model::{Atom, Cause, Code, Cond, Finding, Gap, Model, Outcome, Severity, Verdict};
+use ldls_model::{Cause, Code, Cond, Finding, Gap, Model, Outcome, Severity, Verdict};
 use ldls_syntax::ast::Span;
 pub use neighbours::neighbours;
 use rustc_hash::FxHashMap;
@@ -36,9 +37,8 @@ struct Analysis<'m> {
     sides: sides::Sides,
     assumptions: IndexSet<String>,
     assumed_about: FxHashMap<u32, assumptions::About>,
-    /// The ways to break the assumptions that were relied on, and the unknowns that must be large.
+    /// The ways to break the assumptions that were relied on.
     violations: IndexSet<Cond>,
-    strides: IndexSet<Atom>,
     /// The work spent on pairs since the budget ran out.
     overdraft: u64,
 }
@@ -52,7 +52,6 @@ impl<'m> Analysis<'m> {
             assumptions: model.assumptions.iter().cloned().collect(),
             assumed_about: FxHashMap::default(),
             violations: IndexSet::new(),
-            strides: IndexSet::new(),
             overdraft: 0,
         }
     }
@@ -85,6 +84,7 @@ fn not_analyzed(gap: &Gap) -> Finding<Span> {
         witness: None,
         notes: Vec::new(),
         cause: Cause::Other,
+        collisions: Vec::new(),
     }
 }
 
@@ -137,15 +137,18 @@ fn run(mut analysis: Analysis<'_>) -> Outcome<Span> {
         .iter()
         .map(|object| object.name.clone())
         .filter(|name| gaps.is_empty() && !is_raced(name.clone()));
+    // What is spent from here on says nothing of how hard the region is.
+    let (effort, unknowns) = (meter.spent(), analysis.unknowns());
     Outcome {
         verdict,
         is_infeasible,
         reason: gaps.first().filter(|_| verdict == Verdict::Unknown).map(|gap| gap.reason.clone()),
         findings,
         proved_objects: proved.collect(),
-        sample: analysis.sample(),
+        sample: runs::sample(&unknowns),
+        unknowns: unknowns.into(),
         assumptions: analysis.assumptions.into_iter().collect(),
-        effort: meter.spent(),
+        effort,
     }
 }
 

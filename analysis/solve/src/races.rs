@@ -7,7 +7,8 @@ use crate::parallel::{Meeting, conflict, may_overlap, meetings, warp_of};
 use crate::scenario::Certainty;
 use crate::sides::Side;
 use ldls_model::{
-    Access, AccessKind, Atoms, Cause, Code, Cond, CondKind, RegionKind, Severity, SyncKind,
+    Access, AccessKind, Atoms, Cause, Code, Collision, Cond, CondKind, RegionKind, Severity,
+    SyncKind,
 };
 use ldls_syntax::ast::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -37,6 +38,8 @@ pub struct Race<'m> {
     pub values: Option<Rc<Assignment>>,
     /// What hand-made synchronisation lacks.
     pub shortfall: Option<Cause<Span>>,
+    /// In a kernel.
+    pub collision: Option<Collision>,
 }
 
 impl Race<'_> {
@@ -218,7 +221,8 @@ impl<'m> Analysis<'m> {
             a.point.guard.clone(),
             other.cond(&b.point.guard),
         ]);
-        let mut event = both_run.and(&conflict(a, b, other));
+        let overlap = conflict(a, b, other);
+        let mut event = both_run.and(&overlap);
         if event.is_false() {
             return None;
         }
@@ -226,6 +230,10 @@ impl<'m> Analysis<'m> {
         if self.solver.check_briefly(&event.and(&facts)).is_unsat() {
             return None;
         }
+        let collision = crate::runs::between(self.model, [&a.point, &b.point], other).map(|it| {
+            let (is_across_blocks, meeting) = (meeting.depth == 0, both_run.clone());
+            Collision { is_across_blocks, meeting, overlap, ..it }
+        });
         if !self.can_scan() {
             let doubt = Some(Doubt::Budget);
             return Some(Race {
@@ -236,6 +244,7 @@ impl<'m> Analysis<'m> {
                 doubt,
                 values: None,
                 shortfall: None,
+                collision: collision.map(|it| Collision { is_undecided: true, given: facts, ..it }),
             });
         }
         let (first, second) = (self.assumptions_for(a), self.assumptions_for(b));
@@ -327,8 +336,10 @@ impl<'m> Analysis<'m> {
             Certainty::DataDependent if matches!(answer, Answer::Unknown) => {
                 (Some(Doubt::Budget), None)
             }
-            Certainty::DataDependent => (Some(Doubt::Data), answer.values()),
+            Certainty::DataDependent => (Some(Doubt::Data), answer.clone().values()),
         };
-        Some(Race { accesses: [a, b], meeting, event, code, doubt, values, shortfall })
+        let is_undecided = matches!(answer, Answer::Unknown) && values.is_none();
+        let collision = collision.map(|it| Collision { is_undecided, given, ..it });
+        Some(Race { accesses: [a, b], meeting, event, code, doubt, values, shortfall, collision })
     }
 }

@@ -27,7 +27,7 @@ fn is_modelled(atom: &Atom) -> bool {
 }
 
 /// A condition that implies `condition` whatever the opaque values are.
-fn certainly(condition: &Cond, splits: u32) -> Cond {
+pub fn certainly(condition: &Cond, splits: u32) -> Cond {
     if !condition.has(Role::Opaque) {
         return condition.clone();
     }
@@ -181,71 +181,5 @@ impl Analysis<'_> {
         let sides = atoms.iter().filter(|atom| atom.role() == Some(Role::GroupSize));
         let small = self.pin(facts, sides.map(|atom| (atom.clone(), vec![2])));
         small.is_some_and(|small| small.is_true() || !self.solver.refutes(&query.and(&small)))
-    }
-
-    /// Small values for a kernel's unknown scalars and sizes, under which the assumptions hold.
-    pub fn sample(&mut self) -> Vec<(ldls_syntax::ast::Name, i64)> {
-        let Some(shape) = &self.model.shape else { return Vec::new() };
-        let sizes = shape
-            .block
-            .iter()
-            .chain(&shape.grid)
-            .filter_map(|size| Some((size.as_atom()?.symbol()?.name.clone(), size.clone())));
-        let named: Vec<_> = self
-            .model
-            .scalars
-            .iter()
-            .cloned()
-            .chain(sizes)
-            .filter(|(_, term)| term.as_int().is_none())
-            .collect();
-        let first = self.model.accesses.iter().map(|access| &access.point).next();
-        let (Some(first), false) = (first, named.is_empty()) else { return Vec::new() };
-        let mut atoms = Atoms::default();
-        named.iter().for_each(|(_, term)| atoms.add_term(term));
-        let is_free = |atom: &&Atom| {
-            atom.symbol().is_some() && !matches!(atom.role(), Some(Role::Counter | Role::Address))
-        };
-        let mut unknowns: Vec<Atom> = atoms.iter().filter(is_free).cloned().collect();
-        unknowns.sort_by_key(|atom| {
-            (atom.role() == Some(Role::GroupCount), atom.role() == Some(Role::GroupSize))
-        });
-        let facts = self.sides.relevant(
-            &first.facts,
-            &Cond::any(unknowns.iter().map(|atom| Cond::zero(&(atom.term() - 7)))),
-        );
-        let axes = unknowns.iter().filter(|atom| atom.role() == Some(Role::GroupSize)).count();
-        let side = [64, 64, 16, 4][axes.min(3)];
-        for (scalar, stride, side) in
-            [(2 * side, 2 * side, side), (32, 256, side.min(16)), (4, 1024, 4), (2, 4096, 2)]
-        {
-            let wish = |atom: &Atom| match atom.role() {
-                Some(Role::GroupSize) => side,
-                Some(Role::GroupCount) => 2,
-                _ if self.strides.contains(atom) => stride,
-                _ => scalar,
-            };
-            let wishes: Vec<_> = unknowns
-                .iter()
-                .map(|atom| (atom.clone(), [wish(atom), 64, 256, 1024, 16, 2, 1].to_vec()))
-                .collect();
-            let Some(pinned) = self.pin(&facts, wishes) else { break };
-            let is_valid = self
-                .violations
-                .clone()
-                .iter()
-                .all(|violation| self.solver.check_briefly(&violation.and(&pinned)).is_unsat());
-            if let Some(values) =
-                self.solver.check_briefly(&facts.and(&pinned)).values().filter(|_| is_valid)
-            {
-                return named
-                    .iter()
-                    .filter_map(|(name, term)| {
-                        Some((name.clone(), values.term(term)?.try_into().ok()?))
-                    })
-                    .collect();
-            }
-        }
-        Vec::new()
     }
 }

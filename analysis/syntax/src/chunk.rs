@@ -89,6 +89,14 @@ impl Chunk {
         self.tokens.spell(span.start as usize..span.end as usize).trim_end().into()
     }
 
+    /// The chunk's namespaces, then the identifiers in `name` up to any template arguments.
+    pub fn qualified_name(&self, name: Span) -> Vec<Name> {
+        let tokens = self.tokens.get(name.start as usize..name.end as usize).unwrap_or_default();
+        let names = tokens.iter().take_while(|token| token.word() != "<");
+        let names = names.filter(|token| token.kind == Kind::Identifier);
+        self.namespace.iter().chain(names.map(|token| &token.text)).cloned().collect()
+    }
+
     /// Whether a mistake in it is worth a message: it holds parallel code, or its braces do not match.
     pub fn is_of_interest(&self) -> bool {
         let Traits { has_kernel, has_launch, has_directive, has_annotation, .. } = self.traits;
@@ -101,7 +109,11 @@ impl Chunk {
 
     /// The names that it may refer to, with repeats: its identifiers, and the operators that it applies.
     pub fn used_names(&self) -> impl Iterator<Item = Name> {
-        self.tokens.iter().filter_map(|token| match (token.kind, token.word()) {
+        self.names_used_in(0..self.tokens.len())
+    }
+
+    pub(crate) fn names_used_in(&self, range: Range<usize>) -> impl Iterator<Item = Name> {
+        self.tokens[range].iter().filter_map(|token| match (token.kind, token.word()) {
             (Kind::Identifier, _) => Some(token.text.clone()),
             (_, "(" | ")" | "[" | "]" | "{" | "}" | ";" | ",") => None,
             (Kind::Punct, symbol) => Some(["operator", symbol].into_iter().collect()),

@@ -5,18 +5,20 @@ use crate::ast::Name;
 use crate::token::{Kind, Token};
 
 /// Makes `token` a keyword if it is one in `language`, in that keyword's one usual spelling.
-pub(crate) fn classify(token: &mut Token, language: Language) {
+/// Gives the text that this replaces.
+pub(crate) fn classify(token: &mut Token, language: Language) -> Option<Name> {
     if token.kind != Kind::Identifier {
-        return;
+        return None;
     }
     let text = token.text.as_str();
     let is_cpp = language != Language::C;
     if let Some(usual) = usual_spelling(text).or_else(|| dialect_spelling(text, is_cpp)) {
-        token.text = Name::new_static(usual);
         token.kind = Kind::Keyword;
+        return Some(std::mem::replace(&mut token.text, Name::new_static(usual)));
     } else if is_common_keyword(text) || is_cpp && is_cpp_keyword(text) {
         token.kind = Kind::Keyword;
     }
+    None
 }
 
 fn usual_spelling(text: &str) -> Option<&'static str> {

@@ -6,6 +6,7 @@
 mod annotation;
 pub mod ast;
 mod chunk;
+mod excerpt;
 mod keywords;
 mod language;
 mod lexer;
@@ -29,13 +30,14 @@ pub mod walk;
 
 pub use annotation::{check_argument, integer_argument};
 pub use chunk::Chunk;
+pub use excerpt::{Excerpts, PartId};
 pub use language::Language;
 pub use lexer::Lexed;
 pub use lookup::Lookup;
 pub use outline::{Landmark, outline};
 pub use parse::{Parsed, SyntaxError};
 pub use paths::normalize_path;
-pub use preprocess::{Files, IgnoreComment, Options, Record};
+pub use preprocess::{Files, IgnoreComment, Options, Record, UnreadHeader};
 pub use problem::{Problem, ProblemKind};
 pub use program::Program;
 pub use source_map::{Place, Written};

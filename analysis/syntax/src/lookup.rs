@@ -107,7 +107,7 @@ impl Index {
     }
 }
 
-fn declared_names(tokens: &[Token], mut found: impl FnMut(&Name)) {
+pub(crate) fn declared_names(tokens: &[Token], mut found: impl FnMut(&Name)) {
     let (mut braces, mut parens) = (0, 0);
     // What follows `enum` or `friend` may be declared outside the braces that it stands in.
     let mut escapes = false;

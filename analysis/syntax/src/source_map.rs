@@ -51,6 +51,13 @@ pub struct Written {
     pub macro_calls: Vec<Place>,
 }
 
+impl Written {
+    /// Where it stands outside all macros.
+    pub(crate) fn outermost(&self) -> Place {
+        self.macro_calls.first().copied().unwrap_or(self.place)
+    }
+}
+
 impl SourceMap {
     pub fn add_call(&mut self, first: Origin, last: Origin) -> u32 {
         self.calls.push((first, last));

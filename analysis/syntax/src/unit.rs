@@ -19,6 +19,8 @@ pub struct Unit {
     /// Each chunk's index, and the index in `origins` of its first token.
     positions: FxHashMap<ChunkId, (usize, usize)>,
     origins: Vec<Origin>,
+    /// By index in `origins`: the keywords that the user spelled in another way.
+    spellings: FxHashMap<usize, Name>,
     declarations: OnceLock<Index>,
     mentions: OnceLock<Index>,
 }
@@ -27,8 +29,11 @@ impl Unit {
     pub fn new(main: &Path, files: &dyn Files, options: Options<'_>) -> Self {
         let language = options.language;
         let (mut tokens, mut origins, mut is_unindented) = (Vec::new(), Vec::new(), Vec::new());
+        let mut spellings = FxHashMap::default();
         let record = preprocess(main, files, options, |mut placed| {
-            keywords::classify(&mut placed.token, language);
+            if let Some(spelling) = keywords::classify(&mut placed.token, language) {
+                spellings.insert(tokens.len(), spelling);
+            }
             if placed.token.word() == ">>" {
                 // It may close two template argument lists, so it is kept as two tokens.
                 placed.token.text = ">".into();
@@ -67,6 +72,7 @@ impl Unit {
             chunks,
             positions,
             origins,
+            spellings,
             declarations: OnceLock::new(),
             mentions: OnceLock::new(),
         }
@@ -110,6 +116,11 @@ impl Unit {
             Lookup::Launchers => having(|traits| traits.has_launch),
             Lookup::OpenMp => having(|traits| traits.has_directive),
         }
+    }
+
+    /// How the first token of `span` was spelled, if it is a keyword that now has another text.
+    pub(crate) fn spelling(&self, span: Span) -> Option<&Name> {
+        self.spellings.get(&(self.positions.get(&span.chunk)?.1 + span.start as usize))
     }
 
     /// Where the tokens of `span` were written, or `None` for a span of another unit.

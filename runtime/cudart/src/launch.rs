@@ -5,7 +5,7 @@ use std::io::Write;
 
 use ldls_cpu::{Evidence, MonitorOptions, Report};
 use ldls_device::{Device, DeviceError, Fault, FaultKind, Launch, Location};
-use ldls_evidence::{Kind, Operation, Strength, Trial};
+use ldls_evidence::{Executed, Kind, Phase, Strength, Trial};
 use ldls_ptx::Function;
 use ldls_run::{qualified_name, source_name, trial_of};
 
@@ -22,7 +22,8 @@ const THOROUGH_LAUNCHES: u64 = 4;
 struct Said {
     launches: u64,
     sightings: HashSet<(Kind, bool, Vec<Location>, Vec<String>)>,
-    executed: HashSet<(Location, Operation, Vec<String>, Option<String>)>,
+    executed: HashSet<Executed>,
+    phases: HashSet<Phase>,
 }
 
 /// Programs launch a kernel thousands of times, mostly with nothing new.
@@ -43,14 +44,8 @@ impl Reported {
                 sighting.object.clone(),
             ))
         });
-        trial.executed.retain(|access| {
-            said.executed.insert((
-                access.location.clone(),
-                access.operation,
-                access.object.clone(),
-                access.only_thread.clone(),
-            ))
-        });
+        trial.executed.retain(|access| said.executed.insert(access.clone()));
+        trial.phases.retain(|phase| said.phases.insert(phase.clone()));
     }
 }
 

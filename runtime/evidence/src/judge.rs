@@ -1,39 +1,10 @@
 //! Turns trials into the status of one finding.
 
 use std::collections::BTreeSet;
-use std::ops::RangeInclusive;
 
-use crate::{Detector, Executed, Input, Kind, Location, Operation, Sighting, Strength, Trial};
-
-/// Lines of a file, named as the trials name it.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Lines {
-    pub file: String,
-    pub lines: RangeInclusive<u32>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ClaimedAccess {
-    /// Where the compiler may have placed it: it knows statements, and macros only by their use.
-    pub statements: Vec<Lines>,
-    pub operation: Operation,
-}
-
-/// A finding, as far as a run can recognise it.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Claim {
-    pub kind: Kind,
-    /// What its memory may be called. Buffers that swap have either parameter's name.
-    pub object: Vec<String>,
-    /// The racing pair first, then further accesses with the same cause.
-    pub accesses: Vec<ClaimedAccess>,
-    /// It was proved statically, so a run that sees it cannot have caused it.
-    pub is_proved: bool,
-    /// Its own message may name no threads, so a confirmation should.
-    pub wants_example: bool,
-    /// Only a race between two blocks confirms it.
-    pub is_across_blocks: bool,
-}
+use crate::claim::{Claim, is_race};
+use crate::exercise::{Shortfall, shortfall};
+use crate::{Detector, Input, Kind, Sighting, Strength, Trial};
 
 /// Ordered so that the gravest of several launches stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -53,108 +24,44 @@ pub struct Judgement {
     pub detail: String,
 }
 
-impl ClaimedAccess {
-    fn is_at(&self, location: &Location, operation: Operation) -> bool {
-        // `x += 1` is one write to the static check, and two accesses to a run.
-        let is_part = (self.operation, operation) == (Operation::Write, Operation::Read);
-        let within = |it: &Lines| {
-            location.0.iter().any(|place| it.lines.contains(&place.line) && place.file == it.file)
-        };
-        (self.operation == operation || is_part) && self.statements.iter().any(within)
-    }
-}
-
-fn is_race(kind: Kind) -> bool {
-    matches!(kind, Kind::Race | Kind::ScopedRace | Kind::BenignRace)
-}
-
-impl Claim {
-    /// Whether the finding already tells the user of `sighting`.
-    pub fn covers(&self, sighting: &Sighting, trials: &[Trial]) -> bool {
-        let understates = self.kind == Kind::BenignRace && sighting.kind != Kind::BenignRace;
-        !understates && self.matches(sighting, trials)
-    }
-
-    /// Whether `sighting` races with one of the finding's writes, and so has the same cause.
-    pub fn shares_a_write(&self, sighting: &Sighting, trials: &[Trial]) -> bool {
-        let mut writes = sighting.accesses.iter().filter(|it| it.operation == Operation::Write);
-        self.kind == sighting.kind
-            && self.is_about(&sighting.object, trials)
-            && writes.any(|write| self.has(write))
-    }
-
-    fn has(&self, seen: &crate::Access) -> bool {
-        self.accesses.iter().any(|own| own.is_at(&seen.location, seen.operation))
-    }
-
-    fn matches(&self, sighting: &Sighting, trials: &[Trial]) -> bool {
-        let is_claimed = |seen| self.has(seen);
-        if !is_race(self.kind) {
-            return self.kind == sighting.kind && sighting.accesses.iter().any(is_claimed);
-        }
-        is_race(sighting.kind)
-            && !(self.is_across_blocks && sighting.is_within_block)
-            && self.is_about(&sighting.object, trials)
-            && sighting.accesses.iter().all(is_claimed)
-            && (self.is_proved
-                || [self.kind, sighting.kind] == [Kind::BenignRace; 2]
-                || !self.is_one_side(sighting))
-    }
-
-    /// Whether a statement races with itself, where the finding is about it and another.
-    fn is_one_side(&self, sighting: &Sighting) -> bool {
-        let is_seen = |own: &&ClaimedAccess| {
-            sighting.accesses.iter().any(|it| own.is_at(&it.location, it.operation))
-        };
-        let seen: Vec<&ClaimedAccess> = self.accesses.iter().filter(is_seen).collect();
-        let at_same_statement = |own: &ClaimedAccess| {
-            self.accesses.iter().filter(|it| it.statements == own.statements).count()
-        };
-        self.accesses.len() == 2 && matches!(seen[..], [only] if at_same_statement(only) == 1)
-    }
-
-    /// The static check may know an object by a name that no run has; then the lines decide.
-    /// It calls the rows of a table by the table's name.
-    fn is_about(&self, names: &[String], trials: &[Trial]) -> bool {
-        let is_own = |names: &[String]| {
-            names
-                .iter()
-                .any(|name| self.object.iter().any(|own| own == name.trim_end_matches("[]")))
-        };
-        let mut executed = trials.iter().flat_map(|trial| &trial.executed);
-        names.is_empty() || is_own(names) || !executed.any(|it| is_own(&it.object))
-    }
-
-    /// Whether all the accesses ran, and the pair in different threads.
-    fn was_exercised(&self, trial: &Trial) -> bool {
-        let trials = std::slice::from_ref(trial);
-        let runs_of = |own: &ClaimedAccess| -> Vec<&Executed> {
-            let is_own = |it: &&Executed| {
-                own.is_at(&it.location, it.operation)
-                    && own.operation == it.operation
-                    && self.is_about(&it.object, trials)
-            };
-            trial.executed.iter().filter(is_own).collect()
-        };
-        let runs: Vec<_> = self.accesses.iter().map(runs_of).collect();
-        let (Some(first), Some(second)) = (runs.first(), runs.get(1).or(runs.first())) else {
-            return false;
-        };
-        let differ =
-            |a: &Executed, b: &Executed| a.only_thread.is_none() || a.only_thread != b.only_thread;
-        runs.iter().all(|runs| !runs.is_empty())
-            && first.iter().any(|a| second.iter().any(|b| differ(a, b)))
-    }
-}
-
 /// The gravest status over the launches. `None` if there were no trials.
 pub fn judge(claim: &Claim, trials: &[Trial]) -> Option<Judgement> {
     let launches = trials.chunk_by(|a, b| a.launch == b.launch);
-    let judgements: Vec<Judgement> = launches.map(|it| judge_launch(claim, it)).collect();
+    let judgements: Vec<Judgement> =
+        launches.map(|it| judge_launch(claim, it, Guesses::Count)).collect();
     judgements.into_iter().rev().max_by_key(|judgement| judgement.status)
 }
 
-fn judge_launch(claim: &Claim, trials: &[Trial]) -> Judgement {
+/// A confirmation from two runs of one launch in which every guessed value differs. The race must
+/// have been proved for all ordinary values, or else have hit the same threads and byte in both.
+pub fn corroborate(claim: &Claim, runs: [&[Trial]; 2]) -> Option<Judgement> {
+    let judged = |trials: &[Trial]| {
+        let judgement = (!trials.is_empty()).then(|| judge_launch(claim, trials, Guesses::Varied));
+        judgement.filter(|it| it.status == Status::Confirmed)
+    };
+    let (mut first, second) = (judged(runs[0])?, judged(runs[1])?);
+    let [spots, other_spots] = runs.map(|trials| {
+        let seen = trials.iter().flat_map(|trial| matching(claim, trial, trials));
+        let seen = seen.filter(|it| it.strength != Strength::Predicted);
+        let spot = |it: &Sighting| {
+            let threads = it.accesses.iter().map(|access| access.thread.clone());
+            (threads.collect::<BTreeSet<_>>(), it.offset)
+        };
+        seen.map(spot).collect::<BTreeSet<_>>()
+    });
+    first.detectors.extend(second.detectors);
+    first.detail += &format!("; and again for {}", runs[1][0].launch);
+    (claim.is_proved || !spots.is_disjoint(&other_spots)).then_some(first)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Guesses {
+    Count,
+    /// The caller compares runs with other guesses.
+    Varied,
+}
+
+fn judge_launch(claim: &Claim, trials: &[Trial], guesses: Guesses) -> Judgement {
     let sightings = |trial| matching(claim, trial, trials);
     let happened = |trial| sightings(trial).any(|it| it.strength != Strength::Predicted);
     let (with, without): (Vec<&Trial>, Vec<&Trial>) = trials.iter().partition(|it| happened(it));
@@ -184,16 +91,18 @@ fn judge_launch(claim: &Claim, trials: &[Trial]) -> Judgement {
     let against: Vec<&Trial> = without.iter().copied().filter(|it| it.failure.is_none()).collect();
     let only_same_values = claim.kind != Kind::BenignRace
         && seen.iter().all(|sighting| sighting.kind == Kind::BenignRace);
+    let is_doubtful =
+        with[0].input == Input::Guessed || seen.iter().all(|it| it.strength == Strength::Doubtful);
+    let is_made_up =
+        guesses == Guesses::Count && !with[0].guesses.is_empty() || is_doubtful && !claim.is_proved;
     let (status, detail) = if !against.is_empty() {
         let (yes, no) = (contents(&with), contents(&against));
         let launch = &with[0].launch;
         (Status::InputDependent, format!("it happened with {yes}, and not with {no} ({launch})"))
+    } else if is_made_up {
+        (Status::InputDependent, format!("it happened with made-up values: {}", describe(&with)))
     } else if claim.is_proved {
         (Status::Confirmed, describe(&with))
-    } else if with[0].input == Input::Guessed
-        || seen.iter().all(|it| it.strength == Strength::Doubtful)
-    {
-        (Status::InputDependent, format!("it happened with made-up values: {}", describe(&with)))
     } else if only_same_values {
         (Status::InputDependent, format!("both stored the same value for {}", describe(&with)))
     } else if with[0].input == Input::Generated && with.len() == 1 {
@@ -227,22 +136,27 @@ fn judge_silence(claim: &Claim, trials: &[Trial], predicted: bool) -> (Status, S
     if ended.is_empty() {
         return (Status::Failed, trials[0].failure.clone().unwrap_or_default());
     }
-    let exercised: Vec<&Trial> =
-        ended.iter().copied().filter(|it| claim.was_exercised(it)).collect();
-    let is_about_barrier = claim.kind == Kind::Divergence && !exercised.is_empty();
+    let shortfalls: Vec<_> = ended.iter().map(|trial| shortfall(claim, trial)).collect();
+    let exercised = ended.iter().zip(&shortfalls).filter(|it| it.1.is_none()).map(|it| *it.0);
+    let exercised: Vec<&Trial> = exercised.collect();
+    let is_about_barrier = claim.kind == Kind::Divergence;
     let reason = if !is_race(claim.kind) && !is_about_barrier {
-        "it did not happen"
+        "it did not happen".into()
     } else if predicted {
-        "the accesses share no lock, but no schedule that was tried brought them together"
-    } else if exercised.is_empty() {
-        "the accesses did not both run, in different threads,"
+        "the accesses share no lock, but no schedule that was tried brought them together".into()
+    } else if let Some(closest) = shortfalls.iter().flatten().max().filter(|_| exercised.is_empty())
+    {
+        match closest {
+            Shortfall::NotRun if is_about_barrier => "no whole block met at the barrier".into(),
+            _ => closest.describe(),
+        }
     } else if let Some(partial) = exercised.iter().find_map(|trial| trial.partial.as_ref()) {
         return (Status::NotExercised, format!("no race was seen, but {partial}"));
     } else {
         let what = if is_about_barrier { "divergence" } else { "race" };
         return (Status::Dismissed, format!("no {what} for {}", describe(&exercised)));
     };
-    (Status::NotExercised, format!("{reason} for {}", describe(&ended)))
+    (Status::NotExercised, format!("{reason}, for {}", describe(&ended)))
 }
 
 fn contents(trials: &[&Trial]) -> String {
@@ -262,7 +176,10 @@ fn describe(trials: &[&Trial]) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Access, Place};
+    use crate::{
+        Access, AccessId, Between, ClaimedAccess, Executed, Lines, Location, Operation, Pair,
+        Phase, Place,
+    };
 
     fn at(line: u32) -> Location {
         Location(vec![Place { file: "a.cu".into(), line, column: 1 }])
@@ -281,12 +198,20 @@ mod tests {
             is_proved: false,
             wants_example: false,
             is_across_blocks: false,
+            pairs: Vec::new(),
         }
+    }
+
+    fn phase(between: Between, only: [Option<u32>; 2]) -> Phase {
+        Phase { between, accesses: [1u32, 2].map(AccessId::of).into_iter().zip(only).collect() }
     }
 
     fn trial(content: &str, race_on: Option<&str>) -> Trial {
         let pair = [(1, Operation::Write), (2, Operation::Read)];
         let executed = pair.map(|(line, operation)| Executed {
+            id: AccessId::of(line),
+            is_atomic: false,
+            is_repeated: false,
             location: at(line),
             operation,
             object: vec!["s".into()],
@@ -303,6 +228,7 @@ mod tests {
             message: String::new(),
             accesses: accesses.to_vec(),
             object: vec![object.into()],
+            offset: Some(0),
             explanation: None,
             is_within_block: true,
             strength: Strength::Seen,
@@ -313,6 +239,7 @@ mod tests {
             input: Input::Generated,
             sightings: race_on.map(sighting).into_iter().collect(),
             executed: executed.to_vec(),
+            phases: vec![phase(Between::Threads, [None, None])],
             ..Trial::default()
         }
     }
@@ -337,6 +264,47 @@ mod tests {
         assert_eq!(status(&trials), Status::InputDependent);
         let proved = Claim { is_proved: true, ..claim() };
         assert_eq!(judge(&proved, &trials).unwrap().status, Status::Confirmed);
+    }
+
+    #[test]
+    fn guesses_confirm_a_race_only_if_other_guesses_show_it_at_the_same_spot() {
+        let guessed =
+            Trial { input: Input::Given, guesses: vec!["n".into()], ..trial("", Some("s")) };
+        let mut moved = guessed.clone();
+        moved.sightings[0].offset = Some(64);
+        let clean = Trial { sightings: Vec::new(), ..guessed.clone() };
+        let proved = Claim { is_proved: true, ..claim() };
+        let is_confirmed = |claim: &Claim, second: &Trial| {
+            corroborate(claim, [std::slice::from_ref(&guessed), std::slice::from_ref(second)])
+                .is_some()
+        };
+        assert_eq!(
+            judge(&proved, std::slice::from_ref(&guessed)).unwrap().status,
+            Status::InputDependent
+        );
+        assert!(is_confirmed(&claim(), &guessed) && !is_confirmed(&claim(), &moved));
+        assert!(is_confirmed(&proved, &moved) && !is_confirmed(&proved, &clean));
+    }
+
+    #[test]
+    fn accesses_that_a_barrier_always_parted_are_dismissed_only_on_the_users_input() {
+        let parted = Trial { phases: Vec::new(), ..trial("", None) };
+        let given = [Trial { input: Input::Given, ..parted.clone() }];
+        assert_eq!((status(&[parted]), status(&given)), (Status::NotExercised, Status::Dismissed));
+        let pair = Pair { accesses: [0, 1], needs_second_trip: true, ..Pair::default() };
+        let carried = Claim { pairs: vec![pair], ..claim() };
+        assert_eq!(judge(&carried, &given).unwrap().status, Status::NotExercised);
+    }
+
+    #[test]
+    fn a_race_between_blocks_is_dismissed_only_by_two_blocks() {
+        let across = Claim { is_across_blocks: true, ..claim() };
+        let status = |only| {
+            let trials = [Trial { phases: vec![phase(Between::Blocks, only)], ..trial("", None) }];
+            judge(&across, &trials).unwrap().status
+        };
+        assert_eq!(status([Some(3), Some(3)]), Status::NotExercised);
+        assert_eq!(status([Some(3), Some(4)]), Status::Dismissed);
     }
 
     #[test]
@@ -366,8 +334,8 @@ mod tests {
     #[test]
     fn a_dismissal_needs_both_accesses_in_different_threads_and_a_full_watch() {
         assert_eq!(status(&[trial("", Some("other"))]), Status::Dismissed);
-        let mut one_thread = trial("", None);
-        one_thread.executed.iter_mut().for_each(|it| it.only_thread = Some("0".into()));
+        let alone = vec![phase(Between::Threads, [Some(0); 2])];
+        let one_thread = Trial { phases: alone, ..trial("", None) };
         let mut one_access = trial("", None);
         one_access.executed.pop();
         let sampled = Trial { partial: Some("it was sampled".into()), ..trial("", None) };

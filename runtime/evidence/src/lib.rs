@@ -3,11 +3,15 @@
 //!
 //! Invariant: nothing here compiles, runs or reads a file.
 
+mod claim;
+mod exercise;
 mod judge;
 
 use std::collections::BTreeSet;
+use std::hash::{DefaultHasher, Hash, Hasher};
 
-pub use judge::{Claim, ClaimedAccess, Judgement, Lines, Status, judge};
+pub use claim::{Claim, ClaimedAccess, Lines, Pair};
+pub use judge::{Judgement, Status, corroborate, judge};
 pub use ldls_device::{Location, Place};
 use serde::{Deserialize, Serialize};
 
@@ -77,6 +81,8 @@ pub struct Sighting {
     pub accesses: Vec<Access>,
     /// The names of the memory in the source; none if they are not known.
     pub object: Vec<String>,
+    /// Of a byte that both accesses touch, in that memory; at a barrier, of the absent thread.
+    pub offset: Option<u64>,
     /// What was missing, and where.
     pub explanation: Option<(Location, String)>,
     /// It is a race between threads of one CUDA block.
@@ -86,24 +92,58 @@ pub struct Sighting {
 }
 
 /// An access that was executed.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Executed {
+    pub id: AccessId,
     pub location: Location,
     pub operation: Operation,
     pub object: Vec<String>,
     /// The thread that executed it, if only one did.
     pub only_thread: Option<String>,
+    pub is_atomic: bool,
+    /// It ran again after a barrier, as far as that is known.
+    pub is_repeated: bool,
+}
+
+/// The same for one access in every launch of a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct AccessId(u64);
+
+impl AccessId {
+    pub fn of(identity: impl Hash) -> Self {
+        let mut hasher = DefaultHasher::new();
+        identity.hash(&mut hasher);
+        Self(hasher.finish())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Between {
+    /// Of one block or team, between two of its barriers.
+    Threads,
+    /// Of one launch.
+    Blocks,
+    /// Two blocks that touched one byte, in an order that their synchronisation fixed.
+    Sharers,
+}
+
+/// Accesses that no barrier kept apart.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Phase {
+    pub between: Between,
+    /// An access that one thread or block alone made has a number for it.
+    pub accesses: Vec<(AccessId, Option<u32>)>,
 }
 
 /// Whose input a run had.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Input {
-    /// The user's, or values that satisfy what the static check assumed.
+    /// No buffer that was read is generated.
     #[default]
     Given,
     /// One of several fillings of the buffers.
     Generated,
-    /// Some size or scalar was made up, so the run may have caused what it saw.
+    /// Made up in a way that no second run can make up for, so it may have caused what it saw.
     Guessed,
 }
 
@@ -115,8 +155,13 @@ pub struct Trial {
     /// "idx=zeros"; may be empty.
     pub content: String,
     pub input: Input,
+    /// The sizes and scalars that were made up: `block`, `grid`, `n`.
+    pub guesses: Vec<String>,
+    /// The buffers that were read, and whose content was made up.
+    pub generated: Vec<String>,
     pub sightings: Vec<Sighting>,
     pub executed: Vec<Executed>,
+    pub phases: Vec<Phase>,
     /// The detector that decides dismissals.
     pub watcher: Option<Detector>,
     /// Only this detector may confirm.

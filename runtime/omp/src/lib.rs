@@ -32,7 +32,7 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, Once, OnceLock, PoisonError};
 
-use ldls_evidence::{Executed, Location, Sighting};
+use ldls_evidence::{Executed, Location, Phase, Sighting};
 use serde::{Deserialize, Serialize};
 pub use thread::freeze_this_thread;
 
@@ -169,6 +169,7 @@ pub enum Event {
     /// The last event.
     Summary {
         executed: Vec<Executed>,
+        phases: Vec<Phase>,
         regions: Vec<RegionUse>,
         /// Says which construct ran with no concurrency, if any did.
         serialized: Option<String>,
@@ -213,6 +214,7 @@ fn check_and_summarize() {
     let (executed, regions) = (sites::executed(), team::region_uses());
     (tool().emit)(Event::Summary {
         executed,
+        phases: sites::phases(),
         regions,
         serialized: team::SERIALIZED.get().map(|it| it.to_string()),
     });

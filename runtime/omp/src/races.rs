@@ -156,6 +156,7 @@ fn report(mut pair: [&Who; 2], address: usize, is_certain: bool) {
         message: message(&accesses),
         accesses: accesses.into(),
         object: Vec::new(),
+        offset: None,
         explanation: None,
         is_within_block: false,
         strength: if is_certain { Strength::Seen } else { Strength::Predicted },

@@ -123,6 +123,12 @@ impl AccessSet {
         self.list.is_empty() && self.pages.is_empty()
     }
 
+    /// With repeats.
+    pub(crate) fn whos(&self) -> impl Iterator<Item = &Who> {
+        let tabled = self.pages.values().flatten().map(|bitmap| &bitmap.who);
+        self.list.iter().map(|listed| &listed.who).chain(tabled)
+    }
+
     /// Adds an access. Gives `false`, having done nothing, if the set is past being a list.
     pub(crate) fn try_list(&mut self, who: Who, born: u32, bytes: Range<usize>) -> bool {
         let fits = self.pages.is_empty()

@@ -2,10 +2,14 @@
 
 use std::sync::{LazyLock, Mutex};
 
-use ldls_evidence::{Executed, Location, Operation, Place};
-use rustc_hash::FxHashMap;
+use ldls_evidence::{AccessId, Between, Executed, Location, Operation, Phase, Place};
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::set::AccessSet;
 use crate::{lock, patch, thread, tool};
+
+/// Further kinds of phase are not kept.
+const MAX_PHASES: usize = 4096;
 
 /// What hooks.c says about an access.
 #[derive(Clone, Copy)]
@@ -48,6 +52,8 @@ struct Site {
 struct Sites {
     sites: Vec<Site>,
     numbers: FxHashMap<Key, u32>,
+    /// The sites that ran between two barriers of a team, each with its thread if it had only one.
+    phases: FxHashSet<Vec<(u32, Option<u16>)>>,
 }
 
 static SITES: LazyLock<Mutex<Sites>> = LazyLock::new(Mutex::default);
@@ -56,7 +62,7 @@ static DEBUG_INFO: LazyLock<Mutex<Option<addr2line::Loader>>> =
 
 /// The number of a site that `thread` has executed.
 pub(crate) fn register(key: Key, thread: u16) -> u32 {
-    let Sites { sites, numbers } = &mut *lock(&SITES);
+    let Sites { sites, numbers, .. } = &mut *lock(&SITES);
     let number = *numbers.entry(key).or_insert_with(|| {
         sites.push(Site {
             key,
@@ -118,12 +124,45 @@ pub(crate) fn offset(site: u32) -> usize {
     patch::offset_in_program(key(site).pc).unwrap_or(0)
 }
 
+fn id(key: Key) -> AccessId {
+    AccessId::of((key.pc, key.user_pc, key.is_write))
+}
+
 pub(crate) fn executed() -> Vec<Executed> {
     let executed = |site: &Site| Executed {
+        id: id(site.key),
         location: location_of(site.key),
         operation: if site.key.is_write { Operation::Write } else { Operation::Read },
         object: Vec::new(),
         only_thread: (!site.has_other_threads).then(|| thread::name(site.first_thread)),
+        is_atomic: false,
+        is_repeated: false,
     };
     lock(&SITES).sites.iter().filter(|site| !site.is_unjudged).map(executed).collect()
+}
+
+/// Notes who ran what in a team's phase.
+pub(crate) fn close_phase(accesses: &AccessSet) {
+    let mut threads = FxHashMap::default();
+    for who in accesses.whos() {
+        threads.entry(who.site).or_insert(Some(who.thread)).take_if(|only| *only != who.thread);
+    }
+    let mut phase: Vec<_> = threads.into_iter().collect();
+    phase.sort_unstable();
+    // Which thread was alone is chance, and only whether two were the same matters.
+    let first = phase.iter().find_map(|site| site.1).unwrap_or(0);
+    phase.iter_mut().flat_map(|site| &mut site.1).for_each(|only| *only ^= first);
+    let phases = &mut lock(&SITES).phases;
+    phases.extend((phases.len() < MAX_PHASES).then_some(phase));
+}
+
+pub(crate) fn phases() -> Vec<Phase> {
+    let Sites { sites, phases, .. } = &*lock(&SITES);
+    let access =
+        |&(site, only): &(u32, Option<u16>)| (id(sites[site as usize].key), only.map(u32::from));
+    let describe = |phase: &Vec<_>| Phase {
+        between: Between::Threads,
+        accesses: phase.iter().map(access).collect(),
+    };
+    phases.iter().map(describe).collect()
 }

@@ -124,6 +124,7 @@ impl Team {
             all.merge(own);
             worker_stacks.extend((parts[0].index > 0).then_some(stack));
         }
+        sites::close_phase(&all);
         if self.is_nested {
             // The workers go back to a pool, and their stacks to other teams.
             worker_stacks.iter().for_each(|stack| all.erase(stack));

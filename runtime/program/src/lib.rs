@@ -196,8 +196,13 @@ impl Session<'_> {
                 Event::OpenMp(ldls_omp::Event::Predicted(prediction)) => {
                     predictions.push(prediction)
                 }
-                Event::OpenMp(ldls_omp::Event::Summary { executed, regions, serialized }) => {
-                    trial.executed = executed;
+                Event::OpenMp(ldls_omp::Event::Summary {
+                    executed,
+                    phases,
+                    regions,
+                    serialized,
+                }) => {
+                    (trial.executed, trial.phases) = (executed, phases);
                     trial.partial = serialized;
                     if turn == Turn::First {
                         self.outcome.regions = regions;
@@ -297,7 +302,8 @@ impl Session<'_> {
         known.launches += runs.launches;
         known.blocks += runs.blocks;
         known.instructions += runs.instructions;
-        let Trial { sightings, executed, failure, .. } = &mut known.trial;
+        let Trial { sightings, executed, phases, failure, .. } = &mut known.trial;
+        phases.extend(runs.trial.phases);
         for new in runs.trial.sightings {
             let is_same = |old: &Sighting| {
                 (old.kind, old.strength, &old.object) == (new.kind, new.strength, &new.object)

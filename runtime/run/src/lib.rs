@@ -3,6 +3,7 @@
 //!
 //! Invariants: no host code of the user's runs; the same request gives the same result.
 
+mod executed;
 mod gpu;
 mod images;
 mod inputs;
@@ -14,6 +15,7 @@ mod shape;
 mod sightings;
 mod signature;
 mod trials;
+mod values;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -27,6 +29,7 @@ pub use names::{qualified_name, source_name};
 pub use object_names::ObjectNames;
 pub use saved::{SavedBuffer, SavedLaunch};
 pub use sightings::{Named, trial_of};
+pub use values::{Guesses, Origin, Value};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -76,11 +79,14 @@ pub struct Scenario {
     pub given: Vec<(String, String)>,
     /// Values for unknown scalars and for sizes such as `blockDim.x`, from the static check.
     pub chosen: Vec<(String, i64)>,
-    /// The static check understood the kernel: what it chose no value for cannot cause a race.
+    /// Where those came from, by the same names. What is not listed is a guess.
+    pub origins: Vec<(String, Origin)>,
+    pub guesses: Guesses,
+    /// The static check leaves room for a race, so one that two sets of guesses show is real.
     pub is_understood: bool,
     /// Every race that the static check reports is proved, so none depends on the input.
     pub is_decided: bool,
-    /// The values may be ones that no caller would pass.
+    /// The guessed values may be ones that no caller would pass.
     pub is_made_up: bool,
     /// Pointers that get one buffer.
     pub aliases: Vec<(String, String)>,
@@ -91,6 +97,12 @@ pub struct Scenario {
     pub is_suspect: bool,
     /// Where a `.npy` file is looked for after the working folder.
     pub folder: PathBuf,
+}
+
+impl Scenario {
+    fn origin(&self, name: &str) -> Origin {
+        self.origins.iter().find(|known| known.0 == name).map_or(Origin::Guess, |known| known.1)
+    }
 }
 
 /// What LD did for a launch.
@@ -114,6 +126,11 @@ pub struct Runs {
     pub notes: Vec<String>,
     /// The sizes and scalars that were made up: `block`, `grid`, `n`.
     pub guessed: Vec<String>,
+    pub values: Vec<Value>,
+    /// `None` is the whole grid.
+    pub chosen_blocks: Option<Vec<Dim3>>,
+    /// The first input used up its steps, or read more than could be filled in.
+    pub is_too_large: bool,
     /// After a deterministic run: each written buffer's name, and its content as a `.npy` file.
     pub outputs: Vec<(String, Vec<u8>)>,
     /// Why the deterministic run that was asked for could not be made.
@@ -121,10 +138,14 @@ pub struct Runs {
 }
 
 impl Runs {
+    pub fn has_ended(&self) -> bool {
+        self.trials.iter().any(|trial| trial.failure.is_none())
+    }
+
     /// No trial ended, and none saw a fault of the kernel's that would say why.
     pub fn is_failure(&self) -> bool {
         let mut sightings = self.trials.iter().flat_map(|trial| &trial.sightings);
-        self.trials.iter().all(|trial| trial.failure.is_some())
+        !self.has_ended()
             && !sightings.any(|it| matches!(it.kind, Kind::OutOfBounds | Kind::Deadlock))
     }
 }
@@ -141,6 +162,13 @@ impl Kernels {
         let module =
             module.map_err(|error| Error::Input(format!("cannot read nvcc's PTX: {error}")))?;
         Ok(Self { signatures: Arc::new(signature::Signatures::read(&module)), module })
+    }
+
+    /// Gives the source files for which `rename` has a name that name.
+    pub fn rename_files(&mut self, rename: &mut dyn FnMut(&str) -> Option<String>) {
+        for name in self.module.files.values_mut() {
+            *name = rename(name).unwrap_or(std::mem::take(name));
+        }
     }
 
     /// The PTX name of the kernel that nvcc gave for instance number `index`.

@@ -2,7 +2,7 @@
 //! and then under LD.
 
 use ldls_cpu::{AccessKind, CpuDevice, Footprint, MonitorOptions, Report};
-use ldls_device::{Buffer, Device, DeviceError, Dim3, Launch, ModuleId, Object};
+use ldls_device::{Buffer, Device, DeviceError, Dim3, FaultKind, Launch, ModuleId, Object};
 use ldls_ld::{Job, Role};
 use ldls_ptx::{Function, Space};
 use ldls_remote::RemoteDevice;
@@ -13,8 +13,10 @@ use crate::signature::Scalar;
 use crate::{Error, Kernels, Named, Options, names};
 
 /// Each attempt fills what the last one looked at. Indirection through buffers needs several.
-const MAX_ATTEMPTS: u32 = 8;
+const MAX_ATTEMPTS: u32 = 11;
 const ATTEMPTS_BEFORE_GREED: u32 = 3;
+const ATTEMPTS_WHEN_SLOW: u32 = 2;
+const MAX_FILLED_BYTES: u64 = 256 << 20;
 pub(crate) const DEFAULT_MEMORY_LIMIT: u64 = 1 << 30;
 /// A second pass that reads a racy loop bound may never end.
 const LD_STEPS_PER_STEP: u64 = 200;
@@ -34,6 +36,8 @@ pub(crate) struct Bench<'a> {
 pub(crate) struct Probe {
     pub filling: Filling,
     pub report: Report,
+    /// The kernel read more than could be filled in, so the run shows nothing.
+    pub is_unfilled: bool,
     /// Where each planned buffer was.
     buffers: Vec<Buffer>,
 }
@@ -46,6 +50,14 @@ fn buffer_of(object: &Object) -> Option<&Buffer> {
 }
 
 impl Probe {
+    pub(crate) fn fault(&self) -> Option<&FaultKind> {
+        self.report.fault.as_ref().map(|fault| &fault.kind)
+    }
+
+    pub(crate) fn has_ended(&self) -> bool {
+        self.fault().is_none() && !self.is_unfilled
+    }
+
     pub(crate) fn index_of(&self, object: &Object) -> Option<usize> {
         let address = buffer_of(object)?.address;
         self.buffers.iter().position(|buffer| buffer.address == address)
@@ -74,12 +86,28 @@ impl Probe {
 }
 
 impl Bench<'_> {
+    fn shared_variables(&self) -> impl Iterator<Item = &ldls_ptx::Variable> {
+        let variables = names::variables_of(&self.kernels.module, self.kernel).into_iter();
+        variables.filter(|it| it.space == Space::Shared)
+    }
+
+    pub(crate) fn has_dynamic_shared_memory(&self) -> bool {
+        self.shared_variables().any(|it| it.size() == 0)
+    }
+
+    /// Where the launch leaves it open, a block gets as much shared memory as it touches.
+    fn make_room_after(&mut self, probe: &Probe) -> bool {
+        let Some(FaultKind::OutOfBounds { nearest, .. }) = probe.fault() else { return false };
+        let static_bytes = self.shared_variables().map(|it| it.size().next_multiple_of(1024)).sum();
+        matches!(nearest, None | Some((Object::Shared { .. }, 0..)))
+            && self.has_dynamic_shared_memory()
+            && self.shape.grow_shared_memory(static_bytes)
+    }
+
     fn launch(&self, module: ModuleId, uploaded: &Uploaded, max_steps: u64) -> Launch {
         let Shape { grid, block, shared_bytes, cooperative, .. } = self.shape;
-        let variables = names::variables_of(&self.kernels.module, self.kernel);
-        let has_dynamic = variables.iter().any(|it| it.space == Space::Shared && it.size() == 0);
         Launch {
-            shared_bytes: if has_dynamic { shared_bytes } else { 0 },
+            shared_bytes: if self.has_dynamic_shared_memory() { shared_bytes } else { 0 },
             blocks: self.blocks.clone(),
             cooperative,
             max_steps,
@@ -95,25 +123,34 @@ impl Bench<'_> {
             tries_other_schedules: true,
         };
         let room = self.inputs.room_for_each();
-        for attempt in 1..=MAX_ATTEMPTS {
+        let mut attempt = 0;
+        loop {
+            attempt += 1;
             let mut cpu = CpuDevice::new();
             let module = cpu.load(&self.kernels.module)?;
             let uploaded = self.inputs.upload(&mut cpu, module, filling, &|_| room)?;
             let report = cpu.monitor(&self.launch(module, &uploaded, max_steps), &options)?;
-            let probe = Probe { filling, report, buffers: uploaded.buffers };
+            let mut probe =
+                Probe { filling, report, buffers: uploaded.buffers, is_unfilled: false };
             let mut saw_unfilled = false;
             for (index, plan) in self.inputs.buffers.iter_mut().enumerate() {
                 if let Some(footprint) = probe.footprint(index).filter(|_| probe.has_read(index)) {
                     saw_unfilled |= plan.cover(&footprint.touched, attempt > ATTEMPTS_BEFORE_GREED);
                 }
             }
-            if !saw_unfilled {
+            if !saw_unfilled && !self.make_room_after(&probe) {
+                return Ok(probe);
+            }
+            let is_slow = matches!(probe.fault(), Some(FaultKind::StepLimit(_)));
+            let most = if is_slow { ATTEMPTS_WHEN_SLOW } else { MAX_ATTEMPTS };
+            if attempt >= most || self.inputs.filled_bytes() > MAX_FILLED_BYTES {
+                // It ran on zeros where it should have had other content.
+                self.inputs.forget_coverage();
+                (probe.report.races, probe.report.divergences) = Default::default();
+                probe.is_unfilled = true;
                 return Ok(probe);
             }
         }
-        Err(Error::Input(
-            "the kernel reads ever further into its buffers; give them with --arg".into(),
-        ))
     }
 
     pub(crate) fn name(&self, probe: &Probe, object: &Object) -> Named {
@@ -175,9 +212,8 @@ impl Bench<'_> {
             let touched = footprint.touched.clone();
             objects.push(ldls_ld::Object { buffer: Buffer { address, size }, touched, role });
         }
-        let shared = names::variables_of(module, self.kernel).into_iter();
         let (dynamic, fixed): (Vec<_>, Vec<_>) =
-            shared.filter(|it| it.space == Space::Shared).partition(|it| it.size() == 0);
+            self.shared_variables().partition(|it| it.size() == 0);
         let is_proved = |it: &&ldls_ptx::Variable| proved.contains(&names::source_name(&it.name));
         // All dynamic arrays are one memory.
         let all_dynamic = dynamic.iter().all(is_proved);

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use ldls_device::Dim3;
 use ldls_ptx::Function;
 
-use crate::{Error, Scenario};
+use crate::{Error, Guesses, Origin, Scenario, Value};
 
 /// What a block can have without asking for more.
 const DEFAULT_SHARED_BYTES: u32 = 48 << 10;
@@ -20,8 +20,10 @@ pub(crate) struct Shape {
     pub shared_bytes: u32,
     /// It synchronises the grid.
     pub cooperative: bool,
-    /// "block", "grid": what nobody gave.
-    pub guessed: Vec<String>,
+    /// The launch does not say how much dynamic shared memory there is.
+    pub is_shared_open: bool,
+    /// Of the block and the grid.
+    origins: [Origin; 2],
 }
 
 impl Shape {
@@ -31,25 +33,33 @@ impl Shape {
         kernel: &Function,
         mentioned: &HashSet<&str>,
     ) -> Result<Self, Error> {
-        let mut guessed = Vec::new();
-        let mut lengths = |what: &str, given: [Option<u32>; 3], index: &str, guesses: [u32; 3]| {
+        let Guesses { is_second, flat_block, .. } = scenario.guesses;
+        let lengths = |what: &str, given: [Option<u32>; 3], index: &str, guesses: [u32; 3]| {
             let is_read = |axis| mentioned.contains(format!("%{index}.{axis}").as_str());
             let rank = ["x", "y", "z"].into_iter().filter(|axis| is_read(*axis)).count();
-            [(0, "x"), (1, "y"), (2, "z")].map(|(at, axis)| {
+            let axes = [(0, "x"), (1, "y"), (2, "z")].map(|(at, axis)| {
                 let name = format!("{what}Dim.{axis}");
                 let chosen = scenario.chosen.iter().find(|(known, _)| *known == name);
-                let known = given[at].or(chosen.and_then(|(_, value)| u32::try_from(*value).ok()));
-                if known.is_none() && is_read(axis) && !guessed.iter().any(|it| it == what) {
-                    guessed.push(what.to_owned());
+                match (given[at], chosen.and_then(|(_, value)| u32::try_from(*value).ok())) {
+                    (Some(length), _) => (length, scenario.origin(what)),
+                    (_, Some(length)) => (length, scenario.origin(&name)),
+                    _ if is_read(axis) && at > 0 && flat_block.is_some() => (1, Origin::Guess),
+                    _ if is_read(axis) => (guesses[rank - 1], Origin::Guess),
+                    _ => (1, Origin::Assumption),
                 }
-                known.unwrap_or(if is_read(axis) { guesses[rank - 1] } else { 1 })
-            })
+            });
+            (axes.map(|it| it.0), axes.iter().fold(Origin::User, |origin, it| origin.max(it.1)))
         };
         let bound =
             kernel.directives.iter().find(|it| it.name == "maxntid" || it.name == "reqntid");
-        let threads = bound.map_or(64, |it| it.values.iter().product::<u64>().min(1024) as u32);
-        let block = lengths("block", scenario.block, "tid", [threads, 8, 4]);
-        let grid = lengths("grid", scenario.grid, "ctaid", [2; 3]);
+        let most = bound.map(|it| it.values.iter().product::<u64>().min(1024) as u32);
+        let sides = match flat_block {
+            Some(threads) => [threads.min(most.unwrap_or(threads)); 3],
+            None => [most.unwrap_or(64), 8, 4],
+        };
+        let (block, block_origin) = lengths("block", scenario.block, "tid", sides);
+        let (grid, grid_origin) =
+            lengths("grid", scenario.grid, "ctaid", [2 + u32::from(is_second); 3]);
         if !(1..=1024).contains(&volume(block)) || volume(grid) == 0 {
             let (block, grid) = (show(block), show(grid));
             let cause = "a block has 1 to 1024 threads, and a grid at least one block";
@@ -65,7 +75,19 @@ impl Shape {
             None => DEFAULT_SHARED_BYTES,
         };
         let cooperative = mentioned.iter().any(|name| name.starts_with("%envreg"));
-        Ok(Self { block, grid, shared_bytes, cooperative, guessed })
+        let (is_shared_open, origins) =
+            (scenario.shared_bytes.is_none(), [block_origin, grid_origin]);
+        Ok(Self { block, grid, shared_bytes, cooperative, is_shared_open, origins })
+    }
+
+    /// Gives a block more dynamic shared memory, if nobody said how much and a GPU has more.
+    pub(crate) fn grow_shared_memory(&mut self, static_bytes: u64) -> bool {
+        let most = MAX_SHARED_BYTES.saturating_sub(static_bytes) as u32;
+        let can_grow = self.is_shared_open && self.shared_bytes < most;
+        if can_grow {
+            self.shared_bytes = most.min(2 * self.shared_bytes);
+        }
+        can_grow
     }
 
     pub(crate) fn blocks(&self) -> u64 {
@@ -87,9 +109,12 @@ impl Shape {
         (self.blocks() > FEW_BLOCKS.max(blocks.len() as u64)).then_some(blocks)
     }
 
-    /// As an annotation would give it.
-    pub(crate) fn describe(&self) -> String {
-        format!("block={} grid={}", show(self.block), show(self.grid))
+    pub(crate) fn values(&self) -> [Value; 2] {
+        [("block", self.block, 0), ("grid", self.grid, 1)].map(|(name, lengths, at)| Value {
+            name: name.into(),
+            value: show(lengths),
+            origin: self.origins[at],
+        })
     }
 }
 

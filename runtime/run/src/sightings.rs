@@ -2,7 +2,7 @@
 
 use ldls_cpu::{AccessKind, Evidence, Race, Relation, Report};
 use ldls_device::{Fault, FaultKind, Object};
-use ldls_evidence::{Access, Detector, Executed, Kind, Operation, Sighting, Strength, Trial};
+use ldls_evidence::{Access, Detector, Kind, Operation, Sighting, Strength, Trial};
 use ldls_ld::{Finding, Level};
 
 use crate::names::source_name;
@@ -40,11 +40,15 @@ impl Named {
     }
 }
 
-fn operation(kind: AccessKind) -> Operation {
+pub(crate) fn operation(kind: AccessKind) -> Operation {
     match kind {
         AccessKind::Read | AccessKind::AtomicRead => Operation::Read,
         AccessKind::Write | AccessKind::AtomicWrite => Operation::Write,
     }
+}
+
+pub(crate) fn is_atomic(kind: AccessKind) -> bool {
+    matches!(kind, AccessKind::AtomicRead | AccessKind::AtomicWrite)
 }
 
 /// The monitor's races come first, in their order. The launch and the input are left to the caller.
@@ -63,26 +67,21 @@ pub fn trial_of(report: &Report, name: &dyn Fn(&Object) -> Named) -> Trial {
             let (location, thread) = (location?.clone(), thread.to_string());
             Some(Access { location, operation: Operation::Wait, is_atomic: false, thread })
         });
-        sightings
-            .push(Sighting { strength, ..seen(Kind::Divergence, message, accesses.collect()) });
+        let offset =
+            Some(absent.thread.iter().rev().fold(0, |rank, &at| rank << 16 | u64::from(at)));
+        sightings.push(Sighting {
+            strength,
+            offset,
+            ..seen(Kind::Divergence, message, accesses.collect())
+        });
     }
     let fault = report.fault.as_ref().map(|it| (it, fault(it, name)));
     sightings.extend(fault.as_ref().and_then(|(_, sighting)| sighting.clone()));
-    let executed = report.coverage.iter().map(|access| Executed {
-        location: access.location.clone(),
-        operation: operation(access.kind),
-        object: name(&access.object).names,
-        only_thread: access.only_thread.map(|thread| thread.to_string()),
-    });
-    let passed = report.barriers.iter().map(|location| Executed {
-        location: location.clone(),
-        operation: Operation::Wait,
-        object: Vec::new(),
-        only_thread: None,
-    });
+    let (executed, phases) = crate::executed::of(report, name);
     Trial {
         sightings,
-        executed: executed.chain(passed).collect(),
+        executed,
+        phases,
         watcher: Some(Detector::Monitor),
         failure: fault.map(|(fault, sighting)| match (sighting, &fault.kind) {
             (Some(sighting), _) => sighting.message,
@@ -101,6 +100,7 @@ fn seen(kind: Kind, message: String, accesses: Vec<Access>) -> Sighting {
         message,
         accesses,
         object: Vec::new(),
+        offset: None,
         explanation: None,
         is_within_block: false,
         strength: Strength::Seen,
@@ -112,7 +112,7 @@ fn race(race: &Race, name: &dyn Fn(&Object) -> Named) -> Sighting {
     let mut accesses = race.accesses.each_ref().map(|access| Access {
         location: access.location.clone(),
         operation: operation(access.kind),
-        is_atomic: matches!(access.kind, AccessKind::AtomicRead | AccessKind::AtomicWrite),
+        is_atomic: is_atomic(access.kind),
         thread: access.thread.to_string(),
     });
     accesses.sort_by_key(|access| access.operation);
@@ -132,6 +132,7 @@ fn race(race: &Race, name: &dyn Fn(&Object) -> Named) -> Sighting {
     let predicted = race.evidence == Evidence::Predicted;
     Sighting {
         object: named.names,
+        offset: Some(race.offset),
         is_within_block: race.relation != Relation::OtherBlock,
         explanation: race.cause.explanation().map(|(at, text)| (at.clone(), text.into())),
         strength: if predicted { Strength::Predicted } else { Strength::Seen },

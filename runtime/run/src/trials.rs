@@ -8,7 +8,10 @@ use crate::inputs::{self, Filling, Values};
 use crate::probe::{Bench, Probe};
 use crate::shape::Shape;
 use crate::sightings::{credit_ld, trial_of};
-use crate::{Detectors, Error, Kernels, LdSummary, Options, Runs, SavedLaunch, Scenario, names};
+use crate::{
+    Detectors, Error, Kernels, LdSummary, Options, Origin, Runs, SavedLaunch, Scenario, Value,
+    names,
+};
 
 /// A grid that costs no more than this is run whole before its silence is believed.
 const CHEAP_STEPS: u64 = 500_000;
@@ -16,8 +19,7 @@ const CHEAP_STEPS: u64 = 500_000;
 const STEPS_PER_FIRST_STEP: u64 = 20;
 const BASE_STEPS: u64 = 5_000_000;
 
-/// Guesses for unknown integers after the first, which is the number of threads along x.
-const SMALLER_GUESSES: [u64; 2] = [8, 1];
+const SHARED_BYTES: &str = "shared bytes";
 
 pub(crate) fn run(
     kernels: &Kernels,
@@ -26,27 +28,13 @@ pub(crate) fn run(
     options: &Options,
 ) -> Result<Runs, Error> {
     let shape = Shape::new(scenario, kernel, &names::reach(&kernels.module, kernel).1)?;
-    let first_guess = u64::from(shape.block[0]) * u64::from(shape.grid[0]);
-    let mut failed: Option<Session> = None;
-    for guess in [first_guess].into_iter().chain(SMALLER_GUESSES) {
-        let (inputs, values) =
-            inputs::build(&kernels.module, &kernels.signatures, kernel, scenario, guess)?;
-        let whole = options.all_blocks || options.deterministic;
-        let blocks = shape.few_blocks(scenario).filter(|_| !whole);
-        let bench = Bench { kernels, kernel, options, shape: shape.clone(), inputs, blocks };
-        let mut session = Session { bench, scenario, values, probes: Vec::new() };
-        // Only the first guess may take long to fail.
-        session.monitor(if failed.is_some() {
-            BASE_STEPS.min(options.max_steps)
-        } else {
-            options.max_steps
-        })?;
-        if session.values.guessed.is_empty() || session.probes.iter().any(has_ended) {
-            return session.finish();
-        }
-        failed.get_or_insert(session);
-    }
-    failed.map_or(Ok(Runs::default()), Session::finish)
+    let (inputs, values) = inputs::build(&kernels.module, &kernels.signatures, kernel, scenario)?;
+    let whole = options.all_blocks || options.deterministic;
+    let blocks = shape.few_blocks(scenario).filter(|_| !whole);
+    let bench = Bench { kernels, kernel, options, shape, inputs, blocks };
+    let mut session = Session { bench, scenario, values, probes: Vec::new() };
+    session.monitor(options.max_steps)?;
+    session.finish()
 }
 
 pub(crate) fn replay(
@@ -59,23 +47,16 @@ pub(crate) fn replay(
         block: saved.block.map(Some),
         grid: saved.grid.map(Some),
         shared_bytes: Some(saved.shared_bytes.into()),
+        origins: ["block", "grid", SHARED_BYTES].map(|it| (it.into(), Origin::User)).into(),
         ..Scenario::default()
     };
     let shape = Shape::new(&scenario, kernel, &names::reach(&kernels.module, kernel).1)?;
     let inputs = saved.inputs(&kernels.module, &kernels.signatures, kernel)?;
     let bench = Bench { kernels, kernel, options, shape, inputs, blocks: None };
-    let values = Values { described: vec!["as saved".into()], guessed: Vec::new() };
+    let values = Values { described: vec!["as saved".into()], all: Vec::new() };
     let mut session = Session { bench, scenario: &scenario, values, probes: Vec::new() };
     session.monitor(options.max_steps)?;
     session.finish()
-}
-
-fn has_ended(probe: &Probe) -> bool {
-    probe.report.fault.is_none()
-}
-
-fn fault_of(probe: &Probe) -> Option<&FaultKind> {
-    probe.report.fault.as_ref().map(|fault| &fault.kind)
 }
 
 struct Session<'a> {
@@ -100,17 +81,17 @@ impl Session<'_> {
             first = self.bench.monitor(Filling::DISTINCT, max_steps)?;
         }
 
-        let steps = match fault_of(&first) {
+        let steps = match first.fault() {
             Some(FaultKind::Unsupported(_)) => 0,
             Some(FaultKind::StepLimit(_)) => BASE_STEPS,
             _ => BASE_STEPS + first.report.stats.instructions * STEPS_PER_FIRST_STEP,
         };
-        let is_clean = has_ended(&first)
+        let is_clean = first.has_ended()
             && first.report.races.is_empty()
             && first.report.divergences.is_empty();
         let is_as_proved = match is_clean {
             true => !self.scenario.is_suspect,
-            false => self.scenario.is_decided && has_ended(&first),
+            false => self.scenario.is_decided && first.has_ended(),
         };
         self.probes.push(first);
         if steps == 0 || is_as_proved || !self.read_generated(|_| true) {
@@ -122,7 +103,7 @@ impl Session<'_> {
         }
         if self.read_generated(inputs::BufferPlan::has_integers) {
             // Distinct integers may be too large as indices, or too close as offsets.
-            if !has_ended(&self.probes[0]) {
+            if !self.probes[0].has_ended() {
                 self.try_filling(Filling::SMALL, steps.min(max_steps))?;
             } else if !is_clean {
                 self.try_filling(Filling::SPREAD, steps.min(max_steps))?;
@@ -167,7 +148,7 @@ impl Session<'_> {
         let affordable =
             if self.has_file() { self.bench.options.max_steps / 2 } else { CHEAP_STEPS };
         self.bench.blocks.is_some()
-            && match fault_of(probe) {
+            && match probe.fault() {
                 // It may be waiting for a block that was left out.
                 Some(FaultKind::Deadlock(_)) => true,
                 Some(_) => false,
@@ -180,22 +161,41 @@ impl Session<'_> {
             }
     }
 
+    /// The amount of shared memory is left out, as no race can come of it.
     fn guessed(&self) -> Vec<String> {
-        self.bench.shape.guessed.iter().chain(&self.values.guessed).cloned().collect()
+        let values = self.bench.shape.values().into_iter().chain(self.values.all.iter().cloned());
+        values.filter(|it| it.origin == Origin::Guess).map(|it| it.name).collect()
+    }
+
+    fn all_values(&self) -> Vec<Value> {
+        let shape = &self.bench.shape;
+        let shared = self.bench.has_dynamic_shared_memory().then(|| Value {
+            name: SHARED_BYTES.into(),
+            value: shape.shared_bytes.to_string(),
+            origin: match shape.is_shared_open {
+                true => Origin::Guess,
+                false => self.scenario.origin(SHARED_BYTES).min(Origin::Host),
+            },
+        });
+        shape.values().into_iter().chain(shared).chain(self.values.all.iter().cloned()).collect()
     }
 
     fn trial(&self, probe: &Probe) -> Trial {
         let Bench { shape, blocks, inputs, .. } = &self.bench;
-        let mut launch = [&[shape.describe()], self.values.described.as_slice()].concat().join(" ");
+        let sizes = shape.values().map(|it| format!("{}={}", it.name, it.value));
+        let mut launch = [&sizes, self.values.described.as_slice()].concat().join(" ");
         if let Some(blocks) = blocks {
             launch += &format!(" ({} of {} blocks run)", blocks.len(), shape.blocks());
         }
         let read = inputs.buffers.iter().enumerate().filter(|(index, _)| probe.has_read(*index));
-        let content: Vec<String> =
-            read.filter_map(|(index, plan)| plan.describe(probe.filling.of(index))).collect();
+        let content: Vec<String> = read
+            .clone()
+            .filter_map(|(index, plan)| plan.describe(probe.filling.of(index)))
+            .collect();
+        let generated = read.filter(|it| it.1.is_generated()).flat_map(|it| it.1.names.clone());
         let Scenario { is_understood, is_made_up, .. } = *self.scenario;
-        let is_open = self.uses_chosen_values() || !self.guessed().is_empty();
-        let input = if is_open && (is_made_up || !is_understood) {
+        let guesses = self.guessed();
+        let input = if !guesses.is_empty() && (is_made_up || !is_understood) {
             Input::Guessed
         } else if self.read_generated(|_| true) {
             Input::Generated
@@ -205,26 +205,39 @@ impl Session<'_> {
         let partial = (blocks.is_some() && self.has_file())
             .then(|| "only a few blocks ran on the data; add --all-blocks".into());
         let mut seen = trial_of(&probe.report, &|object| self.bench.name(probe, object));
+        if probe.is_unfilled && probe.fault().is_none() {
+            seen.failure =
+                Some("the kernel reads ever further into its buffers; give them with --arg".into());
+        }
         if let (Some(failure), Some(FaultKind::BadCall(_)), Input::Generated | Input::Guessed) =
-            (&mut seen.failure, fault_of(probe), input)
+            (&mut seen.failure, probe.fault(), input)
         {
             *failure += "; a made-up object has no virtual functions, so try --run-main";
         }
-        Trial { launch, content: content.join(" "), input, partial, ..seen }
+        let (content, generated) = (content.join(" "), generated.collect());
+        Trial { launch, content, input, guesses, generated, partial, ..seen }
     }
 
     fn finish(self) -> Result<Runs, Error> {
-        let mut runs = Runs { device: "cpu", guessed: self.guessed(), ..Runs::default() };
+        let mut runs = Runs {
+            device: "cpu",
+            guessed: self.guessed(),
+            values: self.all_values(),
+            chosen_blocks: self.bench.blocks.clone(),
+            is_too_large: self.probes[0].is_unfilled
+                || matches!(self.probes[0].fault(), Some(FaultKind::StepLimit(_))),
+            ..Runs::default()
+        };
         runs.trials = self.probes.iter().map(|probe| self.trial(probe)).collect();
         self.weigh_faults(&mut runs.trials);
-        let main = self.probes.iter().find(|probe| has_ended(probe)).unwrap_or(&self.probes[0]);
+        let main = self.probes.iter().find(|probe| probe.has_ended()).unwrap_or(&self.probes[0]);
         (runs.blocks, runs.instructions) =
             (main.report.stats.blocks, main.report.stats.instructions);
         let mut use_gpu = self.bench.options.gpu.is_some();
         if self.bench.options.detectors != Detectors::Monitor {
             self.run_ld(main, &mut use_gpu, &mut runs)?;
         }
-        if self.bench.options.deterministic && has_ended(main) {
+        if self.bench.options.deterministic && main.has_ended() {
             let mut device = self.bench.device(use_gpu)?;
             runs.device = device.name();
             let outputs =
@@ -244,13 +257,13 @@ impl Session<'_> {
     /// check chose its values against races alone, and a pointer may be meant to point inside
     /// a buffer.
     fn weigh_faults(&self, trials: &mut [Trial]) {
-        if self.probes.iter().any(has_ended) {
+        if self.probes.iter().any(Probe::has_ended) {
             for trial in trials {
                 trial.sightings.retain(|it| !matches!(it.kind, Kind::OutOfBounds | Kind::Deadlock));
             }
             return;
         }
-        let is_in_made_up_buffer = self.probes.iter().any(|probe| match fault_of(probe) {
+        let is_in_made_up_buffer = self.probes.iter().any(|probe| match probe.fault() {
             Some(FaultKind::OutOfBounds { nearest: Some((object, _)), .. }) => probe
                 .index_of(object)
                 .is_some_and(|at| self.bench.inputs.buffers[at].bytes.is_none()),
@@ -260,20 +273,13 @@ impl Session<'_> {
             }
             _ => false,
         });
-        let has_made_up_values = !self.guessed().is_empty() || self.uses_chosen_values();
+        let has_made_up_values = !self.guessed().is_empty();
         for sighting in trials.iter_mut().flat_map(|trial| &mut trial.sightings) {
             let is_fault = matches!(sighting.kind, Kind::OutOfBounds | Kind::Deadlock);
             if is_fault && (is_in_made_up_buffer || has_made_up_values) {
                 sighting.strength = ldls_evidence::Strength::Doubtful;
             }
         }
-    }
-
-    fn uses_chosen_values(&self) -> bool {
-        let Scenario { block, given, chosen, .. } = self.scenario;
-        let is_open =
-            |name: &String| !name.contains("Dim.") && given.iter().all(|(known, _)| known != name);
-        block[0].is_none() || chosen.iter().any(|(name, _)| is_open(name))
     }
 
     /// LD runs on the main input, and on any other that showed the monitor a race.
@@ -283,7 +289,7 @@ impl Session<'_> {
         for (index, probe) in self.probes.iter().enumerate() {
             let diverges = probe.report.divergences.iter().any(|it| it.other_barrier.is_some());
             let is_wanted = std::ptr::eq(probe, main) || !probe.report.races.is_empty();
-            if !is_wanted || !has_ended(probe) || diverges {
+            if !is_wanted || !probe.has_ended() || diverges {
                 continue;
             }
             let note = match self.ld_on_some_device(probe, use_gpu, runs) {

@@ -4,6 +4,7 @@
 //! nothing is written beside the user's sources; no process outlives the call that started it.
 
 mod cache;
+mod complaints;
 mod lenient;
 mod nvcc;
 mod overlay;
@@ -12,8 +13,9 @@ mod process;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+pub use complaints::{Complaint, Rejection};
 pub use lenient::compile_leniently;
-pub use nvcc::{INSTANCE_PREFIX, Nvcc};
+pub use nvcc::{DEFAULT_ARCHITECTURE, INSTANCE_PREFIX, Nvcc, architecture};
 pub use overlay::Overlay;
 pub use process::{ProcessGroup, compile};
 
@@ -22,7 +24,7 @@ pub use process::{ProcessGroup, compile};
 pub enum Error {
     #[error("{tool} was not found; {remedy}")]
     NotFound { tool: String, remedy: String },
-    #[error("{tool} failed:\n{output}")]
+    #[error("{tool} failed:\n{}", first_lines(output))]
     Failed { tool: String, output: String },
     #[error("{tool} did not finish within {seconds} s")]
     TimedOut { tool: String, seconds: u64 },
@@ -30,6 +32,11 @@ pub enum Error {
     Io { what: String, source: std::io::Error },
     #[error("cancelled")]
     Cancelled,
+}
+
+fn first_lines(output: &str) -> String {
+    const SHOWN: usize = 20;
+    output.lines().take(SHOWN).collect::<Vec<_>>().join("\n")
 }
 
 impl Error {

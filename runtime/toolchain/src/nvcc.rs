@@ -6,8 +6,8 @@ use std::sync::atomic::AtomicBool;
 use std::time::SystemTime;
 
 use crate::{
-    Error, Flags, Overlay, cache, compile, compile_leniently, find_on_path, is_executable,
-    user_folder,
+    Error, Flags, Overlay, Rejection, cache, compile, compile_leniently, complaints, find_on_path,
+    is_executable, user_folder,
 };
 
 /// In the PTX, the variable `{INSTANCE_PREFIX}{i}` is initialised with the entry of instance `i`.
@@ -30,6 +30,23 @@ cudaError_t cudaProfilerStart(void), cudaProfilerStop(void);
 
 /// The file name that errors in our own lines carry.
 const INSTANCES_FILE: &str = "ldls-instance-";
+
+/// The 80 of `compute_80`.
+pub const DEFAULT_ARCHITECTURE: u32 = 80;
+
+/// Where the first flag stands that chooses the GPU.
+fn architecture_flag(flags: &[String]) -> Option<usize> {
+    let options = ["-arch", "--gpu-architecture", "-gencode", "--generate-code"];
+    flags.iter().position(|flag| options.iter().any(|option| flag.starts_with(option)))
+}
+
+/// The 90 of `-arch=sm_90a` or of `-gencode arch=compute_90,code=sm_90`.
+pub fn architecture(flags: &[String]) -> Option<u32> {
+    let mut words = flags[architecture_flag(flags)?..].iter().take(2);
+    let (_, rest) =
+        words.find_map(|word| word.split_once("compute_").or(word.split_once("sm_")))?;
+    rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
+}
 
 #[derive(Clone, Debug)]
 pub struct Nvcc {
@@ -70,6 +87,15 @@ impl Nvcc {
         found.unwrap_or_else(|| "ptxas".into())
     }
 
+    /// The toolkit's major and minor version, if nvcc tells them.
+    pub fn release(&self, cancel: &AtomicBool) -> Option<(u32, u32)> {
+        let scratch = tempfile::tempdir().ok()?;
+        let printed =
+            compile(Command::new(&self.path).arg("--version"), scratch.path(), cancel).ok()?;
+        let (major, rest) = printed.split_once("release ")?.1.split_once('.')?;
+        Some((major.parse().ok()?, rest.split_once(',')?.0.parse().ok()?))
+    }
+
     /// Such as `release 13.0, V13.0.88`.
     /// Fails if nvcc cannot preprocess, as when it finds no host compiler.
     pub fn version(&self) -> Result<String, Error> {
@@ -93,12 +119,8 @@ impl Nvcc {
     pub fn command(&self, overlay: &mut Overlay, flags: &Flags) -> Result<Command, Error> {
         let mut command = Command::new(&self.path);
         command.args(["-G", "-w", "--expt-relaxed-constexpr"]);
-        let sets_arch = |flag: &String| {
-            let options = ["-arch", "--gpu-architecture", "-gencode", "--generate-code"];
-            options.iter().any(|option| flag.starts_with(option))
-        };
-        if !flags.extra.iter().any(sets_arch) {
-            command.arg("-arch=compute_80");
+        if architecture_flag(&flags.extra).is_none() {
+            command.arg(format!("-arch=compute_{DEFAULT_ARCHITECTURE}"));
         }
         let arguments = overlay.arguments(flags)?;
         for (index, argument) in arguments.iter().enumerate() {
@@ -148,29 +170,35 @@ impl Nvcc {
                 return Err(overlay.restore_error(error));
             }
         }
-        let read = |name: &str| {
-            let bytes = std::fs::read(overlay.scratch().join(name));
-            let bytes = bytes.map_err(Error::io(format!("nvcc wrote no {name}")))?;
-            Ok::<_, Error>(String::from_utf8_lossy(&bytes).into_owned())
-        };
-        let ptx = overlay.restore_paths(&without_variable_locations(&read("unit.ptx")?));
-        if let (Some(entry), Ok(rule)) = (entry, read("unit.d")) {
-            let mut names = cache::prerequisites(&rule);
-            // nvcc lists the names that `#line` gives, too.
-            names.retain(|name| !name.contains(INSTANCES_FILE));
-            let paths = names.iter().map(|name| overlay.restore_paths(name).into());
-            let inputs: Vec<PathBuf> =
-                paths.filter(|path: &PathBuf| !path.starts_with(overlay.scratch())).collect();
-            // A file saved while nvcc ran may not be the one that it read.
-            let is_older = |path: &PathBuf| {
-                let modified = path.metadata().and_then(|meta| meta.modified());
-                modified.map_or(true, |time| time <= started)
-            };
-            if inputs.iter().all(is_older) {
-                entry.store(&overlay, inputs, &ptx);
-            }
+        finish(&overlay, entry, started)
+    }
+
+    /// Compiles `text`, which includes no file of the user's by its place.
+    pub fn ptx_of_text(
+        &self,
+        text: &str,
+        flags: &Flags,
+        cancel: &AtomicBool,
+    ) -> Result<Result<String, Rejection>, Error> {
+        let mut overlay = Overlay::new(&[])?;
+        let entry = cache::Entry::for_command(&(self.describe(Path::new(""), flags, &[]) + text));
+        if let Some(ptx) = entry.as_ref().and_then(|entry| entry.load(&overlay)) {
+            return Ok(Ok(ptx));
         }
-        Ok(ptx)
+        let started = SystemTime::now();
+        match self.compile_text(&mut overlay, text, flags, cancel) {
+            Ok(()) => finish(&overlay, entry, started).map(Ok),
+            Err(Error::Failed { tool, output }) => {
+                let complaints = complaints::parse(&overlay.restore_paths(&output));
+                let cause = overlay.restore_error(Error::Failed { tool, output });
+                Ok(Err(Rejection {
+                    complaints,
+                    headers: files_read(&overlay).unwrap_or_default(),
+                    cause,
+                }))
+            }
+            Err(error) => Err(error),
+        }
     }
 
     fn compile_once(
@@ -188,7 +216,17 @@ impl Nvcc {
                  __device__ void *{INSTANCE_PREFIX}{index} = (void *)({instance});\n"
             );
         }
-        let unit = overlay.write("unit.cu", &unit)?;
+        self.compile_text(overlay, &unit, flags, cancel)
+    }
+
+    fn compile_text(
+        &self,
+        overlay: &mut Overlay,
+        text: &str,
+        flags: &Flags,
+        cancel: &AtomicBool,
+    ) -> Result<(), Error> {
+        let unit = overlay.write("unit.cu", text)?;
         let mut command = self.command(overlay, flags)?;
         command.args(["-ptx", "-MD", "-MF"]);
         command.arg(unit.with_extension("d"));
@@ -205,6 +243,42 @@ impl Nvcc {
         let compiler = (env!("CARGO_PKG_VERSION"), &self.path, stamp);
         format!("{:?}", (compiler, environment, file, flags, instances))
     }
+}
+
+fn read_output(overlay: &Overlay, name: &str) -> Result<String, Error> {
+    let bytes = std::fs::read(overlay.scratch().join(name));
+    let bytes = bytes.map_err(Error::io(format!("nvcc wrote no {name}")))?;
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
+}
+
+fn files_read(overlay: &Overlay) -> Option<Vec<PathBuf>> {
+    let names = cache::prerequisites(&read_output(overlay, "unit.d").ok()?);
+    let paths = names.iter().map(|name| PathBuf::from(overlay.restore_paths(name)));
+    // nvcc lists the names that `#line` gives, too.
+    let is_input =
+        |path: &PathBuf| !path.starts_with(overlay.scratch()) && overlay.current(path).exists();
+    Some(paths.filter(is_input).collect())
+}
+
+/// Reads the PTX that nvcc has written, and keeps it in the cache.
+fn finish(
+    overlay: &Overlay,
+    entry: Option<cache::Entry>,
+    started: SystemTime,
+) -> Result<String, Error> {
+    let ptx =
+        overlay.restore_paths(&without_variable_locations(&read_output(overlay, "unit.ptx")?));
+    // A file saved while nvcc ran may not be the one that it read.
+    let is_older = |path: &PathBuf| {
+        let modified = path.metadata().and_then(|meta| meta.modified());
+        modified.map_or(true, |time| time <= started)
+    };
+    if let Some((entry, inputs)) = entry.zip(files_read(overlay))
+        && inputs.iter().all(is_older)
+    {
+        entry.store(overlay, inputs, &ptx);
+    }
+    Ok(ptx)
 }
 
 /// Whether nvcc's `output` has an error in the body of `instance`. For a kernel it gives no place,

@@ -14,7 +14,6 @@ use crate::Error;
 const COMPILE_TIMEOUT: Duration = Duration::from_secs(600);
 const POLL_INTERVAL: Duration = Duration::from_millis(2);
 const MAX_OUTPUT_BYTES: u64 = 1 << 20;
-const MAX_OUTPUT_LINES: usize = 20;
 
 /// A child in a process group of its own. Dropping it kills the group.
 pub struct ProcessGroup {
@@ -99,7 +98,7 @@ pub fn compile(
         return Ok(printed);
     }
     let lines = printed.lines().filter(|line| !line.trim().is_empty());
-    let mut output = lines.take(MAX_OUTPUT_LINES).collect::<Vec<_>>().join("\n");
+    let mut output = lines.collect::<Vec<_>>().join("\n");
     if output.is_empty() {
         output = format!("it printed nothing and ended with {status}");
     }

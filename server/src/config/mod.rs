@@ -17,6 +17,7 @@ use crate::report::Report;
 use crate::source;
 use crate::unit::Unit;
 use compile_commands::CompileCommands;
+pub use compiler_flags::CompilerFlags;
 pub use file::{Config, FailOn};
 pub use launch::{parse_argument, parse_dimensions, parse_launch};
 

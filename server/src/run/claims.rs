@@ -2,10 +2,13 @@
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use ldls_analysis::{AccessKind, Cause, Code, Finding, Location, Severity, Site, SourceFile};
-use ldls_evidence::{Claim, ClaimedAccess, Kind, Lines, Operation, Place, Trial};
+use ldls_analysis::runs::{Choice, chance, needs_second_trip};
+use ldls_analysis::{
+    AccessKind, Cause, Code, Collision, Finding, Location, Name, Severity, Site, SourceFile,
+};
+use ldls_evidence::{Claim, ClaimedAccess, Kind, Lines, Operation, Pair, Place, Trial};
 
 use crate::source;
 use crate::unit::{self, Overlay, Unit};
@@ -30,7 +33,7 @@ pub(super) fn lines_of(location: &Location) -> Lines {
 }
 
 /// `None` for a finding that no run can judge.
-pub(super) fn claim(finding: &Finding<Location>, region: &Location) -> Option<Claim> {
+pub(super) fn claim(finding: &Finding<Location>) -> Option<Claim> {
     let kind = match finding.code {
         Code::DataRace => Kind::Race,
         Code::ScopedRace => Kind::ScopedRace,
@@ -38,66 +41,41 @@ pub(super) fn claim(finding: &Finding<Location>, region: &Location) -> Option<Cl
         Code::BarrierDivergence => Kind::Divergence,
         _ => return None,
     };
-    let mut accesses: Vec<_> = finding.accesses.iter().map(|site| access(site, region)).collect();
-    if kind == Kind::Divergence {
-        accesses.push(ClaimedAccess {
-            statements: vec![statement(&finding.place)],
-            operation: Operation::Wait,
-        });
-    }
+    let accesses = finding.accesses.iter().map(access).collect();
     let written =
         finding.accesses.first().and_then(|site| Some(site.place.text().split_once('[')?.0));
     let object = finding.object.as_deref().into_iter().chain(written).map(str::to_owned).collect();
     let is_proved = finding.severity == Severity::Error;
     let is_across_blocks = finding.cause == Cause::AcrossGroups;
-    Some(Claim { kind, object, accesses, is_proved, wants_example: !is_proved, is_across_blocks })
+    let mut pairs = Vec::new();
+    for collision in &finding.collisions {
+        let pair = pair(collision, chance(collision, &Choice::default()).and_then(|it| it.gates));
+        pairs.extend((!pairs.contains(&pair)).then_some(pair));
+    }
+    let wants_example = !is_proved;
+    Some(Claim { kind, object, accesses, is_proved, wants_example, is_across_blocks, pairs })
 }
 
-fn access(site: &Site<Location>, region: &Location) -> ClaimedAccess {
+pub(super) fn pair(collision: &Collision, gates: Option<Vec<Name>>) -> Pair {
+    Pair {
+        accesses: collision.sites,
+        is_across_blocks: collision.is_across_blocks,
+        needs_second_trip: needs_second_trip(collision),
+        gates: gates.iter().flatten().map(Name::to_string).collect(),
+    }
+}
+
+fn access(site: &Site<Location>) -> ClaimedAccess {
     let operation = match site.kind {
         AccessKind::Read => Operation::Read,
         AccessKind::Write => Operation::Write,
         AccessKind::Barrier => Operation::Wait,
     };
-    // A compiler places what a macro holds at the macro's use.
-    let mut outwards = [&site.place].into_iter().chain(site.calls.iter().rev());
-    let statement =
-        outwards.find(|place| !is_in_macro(place)).map_or_else(|| lines_of(region), statement);
-    ClaimedAccess { statements: vec![statement], operation }
+    ClaimedAccess { statements: vec![lines_of(&site.statement)], operation }
 }
 
 fn line_text(file: &SourceFile, line: u32) -> &str {
     file.text()[file.line_range(line)].trim()
-}
-
-fn is_in_macro(place: &Location) -> bool {
-    let own = place.file.line_of(place.start);
-    let first =
-        (0..own).rev().take_while(|&line| line_text(&place.file, line).ends_with('\\')).last();
-    let text = line_text(&place.file, first.unwrap_or(own));
-    text.strip_prefix('#').is_some_and(|directive| directive.trim_start().starts_with("define"))
-}
-
-/// The lines from the start of the statement, which is all that nvcc records, to the place's end.
-fn statement(place: &Location) -> Lines {
-    let continues = |line: u32| {
-        let text = line_text(&place.file, line);
-        let text = text.split("//").next().unwrap_or(text).trim_end();
-        let first_word =
-            text.trim_start_matches(['}', ' ']).split(|c: char| !c.is_alphanumeric()).next();
-        let is_head = matches!(first_word, Some("if" | "for" | "while" | "else" | "do"))
-            && text.matches('(').count() == text.matches(')').count();
-        !(text.is_empty()
-            || is_head
-            || text.starts_with('#')
-            || text.ends_with([';', '{', '}'])
-            || text.ends_with("*/"))
-    };
-    let Lines { file, lines } = lines_of(place);
-    let before = (0..lines.start() - 1).rev().take_while(|&line| continues(line)).count() as u32;
-    let first = lines.start() - before;
-    let has_directive = first > 1 && is_atomic_directive(line_text(&place.file, first - 2));
-    Lines { file, lines: first - u32::from(has_directive)..=*lines.end() }
 }
 
 /// gcc places an atomic access at its directive.
@@ -108,17 +86,16 @@ fn is_atomic_directive(line: &str) -> bool {
 /// The user's files, for giving a run's places the form of the static check's.
 pub(super) struct Files<'a> {
     overlay: &'a Overlay,
-    /// By key: the path as it was given or included.
-    paths: HashMap<String, PathBuf>,
-    loaded: HashMap<String, Option<Arc<SourceFile>>>,
+    /// By key: the path as it was given or included, and its text once that is needed.
+    paths: HashMap<String, (PathBuf, OnceLock<Option<Arc<SourceFile>>>)>,
 }
 
 impl<'a> Files<'a> {
     pub(super) fn new<'u>(units: impl IntoIterator<Item = &'u Unit>, overlay: &'a Overlay) -> Self {
         let paths =
             units.into_iter().flat_map(|unit| unit.report.dependencies.iter().chain([&unit.path]));
-        let paths = paths.map(|path| (file_key(path), path.clone())).collect();
-        Self { overlay, paths, loaded: HashMap::new() }
+        let paths = paths.map(|path| (file_key(path), (path.clone(), OnceLock::new()))).collect();
+        Self { overlay, paths }
     }
 
     pub(super) fn is_users(&self, place: &Place) -> bool {
@@ -126,9 +103,9 @@ impl<'a> Files<'a> {
     }
 
     /// The line's code; `None` outside the user's files.
-    pub(super) fn locate(&mut self, place: &Place) -> Option<Location> {
-        let path = self.paths.get(&place.file)?;
-        let file = self.loaded.entry(place.file.clone()).or_insert_with(|| {
+    pub(super) fn locate(&self, place: &Place) -> Option<Location> {
+        let (path, loaded) = self.paths.get(&place.file)?;
+        let file = loaded.get_or_init(|| {
             let unsaved = self.overlay.get(&source::absolute(path)).cloned();
             let text = unsaved.or_else(|| Some(unit::load(path)?.into()))?;
             Some(Arc::new(SourceFile::new(path.clone(), text)))
@@ -141,22 +118,5 @@ impl<'a> Files<'a> {
         let (start, end) =
             (line.start + code.len() - code.trim_start().len(), line.start + code.len());
         Some(Location { file, start, end })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_statement_reaches_back_over_its_own_lines_only() {
-        let text = "x = 1;\nif (c)\n  y = a + // sum\n      b[i];\n#define M \\\n  c[i]\n";
-        let file = Arc::new(SourceFile::new("a.cu", text));
-        let at = |part: &str| {
-            let start = text.find(part).unwrap();
-            Location { file: file.clone(), start, end: start + part.len() }
-        };
-        assert_eq!(statement(&at("b[i]")).lines, 3..=4);
-        assert!(is_in_macro(&at("c[i]")) && !is_in_macro(&at("b[i]")));
     }
 }

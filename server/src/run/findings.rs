@@ -3,7 +3,7 @@
 use ldls_analysis::{AccessKind, Cause, Code, Finding, Location, Severity, Site};
 use ldls_evidence::{
     Access, Claim, ClaimedAccess, Judgement, Kind, Lines, Operation, Sighting, Status, Strength,
-    Trial, judge,
+    Trial,
 };
 
 use super::claims::{Files, claim};
@@ -11,9 +11,8 @@ use crate::report::{Diagnostic, DiagnosticRun, Report, RunStatus};
 
 /// The diagnostics of a region that a run can judge, by index.
 pub(super) fn claims_of(report: &Report, region: usize) -> Vec<(usize, Claim)> {
-    let place = &report.regions[region].analysis.location;
     let own = report.diagnostics.iter().enumerate().filter(|(_, it)| it.region == Some(region));
-    own.filter_map(|(index, it)| Some((index, claim(&it.finding, place)?))).collect()
+    own.filter_map(|(index, it)| Some((index, claim(&it.finding)?))).collect()
 }
 
 pub(super) fn diagnostic_run(judgement: Judgement, device: &str) -> DiagnosticRun {
@@ -44,7 +43,8 @@ pub(super) fn mark_all(report: &mut Report, region: usize, status: RunStatus, ca
 pub(super) fn unforeseen(
     trials: &[Trial],
     known: &[Claim],
-    files: &mut Files,
+    judge_new: &mut dyn FnMut(&Claim) -> Option<Judgement>,
+    files: &Files,
     fallback: &Location,
     device: &str,
 ) -> Vec<Diagnostic> {
@@ -52,8 +52,8 @@ pub(super) fn unforeseen(
     sightings.retain(|it| matches!(it.strength, Strength::Seen | Strength::Doubtful));
     sightings.retain(|it| !known.iter().any(|claim| claim.covers(it, trials)));
     // An optimiser may also have moved the other access to a line of its own choice.
-    let is_confirmed =
-        |claim| judge(claim, trials).is_some_and(|it| it.status == Status::Confirmed);
+    let mut is_confirmed =
+        |claim| judge_new(claim).is_some_and(|it| it.status == Status::Confirmed);
     let confirmed: Vec<&Claim> = known.iter().filter(|claim| is_confirmed(claim)).collect();
     sightings.retain(|it| !confirmed.iter().any(|claim| claim.shares_a_write(it, trials)));
     // The toolkit's own code stores one value from several threads on purpose.
@@ -67,7 +67,7 @@ pub(super) fn unforeseen(
             continue;
         }
         let own = claim_of(sighting, files);
-        let judgement = judge(&own, trials).filter(|it| it.status >= Status::InputDependent);
+        let judgement = judge_new(&own).filter(|it| it.status >= Status::InputDependent);
         let Some(judgement) = judgement else { continue };
         let mut diagnostic = diagnostic_of(sighting, files, fallback);
         diagnostic.set_run(diagnostic_run(judgement, device));
@@ -108,11 +108,12 @@ fn claim_of(sighting: &Sighting, files: &Files) -> Claim {
         is_proved: false,
         wants_example: false,
         is_across_blocks: false,
+        pairs: Vec::new(),
     }
 }
 
-fn diagnostic_of(sighting: &Sighting, files: &mut Files, fallback: &Location) -> Diagnostic {
-    let mut site = |access: &Access| {
+fn diagnostic_of(sighting: &Sighting, files: &Files, fallback: &Location) -> Diagnostic {
+    let site = |access: &Access| {
         let mut places: Vec<Location> =
             access.location.0.iter().rev().filter_map(|it| files.locate(it)).collect();
         let (kind, verb) = match access.operation {
@@ -123,9 +124,16 @@ fn diagnostic_of(sighting: &Sighting, files: &mut Files, fallback: &Location) ->
         places.dedup();
         let (place, label) =
             (places.pop().unwrap_or(fallback.clone()), format!("{} {verb} here", access.thread));
-        Site { place, kind, is_atomic: access.is_atomic, label, calls: places }
+        Site {
+            statement: place.clone(),
+            place,
+            kind,
+            is_atomic: access.is_atomic,
+            label,
+            calls: places,
+        }
     };
-    let accesses: Vec<_> = sighting.accesses.iter().map(&mut site).collect();
+    let accesses: Vec<_> = sighting.accesses.iter().map(site).collect();
     let (code, severity) = match sighting.kind {
         Kind::Race => (Code::DataRace, Severity::Warning),
         Kind::ScopedRace => (Code::ScopedRace, Severity::Warning),
@@ -150,6 +158,7 @@ fn diagnostic_of(sighting: &Sighting, files: &mut Files, fallback: &Location) ->
         witness: None,
         notes: explanation.into_iter().collect(),
         cause: Cause::Other,
+        collisions: Vec::new(),
     };
-    Diagnostic { finding, region: None, launch: None, run: None, fixes: Vec::new() }
+    Diagnostic { finding, region: None, run: None, fixes: Vec::new() }
 }

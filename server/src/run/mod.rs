@@ -1,13 +1,19 @@
 //! Run checks: compiles and executes the code, and attaches what happened to the report.
 
 mod args;
+mod attempts;
+mod build;
 mod claims;
 mod findings;
+mod instances;
 mod kernels;
 mod program;
 mod scenario;
+mod series;
+mod study;
 
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub use args::RunArgs;
 pub use kernels::check_kernels;
@@ -69,6 +75,40 @@ fn replaced_files<'a>(
     unsaved
         .chain(wide.filter_map(|path| Some((path.clone(), source::read(path).ok()?.0))))
         .collect()
+}
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// Maps `items` in order, on at most `workers` cores. These are plain threads, as the work waits
+/// for processes and for pools of its own.
+fn in_parallel<T: Sync, R: Send>(
+    items: &[T],
+    workers: usize,
+    work: impl Fn(&T) -> R + Sync,
+) -> Vec<R> {
+    /// That of a main thread.
+    const STACK_BYTES: usize = 8 << 20;
+    let next = AtomicUsize::new(0);
+    let take_turns = || {
+        let turns = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+        turns.map_while(|at| Some((at, work(items.get(at)?)))).collect::<Vec<_>>()
+    };
+    let mut results = std::thread::scope(|scope| {
+        let spawn = |_| {
+            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, take_turns).ok()
+        };
+        let helpers: Vec<_> =
+            (1..workers.min(cores()).min(items.len())).filter_map(spawn).collect();
+        let mut results = take_turns();
+        for helper in helpers {
+            results.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        results
+    });
+    results.sort_by_key(|(at, _)| *at);
+    results.into_iter().map(|(_, result)| result).collect()
 }
 
 /// Something that the user should know, though it changes no result.

@@ -13,7 +13,7 @@ use serde_json::json;
 use super::args::{DetectorChoice, DeviceChoice};
 use super::claims::{Files, file_key, lines_of, use_file_keys};
 use super::findings::{claims_of, diagnostic_run, mark_all, unforeseen};
-use super::kernels::bare_name;
+use super::instances::{identifier, is_kernel_of};
 use super::{compilers, flags, note, replaced_files};
 use crate::job::RunJob;
 use crate::report::{Diagnostic, RegionRun, Report, RunStatus};
@@ -180,40 +180,6 @@ fn openmp(units: &[Unit], job: &RunJob) -> OpenMp {
     }
 }
 
-/// A demangler writes the argument `64u` as `(unsigned int)64`.
-fn without_casts(arguments: &str) -> String {
-    let mut pieces = arguments.split('(');
-    let first = pieces.next().unwrap_or_default().to_owned();
-    pieces.fold(first, |text, piece| match piece.split_once(')') {
-        Some((_, value)) if value.starts_with(|c: char| c.is_ascii_digit() || c == '-') => {
-            text + value
-        }
-        _ => text + "(" + piece,
-    })
-}
-
-/// Whether the two spell one instance of a template, or one plain kernel.
-pub(super) fn is_same_instance(name: &str, ptx_name: &str) -> bool {
-    let arguments = |name: &str| -> Vec<String> {
-        let list = name.split_once('<').map_or("", |(_, list)| list);
-        let list = without_casts(list).replace("true", "1").replace("false", "0");
-        let words =
-            list.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| !word.is_empty());
-        let without_suffix = |word: &str| match word.starts_with(|c: char| c.is_ascii_digit()) {
-            true => word.trim_end_matches(['u', 'l']).to_owned(),
-            false => word.to_owned(),
-        };
-        words.map(without_suffix).collect()
-    };
-    bare_name(name) == ldls_run::source_name(ptx_name)
-        && arguments(name) == arguments(&ldls_run::qualified_name(ptx_name))
-}
-
-/// Whether the region is this instance, or a template whose instances are not known.
-pub(super) fn is_kernel_of(region: &Region, ptx_name: &str) -> bool {
-    is_same_instance(&region.name, ptx_name) || region.name == ldls_run::source_name(ptx_name)
-}
-
 fn contains(lines: &Lines, place: &Place) -> bool {
     lines.lines.contains(&place.line) && file_key(Path::new(&place.file)) == lines.file
 }
@@ -223,7 +189,7 @@ fn kernels_of<'a>(report: &Report, region: &Region, outcome: &'a Outcome) -> Vec
     let has_no_own_region =
         |kernel: &str| report.regions.iter().all(|it| !is_kernel_of(&it.analysis, kernel));
     let is_own = |runs: &&KernelRuns| {
-        let has_name = bare_name(&region.name) == ldls_run::source_name(&runs.kernel);
+        let has_name = identifier(region) == ldls_run::source_name(&runs.kernel);
         is_kernel_of(region, &runs.kernel) || has_name && has_no_own_region(&runs.kernel)
     };
     // Two files may each have a kernel of this name.
@@ -324,15 +290,15 @@ fn judge_region(report: &mut Report, index: usize, outcome: &Outcome) -> Vec<Cla
 }
 
 fn add_unforeseen(units: &mut [Unit], outcome: &Outcome, known: &[Claim], job: &RunJob) {
-    let mut files = Files::new(&*units, job.overlay);
+    let files = Files::new(&*units, job.overlay);
     let text = unit::load(&units[0].path).unwrap_or_default();
     let fallback =
         Location { file: Arc::new(SourceFile::new(units[0].path.clone(), text)), start: 0, end: 0 };
     let kernels = outcome.kernels.iter().map(|runs| (Some(runs.kernel.as_str()), &runs.trial));
     for (kernel, trial) in kernels.chain(outcome.openmp.iter().map(|trial| (None, trial))) {
-        for mut diagnostic in
-            unforeseen(std::slice::from_ref(trial), known, &mut files, &fallback, DEVICE)
-        {
+        let trials = std::slice::from_ref(trial);
+        let mut judge_new = |claim: &Claim| judge(claim, trials);
+        for mut diagnostic in unforeseen(trials, known, &mut judge_new, &files, &fallback, DEVICE) {
             let sites = diagnostic.finding.accesses.iter();
             let places: Vec<&Location> =
                 sites.flat_map(|site| site.calls.iter().chain([&site.place])).collect();
@@ -349,18 +315,5 @@ fn add_unforeseen(units: &mut [Unit], outcome: &Outcome, known: &[Claim], job: &
             diagnostic.region = home.map(|(_, region)| region);
             units[home.map_or(0, |(unit, _)| unit)].report.diagnostics.push(diagnostic);
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn instances_are_told_apart_however_their_arguments_are_spelled() {
-        let unsigned = "_Z1kILj64ELb1EEvPf";
-        assert!(is_same_instance("k<64, true>", unsigned));
-        assert!(!is_same_instance("k<128, true>", unsigned));
-        assert!(is_same_instance("k<unsigned int, -3>", "_Z1kIjLln3EEvPf"));
     }
 }

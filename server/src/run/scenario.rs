@@ -1,47 +1,50 @@
 //! What the static check knows about a launch, in the terms of a run.
 
-use ldls_analysis::{Param, ParamType, Region, RegionLaunch, Verdict, Witness};
-use ldls_run::Scenario;
+use ldls_analysis::runs::{Basis, Choice, Shape, Style};
+use ldls_analysis::{Param, ParamType, Region, RegionLaunch, Verdict};
+use ldls_run::{Guesses, Origin, Scenario};
 
 use crate::unit::Unit;
 
-/// The launch, with sizes that satisfy the assumptions. `launch` is none if it was not analysed.
-pub(super) fn of_launch(
-    unit: &Unit,
-    region: &Region,
-    launch: Option<&RegionLaunch>,
-    witnesses: &[&Witness],
-) -> Scenario {
+/// What the user and the host code give. `launch` is none if the kernel was not analysed.
+pub(super) fn of_launch(unit: &Unit, region: &Region, launch: Option<&RegionLaunch>) -> Scenario {
     let overrides = &unit.settings.overrides;
     let known = |lengths: Option<[u32; 3]>| lengths.map_or([None; 3], |lengths| lengths.map(Some));
+    let flags = overrides.args.iter().rev().map(|(name, value)| (name.to_string(), value.clone()));
     let mut scenario = Scenario {
         block: known(overrides.block_dim),
         grid: known(overrides.grid_dim),
-        given: overrides
-            .args
-            .iter()
-            .rev()
-            .map(|(name, value)| (name.to_string(), value.clone()))
-            .collect(),
-        witness_blocks: witnesses
-            .iter()
-            .flat_map(|it| &it.threads)
-            .map(|thread| thread.block)
-            .collect(),
+        given: flags.collect(),
         is_suspect: region.verdict != Verdict::RaceFree,
         folder: region.location.path().parent().map(Into::into).unwrap_or_default(),
         ..Scenario::default()
     };
-    if let Some(RegionLaunch { launch, verdict, proved_objects, sample }) = launch {
+    let stated = scenario.given.len();
+    if let Some(RegionLaunch { launch, verdict, proved_objects, .. }) = launch {
         (scenario.block, scenario.grid) = (launch.block_dim, launch.grid_dim);
         scenario.shared_bytes = launch.shared_bytes;
-        scenario.chosen = sample.iter().map(|(name, value)| (name.to_string(), *value)).collect();
         // A race that contradicts a proof, on made-up values, more likely broke an assumption.
-        scenario.is_understood = matches!(verdict, Verdict::PossibleRace | Verdict::Race);
+        scenario.is_understood = *verdict != Verdict::RaceFree;
         scenario.is_made_up = launch.is_approximate;
         scenario.proved = proved_objects.iter().map(ToString::to_string).collect();
         launch.params.iter().for_each(|param| add_param(&mut scenario, param));
     }
+    let origin = |name: &str, is_flag: bool| match launch.map(|it| &it.launch) {
+        Some(launch) if !is_flag && !launch.stated.iter().any(|it| it == name) => Origin::Host,
+        _ => Origin::User,
+    };
+    // With no launch site, a size is known only as the 1 of an axis that the kernel never reads.
+    let size = |name| match origin(name, false) {
+        Origin::Host if launch.is_some_and(|it| !it.launch.has_site) => Origin::Assumption,
+        origin => origin,
+    };
+    let values = scenario
+        .given
+        .iter()
+        .enumerate()
+        .map(|(at, it)| (it.0.clone(), origin(&it.0, at < stated)));
+    scenario.origins =
+        values.chain(["block", "grid"].map(|name| (name.into(), size(name)))).collect();
     scenario
 }
 
@@ -54,19 +57,62 @@ fn add_param(scenario: &mut Scenario, param: &Param) {
     }
 }
 
-/// The sizes of a witness. A warning's may be absurd, so such a run confirms only what was proved.
-pub(super) fn of_witness(base: &Scenario, witness: &Witness) -> Scenario {
-    let or_witness = |known: [Option<u32>; 3], lengths: Option<[u32; 3]>| {
-        [0, 1, 2].map(|axis| known[axis].or(lengths.map(|lengths| lengths[axis])))
-    };
-    let values = witness.values.iter().map(|(name, value)| (name.to_string(), *value));
-    Scenario {
-        block: or_witness(base.block, witness.block_dim),
-        grid: or_witness(base.grid, witness.grid_dim),
-        chosen: values.chain(base.chosen.iter().cloned()).collect(),
-        witness_blocks: witness.threads.iter().map(|thread| thread.block).collect(),
-        is_made_up: true,
-        is_decided: false,
-        ..base.clone()
+/// With values for what `base` leaves open. With no choice, they may break the assumptions.
+pub(super) fn completed(base: &Scenario, choice: Option<&Choice>, style: Style) -> Scenario {
+    let values = choice.map_or(&[][..], |choice| &choice.values);
+    let mut scenario = base.clone();
+    for value in values {
+        scenario.chosen.push((value.name.to_string(), value.value));
+        let origin = match value.basis {
+            Basis::Constant => Origin::Host,
+            Basis::Forced => Origin::Assumption,
+            Basis::Guess => Origin::Guess,
+        };
+        scenario.origins.push((value.name.to_string(), origin));
     }
+    let step = i64::from(style.step);
+    let first = i64::from(style.base) + if style.is_second { step / 2 + step } else { 0 };
+    let flat_block = match style.shape {
+        Shape::Narrow => Some(8),
+        Shape::Long => Some(256),
+        Shape::Usual | Shape::Wide => None,
+    };
+    scenario.guesses = Guesses { first, step, is_second: style.is_second, flat_block };
+    scenario.is_made_up |= choice.is_none();
+    scenario
+}
+
+/// A given integer from this size on may be what makes a launch too long to run.
+const LARGE: i64 = 512;
+const SMALLEST_SHRUNK: i64 = 128;
+const MOST_SHRUNK_ALONE: usize = 4;
+
+/// Smaller versions of the launch, the closest to it first. Equal values stay equal, so that a
+/// row's length and its pitch shrink together.
+pub(super) fn shrunk(base: &Scenario) -> Vec<Scenario> {
+    if base.given.iter().any(|(_, text)| text.ends_with(".npy")) {
+        return Vec::new();
+    }
+    let numbers = base.given.iter().filter_map(|(_, text)| text.parse::<i64>().ok());
+    let mut large: Vec<i64> = numbers.filter(|&value| value >= LARGE).collect();
+    large.sort_by_key(|value| -value);
+    large.dedup();
+    let alone = large.iter().take(MOST_SHRUNK_ALONE).map(|value| (std::slice::from_ref(value), 6));
+    let together = [3, 6, 12, 24].map(|shift| (&large[..], shift));
+    let shrink = |(values, shift): (&[i64], u32)| {
+        let mut scenario = Scenario { is_made_up: true, ..base.clone() };
+        for (name, text) in &mut scenario.given {
+            if let Some(value) = text.parse().ok().filter(|value| values.contains(value)) {
+                *text = ((value >> shift) / SMALLEST_SHRUNK * SMALLEST_SHRUNK)
+                    .max(SMALLEST_SHRUNK)
+                    .to_string();
+                scenario.origins.insert(0, (name.clone(), Origin::Guess));
+            }
+        }
+        scenario
+    };
+    let mut smaller: Vec<Scenario> =
+        alone.chain(together).filter(|it| !it.0.is_empty()).map(shrink).collect();
+    smaller.dedup();
+    smaller
 }

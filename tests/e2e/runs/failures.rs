@@ -17,12 +17,12 @@ fn without_nvcc_the_static_result_stands_and_the_message_says_how_to_get_it() {
 
 #[test]
 fn nvcc_errors_name_the_users_file_and_line() {
-    for (line, cause) in [("#include \"gone.h\"", "gone.h"), ("int x = undeclared;", "a.cu(3)")] {
-        let output = Project::new(&[("a.cu", &format!("{RACY}{line}\n"))]).check("--run a.cu");
-        output.assert_fails_with("nvcc failed");
-        output.assert_fails_with(cause);
-        assert_eq!(output.statuses("k"), ["error failed"]);
-    }
+    let source =
+        format!("#include \"gone.h\"\n{}", RACY.replace("threadIdx.x", "threadIdx.x * scale"));
+    let output = Project::new(&[("a.cu", &source)]).check("--run a.cu");
+    output.assert_fails_with("nvcc failed: a.cu(3)");
+    output.assert_fails_with("`gone.h` was not found");
+    assert!(output.statuses("k")[0].ends_with("failed"), "{output:#?}");
 }
 
 #[test]

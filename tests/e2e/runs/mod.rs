@@ -2,7 +2,9 @@
 
 mod cuda_device;
 mod cuda_programs;
+mod excerpts;
 mod failures;
+mod guesses;
 mod kernels;
 mod openmp;
 mod programs;

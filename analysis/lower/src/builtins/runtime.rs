@@ -6,6 +6,8 @@ use crate::machine::Machine;
 use crate::operand::{Operand, Place, Value};
 use crate::types::Type;
 use ldls_model::{Cond, Role, Term};
+use rustc_hash::FxHashSet;
+use std::sync::LazyLock;
 
 /// Functions that launch a kernel without `<<<>>>`.
 pub const LAUNCH_FUNCTIONS: [&str; 3] =
@@ -14,9 +16,12 @@ pub const LAUNCH_FUNCTIONS: [&str; 3] =
 const ALLOCATORS: [&str; 5] =
     ["cudaMalloc", "cudaMallocManaged", "cudaMallocHost", "cudaHostAlloc", "cudaMallocAsync"];
 
+static RUNTIME_FUNCTIONS: LazyLock<FxHashSet<&str>> =
+    LazyLock::new(|| include_str!("runtime_functions.txt").split_ascii_whitespace().collect());
+
 impl Machine<'_> {
     pub fn runtime_builtin(&mut self, call: &Call) -> Option<Operand> {
-        if !call.name.starts_with("cuda") {
+        if !RUNTIME_FUNCTIONS.contains(call.name) {
             return None;
         }
         if self.region.is_some() {

@@ -26,10 +26,10 @@ impl Preprocessor<'_> {
         let whole = Origin { place: Place { end: last.end, ..hash.origin.place }, step: None };
         match keyword.token.text.as_str() {
             "define" => match Macro::parse(line) {
-                Ok((name, definition)) => self.define(name, Arc::new(definition)),
+                Ok((name, definition)) => self.define_for_user(name, definition),
                 Err(cause) => self.report(ProblemKind::Preprocessor, whole, cause.to_owned()),
             },
-            "undef" => drop(line.first().and_then(|name| self.macros.remove(&name.token.text))),
+            "undef" => line.iter().take(1).for_each(|name| self.undefine(&name.token.text)),
             name @ ("include" | "include_next" | "import") => {
                 self.include_line(line, name == "include_next", whole)
             }

@@ -1,6 +1,6 @@
 //! Finding, entering and leaving files.
 
-use super::{Frame, Placed, Preprocessor, system};
+use super::{Frame, Placed, Preprocessor, UnreadHeader, system};
 use crate::lexer::Lexed;
 use crate::problem::ProblemKind;
 use crate::source_map::{Origin, Place};
@@ -107,11 +107,20 @@ impl Preprocessor<'_> {
                 self.stop(at, format!("includes nest more than {} deep", limits::INCLUDE_DEPTH));
             }
             Some((file, lexed)) => self.enter(file, lexed),
-            None if system::is_header(name) => self.define_header_macros(name),
-            None => {
-                let message = format!("header `{name}` was not found; pass its folder with `-I`");
-                self.report(ProblemKind::MissingHeader, at, message);
-            }
+            None => self.leave_unread(name, at),
+        }
+    }
+
+    fn leave_unread(&mut self, name: &str, at: Origin) {
+        let is_system = system::is_header(name);
+        if !is_system {
+            let message = format!("header `{name}` was not found; pass its folder with `-I`");
+            self.report(ProblemKind::MissingHeader, at, message);
+        }
+        self.define_header_macros(name);
+        if self.record.unread.iter().all(|known| known.name != name) {
+            let switches = std::mem::take(&mut self.switches);
+            self.record.unread.push(UnreadHeader { name: name.into(), is_system, switches });
         }
     }
 

@@ -72,6 +72,23 @@ impl Preprocessor<'_> {
         self.macros.insert(name, Slot { definition, is_active: false });
     }
 
+    pub(super) fn define_for_user(&mut self, name: Name, definition: Macro) {
+        let value = match &definition.body[..] {
+            [] => Some(Name::default()),
+            [only] if only.token.kind == Kind::Number => Some(only.token.text.clone()),
+            _ => None,
+        };
+        let value = value.filter(|_| definition.params.is_none());
+        self.switches.extend(value.map(|value| (name.clone(), value)));
+        self.define(name, Arc::new(definition));
+    }
+
+    pub(super) fn undefine(&mut self, name: &Name) {
+        if self.macros.remove(name).is_some() {
+            self.switches.retain(|(own, _)| own != name);
+        }
+    }
+
     pub(super) fn is_defined(&self, name: &str) -> bool {
         self.macros.contains_key(name)
             || matches!(name, "__has_include" | "__LINE__" | "__FILE__" | "__COUNTER__")

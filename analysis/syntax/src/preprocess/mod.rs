@@ -65,6 +65,15 @@ impl Placed {
     }
 }
 
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct UnreadHeader {
+    pub name: String,
+    pub is_system: bool,
+    /// The user's macros since the header before that may configure it: those that are empty or
+    /// a number, with that text.
+    pub switches: Vec<(Name, Name)>,
+}
+
 /// All that preprocessing learns beside the tokens.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Record {
@@ -72,6 +81,8 @@ pub struct Record {
     pub files: Vec<PathBuf>,
     /// Every path that was asked for, found or not.
     pub dependencies: Vec<PathBuf>,
+    /// The headers of the system and the toolkit, and those that were not found, in order.
+    pub unread: Vec<UnreadHeader>,
     pub ignores: Vec<IgnoreComment>,
     pub problems: Vec<Problem>,
     /// A limit was hit, and the rest of the input was not read.
@@ -93,6 +104,7 @@ pub(crate) fn preprocess(
         shadowed: FxHashMap::default(),
         opened: FxHashMap::default(),
         once: FxHashSet::default(),
+        switches: Vec::new(),
         frames: Vec::new(),
         contexts: Vec::new(),
         isolation: Vec::new(),
@@ -134,6 +146,8 @@ struct Preprocessor<'a> {
     opened: FxHashMap<PathBuf, Option<(u32, Arc<Lexed>)>>,
     /// The files that said `#pragma once`.
     once: FxHashSet<u32>,
+    /// The macros that the user defined as nothing or a number since the last unread header.
+    switches: Vec<(Name, Name)>,
     frames: Vec<Frame>,
     contexts: Vec<Context>,
     /// For each token list that is being expanded alone, how many contexts lie below it.
@@ -153,7 +167,7 @@ impl Preprocessor<'_> {
         for define in self.options.defines {
             let (name, value) = define.split_once('=').unwrap_or((define, "1"));
             match Macro::from_text(&format!("{name} {value}")) {
-                Ok((name, definition)) => self.define(name, Arc::new(definition)),
+                Ok((name, definition)) => self.define_for_user(name, definition),
                 Err(cause) => {
                     self.report(ProblemKind::Preprocessor, top, format!("-D{define}: {cause}"))
                 }
@@ -219,8 +233,7 @@ impl Preprocessor<'_> {
     /// Gives up on the rest of the input, because of a limit.
     fn stop(&mut self, at: Origin, message: String) {
         if !std::mem::replace(&mut self.record.is_truncated, true) {
-            let written = self.record.map.locate(at, at);
-            let place = written.macro_calls.first().copied().unwrap_or(written.place);
+            let place = self.record.map.locate(at, at).outermost();
             self.record.problems.push(Problem { kind: ProblemKind::Limit, message, place });
         }
     }

@@ -45,10 +45,15 @@ pub(super) fn predefined(language: Language) -> FxHashMap<Name, Slot> {
 }
 
 impl Preprocessor<'_> {
-    /// Defines the macros of a C header whose names are too common to be predefined.
+    /// Defines the macros of a C header whose names are too common to be predefined, and those
+    /// of a framework that is not installed.
     pub(super) fn define_header_macros(&mut self, header: &str) {
         if self.options.language == Language::C {
             macros_of(header).for_each(|(name, definition)| self.define(name, definition));
+        } else if let Some((folder, _)) = header.split_once('/') {
+            for (name, definition) in macros_of(&format!("{folder}/*")) {
+                self.macros.entry(name).or_insert(Slot { definition, is_active: false });
+            }
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::bitmaps::Suspects;
 use super::clock::Time;
@@ -12,7 +12,7 @@ use super::history::{Entry, Group, History, Manner, Viewpoint};
 use super::locks::Locks;
 use super::report::{Cause, Evidence, MonitorOptions, Relation};
 use super::sync::{Signal, Synchronization};
-use super::{Event, Key, Update, object_of};
+use super::{AccessKind, Event, Key, Update, object_of};
 use crate::exec::frames::Point;
 use crate::exec::grid::{ObjectId, ThreadId};
 use crate::exec::lanes::{Mask, Plane, lanes, lanes_in_order};
@@ -45,10 +45,14 @@ pub(super) struct Finding {
 /// For each pair of instructions and object, a finding for each relation.
 type Findings = IndexMap<([Point; 2], ObjectId), [Option<Finding>; 3], FxBuildHasher>;
 
+/// The pairs of accesses to one byte from two blocks that synchronisation put in order.
+pub(super) type HandedOver = FxHashSet<([(Point, AccessKind); 2], ObjectId)>;
+
 pub(crate) struct Exact {
     pub(super) sync: Synchronization,
     pub(super) steering: Option<Steering>,
     pub(super) findings: Findings,
+    pub(super) handed_over: HandedOver,
     suspects: Arc<Suspects>,
     warp_lockstep: bool,
     /// Some instruction can learn of a signal; otherwise none needs to be followed.
@@ -89,6 +93,7 @@ impl Exact {
             sync: Synchronization::default(),
             steering,
             findings: Findings::default(),
+            handed_over: HandedOver::default(),
             suspects,
             warp_lockstep: options.warp_lockstep,
             listens: kernel.listens(),
@@ -269,6 +274,7 @@ impl Exact {
                 viewpoint: &viewpoint,
                 key,
                 findings: &mut self.findings,
+                handed_over: &mut self.handed_over,
                 locks: &self.locks,
                 acts: &self.acts,
             };
@@ -294,6 +300,7 @@ struct Judge<'a> {
     viewpoint: &'a Viewpoint<'a>,
     key: Key,
     findings: &'a mut Findings,
+    handed_over: &'a mut HandedOver,
     locks: &'a Locks,
     acts: &'a Acts,
 }
@@ -326,6 +333,11 @@ impl Judge<'_> {
             (entries, clears) = (&entries[entries.len() - RECHECKED_ENTRIES..], false);
         }
         let mut last_reported = None;
+        let is_handed_over = |it: &Entry| it.thread.block() != block && viewpoint.follows(it);
+        if group.entries.last().is_some_and(is_handed_over) {
+            let accesses = [manner, viewpoint.manner].map(|it| (it.point, it.kind));
+            self.handed_over.insert((accesses, object_of(self.key)));
+        }
         for earlier in entries.iter().rev() {
             clears = clears && viewpoint.block_follows(earlier);
             let relation = relation(earlier.thread, viewpoint.entry.thread);
@@ -364,7 +376,7 @@ impl Judge<'_> {
         let bytes = u32::from_le_bytes(
             [0, 1, 2, 3].map(|byte| (manner.bytes & later.manner.bytes) >> byte & 1),
         ) * 0xff;
-        [manner.kind, later.manner.kind] == [super::AccessKind::Write; 2]
+        [manner.kind, later.manner.kind] == [AccessKind::Write; 2]
             && (earlier.value ^ later.entry.value) & bytes == 0
     }
 

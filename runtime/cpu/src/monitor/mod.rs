@@ -20,6 +20,7 @@
 mod bitmaps;
 mod clock;
 mod coverage;
+mod covered;
 mod diagnose;
 mod exact;
 mod history;
@@ -27,6 +28,7 @@ mod interval;
 mod locks;
 mod observer;
 mod passes;
+mod phases;
 pub(crate) mod report;
 mod sync;
 
@@ -73,6 +75,11 @@ impl Event<'_> {
     #[inline(always)]
     fn origin(&self) -> Key {
         origin(self.object, self.span.base())
+    }
+
+    fn only_thread(&self) -> Option<ThreadId> {
+        let mask = self.span.mask();
+        mask.is_power_of_two().then(|| self.first_thread.with_lane(mask.trailing_zeros() as usize))
     }
 
     fn key(&self, lane: usize) -> Key {

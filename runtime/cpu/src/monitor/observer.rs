@@ -7,6 +7,7 @@ use super::bitmaps::{BlockBitmaps, GridSets, Suspects, run_starts};
 use super::coverage::Executed;
 use super::exact::Exact;
 use super::interval::Interval;
+use super::phases::OpenPhase;
 use crate::exec::Pass;
 use crate::exec::frames::Point;
 use crate::exec::grid::{Grid, ThreadId};
@@ -19,6 +20,7 @@ use crate::ir::Scope;
 pub(crate) struct BlockSets {
     interval: Interval,
     bitmaps: BlockBitmaps,
+    phase: OpenPhase,
 }
 
 impl BlockSets {
@@ -72,7 +74,7 @@ impl Observer {
         event: &Event,
     ) -> Option<&mut Exact> {
         if self.screening == Screening::Full {
-            self.executed.insert(event);
+            self.executed.insert(event, &mut sets.phase);
             sets.interval.insert(event, &mut self.suspects);
         }
         if self.screening != Screening::Off && !event.is_shared {
@@ -105,12 +107,14 @@ impl Observer {
 
     pub fn block_barrier(&mut self, block: u32, sets: &mut BlockSets, barrier: usize) {
         sets.interval.intersect(&mut self.suspects);
+        self.executed.phases.close(&mut sets.phase, block);
         self.exact.iter_mut().for_each(|exact| exact.block_barrier(block, barrier));
     }
 
     /// Returns whether the block conflicts with one that ended before.
     pub fn block_ended(&mut self, grid_sets: &GridSets, block: u32, sets: &mut BlockSets) -> bool {
         sets.interval.intersect(&mut self.suspects);
+        self.executed.phases.close(&mut sets.phase, block);
         self.exact.iter_mut().for_each(|exact| exact.block_ended(block));
         grid_sets.merge(&mut sets.bitmaps, &mut self.suspects)
     }

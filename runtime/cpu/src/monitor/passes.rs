@@ -6,6 +6,7 @@ use std::sync::Arc;
 use ldls_device::{DeviceError, FaultKind, Launch, Location, Object, RunStats};
 
 use super::bitmaps::Suspects;
+use super::covered::Covered;
 use super::exact::{Exact, Finding, Steering};
 use super::observer::{Observer, Screening};
 use super::report::*;
@@ -162,10 +163,12 @@ impl<'a> Runner<'a> {
         options: &MonitorOptions,
     ) -> Result<(Report, bool), DeviceError> {
         let screened = self.repeatably(journal, Screening::Full)?;
+        let covered = Covered::new(self.grid, &screened.workers);
         let mut report = Report {
             stats: screened.pass.stats(&screened.workers),
             divergences: self.divergences(&screened.workers),
-            coverage: self.coverage(&screened.workers),
+            coverage: covered.coverage(),
+            phases: covered.phases(&screened.workers),
             barriers: self.barriers(&screened.workers),
             footprints: self.footprints(&screened),
             ..Report::default()
@@ -180,24 +183,27 @@ impl<'a> Runner<'a> {
         drop(screened.pass);
         let has_suspects = !suspects.is_empty();
         if has_suspects {
-            report.races =
-                self.races(journal, Arc::new(suspects), options, report.fault.is_some())?;
+            self.find_races(journal, Arc::new(suspects), options, &covered, &mut report)?;
         }
         Ok((report, has_suspects))
     }
 
-    fn races(
+    fn find_races(
         &self,
         journal: &Journal,
         suspects: Arc<Suspects>,
         options: &MonitorOptions,
-        faults: bool,
-    ) -> Result<Vec<Race>, DeviceError> {
-        let exact_pass = |steering| {
+        covered: &Covered,
+        report: &mut Report,
+    ) -> Result<(), DeviceError> {
+        let mut exact_pass = |steering: Option<Steering>| {
             journal.undo();
             let outcome = self.on_one_core(journal, || {
                 Observer::exact(Exact::new(self.grid.kernel, suspects.clone(), options, steering))
             })?;
+            if steering.is_none() {
+                report.handed_over = covered.handed_over(&outcome.workers[0]);
+            }
             match outcome.error {
                 Some(DeviceError::Fault(_)) | None => {
                     Ok((self.found(&outcome.workers[0]), outcome.error.is_some()))
@@ -208,7 +214,7 @@ impl<'a> Runner<'a> {
         let (mut races, _) = exact_pass(None)?;
         let mut tried: Vec<Race> = Vec::new();
         let mut spoiled = false;
-        while !faults
+        while report.fault.is_none()
             && tried.len() < MAX_CONFIRMATIONS
             && let Some((predicted, steering)) = races.iter().find(|(race, _)| {
                 let settled = |other: &Race| same_statements(race, other);
@@ -237,7 +243,8 @@ impl<'a> Runner<'a> {
         if spoiled {
             exact_pass(None)?;
         }
-        Ok(races.into_iter().map(|(race, _)| race).collect())
+        report.races = races.into_iter().map(|(race, _)| race).collect();
+        Ok(())
     }
 
     fn offset(&self, key: Key) -> u64 {
@@ -308,25 +315,6 @@ impl<'a> Runner<'a> {
             absent: self.grid.thread(absent),
         };
         earliest.into_iter().map(describe).collect()
-    }
-
-    fn coverage(&self, workers: &[Worker]) -> Vec<Coverage> {
-        let mut merged = BTreeMap::new();
-        for worker in workers {
-            for (&(point, object), &(kind, thread)) in &worker.observer.executed.accesses {
-                let only = merged
-                    .entry((worker.frames.location(self.grid.kernel, point), kind, object))
-                    .or_insert(thread);
-                only.take_if(|only| Some(*only) != thread);
-            }
-        }
-        let describe = |((location, kind, object), thread): (_, Option<ThreadId>)| Coverage {
-            location,
-            kind,
-            object: self.grid.object(object),
-            only_thread: thread.map(|thread| self.grid.thread(thread)),
-        };
-        merged.into_iter().map(describe).collect()
     }
 
     fn barriers(&self, workers: &[Worker]) -> Vec<Location> {

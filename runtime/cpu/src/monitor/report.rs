@@ -18,6 +18,11 @@ pub struct Report {
     pub races: Vec<Race>,
     pub divergences: Vec<Divergence>,
     pub coverage: Vec<Coverage>,
+    /// The kinds of stretch between two barriers that blocks went through.
+    pub phases: Vec<Phase>,
+    /// Pairs of indices into `coverage`: two blocks touched one byte there, in an order that their
+    /// synchronisation fixed.
+    pub handed_over: Vec<[usize; 2]>,
     /// The block barriers that some whole block met at.
     pub barriers: Vec<Location>,
     /// One for each allocation or module variable that was accessed, by address.
@@ -143,6 +148,16 @@ pub struct Coverage {
     pub object: Object,
     /// The thread that executed it, if only one did.
     pub only_thread: Option<Thread>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Phase {
+    /// Indices into the coverage. An access that one thread alone made has a number for it.
+    pub accesses: Vec<(usize, Option<u16>)>,
+    /// How many times blocks went through it.
+    pub count: u64,
+    /// The number of its block, if only one did.
+    pub only_block: Option<u32>,
 }
 
 /// What a run touched of one object in global memory.

@@ -7,7 +7,7 @@ use ldls_ptx::{Function, Module, Space};
 use super::number::Number;
 use super::{Array, BufferPlan, Bytes, Content, Inputs, Leaf, Pattern, Relocation};
 use crate::signature::{MAX_ELEMENT_BYTES, Scalar, Signatures, Type};
-use crate::{Error, Scenario, names};
+use crate::{Error, Origin, Scenario, Value, names};
 
 /// More pointers than this in an element, or in a kernel's reach, are left null.
 const MAX_BUFFERS: usize = 64;
@@ -15,16 +15,15 @@ const MAX_BUFFERS: usize = 64;
 /// The scalars of a launch.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Values {
-    /// "n=1024"
+    pub all: Vec<Value>,
+    /// "n=1024", for those that a message should name.
     pub described: Vec<String>,
-    /// The integers that nobody gave.
-    pub guessed: Vec<String>,
 }
 
 struct Builder<'a> {
     scenario: &'a Scenario,
-    /// The value of an integer that nobody gave.
-    guess: u64,
+    /// The value of the next integer that nobody gave.
+    guess: i64,
     buffers: Vec<BufferPlan>,
     values: Values,
 }
@@ -34,8 +33,8 @@ pub(crate) fn build(
     signatures: &Signatures,
     kernel: &Function,
     scenario: &Scenario,
-    guess: u64,
 ) -> Result<(Inputs, Values), Error> {
+    let guess = scenario.guesses.first;
     let mut builder = Builder { scenario, guess, buffers: Vec::new(), values: Values::default() };
     let params = signatures.params(kernel);
     let args = params.iter().map(|(name, ty)| builder.value(name, ty)).collect::<Result<_, _>>()?;
@@ -81,8 +80,16 @@ impl<'a> Builder<'a> {
     }
 
     fn scalar(&mut self, name: &str, scalar: Scalar) -> Result<Number, Error> {
-        let chosen = self.scenario.chosen.iter().find(|(known, _)| known == name);
-        let number = match (self.given(name), chosen) {
+        // PyTorch's accessors have `sizes_` and `strides_`.
+        let listed_name = name.replace("_[", "[");
+        let chosen = self.scenario.chosen.iter().find(|it| it.0 == name || it.0 == listed_name);
+        let given = self.given(name);
+        let origin = match (given, chosen) {
+            (Some(_), _) => self.scenario.origin(name),
+            (None, Some((name, _))) => self.scenario.origin(name),
+            (None, None) => Origin::Guess,
+        };
+        let number = match (given, chosen) {
             (Some(text), _) => {
                 // C lets a negative number stand for an unsigned one.
                 let signed = Scalar::Int { bytes: scalar.bytes() as u8, signed: true };
@@ -94,15 +101,25 @@ impl<'a> Builder<'a> {
                 number
             }
             (None, Some(&(_, value))) => Number::Int(value.into()),
-            (None, None) if scalar.is_float() => return Ok(Number::Float(1.5)),
-            (None, None) => {
-                self.values.guessed.push(name.into());
-                let guess = Number::Int(self.guess.into());
-                if guess.fits(scalar) { guess } else { Number::Int(1) }
-            }
+            (None, None) => self.guess(scalar),
         };
-        self.values.described.push(format!("{name}={number}"));
+        if origin != Origin::Guess || !scalar.is_float() {
+            self.values.described.push(format!("{name}={number}"));
+        }
+        self.values.all.push(Value { name: name.into(), value: number.to_string(), origin });
         Ok(number)
+    }
+
+    fn guess(&mut self, scalar: Scalar) -> Number {
+        let is_second = self.scenario.guesses.is_second;
+        if scalar.is_float() {
+            return Number::Float(if is_second { 0.75 } else { 1.5 });
+        } else if scalar == Scalar::Bool {
+            return Number::Int((!is_second).into());
+        }
+        let guess = Number::Int(self.guess.max(1).into());
+        self.guess += self.scenario.guesses.step;
+        if guess.fits(scalar) { guess } else { Number::Int(1 + i128::from(is_second)) }
     }
 
     /// The buffer behind a pointer or a handle, if it gets one.

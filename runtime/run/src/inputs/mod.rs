@@ -21,6 +21,7 @@ use crate::signature::{Scalar, Type};
 pub(crate) const MAX_BUFFER_BYTES: u64 = 1 << 30;
 /// The distance between the rows that a generated array of pointers points to.
 const ROW_BYTES: u64 = 1 << 16;
+const MAX_GREEDY_BYTES: u64 = 16 << 20;
 const CHUNK: u64 = 4096;
 /// Filled before the first run; enough for most launches that are cut down to a few blocks.
 const FIRST_CHUNKS: u64 = 64;
@@ -164,7 +165,7 @@ impl BufferPlan {
         self.chunks.extend(ranges.iter().flat_map(chunks));
         let grew = self.chunks.len() > before;
         if let Some(last) = ranges.last().filter(|_| grew && greedily) {
-            self.chunks.extend(chunks(&(0..2 * last.end)));
+            self.chunks.extend(chunks(&(0..(2 * last.end).min(MAX_GREEDY_BYTES))));
         }
         grew && matches!(self.content, Content::Generated | Content::Pattern(_))
     }
@@ -219,6 +220,17 @@ impl Bytes {
 }
 
 impl Inputs {
+    pub(crate) fn filled_bytes(&self) -> u64 {
+        let is_filled =
+            |plan: &&BufferPlan| matches!(plan.content, Content::Generated | Content::Pattern(_));
+        self.buffers.iter().filter(is_filled).map(|plan| plan.chunks.len() as u64 * CHUNK).sum()
+    }
+
+    /// Spares the next input the filling of all that this one strayed into.
+    pub(crate) fn forget_coverage(&mut self) {
+        self.buffers.iter_mut().for_each(|plan| plan.chunks.retain(|&chunk| chunk < FIRST_CHUNKS));
+    }
+
     /// How long to make a buffer of unknown length. Under `ulimit -v`, untouched pages count too.
     pub(crate) fn room_for_each(&self) -> u64 {
         let open = self.buffers.iter().filter(|plan| plan.bytes.is_none()).count().max(1);

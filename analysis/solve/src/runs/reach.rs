@@ -1,0 +1,88 @@
+//! Whether the threads of a collision exist in a run, and in which blocks.
+
+use super::Choice;
+use crate::logic::{Answer, Assignment, Solver};
+use crate::scenario::certainly;
+use ldls_model::{Atom, Atoms, Collision, Cond, Role, Term, Unknowns};
+use ldls_syntax::ast::Name;
+use std::rc::Rc;
+
+/// Two threads of a run that could collide.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Chance {
+    pub blocks: [[u32; 3]; 2],
+    /// If they share an address whatever the data: the values that are not modelled and decide
+    /// whether both get to it.
+    pub gates: Option<Vec<Name>>,
+}
+
+/// What a run's values must allow. Where the addresses are too hard to compare, that is a meeting
+/// in which the innermost loop has gone round.
+pub(super) fn goal(collision: &Collision) -> Cond {
+    let Collision { meeting, overlap, given, counters, .. } = collision;
+    let goal = match counters.last() {
+        _ if !collision.is_undecided => overlap.clone(),
+        Some([a, b]) => Cond::lt(&Term::zero(), &(a + b)),
+        None => Cond::always(),
+    };
+    Cond::all([goal, meeting.clone(), given.clone()])
+}
+
+/// `None` if no two threads can collide under these values, or none were found.
+pub fn chance(collision: &Collision, choice: &Choice) -> Option<Chance> {
+    let mut pinned = choice.substitution();
+    let [meeting, overlap, given] =
+        [&collision.meeting, &collision.overlap, &collision.given].map(|it| pinned.cond(it));
+    let mut solver = Solver::default();
+    let indices = collision.blocks.as_flattened();
+    let near = Cond::all(indices.iter().map(|index| Cond::le(index, &Term::int(1))));
+    let mut example = |event: &Cond| -> Option<Rc<Assignment>> {
+        let query = event.and(&given);
+        solver.check(&query.and(&near)).values().or_else(|| solver.check(&query).values())
+    };
+    let event = meeting.and(&overlap);
+    let (values, gates) = if let Some(values) = example(&certainly(&event, 6)) {
+        (values, Some(Vec::new()))
+    } else if let Some(values) = example(&event) {
+        (values, (!overlap.has(Role::Opaque)).then(|| opaque_names(&meeting)))
+    } else if collision.is_undecided {
+        let repeated = example(&pinned.cond(&goal(collision)));
+        let never_repeats = || !matches!(Solver::default().check(&goal(collision)), Answer::Sat(_));
+        (repeated.or_else(|| never_repeats().then(|| example(&meeting))?)?, None)
+    } else {
+        return None;
+    };
+    let number = |index: &Term| values.term(index).and_then(|it| it.try_into().ok()).unwrap_or(0);
+    Some(Chance { blocks: collision.blocks.each_ref().map(|it| it.each_ref().map(number)), gates })
+}
+
+fn opaque_names(condition: &Cond) -> Vec<Name> {
+    let atoms = Atoms::of_cond(condition);
+    let symbols = atoms.iter().filter_map(Atom::symbol).filter(|it| it.role == Role::Opaque);
+    let mut names: Vec<Name> = symbols.map(|symbol| symbol.name.clone()).collect();
+    names.sort();
+    names.dedup();
+    names
+}
+
+/// Whether the two threads cannot collide in the first iteration of the loops around them.
+pub fn needs_second_trip(collision: &Collision) -> bool {
+    let Collision { meeting, overlap, given, counters, .. } = collision;
+    let first_trip = counters.as_flattened().iter().map(Cond::zero);
+    let query = Cond::all(first_trip.chain([meeting, overlap, given].map(Cond::clone)));
+    !counters.is_empty() && Solver::default().check_briefly(&query).is_unsat()
+}
+
+/// The sizes and scalars that the collision's addresses have in them, or else its guards.
+pub fn mentioned_names(collision: &Collision, unknowns: &Unknowns) -> Vec<Name> {
+    let names_in = |condition: &Cond| -> Vec<Name> {
+        let atoms = Atoms::of_cond(condition);
+        let is_used = |term: &Term| {
+            Atoms::of_term(term).iter().any(|atom| atom.symbol().is_some() && atoms.contains(atom))
+        };
+        unknowns.named.iter().filter(|it| is_used(&it.1)).map(|it| it.0.clone()).collect()
+    };
+    Some(names_in(&collision.overlap))
+        .filter(|names| !names.is_empty())
+        .unwrap_or_else(|| names_in(&collision.meeting))
+}

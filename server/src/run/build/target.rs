@@ -1,0 +1,44 @@
+//! The unit as nvcc will see it: with the flags that only compilers get, and nvcc's own macros.
+
+use std::path::Path;
+
+use ldls_toolchain::{DEFAULT_ARCHITECTURE, architecture};
+
+use crate::config::CompilerFlags;
+use crate::unit::Unit;
+
+const ARCHITECTURE: &str = "__CUDA_ARCH__";
+/// nvcc defines these itself.
+pub(super) const OWN_MACROS: [&str; 5] = [
+    ARCHITECTURE,
+    "__CUDACC_VER_MAJOR__",
+    "__CUDACC_VER_MINOR__",
+    "CUDA_VERSION",
+    "CUDART_VERSION",
+];
+
+/// `release` is the toolkit's major and minor version.
+pub(super) fn as_compiled(unit: &Unit, release: Option<(u32, u32)>) -> Unit {
+    let (mut settings, mut toolchain) = (unit.settings.clone(), unit.toolchain.clone());
+    let further = CompilerFlags::parse(toolchain.flags.clone(), Path::new("."));
+    settings.include_dirs.extend(further.include_dirs);
+    settings.defines.extend(further.defines);
+
+    let defined =
+        |define: &String| define.strip_prefix(ARCHITECTURE)?.strip_prefix('=')?.parse().ok();
+    let stated: Option<u32> = settings.defines.iter().rev().find_map(defined);
+    let mut own = Vec::new();
+    match (architecture(&toolchain.flags), stated.map(|it| it / 10)) {
+        (Some(number), _) => own.push((ARCHITECTURE, 10 * number)),
+        (None, Some(number)) if number > DEFAULT_ARCHITECTURE => {
+            toolchain.flags.push(format!("-arch=compute_{number}"));
+        }
+        _ => {}
+    }
+    if let Some((major, minor)) = release {
+        let version = 1000 * major + 10 * minor;
+        own.extend(OWN_MACROS[1..].iter().copied().zip([major, minor, version, version]));
+    }
+    settings.defines.splice(0..0, own.iter().map(|(name, value)| format!("{name}={value}")));
+    Unit { path: unit.path.clone(), settings, toolchain, report: Default::default() }
+}
