@@ -32,6 +32,12 @@ impl Machine<'_> {
             Binding::Constant(value) if self.foreign_constants.contains_key(&value.term) => {
                 vec![text(self.spell_foreign(&self.foreign_constants[&value.term]))]
             }
+            Binding::Constant(value) if value.ty.is_pointer() => {
+                let [(_, Some(set))] = &self.pointed_functions(&value.term)[..] else {
+                    return None;
+                };
+                self.argument(&Binding::Function(set.clone()))?
+            }
             Binding::Constant(value) => {
                 let name = || Some(value.term.as_atom()?.symbol()?.name.clone());
                 vec![match (value.term.as_int(), &value.ty.kind) {
@@ -53,7 +59,9 @@ impl Machine<'_> {
                 [scope, vec![text(&*set.name)], args].concat()
             }
             Binding::Pack(members) => self.argument_list(members)?,
-            Binding::Variable { .. } | Binding::Namespace(_) => return None,
+            // An object that converts to a constant, such as a `std::integral_constant`.
+            Binding::Variable { place, .. } => vec![Spelling::OpenInteger(place.name.clone())],
+            Binding::Namespace(_) => return None,
         })
     }
 

@@ -104,6 +104,14 @@ impl CpuDevice {
         Ok(ModuleId(self.modules.len() as u32 - 1))
     }
 
+    /// Frees all memory, and starts the modules' variables afresh. This is cheaper than a new
+    /// device, as kernels are not compiled again.
+    pub fn reset(&mut self) -> Result<(), DeviceError> {
+        self.memory = GlobalMemory::default();
+        (self.facilities.heap, self.facilities.grid_workspace) = (0, 0);
+        self.modules.iter_mut().try_for_each(|it| it.place_variables(&mut self.memory, &|_| None))
+    }
+
     /// Runs a kernel under the monitor. Memory is left as after one run.
     pub fn monitor(
         &mut self,

@@ -89,17 +89,28 @@ impl LoadedModule {
             address_taken: OnceLock::new(),
             kernels: ptx.functions.iter().map(|_| OnceLock::new()).collect(),
         };
-        for variable in global_variables(ptx) {
+        module.place_variables(memory, placed)?;
+        Ok(module)
+    }
+
+    /// Allocates and initialises the variables. Compiled kernels are kept if none of them moves.
+    pub fn place_variables(
+        &mut self,
+        memory: &mut GlobalMemory,
+        placed: &dyn Fn(&str) -> Option<Buffer>,
+    ) -> Result<(), DeviceError> {
+        for variable in global_variables(&self.ptx) {
             let buffer =
                 placed(&variable.name).map_or_else(|| memory.allocate(variable.size()), Ok)?;
             memory.name(buffer.address, &variable.name);
-            module.globals.insert(variable.name.clone(), buffer);
+            if self.globals.insert(variable.name.clone(), buffer).is_some_and(|old| old != buffer) {
+                self.kernels.fill_with(OnceLock::new);
+            }
         }
-        for variable in global_variables(ptx).filter(|variable| !variable.initializer.is_empty()) {
-            memory
-                .write(module.globals[&variable.name].address, &module.initial_bytes(variable)?)?;
+        for variable in global_variables(&self.ptx).filter(|it| !it.initializer.is_empty()) {
+            memory.write(self.globals[&variable.name].address, &self.initial_bytes(variable)?)?;
         }
-        Ok(module)
+        Ok(())
     }
 
     fn initial_bytes(&self, variable: &Variable) -> Result<Vec<u8>, DeviceError> {

@@ -30,6 +30,9 @@ pub(crate) struct Bench<'a> {
     pub inputs: Inputs,
     /// `None` is the whole grid.
     pub blocks: Option<Vec<Dim3>>,
+    /// For the monitor, with the kernel's module loaded.
+    pub cpu: CpuDevice,
+    pub module: ModuleId,
 }
 
 /// A monitored run.
@@ -126,10 +129,13 @@ impl Bench<'_> {
         let mut attempt = 0;
         loop {
             attempt += 1;
-            let mut cpu = CpuDevice::new();
-            let module = cpu.load(&self.kernels.module)?;
-            let uploaded = self.inputs.upload(&mut cpu, module, filling, &|_| room)?;
-            let report = cpu.monitor(&self.launch(module, &uploaded, max_steps), &options)?;
+            let uploaded = self.inputs.upload(&mut self.cpu, self.module, filling, &|_| room);
+            let report = uploaded.and_then(|uploaded| {
+                let launch = self.launch(self.module, &uploaded, max_steps);
+                Ok((self.cpu.monitor(&launch, &options)?, uploaded))
+            });
+            self.cpu.reset()?;
+            let (report, uploaded) = report?;
             let mut probe =
                 Probe { filling, report, buffers: uploaded.buffers, is_unfilled: false };
             let mut saw_unfilled = false;

@@ -1,6 +1,7 @@
 //! Decides which runs a scenario gets: how many blocks, which inputs, and which detectors.
 
-use ldls_device::{DeviceError, FaultKind};
+use ldls_cpu::CpuDevice;
+use ldls_device::{Device, DeviceError, FaultKind, ModuleId};
 use ldls_evidence::{Detector, Input, Kind, Trial};
 use ldls_ptx::Function;
 
@@ -31,7 +32,8 @@ pub(crate) fn run(
     let (inputs, values) = inputs::build(&kernels.module, &kernels.signatures, kernel, scenario)?;
     let whole = options.all_blocks || options.deterministic;
     let blocks = shape.few_blocks(scenario).filter(|_| !whole);
-    let bench = Bench { kernels, kernel, options, shape, inputs, blocks };
+    let (cpu, module) = loaded(kernels)?;
+    let bench = Bench { kernels, kernel, options, shape, inputs, blocks, cpu, module };
     let mut session = Session { bench, scenario, values, probes: Vec::new() };
     session.monitor(options.max_steps)?;
     session.finish()
@@ -52,11 +54,17 @@ pub(crate) fn replay(
     };
     let shape = Shape::new(&scenario, kernel, &names::reach(&kernels.module, kernel).1)?;
     let inputs = saved.inputs(&kernels.module, &kernels.signatures, kernel)?;
-    let bench = Bench { kernels, kernel, options, shape, inputs, blocks: None };
+    let (cpu, module) = loaded(kernels)?;
+    let bench = Bench { kernels, kernel, options, shape, inputs, blocks: None, cpu, module };
     let values = Values { described: vec!["as saved".into()], all: Vec::new() };
     let mut session = Session { bench, scenario: &scenario, values, probes: Vec::new() };
     session.monitor(options.max_steps)?;
     session.finish()
+}
+
+fn loaded(kernels: &Kernels) -> Result<(CpuDevice, ModuleId), DeviceError> {
+    let mut cpu = CpuDevice::new();
+    cpu.load(&kernels.module).map(|module| (cpu, module))
 }
 
 struct Session<'a> {
@@ -83,7 +91,7 @@ impl Session<'_> {
 
         let steps = match first.fault() {
             Some(FaultKind::Unsupported(_)) => 0,
-            Some(FaultKind::StepLimit(_)) => BASE_STEPS,
+            Some(FaultKind::StepLimit(_)) => BASE_STEPS.min(max_steps / 4),
             _ => BASE_STEPS + first.report.stats.instructions * STEPS_PER_FIRST_STEP,
         };
         let is_clean = first.has_ended()

@@ -30,6 +30,9 @@ pub struct RunArgs {
     /// The most warp instructions that one launch may execute [default: 200000000 for --run]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     pub max_steps: Option<u64>,
+    /// With --run: the most instances of one template that are run
+    #[arg(long, value_name = "N", default_value_t = 16, value_parser = clap::value_parser!(u32).range(1..))]
+    pub max_instances: u32,
     /// How long a program, or a kernel on a GPU, may run
     #[arg(long, value_name = "SECONDS", default_value = "120", value_parser = parse_seconds)]
     pub timeout: Duration,

@@ -10,10 +10,11 @@ use super::scenario;
 
 /// The smallest extent and the distance between extents, tried in turn until the kernel ends.
 const SCALES: [(u32, u32); 5] = [(128, 32), (32, 8), (8, 4), (2, 1), (1, 0)];
+const MANY_VALUES: usize = 12;
 /// Tried after a fault, which may come of a size that is no multiple of a tile.
 const ROUND: u32 = 512;
 /// For values that were made up, since smaller ones do as well.
-const TRIAL_STEPS: u64 = 3_000_000;
+const TRIAL_STEPS: u64 = 2_000_000;
 /// A launch that can be shrunk gets this share of the steps at its full size.
 const FULL_SIZE_SHARE: u64 = 4;
 /// The collisions whose blocks are run from the start.
@@ -101,8 +102,10 @@ impl Subject<'_> {
 
     /// Tries ever smaller guesses, until one lets the kernel end.
     fn guess(&self) -> Result<Vec<Attempt>, String> {
-        let mut lawful =
-            styles(Style::ORDINARY).filter_map(|it| Some((it, choose(self.unknowns, it, None)?)));
+        // Many extents mean deep loops, which the largest values would never get through.
+        let (base, step) = SCALES[usize::from(self.unknowns.named.len() > MANY_VALUES)];
+        let mut lawful = styles(Style { base, step, ..Style::ORDINARY })
+            .filter_map(|it| Some((it, choose(self.unknowns, it, None)?)));
         let (style, choice) =
             lawful.next().map_or((Style::ORDINARY, None), |it| (it.0, Some(it.1)));
         let is_lawful = choice.is_some();
@@ -117,7 +120,9 @@ impl Subject<'_> {
         };
         let mut tried = vec![first];
         for style in other.into_iter().chain(styles(style).skip(1)) {
-            if guessed.is_empty() || tried.iter().any(Attempt::is_sound) {
+            // If only some inputs end, it is mostly the data that is at fault.
+            let partly = tried.iter().filter(|it| it.runs.has_ended()).count();
+            if guessed.is_empty() || partly >= 2 || tried.iter().any(Attempt::is_sound) {
                 break;
             }
             let choice = choose(self.unknowns, style, None);
@@ -147,7 +152,8 @@ impl Subject<'_> {
 
     fn other(&self, first: &Attempt, style: Style) -> Option<Attempt> {
         let (options, steps) = (self.further_options(), further_steps(first));
-        let mut tried = styles(style).take(3).filter_map(|style| {
+        let is_costly = first.runs.instructions > TRIAL_STEPS / 8 && style.base > SCALES[2].0;
+        let mut tried = styles(style).skip(is_costly.into()).take(3).filter_map(|style| {
             let choice = choose(self.unknowns, style, None);
             let is_comparable = choice.is_some() == first.choice.is_some();
             is_comparable.then(|| self.run(&self.base, style, choice, steps, &options).ok())?

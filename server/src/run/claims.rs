@@ -47,13 +47,18 @@ pub(super) fn claim(finding: &Finding<Location>) -> Option<Claim> {
     let object = finding.object.as_deref().into_iter().chain(written).map(str::to_owned).collect();
     let is_proved = finding.severity == Severity::Error;
     let is_across_blocks = finding.cause == Cause::AcrossGroups;
+    let (wants_example, pairs) = (!is_proved, Vec::new());
+    Some(Claim { kind, object, accesses, is_proved, wants_example, is_across_blocks, pairs })
+}
+
+/// For a run whose values the static check had no part in.
+pub(super) fn pairs<'c>(collisions: impl IntoIterator<Item = &'c Collision>) -> Vec<Pair> {
     let mut pairs = Vec::new();
-    for collision in &finding.collisions {
+    for collision in collisions {
         let pair = pair(collision, chance(collision, &Choice::default()).and_then(|it| it.gates));
         pairs.extend((!pairs.contains(&pair)).then_some(pair));
     }
-    let wants_example = !is_proved;
-    Some(Claim { kind, object, accesses, is_proved, wants_example, is_across_blocks, pairs })
+    pairs
 }
 
 pub(super) fn pair(collision: &Collision, gates: Option<Vec<Name>>) -> Pair {

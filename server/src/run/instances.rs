@@ -1,4 +1,4 @@
-//! Which region a kernel is that the host code instantiated, and that only its symbol names.
+//! Which region a kernel is that only its symbol names.
 
 use ldls_analysis::Region;
 use ldls_run::Kernels;

@@ -1,5 +1,6 @@
 //! `--run`: each kernel in isolation.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use ldls_analysis::{Region, RegionKind};
@@ -9,10 +10,11 @@ use ldls_run::{Detectors, Options, Runs, SavedLaunch};
 use serde_json::json;
 
 use super::args::{DetectorChoice, DeviceChoice};
-use super::build::{BATCH, Builder};
+use super::build::{BATCH, Builder, Wanted};
 use super::claims::Files;
 use super::findings::{diagnostic_run, mark_all};
-use super::instances::is_kernel_of;
+use super::instances::{identifier, is_kernel_of};
+use super::plan::{Planned, plan};
 use super::study::{Request, Study};
 use super::{cores, in_parallel, note};
 use crate::job::RunJob;
@@ -56,25 +58,32 @@ fn run_all(unit: &mut Unit, regions: &[usize], job: &RunJob) -> Result<(), Strin
     regions.retain(|&at| {
         saved.is_none_or(|it| is_kernel_of(&unit.report.regions[at].analysis, &it.kernel))
     });
+    let (planned, spared) = plan(unit, &regions, job.args.max_instances as usize);
+    spare(&mut unit.report, &spared, job.args.max_instances);
     let mut builder = Builder::new(unit, job, saved).map_err(|error| error.to_string())?;
     let files = Files::new([&*unit], job.overlay);
     // A wave at a time, as the code of a template's instances takes much memory.
-    for wave in regions.chunks(BATCH * cores()) {
+    for wave in planned.chunks(BATCH * cores()) {
         (job.progress)(&format!("compiling {}", unit.path.display()));
-        let wanted: Vec<&Region> =
-            wave.iter().map(|&at| &unit.report.regions[at].analysis).collect();
-        let built = builder.build(unit, &wanted).map_err(|error| error.to_string())?;
-        let work: Vec<_> = wave.iter().copied().zip(built).collect();
+        let region = |planned: &Planned| &unit.report.regions[planned.region].analysis;
+        let wanted =
+            wave.iter().flat_map(|it| it.launches.iter().map(|&at| Wanted::new(region(it), at)));
+        let built = builder.build(unit, &wanted.collect::<Vec<_>>());
+        let mut built = built.map_err(|error| error.to_string())?.into_iter();
+        let work: Vec<(_, Vec<_>)> = wave
+            .iter()
+            .map(|it| (it, it.launches.iter().copied().zip(&mut built).collect()))
+            .collect();
         let workers = if options.gpu.is_some() { 1 } else { usize::MAX };
-        let studies = in_parallel(&work, workers, |(index, built)| {
-            (job.progress)(&format!("running {}", unit.report.regions[*index].analysis.name));
-            let (index, built) = (*index, built.as_ref()?);
-            Request { unit, index, built, options: &options, saved }.study(&files)
+        let studies = in_parallel(&work, workers, |(planned, launches)| {
+            (job.progress)(&format!("running {}", region(planned).name));
+            Request { unit, index: planned.region, launches, options: &options, saved }
+                .study(&files)
         });
         if options.cancel.is_cancelled() {
             return Ok(());
         }
-        for (&index, study) in wave.iter().zip(studies) {
+        for (&Planned { region: index, .. }, study) in wave.iter().zip(studies) {
             let recorded = study.and_then(|study| record(&mut unit.report, index, study, job));
             recorded.unwrap_or_else(|cause| record_failure(&mut unit.report, index, &cause));
         }
@@ -86,6 +95,20 @@ fn run_all(unit: &mut Unit, regions: &[usize], job: &RunJob) -> Result<(), Strin
             .push(format!("--replay: the launch of `{kernel}` was not run from {path}"));
     }
     Ok(())
+}
+
+fn spare(report: &mut Report, regions: &[usize], most: u32) {
+    let cause = format!(
+        "only {most} instances of a template are run; name one with --kernel, or raise --max-instances"
+    );
+    let mut counts = BTreeMap::new();
+    for &index in regions {
+        mark_all(report, index, RunStatus::NotExercised, &cause);
+        *counts.entry(identifier(&report.regions[index].analysis).to_owned()).or_insert(0) += 1;
+    }
+    for (name, count) in counts {
+        note(&format!("`{name}`: {count} more were left out, as {cause}"));
+    }
 }
 
 fn options(unit: &Unit, job: &RunJob) -> Result<Options, String> {
@@ -120,7 +143,7 @@ fn options(unit: &Unit, job: &RunJob) -> Result<Options, String> {
 }
 
 fn record(report: &mut Report, index: usize, study: Study, job: &RunJob) -> Result<(), String> {
-    let Study { runs, device, judgements, unforeseen } = study;
+    let Study { runs, device, judgements, unforeseen, unbuilt } = study;
     for (at, judgement) in judgements {
         report.diagnostics[at].set_run(diagnostic_run(judgement, device));
     }
@@ -139,7 +162,9 @@ fn record(report: &mut Report, index: usize, study: Study, job: &RunJob) -> Resu
         note(&format!("`{}`: {text}", region.analysis.name));
     }
     outputs?;
-    let Some(failed) = runs.iter().find(|runs| runs.is_failure()) else { return Ok(()) };
+    let Some(failed) = runs.iter().find(|runs| runs.is_failure()) else {
+        return unbuilt.map_or(Ok(()), Err);
+    };
     report.missing_values.extend(failed.guessed.iter().cloned());
     let Trial { failure, launch, .. } = &failed.trials[0];
     let hint = match failed.guessed.join(", ") {

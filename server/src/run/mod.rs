@@ -7,6 +7,7 @@ mod claims;
 mod findings;
 mod instances;
 mod kernels;
+mod plan;
 mod program;
 mod scenario;
 mod series;

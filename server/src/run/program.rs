@@ -11,7 +11,7 @@ use ldls_run::SavedLaunch;
 use serde_json::json;
 
 use super::args::{DetectorChoice, DeviceChoice};
-use super::claims::{Files, file_key, lines_of, use_file_keys};
+use super::claims::{Files, file_key, lines_of, pairs, use_file_keys};
 use super::findings::{claims_of, diagnostic_run, mark_all, unforeseen};
 use super::instances::{identifier, is_kernel_of};
 use super::{compilers, flags, note, replaced_files};
@@ -270,8 +270,9 @@ fn judge_region(report: &mut Report, index: usize, outcome: &Outcome) -> Vec<Cla
             "the program did not launch the kernel",
         ),
     }
-    let claims = claims_of(report, index);
-    for (at, claim) in &claims {
+    let mut claims = claims_of(report, index);
+    for (at, claim) in claims.iter_mut().filter(|_| !trials.is_empty()) {
+        claim.pairs = pairs(&report.diagnostics[*at].finding.collisions);
         // Each instance of a template is a run of its own, on the user's input.
         let judgements =
             trials.iter().filter_map(|trial| judge(claim, std::slice::from_ref(trial)));

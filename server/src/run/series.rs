@@ -5,7 +5,7 @@ use ldls_analysis::runs::{Chance, mentioned_names};
 use ldls_evidence::{Claim, Judgement, Pair, Status, Trial, corroborate, judge};
 
 use super::attempts::{Attempt, Subject};
-use super::claims::pair;
+use super::claims::{pair, pairs};
 
 /// For all the findings of a launch.
 const MAX_AIMED_RUNS: usize = 6;
@@ -90,7 +90,8 @@ impl<'a> Series<'a> {
     pub fn judge_silence(&mut self, claim: &Claim, collisions: &[&Collision]) -> Option<Judgement> {
         let mut gravest = None;
         if collisions.is_empty() || self.subject.saved.is_some() {
-            return judge(claim, &self.main().runs.trials);
+            let pairs = pairs(collisions.iter().copied());
+            return judge(&Claim { pairs, ..claim.clone() }, &self.main().runs.trials);
         }
         for (number, collision) in collisions.iter().enumerate() {
             let mut judgement = self.judge_collision(claim, collision);
@@ -104,6 +105,11 @@ impl<'a> Series<'a> {
             let judgement = judgement.unwrap_or_else(|| self.out_of_reach(claim, collisions));
             if gravest.as_ref().is_none_or(|known: &Judgement| known.status < judgement.status) {
                 gravest = Some(judgement);
+            }
+            if self.aims_left == 0
+                && gravest.as_ref().is_some_and(|it| it.status > Status::Dismissed)
+            {
+                break;
             }
         }
         self.judge_aimed_sighting(claim, collisions).or(gravest)

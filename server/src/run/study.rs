@@ -10,13 +10,13 @@ use super::attempts::Subject;
 use super::build::Built;
 use super::claims::Files;
 use super::findings::{claims_of, unforeseen};
-use super::scenario;
 use super::series::Series;
+use super::{plan, scenario};
 use crate::report::Diagnostic;
 use crate::unit::Unit;
 
-/// Of a kernel's distinct launches.
-const MAX_LAUNCHES: usize = 8;
+/// For launches whose instance is not known, so that each is tried with all.
+const MAX_SERIES: usize = 8;
 
 static NO_UNKNOWNS: LazyLock<Arc<Unknowns>> = LazyLock::new(Arc::default);
 
@@ -28,13 +28,16 @@ pub(super) struct Study {
     /// By index in the report's diagnostics.
     pub judgements: Vec<(usize, Judgement)>,
     pub unforeseen: Vec<Diagnostic>,
+    /// Why the instance of some launch has no code.
+    pub unbuilt: Option<String>,
 }
 
 pub(super) struct Request<'a> {
     pub unit: &'a Unit,
     /// An index into the unit's regions.
     pub index: usize,
-    pub built: &'a Built,
+    /// Each by its index, with the code of its instance.
+    pub launches: &'a [(usize, Result<Built, String>)],
     pub options: &'a Options,
     pub saved: Option<&'a SavedLaunch>,
 }
@@ -48,12 +51,24 @@ impl<'a> Request<'a> {
         self.unit.report.diagnostics.iter().filter(|it| it.region == Some(self.index))
     }
 
+    fn built(&self) -> impl Iterator<Item = (usize, &'a Built)> {
+        self.launches.iter().filter_map(|(launch, built)| Some((*launch, built.as_ref().ok()?)))
+    }
+
+    fn has_guessed_value(&self) -> bool {
+        self.built().any(|(_, built)| built.has_guessed_value)
+    }
+
     pub fn study(&self, files: &Files) -> Result<Study, String> {
+        let unbuilt = self.launches.iter().find_map(|(_, built)| built.clone().err());
         let mut all = self.start()?;
+        if all.is_empty() {
+            return Err(unbuilt.unwrap_or_default());
+        }
         let device = all.iter().map(|it| it.main().runs.device).max().unwrap_or("cpu");
         let mut claims = claims_of(&self.unit.report, self.index);
         // A proof for all large values says nothing of the one that was made up.
-        claims.iter_mut().for_each(|(_, claim)| claim.is_proved &= !self.built.has_guessed_value);
+        claims.iter_mut().for_each(|(_, claim)| claim.is_proved &= !self.has_guessed_value());
         let judgements = claims.iter().filter_map(|(at, claim)| {
             let collisions = &self.unit.report.diagnostics[*at].finding.collisions;
             Some((*at, self.judge(claim, collisions, &mut all)?))
@@ -75,63 +90,49 @@ impl<'a> Request<'a> {
         let place = &self.region().name_location;
         let unforeseen = unforeseen(&trials, &known, &mut judge_new, files, place, device);
         let runs = all.iter().map(|series| self.standing_run(series)).collect();
-        Ok(Study { runs, device, judgements, unforeseen })
+        Ok(Study { runs, device, judgements, unforeseen, unbuilt })
     }
 
-    /// One series for each launch and instance, those with findings first.
+    /// One series for each launch and instance.
     fn start(&self) -> Result<Vec<Series<'a>>, String> {
-        let (region, entries) = (self.region(), &self.built.entries);
+        let region = self.region();
         let is_decided = region.verdict == Verdict::Race
             && self.diagnostics().all(|it| it.finding.severity == Severity::Error);
-        let mut launches = Vec::new();
-        for index in 0..region.launches.len().max(1) {
+        let start = |(index, built, entry): (usize, &'a Built, &'a String)| {
             let launch = region.launches.get(index);
-            let collisions = self.diagnostics().flat_map(|it| &it.finding.collisions);
-            let collisions: Vec<&Collision> = collisions.filter(|it| it.launch == index).collect();
-            let mut base =
-                Scenario { is_decided, ..scenario::of_launch(self.unit, region, launch) };
-            base.is_made_up |= self.built.has_guessed_value;
-            let key = (base, launch.map(|it| &it.sample));
-            if !collisions.is_empty() || launches.iter().all(|(_, known, _)| *known != key) {
-                launches.push((index, key, collisions));
-            }
-        }
-        launches.sort_by_key(|(.., collisions)| collisions.is_empty());
-        launches.truncate(if self.saved.is_some() { 1 } else { MAX_LAUNCHES });
-        let pairs = launches.iter().flat_map(|it| entries.iter().map(move |entry| (it, entry)));
-        let start = |((index, (base, _), collisions), entry): (
-            &(usize, (Scenario, _), Vec<_>),
-            &'a String,
-        )| {
+            let base = Scenario { is_decided, ..scenario::of_launch(self.unit, region, launch) };
             let subject = Subject {
-                module: &self.built.module,
+                module: &built.module,
                 entry,
                 options: self.options,
                 saved: self.saved,
-                base: base.clone(),
-                unknowns: region.launches.get(*index).map_or(&NO_UNKNOWNS, |it| &it.unknowns),
-                collisions: collisions.clone(),
+                base: Scenario { is_made_up: base.is_made_up || built.has_guessed_value, ..base },
+                unknowns: launch.map_or(&NO_UNKNOWNS, |it| &it.unknowns),
+                collisions: plan::collisions(&self.unit.report, self.index, index),
             };
-            let mut series = Series::start(*index, subject)?;
+            let mut series = Series::start(index, subject)?;
             for trial in series.first.iter_mut().flat_map(|it| &mut it.runs.trials) {
-                self.qualify(trial, entry, launches.len());
+                self.qualify(trial, built, entry);
             }
             Ok(series)
         };
-        pairs.take(MAX_LAUNCHES).map(start).collect()
+        let all = self
+            .built()
+            .flat_map(|(at, built)| built.entries.iter().map(move |it| (at, built, it)));
+        all.take(if self.saved.is_some() { 1 } else { MAX_SERIES }).map(start).collect()
     }
 
     /// Says what keeps a trial from speaking for the kernel as its host launches it.
-    fn qualify(&self, trial: &mut Trial, entry: &str, launches: usize) {
-        let Built { entries, has_guessed_value, .. } = self.built;
-        if entries.len() > 1 || *has_guessed_value {
+    fn qualify(&self, trial: &mut Trial, built: &Built, entry: &str) {
+        let (instances, launches) = (built.entries.len(), self.launches.len());
+        if instances > 1 || built.has_guessed_value {
             trial.launch = format!("`{}` with {}", ldls_run::qualified_name(entry), trial.launch);
         }
         // With several instances, it is not known which launch is whose.
-        if entries.len() > 1 && launches > 1 || *has_guessed_value {
+        if instances > 1 && self.region().launches.len() > 1 || built.has_guessed_value {
             trial.input = Input::Guessed;
         }
-        if entries.len() * launches > MAX_LAUNCHES {
+        if instances * launches > MAX_SERIES {
             trial.partial = Some("not every instance was run".into());
         }
     }
@@ -165,8 +166,8 @@ impl<'a> Request<'a> {
             self.saved.is_some() || all.iter().any(|series| series.launch == it.launch)
         };
         let lack = if !collisions.iter().all(is_run) {
-            format!("only {MAX_LAUNCHES} of the kernel's launches were run")
-        } else if self.built.has_guessed_value {
+            format!("only {} of its launches were run", all.len())
+        } else if self.has_guessed_value() {
             "its template arguments were made up; give them with --kernel 'NAME<...>'".into()
         } else {
             return Some(judgement);
@@ -194,7 +195,8 @@ impl<'a> Request<'a> {
                 changes.join(", ")
             ));
         }
-        runs.values.extend(self.built.guesses.iter().cloned());
+        let built = self.built().filter(|(launch, _)| *launch == series.launch);
+        runs.values.extend(built.flat_map(|(_, built)| built.guesses.clone()));
         runs
     }
 }

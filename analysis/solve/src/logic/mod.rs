@@ -28,6 +28,7 @@ const REGION_BUDGET: u64 = 3_000_000;
 /// What a region may still spend once a pair was too hard, and it cannot be proved any more.
 const BUDGET_AFTER_FAILURE: u64 = 400_000;
 const BRIEF_REGION_BUDGET: u64 = 60_000;
+const RUN_BUDGET: u64 = 300_000;
 const LAST_RESORT_BUDGET: u64 = 1_500;
 /// Work on terms counts as operations too, where it is more than this for each.
 const EFFORT_PER_OPERATION: u64 = 5;
@@ -68,6 +69,11 @@ pub struct Solver {
 impl Solver {
     pub fn brief() -> Solver {
         Solver { spent: REGION_BUDGET - BRIEF_REGION_BUDGET, is_brief: true, ..Solver::default() }
+    }
+
+    /// For a question about a run, which is asked many times and mostly about plain numbers.
+    pub fn for_run() -> Solver {
+        Solver { spent: REGION_BUDGET - RUN_BUDGET, ..Solver::default() }
     }
 
     pub fn is_exhausted(&self) -> bool {

@@ -3,7 +3,7 @@
 
 use super::{reach, sensible, strides};
 use crate::logic::{Answer, Solver};
-use ldls_model::{Atom, Atoms, Collision, Cond, Role, Substitution, Term, Unknowns};
+use ldls_model::{Atom, AtomKind, Atoms, Collision, Cond, Role, Substitution, Term, Unknowns};
 use ldls_syntax::ast::Name;
 
 /// What the values should look like.
@@ -80,7 +80,7 @@ impl Choice {
 
 /// With `aim`, the values let that collision happen, and are as ordinary as it allows.
 pub fn choose(unknowns: &Unknowns, style: Style, aim: Option<&Collision>) -> Option<Choice> {
-    within(Solver::default(), unknowns, style, aim)
+    within(Solver::for_run(), unknowns, style, aim)
 }
 
 pub(super) fn within(
@@ -91,8 +91,9 @@ pub(super) fn within(
 ) -> Option<Choice> {
     let mut wishes = wishes(unknowns, style);
     let terms = unknowns.named.iter().map(|(_, term)| term);
-    let derived: Vec<&Term> =
-        terms.filter(|it| it.as_atom().is_none_or(|it| it.symbol().is_none())).collect();
+    let derived: Vec<&Term> = terms
+        .filter(|it| it.as_atom().is_none_or(|it| wishes.iter().all(|wish| wish.0 != *it)))
+        .collect();
     let mut first: Pins = wishes.iter().map(|(atom, values)| (atom.clone(), values[0])).collect();
     sensible::adjust(&derived, &mut first, &|atom| {
         atom.role() != Some(Role::Counter) && atom.range().width() > 1
@@ -138,10 +139,25 @@ pub(super) fn within(
     Some(Choice { values: unknowns.named.iter().filter_map(&mut describe).collect(), pins })
 }
 
+/// Scalars such as `bytes / size`, where nothing else has `bytes` in it. They are as open as it is.
+fn free_quotients(unknowns: &Unknowns) -> Vec<Atom> {
+    let is_private = |atom: &Atom| {
+        atom.symbol().is_some()
+            && unknowns.named.iter().filter(|it| it.1.mentions(atom)).count() == 1
+    };
+    let atoms = unknowns.named.iter().filter_map(|(_, term)| term.as_atom());
+    let is_free = |atom: &&Atom| matches!(atom.kind(), AtomKind::Div(bytes, _) if bytes.as_atom().is_some_and(is_private));
+    atoms.filter(is_free).cloned().collect()
+}
+
 /// Each open value with its candidates, in the order in which they are pinned.
 fn wishes(unknowns: &Unknowns, style: Style) -> Vec<(Atom, Vec<i128>)> {
+    let quotients = free_quotients(unknowns);
     let mut atoms = Atoms::default();
-    unknowns.named.iter().for_each(|(_, term)| atoms.add_term(term));
+    let terms = unknowns.named.iter().map(|(_, term)| term);
+    terms
+        .filter(|it| it.as_atom().is_none_or(|it| !quotients.contains(it)))
+        .for_each(|it| atoms.add_term(it));
     let is_open = |atom: &&Atom| atom.role().is_some_and(|role| role != Role::Address);
     let of_role = |role| atoms.iter().filter(move |atom| atom.role() == Some(role));
     let sides = match (style.shape, of_role(Role::GroupSize).count()) {
@@ -154,7 +170,8 @@ fn wishes(unknowns: &Unknowns, style: Style) -> Vec<(Atom, Vec<i128>)> {
     let blocks =
         blocks.map(|(atom, side)| (atom, vec![side, 128, 32, 64, 256, 1024, 16, 8, 4, 2, 1]));
     let is_size = |atom: &&Atom| matches!(atom.role(), Some(Role::GroupSize | Role::GroupCount));
-    let scalars: Vec<&Atom> = atoms.iter().filter(is_open).filter(|it| !is_size(it)).collect();
+    let scalars: Vec<&Atom> =
+        quotients.iter().chain(atoms.iter().filter(is_open).filter(|it| !is_size(it))).collect();
     let extents = scalars.iter().enumerate().map(|(index, &atom)| {
         let wish = i128::from(style.extent(index, scalars.len()));
         let first = match atom.role() {

@@ -33,12 +33,17 @@ pub fn chance(collision: &Collision, choice: &Choice) -> Option<Chance> {
     let mut pinned = choice.substitution();
     let [meeting, overlap, given] =
         [&collision.meeting, &collision.overlap, &collision.given].map(|it| pinned.cond(it));
-    let mut solver = Solver::default();
+    let mut solver = Solver::for_run();
     let indices = collision.blocks.as_flattened();
     let near = Cond::all(indices.iter().map(|index| Cond::le(index, &Term::int(1))));
     let mut example = |event: &Cond| -> Option<Rc<Assignment>> {
         let query = event.and(&given);
-        solver.check(&query.and(&near)).values().or_else(|| solver.check(&query).values())
+        let anywhere = solver.check_briefly(&query).values()?;
+        let is_near = anywhere.holds(&near);
+        (!is_near)
+            .then(|| solver.check_briefly(&query.and(&near)).values())
+            .flatten()
+            .or(Some(anywhere))
     };
     let event = meeting.and(&overlap);
     let (values, gates) = if let Some(values) = example(&certainly(&event, 6)) {
@@ -47,7 +52,8 @@ pub fn chance(collision: &Collision, choice: &Choice) -> Option<Chance> {
         (values, (!overlap.has(Role::Opaque)).then(|| opaque_names(&meeting)))
     } else if collision.is_undecided {
         let repeated = example(&pinned.cond(&goal(collision)));
-        let never_repeats = || !matches!(Solver::default().check(&goal(collision)), Answer::Sat(_));
+        let never_repeats =
+            || !matches!(Solver::for_run().check_briefly(&goal(collision)), Answer::Sat(_));
         (repeated.or_else(|| never_repeats().then(|| example(&meeting))?)?, None)
     } else {
         return None;
@@ -70,7 +76,7 @@ pub fn needs_second_trip(collision: &Collision) -> bool {
     let Collision { meeting, overlap, given, counters, .. } = collision;
     let first_trip = counters.as_flattened().iter().map(Cond::zero);
     let query = Cond::all(first_trip.chain([meeting, overlap, given].map(Cond::clone)));
-    !counters.is_empty() && Solver::default().check_briefly(&query).is_unsat()
+    !counters.is_empty() && Solver::for_run().check_briefly(&query).is_unsat()
 }
 
 /// The sizes and scalars that the collision's addresses have in them, or else its guards.

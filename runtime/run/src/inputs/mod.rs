@@ -24,7 +24,7 @@ const ROW_BYTES: u64 = 1 << 16;
 const MAX_GREEDY_BYTES: u64 = 16 << 20;
 const CHUNK: u64 = 4096;
 /// Filled before the first run; enough for most launches that are cut down to a few blocks.
-const FIRST_CHUNKS: u64 = 64;
+const FIRST_CHUNKS: u64 = 16;
 
 /// An address to write into some bytes.
 #[derive(Clone, Debug)]
@@ -175,6 +175,9 @@ impl BufferPlan {
             Content::Pattern(pattern) => Filling::new(pattern, pattern),
             _ => filling,
         };
+        if [filling.integers, filling.floats] == [Pattern::Zeros; 2] && !self.has_pointers() {
+            return vec![0; (range.end - range.start) as usize];
+        }
         let elements = range.start / self.element_bytes..range.end.div_ceil(self.element_bytes);
         let start = elements.start * self.element_bytes;
         let mut bytes = vec![0; (elements.end * self.element_bytes - start) as usize];

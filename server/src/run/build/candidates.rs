@@ -1,7 +1,9 @@
 //! The C++ expressions that may name a region's kernel, the likeliest first.
 
-use ldls_analysis::{Region, Spelling};
+use ldls_analysis::Spelling;
 use ldls_run::{Origin, Value};
+
+use super::Wanted;
 
 /// Stands for a number in a list of template arguments, be the parameter an integer or an enum.
 pub(super) const NUMBER_TEMPLATE: &str = "template <long long N> struct ldls_number {
@@ -47,7 +49,7 @@ const MANNERS: [Manner; 7] = [
 ];
 
 /// `asked` is what `--kernel` said. There are none if only host code can name the instance.
-pub(super) fn of(region: &Region, asked: Option<&str>) -> Vec<Candidate> {
+pub(super) fn of(Wanted { region, launch }: &Wanted, asked: Option<&str>) -> Vec<Candidate> {
     let name: String = region.path.iter().map(|name| format!("::{name}")).collect();
     let plain = |arguments: &str| Candidate {
         text: format!("{name}{arguments}"),
@@ -56,16 +58,16 @@ pub(super) fn of(region: &Region, asked: Option<&str>) -> Vec<Candidate> {
         has_guessed_value: false,
     };
     if let Some(arguments) = asked.and_then(|asked| Some(&asked[asked.find('<')?..])) {
-        let launched = region.launches.iter().any(|it| it.launch.instance.is_some());
+        let launched = launch.is_some_and(|it| it.instance.is_some());
         if !launched {
             return vec![plain(arguments)];
         }
     }
-    let Some(launch) = region.launches.first() else {
+    let Some(launch) = launch else {
         // The kernel was not parsed, so its parameters are not known.
         return ["", "<float>", "<int>"].map(plain).into();
     };
-    let Some(arguments) = &launch.launch.template_args else { return Vec::new() };
+    let Some(arguments) = &launch.template_args else { return Vec::new() };
     let mut candidates = Vec::new();
     for manner in MANNERS {
         let mut candidate = Candidate { is_template: !arguments.is_empty(), ..plain("") };

@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 
-use ldls_analysis::{DeviceCode, PartId, Region};
+use ldls_analysis::{DeviceCode, PartId};
 use ldls_run::Kernels;
 use ldls_toolchain::{Complaint, Error, Flags, INSTANCE_PREFIX, Nvcc, Rejection};
 
 use super::candidates::{self, Candidate, NUMBER_TEMPLATE};
 use super::causes::{Causes, Fault};
-use super::{Built, headers};
+use super::{Built, Wanted, headers};
 use crate::run::in_parallel;
 use crate::run::instances::defined_in;
 use crate::unit::Unit;
@@ -82,24 +82,24 @@ impl Excerpt {
         }
     }
 
-    /// `None` for a region whose instance only its host code can name.
+    /// `None` for an instance that only its host code can name.
     pub fn build(
         &mut self,
         nvcc: &Nvcc,
         unit: &Unit,
-        regions: &[&Region],
+        wanted: &[Wanted],
         cancel: &AtomicBool,
     ) -> Result<Vec<Option<Result<Built, String>>>, Error> {
         let asked = unit.settings.overrides.kernel.as_deref();
-        let instance = |region: &&Region| {
-            let kernel = self.code.kernel(region);
-            let mut candidates = kernel.map_or(Vec::new(), |_| candidates::of(region, asked));
+        let instance = |wanted: &Wanted| {
+            let kernel = self.code.kernel(wanted.region);
+            let mut candidates = kernel.map_or(Vec::new(), |_| candidates::of(wanted, asked));
             candidates.reverse();
             let kernel = kernel.unwrap_or(PartId(0));
             Instance { kernel, candidates, is_explicit: true, first_cause: None, result: None }
         };
-        let mut instances: Vec<Instance> = regions.iter().map(instance).collect();
-        let mut batches = batches(regions, &instances);
+        let mut instances: Vec<Instance> = wanted.iter().map(instance).collect();
+        let mut batches = batches(wanted, &instances);
         for _ in 0..MAX_ROUNDS {
             let is_open = |it: &Instance| it.result.is_none() && !it.candidates.is_empty();
             batches.iter_mut().for_each(|batch| batch.retain(|&at| is_open(&instances[at])));
@@ -111,7 +111,7 @@ impl Excerpt {
             let mut rejected = BTreeSet::new();
             for (batch, compiled) in batches.iter().zip(compiled) {
                 match compiled? {
-                    Ok(module) => self.accept(module, batch, regions, &mut instances),
+                    Ok(module) => self.accept(module, batch, wanted, &mut instances),
                     Err(rejection) => self.blame(rejection, batch, &mut instances, &mut rejected),
                 }
             }
@@ -162,7 +162,7 @@ impl Excerpt {
         &mut self,
         module: Result<Kernels, ldls_run::Error>,
         batch: &[usize],
-        regions: &[&Region],
+        wanted: &[Wanted],
         instances: &mut [Instance],
     ) {
         let module = module.map_err(|error| error.to_string()).map(|mut module| {
@@ -176,8 +176,9 @@ impl Excerpt {
                 continue;
             };
             instance.result = Some(module.clone().and_then(|module| {
-                let entry =
-                    module.instance(index).or_else(|| defined_in(&module, regions[index]).pop());
+                let entry = module
+                    .instance(index)
+                    .or_else(|| defined_in(&module, wanted[index].region).pop());
                 let entry = entry.ok_or("nvcc made no code for it")?.to_owned();
                 Ok(Built { module, entries: vec![entry], guesses, has_guessed_value })
             }));
@@ -256,11 +257,12 @@ impl Excerpt {
 }
 
 /// Overloads of one name are kept apart, or neither could be named.
-fn batches(regions: &[&Region], instances: &[Instance]) -> Vec<Vec<usize>> {
+fn batches(wanted: &[Wanted], instances: &[Instance]) -> Vec<Vec<usize>> {
     let mut batches: Vec<Vec<usize>> = Vec::new();
     for (index, instance) in instances.iter().enumerate() {
         let clashes = |&other: &usize| {
-            regions[other].path == regions[index].path && instances[other].kernel != instance.kernel
+            wanted[other].region.path == wanted[index].region.path
+                && instances[other].kernel != instance.kernel
         };
         match batches.iter_mut().find(|batch| batch.len() < BATCH && !batch.iter().any(clashes)) {
             Some(batch) => batch.push(index),

@@ -9,7 +9,7 @@ mod whole;
 
 use std::sync::Arc;
 
-use ldls_analysis::Region;
+use ldls_analysis::{Launch, Region};
 use ldls_run::{Kernels, SavedLaunch, Value};
 use ldls_toolchain::{Error, Nvcc};
 
@@ -18,7 +18,26 @@ use crate::unit::Unit;
 pub(super) use excerpt::BATCH;
 use excerpt::Excerpt;
 
-/// The code of one region.
+/// An instance of a kernel. Launches of one region may differ in arguments that its name leaves out.
+#[derive(Clone, Copy)]
+pub(super) struct Wanted<'r> {
+    region: &'r Region,
+    /// None if the kernel was not analysed.
+    launch: Option<&'r Launch>,
+}
+
+impl<'r> Wanted<'r> {
+    pub fn new(region: &'r Region, launch: usize) -> Self {
+        Self { region, launch: region.launches.get(launch).map(|it| &it.launch) }
+    }
+
+    fn is(&self, other: &Self) -> bool {
+        let arguments = |it: &Self| it.launch.map(|launch| &launch.template_args);
+        std::ptr::eq(self.region, other.region) && arguments(self) == arguments(other)
+    }
+}
+
+/// The code of one instance.
 #[derive(Clone)]
 pub(super) struct Built {
     pub module: Arc<Kernels>,
@@ -50,23 +69,35 @@ impl<'a> Builder<'a> {
         Ok(Self { nvcc, job, saved, excerpt })
     }
 
-    /// For each region its code, or one line on why it has none.
+    /// For each instance its code, or one line on why it has none.
     pub fn build(
         &mut self,
         unit: &Unit,
-        regions: &[&Region],
+        wanted: &[Wanted],
+    ) -> Result<Vec<Result<Built, String>>, Error> {
+        let mut distinct = wanted.to_vec();
+        distinct.dedup_by(|one, other| one.is(other));
+        let built = self.build_distinct(unit, &distinct)?;
+        let find = |one: &Wanted| Some(built[distinct.iter().position(|it| it.is(one))?].clone());
+        Ok(wanted.iter().filter_map(find).collect())
+    }
+
+    fn build_distinct(
+        &mut self,
+        unit: &Unit,
+        wanted: &[Wanted],
     ) -> Result<Vec<Result<Built, String>>, Error> {
         // A saved launch names its kernel and its variables as the whole program had them.
         if self.saved.is_some() {
-            return whole::build(&self.nvcc, unit, regions, self.saved, self.job);
+            return whole::build(&self.nvcc, unit, wanted, self.saved, self.job);
         }
-        let mut built = self.excerpt.build(&self.nvcc, unit, regions, self.job.cancelled)?;
+        let mut built = self.excerpt.build(&self.nvcc, unit, wanted, self.job.cancelled)?;
         let left: Vec<usize> =
             (0..built.len()).filter(|&at| !matches!(built[at], Some(Ok(_)))).collect();
-        let wanted: Vec<&Region> = left.iter().map(|&at| regions[at]).collect();
+        let unbuilt: Vec<Wanted> = left.iter().map(|&at| wanted[at]).collect();
         let whole = match left.is_empty() {
             true => Ok(Vec::new()),
-            false => whole::build(&self.nvcc, unit, &wanted, None, self.job),
+            false => whole::build(&self.nvcc, unit, &unbuilt, None, self.job),
         };
         for (number, at) in left.into_iter().enumerate() {
             let second = match &whole {

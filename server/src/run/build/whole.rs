@@ -6,7 +6,7 @@ use ldls_analysis::Region;
 use ldls_run::{Kernels, SavedLaunch};
 use ldls_toolchain::{Error, Nvcc};
 
-use super::Built;
+use super::{Built, Wanted};
 use crate::job::RunJob;
 use crate::run::instances::{defined_in, identifier, is_same_instance};
 use crate::run::{flags, replaced_files};
@@ -15,19 +15,19 @@ use crate::unit::Unit;
 pub(super) fn build(
     nvcc: &Nvcc,
     unit: &Unit,
-    regions: &[&Region],
+    wanted: &[Wanted],
     saved: Option<&SavedLaunch>,
     job: &RunJob,
 ) -> Result<Vec<Result<Built, String>>, Error> {
-    let name = |region: &&Region| {
-        let launched = || region.launches.iter().find_map(|it| it.launch.instance.clone());
+    let name = |Wanted { region, launch }: &Wanted| {
+        let launched = || launch.and_then(|it| it.instance.clone());
         saved.map(SavedLaunch::instance).or_else(launched).unwrap_or_else(|| region.path.join("::"))
     };
-    let names: Vec<String> = regions.iter().map(name).collect();
+    let names: Vec<String> = wanted.iter().map(name).collect();
     let files = replaced_files([unit], job);
     let ptx = nvcc.ptx(&unit.path, &flags(unit), &names, &files, job.cancelled)?;
     let module = Kernels::parse(&ptx).map(Arc::new).map_err(|error| error.to_string());
-    let build = |(index, region): (usize, &&Region)| {
+    let build = |(index, Wanted { region, .. }): (usize, &Wanted)| {
         let module = module.clone()?;
         let entries = match module.instance(index) {
             Some(entry) => vec![entry.to_owned()],
@@ -35,7 +35,7 @@ pub(super) fn build(
         };
         Ok(Built { module, entries, guesses: Vec::new(), has_guessed_value: false })
     };
-    Ok(regions.iter().enumerate().map(build).collect())
+    Ok(wanted.iter().enumerate().map(build).collect())
 }
 
 /// The instances that the host code made of the region's kernel, and that are no other region's.
