@@ -1,6 +1,6 @@
 //! What a run needs from the static check: which values are open, and when two threads collide.
 
-use crate::{Atom, Cond, Term};
+use crate::{Atom, Cond, Role, Term};
 use ldls_syntax::ast::Name;
 
 /// The sizes and scalars of one launch, and what constrains those that are open.
@@ -34,6 +34,7 @@ pub struct Collision {
     /// An index into the region's launches.
     pub launch: usize,
     pub is_across_blocks: bool,
+    pub is_in_shared_memory: bool,
     /// The solver could neither refute it nor find an example.
     pub is_undecided: bool,
     /// Two threads make the accesses, with nothing to order them.
@@ -46,6 +47,13 @@ pub struct Collision {
     pub blocks: [[Term; 3]; 2],
     /// Each thread's counters of the loops around both accesses, outermost first.
     pub counters: Vec<[Term; 2]>,
+}
+
+impl Collision {
+    /// Whether an address has a loaded value in it, or another that is not modelled.
+    pub fn has_unknown_address(&self) -> bool {
+        self.overlap.has(Role::Opaque)
+    }
 }
 
 impl Default for Unknowns {

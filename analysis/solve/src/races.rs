@@ -232,7 +232,8 @@ impl<'m> Analysis<'m> {
         }
         let collision = crate::runs::between(self.model, [&a.point, &b.point], other).map(|it| {
             let (is_across_blocks, meeting) = (meeting.depth == 0, both_run.clone());
-            Collision { is_across_blocks, meeting, overlap, ..it }
+            let is_in_shared_memory = self.model.objects[a.object.0 as usize].depth == 1;
+            Collision { is_across_blocks, is_in_shared_memory, meeting, overlap, ..it }
         });
         if !self.can_scan() {
             let doubt = Some(Doubt::Budget);

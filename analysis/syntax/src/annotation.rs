@@ -72,8 +72,8 @@ pub fn integer_argument(value: &str) -> Option<i128> {
 
 /// Fails if no parameter of any type could take the value.
 pub fn check_argument(value: &str) -> Result<(), String> {
-    const CONTENTS: [&str; 7] =
-        ["zeros", "iota", "permutation", "random", "bits", "spread", "null"];
+    const CONTENTS: [&str; 8] =
+        ["zeros", "iota", "permutation", "random", "bits", "spread", "sparse", "null"];
     let is_float = [value, value.trim_end_matches('f')].iter().any(|it| it.parse::<f64>().is_ok());
     let is_content =
         CONTENTS.contains(&value) || matches!(value, "nullptr" | "NULL") || value.ends_with(".npy");

@@ -32,6 +32,9 @@ pub struct Claim {
     pub wants_example: bool,
     /// Only a race between two blocks confirms it.
     pub is_across_blocks: bool,
+    /// Its addresses may come from the buffers, so an input on which the kernel failed before it
+    /// raced may be the one that keeps them apart.
+    pub may_index_by_data: bool,
     /// What must have had the chance to race before it is dismissed. If empty, that is the first
     /// two accesses, and the rest must have run.
     pub pairs: Vec<Pair>,
@@ -46,6 +49,8 @@ pub struct Pair {
     pub needs_second_trip: bool,
     /// Certain threads share an address, and these buffers and calls decide whether they get to it.
     pub gates: Vec<String>,
+    /// The buffers and scalars that decide whether the addresses meet.
+    pub sources: Vec<String>,
 }
 
 impl ClaimedAccess {
@@ -79,7 +84,10 @@ impl Claim {
     }
 
     fn has(&self, seen: &crate::Access) -> bool {
-        self.accesses.iter().any(|own| own.is_at(&seen.location, seen.operation))
+        // An atomic update reads too, which may be all that the static check saw of it.
+        let is_as =
+            |operation| self.accesses.iter().any(|own| own.is_at(&seen.location, operation));
+        is_as(seen.operation) || seen.is_atomic && is_as(Operation::Read)
     }
 
     pub(crate) fn matches(&self, sighting: &Sighting, trials: &[Trial]) -> bool {

@@ -13,6 +13,8 @@ pub(crate) enum Shortfall {
     AlwaysBarrier,
     /// With the generated buffers that may have kept the two threads away.
     Branch(Vec<String>),
+    /// With the made-up buffers and scalars that the addresses come from.
+    Address(Vec<String>),
 }
 
 impl Shortfall {
@@ -32,6 +34,12 @@ impl Shortfall {
                 "the made-up content of `{}` kept the threads that could collide from the branch",
                 buffers.join("`, `")
             ),
+            Self::Address(names) => {
+                format!(
+                    "no race was seen, but the addresses come from the made-up `{}`",
+                    names.join("`, `")
+                )
+            }
         }
     }
 }
@@ -89,7 +97,13 @@ fn of_pair(
     let is_described = |gate: &String| !trial.generated.contains(gate) && is_read(trial, gate);
     let is_gated = !trial.generated.is_empty() && !pair.gates.iter().all(is_described);
     let made_up = pair.gates.iter().filter(|gate| trial.generated.contains(gate));
-    is_gated.then(|| Shortfall::Branch(made_up.cloned().collect()))
+    if is_gated {
+        return Some(Shortfall::Branch(made_up.cloned().collect()));
+    }
+    let is_made_up =
+        |name: &&String| trial.generated.contains(name) || trial.guesses.contains(name);
+    let sources: Vec<String> = pair.sources.iter().filter(is_made_up).cloned().collect();
+    (!sources.is_empty()).then_some(Shortfall::Address(sources))
 }
 
 /// Whether the two were ever made by different members of one phase; `None` if they shared none.

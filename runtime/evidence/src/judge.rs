@@ -43,15 +43,15 @@ pub fn corroborate(claim: &Claim, runs: [&[Trial]; 2]) -> Option<Judgement> {
     let [spots, other_spots] = runs.map(|trials| {
         let seen = trials.iter().flat_map(|trial| matching(claim, trial, trials));
         let seen = seen.filter(|it| it.strength != Strength::Predicted);
-        let spot = |it: &Sighting| {
-            let threads = it.accesses.iter().map(|access| access.thread.clone());
-            (threads.collect::<BTreeSet<_>>(), it.offset)
-        };
-        seen.map(spot).collect::<BTreeSet<_>>()
+        seen.map(|it| (threads(it), it.offset)).collect::<BTreeSet<_>>()
     });
     first.detectors.extend(second.detectors);
     first.detail += &format!("; and again for {}", runs[1][0].launch);
     (claim.is_proved || !spots.is_disjoint(&other_spots)).then_some(first)
+}
+
+fn threads(sighting: &Sighting) -> BTreeSet<&str> {
+    sighting.accesses.iter().map(|access| access.thread.as_str()).collect()
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -95,6 +95,9 @@ fn judge_launch(claim: &Claim, trials: &[Trial], guesses: Guesses) -> Judgement 
         with[0].input == Input::Guessed || seen.iter().all(|it| it.strength == Strength::Doubtful);
     let is_made_up =
         guesses == Guesses::Count && !with[0].guesses.is_empty() || is_doubtful && !claim.is_proved;
+    let has_same_threads = seen.iter().any(|one| {
+        with.iter().all(|trial| sightings(trial).any(|other| threads(other) == threads(one)))
+    });
     let (status, detail) = if !against.is_empty() {
         let (yes, no) = (contents(&with), contents(&against));
         let launch = &with[0].launch;
@@ -105,12 +108,17 @@ fn judge_launch(claim: &Claim, trials: &[Trial], guesses: Guesses) -> Judgement 
         (Status::Confirmed, describe(&with))
     } else if only_same_values {
         (Status::InputDependent, format!("both stored the same value for {}", describe(&with)))
-    } else if with[0].input == Input::Generated && with.len() == 1 {
+    } else if with[0].input == Input::Generated
+        && (with.len() == 1 || claim.may_index_by_data && !without.is_empty())
+    {
         let others = match without[..] {
             [] => "no other input was tried".into(),
             _ => format!("the run with {} failed", contents(&without)),
         };
         let detail = format!("it happened for {}; {others}", describe(&with));
+        (Status::InputDependent, detail)
+    } else if with[0].input == Input::Generated && claim.may_index_by_data && !has_same_threads {
+        let detail = format!("made-up indices decided which threads collided: {}", describe(&with));
         (Status::InputDependent, detail)
     } else {
         // The finding could only say that it may happen.
@@ -148,6 +156,9 @@ fn judge_silence(claim: &Claim, trials: &[Trial], predicted: bool) -> (Status, S
     {
         match closest {
             Shortfall::NotRun if is_about_barrier => "no whole block met at the barrier".into(),
+            Shortfall::Branch(_) if is_about_barrier => {
+                "made-up buffers decided who got to the barrier".into()
+            }
             _ => closest.describe(),
         }
     } else if let Some(partial) = exercised.iter().find_map(|trial| trial.partial.as_ref()) {
@@ -198,6 +209,7 @@ mod tests {
             is_proved: false,
             wants_example: false,
             is_across_blocks: false,
+            may_index_by_data: false,
             pairs: Vec::new(),
         }
     }

@@ -88,6 +88,9 @@ pub fn trial_of(report: &Report, name: &dyn Fn(&Object) -> Named) -> Trial {
             (None, FaultKind::StepLimit(_)) => {
                 format!("{fault}; it may loop for ever, and if not, raise --max-steps")
             }
+            (None, FaultKind::Unsupported(_)) => {
+                format!("{fault}, so only the static check can judge this kernel")
+            }
             (None, _) => fault.to_string(),
         }),
         ..Trial::default()

@@ -2,7 +2,7 @@
 
 use ldls_cpu::CpuDevice;
 use ldls_device::{Device, DeviceError, FaultKind, ModuleId};
-use ldls_evidence::{Detector, Input, Kind, Trial};
+use ldls_evidence::{Detector, Input, Kind, Strength, Trial};
 use ldls_ptx::Function;
 
 use crate::inputs::{self, Filling, Values};
@@ -115,6 +115,9 @@ impl Session<'_> {
                 self.try_filling(Filling::SMALL, steps.min(max_steps))?;
             } else if !is_clean {
                 self.try_filling(Filling::SPREAD, steps.min(max_steps))?;
+                if self.probes.iter().all(|probe| !probe.report.races.is_empty()) {
+                    self.try_filling(Filling::SPARSE, steps.min(max_steps))?;
+                }
             }
         }
         Ok(())
@@ -213,6 +216,14 @@ impl Session<'_> {
         let partial = (blocks.is_some() && self.has_file())
             .then(|| "only a few blocks ran on the data; add --all-blocks".into());
         let mut seen = trial_of(&probe.report, &|object| self.bench.name(probe, object));
+        // Past its first row, such a buffer may only show that the rows were made too short.
+        for (race, sighting) in probe.report.races.iter().zip(&mut seen.sightings) {
+            let is_in_rows = probe.index_of(&race.object).is_some_and(|at| inputs.holds_rows(at));
+            if is_in_rows && race.offset >= inputs::ROW_BYTES && sighting.strength == Strength::Seen
+            {
+                sighting.strength = Strength::Doubtful;
+            }
+        }
         if probe.is_unfilled && probe.fault().is_none() {
             seen.failure =
                 Some("the kernel reads ever further into its buffers; give them with --arg".into());
@@ -285,7 +296,7 @@ impl Session<'_> {
         for sighting in trials.iter_mut().flat_map(|trial| &mut trial.sightings) {
             let is_fault = matches!(sighting.kind, Kind::OutOfBounds | Kind::Deadlock);
             if is_fault && (is_in_made_up_buffer || has_made_up_values) {
-                sighting.strength = ldls_evidence::Strength::Doubtful;
+                sighting.strength = Strength::Doubtful;
             }
         }
     }

@@ -90,9 +90,9 @@ impl Subject<'_> {
         if steps > TRIAL_STEPS {
             full = self.run(&self.base, full.style, full.choice, steps, self.options)?;
         }
-        for base in smaller.iter().filter(|_| full.runs.is_too_large) {
-            let attempt =
-                self.run(base, full.style, full.choice.clone(), TRIAL_STEPS, self.options)?;
+        for (at, base) in smaller.iter().enumerate().filter(|_| full.runs.is_too_large) {
+            let steps = if at + 1 == smaller.len() { steps } else { TRIAL_STEPS };
+            let attempt = self.run(base, full.style, full.choice.clone(), steps, self.options)?;
             if attempt.is_sound() {
                 return Ok(vec![full, Attempt { is_shrunk: true, ..attempt }]);
             }
@@ -165,6 +165,12 @@ impl Subject<'_> {
         Some(tried.find(|it| it.runs.has_ended()).unwrap_or(opening))
     }
 
+    /// An attempt with next to no extent, in which nothing can outgrow a constant.
+    pub fn tiny(&self, first: &Attempt) -> Option<Attempt> {
+        let (base, step) = SCALES[3];
+        self.other(first, Style { base, step, ..first.style })
+    }
+
     /// Values like those of `like` that allow the collision, its blocks, and another schedule.
     pub fn aimed(&self, collision: &Collision, like: &Attempt) -> Option<Attempt> {
         let choice = choose(self.unknowns, like.style, Some(collision))?;
@@ -213,5 +219,7 @@ fn styles(from: Style) -> impl Iterator<Item = Style> {
 }
 
 fn further_steps(like: &Attempt) -> u64 {
-    TRIAL_STEPS + 4 * like.runs.instructions
+    // An input that kept the kernel going before will do so again, so it gets no long try.
+    let spare = if like.runs.is_too_large { TRIAL_STEPS / 16 } else { TRIAL_STEPS };
+    spare + 4 * like.runs.instructions
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use ldls_analysis::runs::{Choice, chance, needs_second_trip};
+use ldls_analysis::runs::{Choice, address_sources, chance, needs_second_trip};
 use ldls_analysis::{
     AccessKind, Cause, Code, Collision, Finding, Location, Name, Severity, Site, SourceFile,
 };
@@ -47,8 +47,18 @@ pub(super) fn claim(finding: &Finding<Location>) -> Option<Claim> {
     let object = finding.object.as_deref().into_iter().chain(written).map(str::to_owned).collect();
     let is_proved = finding.severity == Severity::Error;
     let is_across_blocks = finding.cause == Cause::AcrossGroups;
+    let may_index_by_data = finding.collisions.iter().any(Collision::has_unknown_address);
     let (wants_example, pairs) = (!is_proved, Vec::new());
-    Some(Claim { kind, object, accesses, is_proved, wants_example, is_across_blocks, pairs })
+    Some(Claim {
+        kind,
+        object,
+        accesses,
+        is_proved,
+        wants_example,
+        is_across_blocks,
+        may_index_by_data,
+        pairs,
+    })
 }
 
 /// For a run whose values the static check had no part in.
@@ -66,6 +76,7 @@ pub(super) fn pair(collision: &Collision, gates: Option<Vec<Name>>) -> Pair {
         accesses: collision.sites,
         is_across_blocks: collision.is_across_blocks,
         needs_second_trip: needs_second_trip(collision),
+        sources: address_sources(collision).iter().map(Name::to_string).collect(),
         gates: gates.iter().flatten().map(Name::to_string).collect(),
     }
 }

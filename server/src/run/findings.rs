@@ -43,7 +43,7 @@ pub(super) fn mark_all(report: &mut Report, region: usize, status: RunStatus, ca
 pub(super) fn unforeseen(
     trials: &[Trial],
     known: &[Claim],
-    judge_new: &mut dyn FnMut(&Claim) -> Option<Judgement>,
+    judge_new: &dyn Fn(&Claim) -> Option<Judgement>,
     files: &Files,
     fallback: &Location,
     device: &str,
@@ -52,8 +52,7 @@ pub(super) fn unforeseen(
     sightings.retain(|it| matches!(it.strength, Strength::Seen | Strength::Doubtful));
     sightings.retain(|it| !known.iter().any(|claim| claim.covers(it, trials)));
     // An optimiser may also have moved the other access to a line of its own choice.
-    let mut is_confirmed =
-        |claim| judge_new(claim).is_some_and(|it| it.status == Status::Confirmed);
+    let is_confirmed = |claim| judge_new(claim).is_some_and(|it| it.status == Status::Confirmed);
     let confirmed: Vec<&Claim> = known.iter().filter(|claim| is_confirmed(claim)).collect();
     sightings.retain(|it| !confirmed.iter().any(|claim| claim.shares_a_write(it, trials)));
     // The toolkit's own code stores one value from several threads on purpose.
@@ -108,6 +107,7 @@ fn claim_of(sighting: &Sighting, files: &Files) -> Claim {
         is_proved: false,
         wants_example: false,
         is_across_blocks: false,
+        may_index_by_data: true,
         pairs: Vec::new(),
     }
 }

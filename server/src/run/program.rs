@@ -298,8 +298,8 @@ fn add_unforeseen(units: &mut [Unit], outcome: &Outcome, known: &[Claim], job: &
     let kernels = outcome.kernels.iter().map(|runs| (Some(runs.kernel.as_str()), &runs.trial));
     for (kernel, trial) in kernels.chain(outcome.openmp.iter().map(|trial| (None, trial))) {
         let trials = std::slice::from_ref(trial);
-        let mut judge_new = |claim: &Claim| judge(claim, trials);
-        for mut diagnostic in unforeseen(trials, known, &mut judge_new, &files, &fallback, DEVICE) {
+        let judge_new = |claim: &Claim| judge(claim, trials);
+        for mut diagnostic in unforeseen(trials, known, &judge_new, &files, &fallback, DEVICE) {
             let sites = diagnostic.finding.accesses.iter();
             let places: Vec<&Location> =
                 sites.flat_map(|site| site.calls.iter().chain([&site.place])).collect();

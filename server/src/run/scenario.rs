@@ -85,10 +85,12 @@ pub(super) fn completed(base: &Scenario, choice: Option<&Choice>, style: Style) 
 /// A given integer from this size on may be what makes a launch too long to run.
 const LARGE: i64 = 512;
 const SMALLEST_SHRUNK: i64 = 128;
+/// So few blocks divide any size, which says nothing of tiles.
+const SMALL_GRID: u32 = 4;
 const MOST_SHRUNK_ALONE: usize = 4;
 
 /// Smaller versions of the launch, the closest to it first. Equal values stay equal, so that a
-/// row's length and its pitch shrink together.
+/// row's length and its pitch shrink together, and a grid shrinks with the sizes that it tiles.
 pub(super) fn shrunk(base: &Scenario) -> Vec<Scenario> {
     if base.given.iter().any(|(_, text)| text.ends_with(".npy")) {
         return Vec::new();
@@ -101,12 +103,22 @@ pub(super) fn shrunk(base: &Scenario) -> Vec<Scenario> {
     let together = [3, 6, 12, 24].map(|shift| (&large[..], shift));
     let shrink = |(values, shift): (&[i64], u32)| {
         let mut scenario = Scenario { is_made_up: true, ..base.clone() };
+        let smaller = |value: i64| {
+            ((value >> shift) / SMALLEST_SHRUNK * SMALLEST_SHRUNK).max(SMALLEST_SHRUNK)
+        };
         for (name, text) in &mut scenario.given {
             if let Some(value) = text.parse().ok().filter(|value| values.contains(value)) {
-                *text = ((value >> shift) / SMALLEST_SHRUNK * SMALLEST_SHRUNK)
-                    .max(SMALLEST_SHRUNK)
-                    .to_string();
+                *text = smaller(value).to_string();
                 scenario.origins.insert(0, (name.clone(), Origin::Guess));
+            }
+        }
+        for blocks in scenario.grid.iter_mut().flatten().filter(|blocks| **blocks > SMALL_GRID) {
+            let count = i64::from(*blocks);
+            let tiled: Vec<i64> = large.iter().copied().filter(|it| it % count == 0).collect();
+            if let Some(&size) = tiled.last().filter(|_| tiled.iter().all(|it| values.contains(it)))
+            {
+                *blocks = (smaller(size) / (size / count)).max(1) as u32;
+                scenario.origins.insert(0, ("grid".into(), Origin::Guess));
             }
         }
         scenario

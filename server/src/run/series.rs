@@ -1,8 +1,10 @@
 //! What the runs of one launch say about a finding, with further runs made as the finding needs.
 
+use std::cell::OnceCell;
+
 use ldls_analysis::Collision;
-use ldls_analysis::runs::{Chance, mentioned_names};
-use ldls_evidence::{Claim, Judgement, Pair, Status, Trial, corroborate, judge};
+use ldls_analysis::runs::{Chance, chance, hangs_on_a_length, mentioned_names};
+use ldls_evidence::{Claim, Judgement, Pair, Status, corroborate, judge};
 
 use super::attempts::{Attempt, Subject};
 use super::claims::{pair, pairs};
@@ -18,7 +20,9 @@ pub(super) struct Series<'a> {
     /// The one that stands for the launch is last.
     pub first: Vec<Attempt>,
     /// With other guesses, once they are needed. Empty if none could be made.
-    others: Option<Vec<Attempt>>,
+    others: OnceCell<Vec<Attempt>>,
+    /// With the smallest guesses, once it is needed.
+    tiny: OnceCell<Option<Attempt>>,
     aimed: Vec<Attempt>,
     aims_left: usize,
 }
@@ -27,7 +31,8 @@ impl<'a> Series<'a> {
     pub fn start(launch: usize, subject: Subject<'a>) -> Result<Self, String> {
         let first = subject.first()?;
         let aims_left = if subject.saved.is_some() { 0 } else { MAX_AIMED_RUNS };
-        Ok(Self { launch, subject, first, others: None, aimed: Vec::new(), aims_left })
+        let (others, tiny, aimed) = Default::default();
+        Ok(Self { launch, subject, first, others, tiny, aimed, aims_left })
     }
 
     pub fn main(&self) -> &Attempt {
@@ -35,44 +40,40 @@ impl<'a> Series<'a> {
     }
 
     /// `None` unless the first runs saw the race. `collisions` are the finding's in this launch.
-    pub fn judge_sighting(
-        &mut self,
-        claim: &Claim,
-        collisions: &[&Collision],
-    ) -> Option<Judgement> {
-        let mut judged =
-            self.first.iter().enumerate().filter_map(|(at, it)| Some((at, seen(claim, it)?)));
-        let (at, judgement) = judged.next()?;
-        let trials = self.first[at].runs.trials.clone();
+    pub fn judge_sighting(&self, claim: &Claim, collisions: &[&Collision]) -> Option<Judgement> {
+        let (attempt, judgement) = self.first.iter().find_map(|it| Some((it, seen(claim, it)?)))?;
         if judgement.status == Status::InputDependent
-            && !self.first[at].is_shrunk
-            && let Some(confirmed) = self.corroborate(claim, collisions, &trials)
+            && !attempt.is_shrunk
+            && let Some(confirmed) = self.corroborate(claim, collisions, attempt)
         {
             return Some(confirmed);
         }
-        Some(self.with_advice(judgement, collisions, &self.first[at]))
+        Some(self.with_advice(judgement, collisions, attempt))
     }
 
     /// Whether a race that the static check ruled out is more than an accident of one set of guesses.
-    pub fn recurs(&mut self, claim: &Claim) -> bool {
+    pub fn recurs(&self, claim: &Claim) -> bool {
         let is_free_of_guesses = self.first[0].runs.guessed.is_empty();
         seen(claim, &self.first[0]).is_some()
             && (is_free_of_guesses || self.others().iter().any(|it| seen(claim, it).is_some()))
     }
 
-    fn others(&mut self) -> &[Attempt] {
-        self.others.get_or_insert_with(|| self.subject.others(&self.first[0]).unwrap_or_default())
+    fn others(&self) -> &[Attempt] {
+        self.others.get_or_init(|| self.subject.others(&self.first[0]).unwrap_or_default())
     }
 
     fn corroborate(
-        &mut self,
+        &self,
         claim: &Claim,
         collisions: &[&Collision],
-        trials: &[Trial],
+        attempt: &Attempt,
     ) -> Option<Judgement> {
+        let trials = &attempt.runs.trials[..];
         // No further run is made for a race that its buffers alone keep from being confirmed.
         corroborate(claim, [trials; 2]).filter(|_| !trials[0].guesses.is_empty())?;
-        self.others();
+        if self.needs_large_guesses(claim, collisions, attempt) {
+            return None;
+        }
         let confirms = |other: &Attempt| {
             corroborate(claim, [trials, &other.runs.trials]).or_else(|| {
                 // What was proved may need larger sizes than the usual ones.
@@ -82,7 +83,30 @@ impl<'a> Series<'a> {
                     .filter(|_| aimed.only_enlarges(other))
             })
         };
-        self.others.iter().flatten().map(confirms).collect::<Option<Vec<_>>>()?.pop()
+        self.others().iter().map(confirms).collect::<Option<Vec<_>>>()?.pop()
+    }
+
+    /// Two sets of guesses may both overrun a constant, such as the pitch of a row.
+    fn needs_large_guesses(
+        &self,
+        claim: &Claim,
+        collisions: &[&Collision],
+        attempt: &Attempt,
+    ) -> bool {
+        let is_exact = |it: &&Collision| !it.is_undecided && !it.has_unknown_address();
+        if let Some(choice) = attempt.choice.as_ref().filter(|_| collisions.iter().any(is_exact)) {
+            // What was proved may need a loop to go round.
+            let short = if claim.is_proved { 2 } else { 1 };
+            // If the values allow none, the run saw some other race than the finding's.
+            let mut open = collisions.iter().filter(|it| chance(it, choice).is_some());
+            return open.all(|it| hangs_on_a_length(it, choice, short));
+        }
+        let tiny = self.tiny.get_or_init(|| self.subject.tiny(&self.first[0]));
+        match tiny.as_ref().and_then(|it| judge(claim, &it.runs.trials)).map(|it| it.status) {
+            Some(Status::Confirmed | Status::InputDependent) => false,
+            Some(Status::Dismissed) => !claim.is_proved,
+            _ => collisions.is_empty() && !claim.is_proved,
+        }
     }
 
     /// For a finding that the first runs did not see. It is dismissed only if each of its
@@ -128,25 +152,20 @@ impl<'a> Series<'a> {
         aimed.map(|attempt| self.aimed.push(attempt)).is_some()
     }
 
-    fn judge_aimed_sighting(
-        &mut self,
-        claim: &Claim,
-        collisions: &[&Collision],
-    ) -> Option<Judgement> {
-        let (at, mut judgement) =
-            self.aimed.iter().enumerate().find_map(|(at, it)| Some((at, seen(claim, it)?)))?;
-        let trials = self.aimed[at].runs.trials.clone();
+    fn judge_aimed_sighting(&self, claim: &Claim, collisions: &[&Collision]) -> Option<Judgement> {
+        let (aimed, mut judgement) =
+            self.aimed.iter().find_map(|it| Some((it, seen(claim, it)?)))?;
         if claim.is_proved
-            && self.aimed[at].only_enlarges(self.main())
-            && let Some(confirmed) = self.corroborate(claim, collisions, &trials)
+            && aimed.only_enlarges(self.main())
+            && let Some(confirmed) = self.corroborate(claim, collisions, aimed)
         {
             return Some(confirmed);
         }
         let usual = self.main().runs.trials.first().map(|trial| &trial.launch);
-        if let Some(usual) = usual.filter(|usual| **usual != trials[0].launch) {
+        if let Some(usual) = usual.filter(|usual| **usual != aimed.runs.trials[0].launch) {
             judgement.detail += &format!("; it did not with {usual}");
         }
-        Some(self.with_advice(judgement, collisions, &self.aimed[at]))
+        Some(self.with_advice(judgement, collisions, aimed))
     }
 
     /// The best that a run in which its threads existed says. `None` if there was no such run.

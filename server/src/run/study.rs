@@ -7,7 +7,7 @@ use ldls_evidence::{Claim, Input, Judgement, Kind, Status, Trial};
 use ldls_run::{Options, Runs, SavedLaunch, Scenario, Value};
 
 use super::attempts::Subject;
-use super::build::Built;
+use super::build::{Built, made_up_arguments};
 use super::claims::Files;
 use super::findings::{claims_of, unforeseen};
 use super::series::Series;
@@ -79,16 +79,16 @@ impl<'a> Request<'a> {
         let real = all.iter().flat_map(|it| &it.first).filter(|it| !it.is_shrunk);
         let trials: Vec<Trial> = real.flat_map(|it| it.runs.trials.clone()).collect();
         let is_proved = self.region().verdict == Verdict::RaceFree;
-        let mut judge_new = |claim: &Claim| {
+        let judge_new = |claim: &Claim| {
             let is_fault = matches!(claim.kind, Kind::OutOfBounds | Kind::Deadlock);
-            let judgements = all.iter_mut().filter_map(|series| {
+            let judgements = all.iter().filter_map(|series| {
                 let judgement = series.judge_sighting(claim, &[])?;
                 (is_fault || !is_proved || series.recurs(claim)).then_some(judgement)
             });
             judgements.max_by_key(|judgement| judgement.status)
         };
         let place = &self.region().name_location;
-        let unforeseen = unforeseen(&trials, &known, &mut judge_new, files, place, device);
+        let unforeseen = unforeseen(&trials, &known, &judge_new, files, place, device);
         let runs = all.iter().map(|series| self.standing_run(series)).collect();
         Ok(Study { runs, device, judgements, unforeseen, unbuilt })
     }
@@ -110,9 +110,12 @@ impl<'a> Request<'a> {
                 unknowns: launch.map_or(&NO_UNKNOWNS, |it| &it.unknowns),
                 collisions: plan::collisions(&self.unit.report, self.index, index),
             };
-            let mut series = Series::start(index, subject)?;
+            let advice =
+                made_up_arguments(if built.has_guessed_value { &built.guesses } else { &[] });
+            let mut series = Series::start(index, subject).map_err(|cause| cause + &advice)?;
             for trial in series.first.iter_mut().flat_map(|it| &mut it.runs.trials) {
                 self.qualify(trial, built, entry);
+                trial.failure.iter_mut().for_each(|cause| *cause += &advice);
             }
             Ok(series)
         };
@@ -146,8 +149,7 @@ impl<'a> Request<'a> {
         let own = |series: &Series| -> Vec<&Collision> {
             collisions.iter().filter(|it| it.launch == series.launch).collect()
         };
-        let sighted =
-            all.iter_mut().filter_map(|series| series.judge_sighting(claim, &own(series)));
+        let sighted = all.iter().filter_map(|series| series.judge_sighting(claim, &own(series)));
         if let Some(gravest) = sighted.max_by_key(|judgement| judgement.status) {
             return Some(gravest);
         }

@@ -155,6 +155,34 @@ fn an_instance_is_named_by_the_flag_or_else_made_up_and_not_believed() {
 }
 
 #[test]
+fn each_launch_runs_its_own_instance_though_their_names_are_alike() {
+    let source = "#include <absent.h>
+template <int Stride> __device__ int at(int i) { return i * Stride; }
+template <int (*At)(int)> __global__ void put(int *p) { p[At(threadIdx.x) % 64] = threadIdx.x; }
+template <class T> __global__ void fill(T *p) { p[threadIdx.x] = 1; }
+template <> __global__ void fill(double *p) { p[0] = threadIdx.x; }
+void host(int *p) { put<at<1>><<<1, 64>>>(p); put<at<2>><<<1, 32>>>(p); }";
+    let output = Project::new(&[("a.cu", source)]).check("--run a.cu");
+    assert_all_ran(&output, 3);
+    assert_eq!(output.confirmed_lines(), [5], "{output:#?}");
+}
+
+#[test]
+fn of_many_instances_those_with_findings_are_run_first() {
+    let launches: String = (1..=6).map(|n| format!("k<{n}><<<1, 32>>>(p);")).collect();
+    let source = format!(
+        "template <int N> __global__ void k(int *p) {{ p[N == 5 ? 0 : threadIdx.x] = threadIdx.x; }}
+void host(int *p) {{ {launches} }}"
+    );
+    let output = Project::new(&[("a.cu", &source)]).check("--run --max-instances 2 a.cu");
+    assert_eq!(output.statuses("k<5>"), ["error confirmed"]);
+    assert!(
+        output.region("k<2>")["run"].is_null() && output.stderr.contains("4 more were left out"),
+        "{output:#?}"
+    );
+}
+
+#[test]
 fn the_compilers_flags_choose_the_branch_that_is_run() {
     let source = "#include <absent.h>
 // ldls: block=64 grid=1

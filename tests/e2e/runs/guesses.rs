@@ -86,6 +86,18 @@ fn a_race_that_needs_a_guessed_block_is_not_confirmed() {
 }
 
 #[test]
+fn made_up_offsets_and_rows_that_are_too_close_confirm_nothing() {
+    let source = "__global__ void segments(float *out, const int *starts) { out[starts[blockIdx.x] + threadIdx.x] = blockIdx.x; }
+__global__ void rows(float **rows, int n) {
+  for (int i = threadIdx.x; i < n; i += 256) rows[blockIdx.x][i] = blockIdx.x;
+}
+void host(float *out, int *starts, float **table) { segments<<<4, 256>>>(out, starts); rows<<<2, 256>>>(table, 20000); }";
+    let output = run(source, "");
+    assert_judged(&output, "segments", "warning input-dependent", "not with starts=sparse");
+    assert!(output.confirmed_lines().is_empty(), "{output:#?}");
+}
+
+#[test]
 fn the_blocks_that_collide_are_run_however_far_apart() {
     let source = include_str!("cases/distant_blocks.cu");
     assert_eq!(run(source, "").statuses("fade"), ["warning input-dependent"]);
@@ -179,4 +191,60 @@ fn a_loop_whose_iterations_fall_to_one_thread_each_time_is_not_dismissed() {
     };
     assert_eq!(statuses(500), ["warning not-exercised"]);
     assert_eq!(statuses(50_000), ["error confirmed"]);
+}
+
+#[test]
+fn a_guess_that_overruns_a_constant_pitch_confirms_nothing() {
+    let source = "__global__ void pick(const float *score, int *best, int rows, int kept) {
+  int row = blockIdx.x * blockDim.x + threadIdx.x;
+  if (row >= rows) return;
+  for (int k = 0; k < kept; k++)
+    if (score[row] >= 0) best[4 * row + k] = row;
+}";
+    assert_judged(&run(source, ""), "pick", "warning input-dependent", "kept=...");
+    let given = run(source, "--arg kept=5 --arg rows=64 --block-dim 64 --grid-dim 1");
+    assert_eq!(given.statuses("pick"), ["error confirmed"]);
+}
+
+#[test]
+fn indices_that_are_added_to_made_up_offsets_confirm_nothing() {
+    let source = "__global__ void rank(const int *start, const int *order, float *out) {
+  int first = start[blockIdx.x], count = start[blockIdx.x + 1] - first;
+  out[first + order[first + threadIdx.x]] += count;
+}
+void launch(int *start, int *order, float *out) { rank<<<8, 128>>>(start, order, out); }";
+    assert_eq!(run(source, "").confirmed_lines(), [0; 0]);
+}
+
+#[test]
+fn addresses_that_made_up_values_kept_apart_are_not_dismissed() {
+    let source = "__global__ void tally(const int *first, int *out) {
+  __shared__ int bins[9000];
+  if (first[1] > 0) atomicAdd(&bins[first[1] % 999 * 2 + 63], 1);
+  out[threadIdx.x] = bins[threadIdx.x % 64];
+}
+__global__ void weigh(const float *mask, float *out, int taps, int side) {
+  __shared__ float s[9000];
+  if (threadIdx.x < taps) s[threadIdx.x] = mask[threadIdx.x];
+  out[threadIdx.x] = s[(int)sqrtf(side) + side];
+}
+void launch(int *i, float *f, int taps, int side) {
+  tally<<<1, 256>>>(i, i + 4096);
+  weigh<<<1, 64>>>(f, f + 4096, taps, side);
+}";
+    let output = run(source, "");
+    assert_judged(&output, "tally", "warning not-exercised", "made-up `first`");
+    assert_judged(&output, "weigh", "warning not-exercised", "made-up `side`");
+}
+
+#[test]
+fn a_barrier_object_that_is_used_before_it_is_set_up_is_not_dismissed() {
+    let source = "#include <cuda/barrier>
+__global__ void early() {
+  __shared__ cuda::barrier<cuda::thread_scope_block> gate;
+  if (threadIdx.x == 0) init(&gate, blockDim.x);
+  gate.arrive_and_wait();
+}
+void launch() { early<<<1, 64>>>(); }";
+    assert!(!run(source, "").statuses("early").iter().any(|it| it.ends_with("dismissed")));
 }

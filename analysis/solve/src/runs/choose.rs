@@ -63,7 +63,7 @@ pub struct Chosen {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Choice {
     pub values: Vec<Chosen>,
-    pins: Pins,
+    pub(super) pins: Pins,
 }
 
 pub(super) type Pins = Vec<(Atom, i128)>;

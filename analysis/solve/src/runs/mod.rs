@@ -7,7 +7,9 @@ mod sensible;
 mod strides;
 
 pub use choose::{Basis, Choice, Chosen, Shape, Style, choose};
-pub use reach::{Chance, chance, mentioned_names, needs_second_trip};
+pub use reach::{
+    Chance, address_sources, chance, hangs_on_a_length, mentioned_names, needs_second_trip,
+};
 
 use crate::Analysis;
 use crate::logic::Solver;
@@ -79,6 +81,7 @@ pub(crate) fn between(model: &Model, [a, b]: [&Point; 2], other: &Side) -> Optio
         sites: [0; 2],
         launch: 0,
         is_across_blocks: false,
+        is_in_shared_memory: false,
         is_undecided: false,
         meeting: Cond::always(),
         overlap: Cond::always(),

@@ -1,6 +1,6 @@
 //! Whether the threads of a collision exist in a run, and in which blocks.
 
-use super::Choice;
+use super::choose::{Choice, substitution};
 use crate::logic::{Answer, Assignment, Solver};
 use crate::scenario::certainly;
 use ldls_model::{Atom, Atoms, Collision, Cond, Role, Term, Unknowns};
@@ -49,7 +49,7 @@ pub fn chance(collision: &Collision, choice: &Choice) -> Option<Chance> {
     let (values, gates) = if let Some(values) = example(&certainly(&event, 6)) {
         (values, Some(Vec::new()))
     } else if let Some(values) = example(&event) {
-        (values, (!overlap.has(Role::Opaque)).then(|| opaque_names(&meeting)))
+        (values, (!overlap.has(Role::Opaque)).then(|| names_in(&meeting, Role::Opaque)))
     } else if collision.is_undecided {
         let repeated = example(&pinned.cond(&goal(collision)));
         let never_repeats =
@@ -62,9 +62,21 @@ pub fn chance(collision: &Collision, choice: &Choice) -> Option<Chance> {
     Some(Chance { blocks: collision.blocks.each_ref().map(|it| it.each_ref().map(number)), gates })
 }
 
-fn opaque_names(condition: &Cond) -> Vec<Name> {
+/// What must be real before addresses that could not be compared are believed to be apart: the
+/// buffers that they come from, and the scalars that lay out an exchange through shared memory.
+pub fn address_sources(collision: &Collision) -> Vec<Name> {
+    let Collision { overlap, sites, .. } = collision;
+    let mut names = names_in(overlap, Role::Opaque);
+    let is_exchange = collision.is_in_shared_memory && sites[0] != sites[1];
+    if is_exchange && (collision.is_undecided || collision.has_unknown_address()) {
+        names.extend(names_in(overlap, Role::Input));
+    }
+    names
+}
+
+fn names_in(condition: &Cond, role: Role) -> Vec<Name> {
     let atoms = Atoms::of_cond(condition);
-    let symbols = atoms.iter().filter_map(Atom::symbol).filter(|it| it.role == Role::Opaque);
+    let symbols = atoms.iter().filter_map(Atom::symbol).filter(|it| it.role == role);
     let mut names: Vec<Name> = symbols.map(|symbol| symbol.name.clone()).collect();
     names.sort();
     names.dedup();
@@ -79,16 +91,42 @@ pub fn needs_second_trip(collision: &Collision) -> bool {
     !counters.is_empty() && Solver::for_run().check_briefly(&query).is_unsat()
 }
 
+/// Whether the threads would still meet, but at different addresses, if one chosen scalar were
+/// `short`: as when a made-up row is longer than its constant pitch. A scalar that bounds the threads
+/// themselves does not count, since any race goes away with its threads.
+pub fn hangs_on_a_length(collision: &Collision, choice: &Choice, short: i128) -> bool {
+    let Collision { meeting, overlap, given, .. } = collision;
+    let bounds_threads = |atom: &Atom| {
+        meeting
+            .conjuncts()
+            .iter()
+            .any(|it| it.mentions(atom) && it.has(Role::Thread) && !it.has(Role::Opaque))
+    };
+    let is_length = |(atom, value): &(Atom, i128)| {
+        let is_used = meeting.mentions(atom) || overlap.mentions(atom);
+        atom.role() == Some(Role::Input) && *value > short && is_used && !bounds_threads(atom)
+    };
+    let mut solver = Solver::for_run();
+    (0..choice.pins.len()).filter(|&at| is_length(&choice.pins[at])).any(|at| {
+        let mut pins = choice.pins.clone();
+        pins[at].1 = short;
+        let mut pinned = substitution(&pins);
+        let meets = pinned.cond(&meeting.and(given));
+        solver.check_briefly(&meets.and(&pinned.cond(overlap))).is_unsat()
+            && matches!(solver.check_briefly(&meets), Answer::Sat(_))
+    })
+}
+
 /// The sizes and scalars that the collision's addresses have in them, or else its guards.
 pub fn mentioned_names(collision: &Collision, unknowns: &Unknowns) -> Vec<Name> {
-    let names_in = |condition: &Cond| -> Vec<Name> {
+    let named_in = |condition: &Cond| -> Vec<Name> {
         let atoms = Atoms::of_cond(condition);
         let is_used = |term: &Term| {
             Atoms::of_term(term).iter().any(|atom| atom.symbol().is_some() && atoms.contains(atom))
         };
         unknowns.named.iter().filter(|it| is_used(&it.1)).map(|it| it.0.clone()).collect()
     };
-    Some(names_in(&collision.overlap))
+    Some(named_in(&collision.overlap))
         .filter(|names| !names.is_empty())
-        .unwrap_or_else(|| names_in(&collision.meeting))
+        .unwrap_or_else(|| named_in(&collision.meeting))
 }

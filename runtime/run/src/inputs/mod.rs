@@ -20,7 +20,7 @@ use crate::signature::{Scalar, Type};
 /// What a buffer of unknown length may grow to. The CPU device commits only the touched pages.
 pub(crate) const MAX_BUFFER_BYTES: u64 = 1 << 30;
 /// The distance between the rows that a generated array of pointers points to.
-const ROW_BYTES: u64 = 1 << 16;
+pub(crate) const ROW_BYTES: u64 = 1 << 16;
 const MAX_GREEDY_BYTES: u64 = 16 << 20;
 const CHUNK: u64 = 4096;
 /// Filled before the first run; enough for most launches that are cut down to a few blocks.
@@ -89,6 +89,7 @@ impl Filling {
     pub(crate) const EQUAL: Self = Self::new(Pattern::Zeros, Pattern::Zeros);
     pub(crate) const SMALL: Self = Self::new(Pattern::Bits, Pattern::Random);
     pub(crate) const SPREAD: Self = Self::new(Pattern::Spread, Pattern::Random);
+    pub(crate) const SPARSE: Self = Self::new(Pattern::Sparse, Pattern::Random);
 
     const fn new(integers: Pattern, floats: Pattern) -> Self {
         Self { integers, floats, zeroed: 0 }
@@ -223,6 +224,12 @@ impl Bytes {
 }
 
 impl Inputs {
+    /// Whether the buffer holds the rows that generated pointers point to.
+    pub(crate) fn holds_rows(&self, buffer: usize) -> bool {
+        let mut leaves = self.buffers.iter().flat_map(|plan| &plan.leaves);
+        leaves.any(|(_, leaf)| matches!(leaf, Leaf::Pointer(rows) if *rows == buffer))
+    }
+
     pub(crate) fn filled_bytes(&self) -> u64 {
         let is_filled =
             |plan: &&BufferPlan| matches!(plan.content, Content::Generated | Content::Pattern(_));

@@ -14,20 +14,24 @@ pub(crate) enum Pattern {
     Bits,
     /// Ascending with gaps, like the offsets of rows.
     Spread,
+    /// The same, with room for a long row.
+    Sparse,
 }
 
 const SPREAD_GAP: u64 = 64;
+const SPARSE_GAP: u64 = 8192;
 /// A permutation moves an index only within an aligned group of at most this many.
 const PERMUTED_GROUP: u64 = 1024;
 
 impl Pattern {
-    const NAMES: [(Self, &str); 6] = [
+    const NAMES: [(Self, &str); 7] = [
         (Self::Zeros, "zeros"),
         (Self::Iota, "iota"),
         (Self::Permutation, "permutation"),
         (Self::Random, "random"),
         (Self::Bits, "bits"),
         (Self::Spread, "spread"),
+        (Self::Sparse, "sparse"),
     ];
 
     pub(crate) fn parse(text: &str) -> Option<Self> {
@@ -51,6 +55,7 @@ impl Pattern {
             Self::Random => random() % 256,
             Self::Bits => random() % 2,
             Self::Spread => index * SPREAD_GAP,
+            Self::Sparse => index * SPARSE_GAP,
         };
         Number::Int(int.into())
     }

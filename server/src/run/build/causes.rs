@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use ldls_analysis::{Name, UnreadHeader};
+use ldls_run::Value;
 use ldls_toolchain::Rejection;
 
 const MOST_HEADERS_NAMED: usize = 3;
@@ -24,6 +25,12 @@ impl Fault {
         quoted
             .flat_map(|it| it.split(|c: char| !c.is_alphanumeric() && c != '_'))
             .filter(|it| !it.is_empty())
+    }
+
+    /// libcu++ declares what is new only for the GPUs that have it.
+    fn needs_later_gpu(&self) -> bool {
+        self.message.contains("GPU architecture")
+            || self.message.starts_with("namespace \"cuda::") && self.lacks_a_name()
     }
 
     fn lacks_a_name(&self) -> bool {
@@ -69,10 +76,11 @@ impl Causes {
     }
 
     /// `faults` are those of one kernel. The first that points to an absent header is the cause,
-    /// as the others may follow from it.
+    /// as the others may follow from it. Failing that, the template arguments in `guesses` are.
     pub fn explain(
         &self,
         faults: &[Fault],
+        guesses: &[Value],
         unread: &[UnreadHeader],
         rejection: &Rejection,
     ) -> String {
@@ -82,11 +90,11 @@ impl Causes {
         let roots = || faults.iter().map(|fault| self.root(fault));
         let telling = roots().find_map(|fault| Some((fault, fault.likely_headers(&absent)?)));
         let first = || {
-            roots()
-                .next()
-                .map(|it| (it, if it.lacks_a_name() { absent.clone() } else { Vec::new() }))
+            let fault = roots().next()?;
+            let needs_header = fault.lacks_a_name() && guesses.is_empty();
+            Some((fault, if needs_header { absent.clone() } else { Vec::new() }))
         };
-        let Some((Fault { message, place }, mut headers)) = telling.or_else(first) else {
+        let Some((fault @ Fault { message, place }, mut headers)) = telling.or_else(first) else {
             return rejection.cause.to_string().lines().take(2).collect::<Vec<_>>().join(" ");
         };
         let Some((path, line)) = place else {
@@ -97,8 +105,23 @@ impl Causes {
         let cause = format!("nvcc failed: {}({line}): {message}", path.display());
         headers.truncate(MOST_HEADERS_NAMED);
         match headers.join("` or `") {
-            headers if headers.is_empty() => cause,
+            _ if fault.needs_later_gpu() => format!(
+                "{cause}; name its GPU in ldls.toml, as in `compiler-flags = [\"-arch=sm_90a\"]`"
+            ),
+            headers if headers.is_empty() => cause + &made_up_arguments(guesses),
             headers => format!("{cause}; `{headers}` was not found, so pass its folder with -I"),
+        }
+    }
+}
+
+/// The end of a failure's line. Empty if nothing was guessed.
+pub(in crate::run) fn made_up_arguments(guesses: &[Value]) -> String {
+    let guesses: Vec<String> =
+        guesses.iter().map(|it| format!("{}={}", it.name, it.value)).collect();
+    match guesses.join("`, `") {
+        guesses if guesses.is_empty() => guesses,
+        guesses => {
+            format!("; ldls made up `{guesses}`, so name an instance with --kernel 'NAME<...>'")
         }
     }
 }

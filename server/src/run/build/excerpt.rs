@@ -226,9 +226,10 @@ impl Excerpt {
         }
         for (index, faults) in blamed {
             let instance = &mut instances[index];
-            let explain = || self.causes.explain(&faults, self.code.unread_headers(), &rejection);
-            instance.first_cause.get_or_insert_with(explain);
-            instance.candidates.pop();
+            let guesses = instance.candidates.pop().map_or(Vec::new(), |it| it.guesses);
+            instance.first_cause.get_or_insert_with(|| {
+                self.causes.explain(&faults, &guesses, self.code.unread_headers(), &rejection)
+            });
             instance.is_explicit = true;
         }
     }

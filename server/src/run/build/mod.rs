@@ -15,6 +15,7 @@ use ldls_toolchain::{Error, Nvcc};
 
 use crate::job::RunJob;
 use crate::unit::Unit;
+pub(super) use causes::made_up_arguments;
 pub(super) use excerpt::BATCH;
 use excerpt::Excerpt;
 
