@@ -84,6 +84,9 @@ impl Session<'_> {
 
     fn monitor(&mut self, max_steps: u64) -> Result<(), Error> {
         let mut first = self.bench.monitor(Filling::DISTINCT, max_steps)?;
+        if self.leave_out_far_blocks(&first) {
+            first = self.bench.monitor(Filling::DISTINCT, max_steps)?;
+        }
         if self.needs_whole_grid(&first) {
             self.bench.blocks = None;
             first = self.bench.monitor(Filling::DISTINCT, max_steps)?;
@@ -153,6 +156,20 @@ impl Session<'_> {
     fn has_file(&self) -> bool {
         let mut plans = self.bench.inputs.buffers.iter();
         plans.any(|plan| plan.source.is_some() && matches!(plan.content, inputs::Content::Bytes(_)))
+    }
+
+    /// The last blocks of a full-size launch may lie past the room that a generated buffer has.
+    fn leave_out_far_blocks(&mut self, probe: &Probe) -> bool {
+        let Some(FaultKind::OutOfBounds { nearest: Some((object, offset)), .. }) = probe.fault()
+        else {
+            return false;
+        };
+        let Bench { inputs, blocks, .. } = &mut self.bench;
+        let is_open = probe.index_of(object).is_some_and(|at| inputs.buffers[at].bytes.is_none());
+        let Some(blocks) = blocks.as_mut().filter(|_| is_open && *offset > 0) else { return false };
+        let count = blocks.len();
+        blocks.retain(|block| block.iter().all(|&index| index <= 1));
+        blocks.len() < count
     }
 
     fn needs_whole_grid(&self, probe: &Probe) -> bool {

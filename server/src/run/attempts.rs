@@ -16,7 +16,7 @@ const ROUND: u32 = 512;
 /// For values that were made up, since smaller ones do as well.
 const TRIAL_STEPS: u64 = 2_000_000;
 /// A launch that can be shrunk gets this share of the steps at its full size.
-const FULL_SIZE_SHARE: u64 = 4;
+const FULL_SIZE_SHARE: u64 = 16;
 /// The collisions whose blocks are run from the start.
 const MOST_AIMS: usize = 24;
 
@@ -87,7 +87,8 @@ impl Subject<'_> {
         }
         let smaller = if self.saved.is_some() { Vec::new() } else { scenario::shrunk(&self.base) };
         let steps = self.options.max_steps / if smaller.is_empty() { 1 } else { FULL_SIZE_SHARE };
-        if steps > TRIAL_STEPS {
+        // With nothing to confirm or dismiss, a smaller launch does as well.
+        if steps > TRIAL_STEPS && (self.base.is_suspect || smaller.is_empty()) {
             full = self.run(&self.base, full.style, full.choice, steps, self.options)?;
         }
         for (at, base) in smaller.iter().enumerate().filter(|_| full.runs.is_too_large) {

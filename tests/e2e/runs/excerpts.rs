@@ -195,3 +195,25 @@ __global__ void k(int *p) {
     let output = Project::new(&[("a.cu", source), ("ldls.toml", settings)]).check("--run a.cu");
     assert_eq!(output.confirmed_lines(), [5], "{output:#?}");
 }
+
+#[test]
+fn a_tensor_of_any_rank_is_read_through_its_description() {
+    let source = "#include <ATen/cuda/detail/TensorInfo.cuh>
+using namespace at::cuda::detail;
+__global__ void widen(const TensorInfo<float, int> from, float *to) {
+  to[threadIdx.x] = from.data[IndexToOffset<float, int, -1>::get(threadIdx.x, from)];
+}";
+    assert_all_ran(&Project::new(&[("a.cu", source)]).check("--run a.cu"), 1);
+}
+
+#[test]
+fn a_kernel_that_does_not_compile_says_what_to_give() {
+    let source = "template <class Metric> __global__ void score(float *p) { p[threadIdx.x] = Metric::of(1); }
+__global__ void __cluster_dims__(2, 1, 1) pair(float *p) { p[0] = 1; }";
+    let failures =
+        Project::new(&[("a.cu", source)]).check("--run a.cu").json()["failures"].to_string();
+    assert!(
+        failures.contains("made up `Metric=float`") && failures.contains("-arch="),
+        "{failures}"
+    );
+}

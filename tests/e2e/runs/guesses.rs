@@ -248,3 +248,14 @@ __global__ void early() {
 void launch() { early<<<1, 64>>>(); }";
     assert!(!run(source, "").statuses("early").iter().any(|it| it.ends_with("dismissed")));
 }
+
+#[test]
+fn a_launch_over_more_memory_than_a_run_has_keeps_to_its_first_blocks() {
+    let source = "__global__ void turn(float *rows) {
+  float *row = rows + blockIdx.x * 50000ll;
+  row[threadIdx.x] = row[(int)row[49999]];
+}
+void launch(float *rows) { turn<<<8192, 64>>>(rows); }";
+    let output = run(source, "");
+    assert_eq!(output.json()["regions"][0]["run"]["completed"], true, "{output:#?}");
+}

@@ -34,7 +34,15 @@ impl Fault {
     }
 
     fn lacks_a_name(&self) -> bool {
-        let symptoms = ["undefined", "not a template", "has no member", "must be a", "incomplete"];
+        let symptoms = [
+            "undefined",
+            "not a template",
+            "has no member",
+            "must be a",
+            "incomplete",
+            "type is missing",
+            "expected a",
+        ];
         symptoms.iter().any(|words| self.message.contains(words))
     }
 

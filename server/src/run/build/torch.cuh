@@ -127,7 +127,23 @@ template <class T> LDLS_ANYWHERE constexpr T round_up(T a, T b) { return ceil_di
 namespace cuda {
 using namespace c10::cuda;
 template <class T> LDLS_ANYWHERE constexpr T ATenCeilDiv(T a, T b) { return ceil_div(a, b); }
-namespace detail { constexpr int CUDA_NUM_THREADS = 1024; }
+namespace detail {
+constexpr int CUDA_NUM_THREADS = 1024;
+template <class T, class Index> struct TensorInfo {
+  T *data;
+  Index sizes[25], strides[25];
+  int dims;
+};
+// A negative `Dims` leaves the number of axes to the tensor.
+template <class T, class Index, int Dims> struct IndexToOffset {
+  static LDLS_ANYWHERE Index get(Index linear, const TensorInfo<T, Index> &info) {
+    Index offset = 0;
+    for (int axis = Dims < 0 ? info.dims : Dims; --axis > 0; linear /= info.sizes[axis])
+      offset += linear % info.sizes[axis] * info.strides[axis];
+    return offset + linear * info.strides[0];
+  }
+};
+}
 }
 
 }
