@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use ldls_analysis::Collision;
 use ldls_analysis::runs::{Chance, chance, hangs_on_a_length, mentioned_names};
-use ldls_evidence::{Claim, Judgement, Pair, Status, corroborate, judge};
+use ldls_evidence::{Claim, Judgement, Status, corroborate, judge};
 
 use super::attempts::{Attempt, Subject};
 use super::claims::{pair, pairs};
@@ -174,10 +174,28 @@ impl<'a> Series<'a> {
             let Chance { gates, .. } = attempt.chance(collision)?;
             // Exact addresses meet for the full sizes, which says nothing of the shrunk ones.
             let applies = !(attempt.is_shrunk && gates.is_some());
-            let pairs: Vec<Pair> = vec![pair(collision, gates)];
+            let mut pair = pair(collision, gates);
+            pair.sources
+                .extend(self.unmodelled(attempt).filter(|_| collision.has_unknown_address()));
+            let pairs = vec![pair];
             applies.then(|| judge(&Claim { pairs, ..claim.clone() }, &attempt.runs.trials))?
         });
         judgements.min_by_key(|judgement| judgement.status)
+    }
+
+    /// Guessed values that the static check knows nothing of, so any address may come from them.
+    fn unmodelled(&self, attempt: &Attempt) -> impl Iterator<Item = String> {
+        let is_known = |name: &str| {
+            matches!(name, "block" | "grid")
+                || self.subject.unknowns.named.iter().any(|it| it.0 == name)
+        };
+        attempt
+            .runs
+            .guessed
+            .iter()
+            .filter(move |name| !is_known(name))
+            .take(MOST_VALUES_NAMED)
+            .cloned()
     }
 
     fn out_of_reach(&self, claim: &Claim, collisions: &[&Collision]) -> Judgement {

@@ -202,8 +202,13 @@ fn a_tensor_of_any_rank_is_read_through_its_description() {
 using namespace at::cuda::detail;
 __global__ void widen(const TensorInfo<float, int> from, float *to) {
   to[threadIdx.x] = from.data[IndexToOffset<float, int, -1>::get(threadIdx.x, from)];
+}
+__global__ void mark(const TensorInfo<float, int> of, float *to) {
+  to[threadIdx.x / of.sizes[0]] = threadIdx.x;
 }";
-    assert_all_ran(&Project::new(&[("a.cu", source)]).check("--run a.cu"), 1);
+    let output = Project::new(&[("a.cu", source)]).check("--run a.cu");
+    assert_all_ran(&output, 2);
+    assert!(!output.statuses("mark").contains(&"hint dismissed".into()), "{output:#?}");
 }
 
 #[test]
