@@ -5,9 +5,9 @@ use crate::inputs::Settings;
 use crate::reach::Reach;
 use crate::report::{Diagnostic, Region, RegionLaunch, Report};
 use crate::source::Location;
-use crate::{ignores, problems, statement};
+use crate::{problems, statement};
 use indexmap::IndexMap;
-use ldls_model::{Cause, Collision, Finding, Header, RegionKind, Site, Verdict};
+use ldls_model::{Assumption, Cause, Collision, Finding, Header, RegionKind, Site, Verdict};
 use ldls_syntax::ast::{ChunkId, Name, Span};
 use ldls_syntax::{Chunk, Landmark, Parsed, Place, Unit, outline};
 use rustc_hash::{FxHashMap, FxHasher};
@@ -152,6 +152,7 @@ impl<'a> Checked<'a> {
         }
     }
 
+    /// No `ignore` comment has been applied to it yet.
     pub fn report(&self) -> Report {
         let mut report = Report {
             dependencies: self.unit().record().dependencies.clone(),
@@ -166,7 +167,7 @@ impl<'a> Checked<'a> {
         if self.unit().record().is_truncated {
             self.add_unread_regions(&mut report.regions);
         }
-        ignores::apply(self, &mut report);
+
         report
     }
 
@@ -302,16 +303,16 @@ impl<'a> Checked<'a> {
             }
             adopt_collisions(&mut known.finding, new.finding);
         };
-        for Solved { header, outcome, .. } in &group.members {
+        for Solved { header, outcome, model, .. } in &group.members {
+            region.has_lanes_or_teams |= model.has_lanes_or_teams();
             header.launch.hash(&mut hasher);
             region.verdict = region.verdict.max(outcome.verdict);
             region.reason = region.reason.or(outcome.reason.clone());
-            let is_new = |assumption: &&String| !region.assumptions.contains(assumption);
-            let new: Vec<_> = outcome.assumptions.iter().filter(is_new).cloned().collect();
-            region.assumptions.extend(new);
+            region.assume(outcome.relied_on.iter().cloned());
             let launch = header.launch.as_ref().map(|_| region.launches.len());
             region.launches.extend(header.launch.clone().map(|launch| RegionLaunch {
                 launch,
+                architecture: None,
                 verdict: outcome.verdict,
                 proved_objects: if group.doubt.is_some() {
                     Vec::new()
@@ -324,9 +325,7 @@ impl<'a> Checked<'a> {
             outcome.findings.iter().for_each(|finding| add(finding, launch));
         }
         if group.has_infeasible {
-            region
-                .assumptions
-                .push("it is never entered with values that break its assumptions".into());
+            region.assume([Assumption::FeasibleEntries]);
         }
         if let Some((place, reason)) = &group.doubt {
             if region.verdict == Verdict::RaceFree {

@@ -11,6 +11,9 @@ use rustc_hash::FxHashMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
+/// For lowering all the instances and launches of one kernel: about two seconds.
+pub(crate) const LOWERING_EFFORT: u64 = 20_000_000;
+
 /// A preprocessed unit, with the text of each of its files.
 pub(crate) struct Preprocessed {
     pub unit: Unit,
@@ -121,6 +124,8 @@ pub(crate) fn solve(model: &Model, is_brief: bool) -> Outcome<Span> {
         is_infeasible: false,
         verdict: Verdict::Unknown,
         assumptions: Vec::new(),
+        relied_on: Vec::new(),
+        is_over_budget: false,
         findings: vec![not_analyzed(model.header.name_span, reason.clone())],
         reason: Some(reason),
         proved_objects: Vec::new(),
@@ -154,5 +159,14 @@ pub(crate) fn plain_finding<P>(code: Code, place: P, message: String) -> Finding
 /// The result for one region under one launch or calling context.
 pub(crate) struct Solved {
     pub header: Header,
+    pub model: Arc<Model>,
     pub outcome: Arc<Outcome<Span>>,
+    /// Of lowering and solving it.
+    pub effort: u64,
+}
+
+impl Solved {
+    pub fn new(model: Arc<Model>, outcome: Arc<Outcome<Span>>, lowering: u64) -> Self {
+        Self { header: model.header.clone(), effort: lowering + outcome.effort, model, outcome }
+    }
 }

@@ -1,6 +1,7 @@
 //! The mutable host, and the snapshots that answer questions.
 
-use crate::checked::Checked;
+use crate::architectures::built_for;
+use crate::builds::{self, Builds};
 use crate::device_code::DeviceCode;
 use crate::engine::Preprocessed;
 use crate::inputs::{Database, Db, Loader, Settings};
@@ -73,33 +74,35 @@ impl Snapshot {
 
     /// Checks the unit whose main file is `path`, on all cores.
     pub fn check(&self, path: &Path) -> Result<Report, Cancelled> {
-        self.ask(path, |_, checked| checked.report())
+        self.ask(path, |_, builds| builds.report())
     }
 
     /// The verified fixes for a diagnostic of the unit `path`, best first. Each costs an analysis
     /// of the patched text.
     pub fn fixes(&self, path: &Path, diagnostic: &Diagnostic) -> Result<Vec<Fix>, Cancelled> {
         let diagnostic = diagnostic.clone();
-        self.ask(path, move |db, checked| {
+        self.ask(path, move |db, builds| {
             let open = |path: &Path| queries::open(db, path);
-            pool::contain(|| fix::fixes(checked, &open, &diagnostic, u64::MAX)).unwrap_or_default()
+            pool::contain(|| fix::fixes(builds.of(&diagnostic), &open, &diagnostic, u64::MAX))
+                .unwrap_or_default()
         })
     }
 
     /// [`Snapshot::check`], with those fixes of each diagnostic that take little effort to verify.
     pub fn check_with_fixes(&self, path: &Path) -> Result<(Report, Vec<Vec<Fix>>), Cancelled> {
-        self.ask(path, |db, checked| {
-            let report = checked.report();
-            let fixes = fix::cheap_fixes(checked, &|path| queries::open(db, path), &report);
+        self.ask(path, |db, builds| {
+            let report = builds.report();
+            let fixes =
+                fix::cheap_fixes(&|it| builds.of(it), &|path| queries::open(db, path), &report);
             (report, fixes)
         })
     }
 
     /// Who else may touch the memory of the access around `at`, in the regions of the unit `path`.
     pub fn sharing(&self, path: &Path, at: Location) -> Result<Option<Sharing>, Cancelled> {
-        let unit = self.db.unit(path, Settings::default);
-        self.ask(path, move |db, checked| {
-            let sharing = || neighbours::sharing(checked, &queries::models(db, unit), &at);
+        self.ask(path, move |_, builds| {
+            let sharing =
+                || builds.checked.iter().find_map(|checked| neighbours::sharing(checked, &at));
             pool::contain(sharing).unwrap_or_default()
         })
     }
@@ -109,7 +112,11 @@ impl Snapshot {
         let (db, unit) = (self.db.clone(), self.db.unit(path, Settings::default));
         let read = move || {
             let open = |path: &Path| queries::open(&db, path);
-            DeviceCode::new(Preprocessed::new(unit.path(&db), unit.settings(&db), &open))
+            DeviceCode::new(Preprocessed::new(
+                unit.path(&db),
+                &built_for(unit.settings(&db), None),
+                &open,
+            ))
         };
         salsa::Cancelled::catch(AssertUnwindSafe(|| pool::run(read))).map_err(|_| Cancelled)
     }
@@ -122,11 +129,10 @@ impl Snapshot {
     fn ask<T: Send + 'static>(
         &self,
         path: &Path,
-        question: impl FnOnce(&Database, &Checked<'_>) -> T + Send + 'static,
+        question: impl FnOnce(&Database, &Builds<'_>) -> T + Send + 'static,
     ) -> Result<T, Cancelled> {
         let (db, unit) = (self.db.clone(), self.db.unit(path, Settings::default));
-        let work =
-            || pool::run(move || queries::check(&db, unit, |checked| question(&db, checked)));
+        let work = || pool::run(move || builds::check(&db, unit, |builds| question(&db, builds)));
         salsa::Cancelled::catch(AssertUnwindSafe(work)).map_err(|_| Cancelled)
     }
 }
@@ -178,7 +184,7 @@ mod tests {
             let report = self.host.snapshot().check(Path::new(main)).unwrap();
             (
                 report.regions.iter().map(|region| region.verdict).collect(),
-                ["parsed(", "model(", "outcome("].map(|query| self.count(query)),
+                ["parsed(", "lowered(", "outcome("].map(|query| self.count(query)),
             )
         }
     }
@@ -213,7 +219,7 @@ mod tests {
     }
 
     #[test]
-    fn an_edit_in_one_of_many_kernels_plans_only_its_shard_again() {
+    fn an_edit_in_one_of_many_kernels_lowers_no_other_again() {
         let text = |edited: &str| {
             let kernel = |number| {
                 format!(

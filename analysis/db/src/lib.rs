@@ -3,6 +3,8 @@
 //! A [`Host`] holds the files and settings. A [`Snapshot`] of it answers questions, on any thread.
 //! This crate does no I/O: what it was not given, it asks a [`Loader`] for.
 
+mod architectures;
+mod builds;
 mod checked;
 mod device_code;
 mod engine;
@@ -16,17 +18,19 @@ mod problems;
 mod queries;
 mod reach;
 mod report;
-mod shard;
+mod schedule;
+
 mod source;
 mod statement;
 
+pub use architectures::{ARCHITECTURE_LIST, chosen_architecture};
 pub use device_code::DeviceCode;
 pub use host::{Cancelled, Host, Snapshot};
 pub use ignores::rule_name;
 pub use inputs::{Loader, Settings};
 pub use ldls_model::{
-    AccessKind, Cause, Code, Collision, Finding, Launch, Overrides, Param, ParamType, RegionKind,
-    Severity, Site, Spelling, Unknowns, Verdict, Witness, WitnessThread,
+    AccessKind, Assumption, Cause, Code, Collision, Finding, Launch, Overrides, Param, ParamType,
+    RegionKind, Severity, Site, Spelling, Unknowns, Verdict, Witness, WitnessThread,
 };
 pub use ldls_solve::runs;
 pub use ldls_syntax::ast::Name;

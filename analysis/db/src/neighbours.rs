@@ -22,7 +22,7 @@ pub struct Neighbour {
 }
 
 /// For the innermost access around `at`, over every region and launch that makes it.
-pub(crate) fn sharing(checked: &Checked<'_>, models: &[&Model], at: &Location) -> Option<Sharing> {
+pub(crate) fn sharing(checked: &Checked<'_>, at: &Location) -> Option<Sharing> {
     let spans_of = |model: &Model| -> Vec<_> {
         let mut spans: Vec<_> = model.accesses.iter().map(|access| access.point.span).collect();
         spans.sort_by_key(|span| (span.start, span.end));
@@ -30,8 +30,8 @@ pub(crate) fn sharing(checked: &Checked<'_>, models: &[&Model], at: &Location) -
         let located = spans.into_iter().map(|span| (span, checked.written(span)));
         located.filter(|(_, place)| place.contains(at)).collect()
     };
-    let around: Vec<_> = (models.iter())
-        .flat_map(|&model| {
+    let around: Vec<_> = (checked.solved.iter().map(|solved| &*solved.model))
+        .flat_map(|model| {
             spans_of(model).into_iter().map(move |(span, place)| (model, span, place))
         })
         .collect();

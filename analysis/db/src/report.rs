@@ -1,7 +1,7 @@
 //! What a check returns. A report owns the text that it points into, so it outlives later edits.
 
 use crate::source::Location;
-use ldls_model::{Finding, Launch, RegionKind, Severity, Unknowns, Verdict};
+use ldls_model::{Assumption, Finding, Launch, RegionKind, Severity, Unknowns, Verdict};
 use ldls_syntax::ast::Name;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -33,7 +33,11 @@ pub struct Region {
     /// The worst over all launches.
     pub verdict: Verdict,
     pub assumptions: Vec<String>,
+    /// The same, for decisions.
+    pub relied_on: Vec<Assumption>,
     pub reason: Option<String>,
+    /// Some access is made in a `simd` loop, or in a league of teams.
+    pub has_lanes_or_teams: bool,
     /// Each distinct launch of a kernel. Empty for OpenMP, and for a kernel that was not parsed.
     pub launches: Vec<RegionLaunch>,
     /// Changes when the region's code, its callees or its launches do, but not when it moves.
@@ -41,6 +45,15 @@ pub struct Region {
 }
 
 impl Region {
+    pub(crate) fn assume(&mut self, assumptions: impl IntoIterator<Item = Assumption>) {
+        for assumption in assumptions {
+            if !self.relied_on.contains(&assumption) {
+                self.assumptions.push(assumption.to_string());
+                self.relied_on.push(assumption);
+            }
+        }
+    }
+
     /// A region in which nothing has been found yet.
     pub(crate) fn new(
         name: String,
@@ -57,7 +70,9 @@ impl Region {
             name_location,
             verdict,
             assumptions,
+            relied_on: Vec::new(),
             reason: None,
+            has_lanes_or_teams: false,
             launches,
             fingerprint: 0,
         }
@@ -67,6 +82,8 @@ impl Region {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RegionLaunch {
     pub launch: Launch,
+    /// The value of `__CUDA_ARCH__`, if it is not the unit's first.
+    pub architecture: Option<u32>,
     pub verdict: Verdict,
     /// Parameters and variables that are written with no race, under the assumptions.
     pub proved_objects: Vec<Name>,

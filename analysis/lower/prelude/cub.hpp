@@ -15,9 +15,9 @@ struct __ldls_collective {
     __syncthreads();
     __ldls_may_read(storage->slots, 1024);
   }
-  // Algorithm 3 goes through the whole storage, and 4 through each warp's part of it.
+  // Algorithms 3 and 5 go through the whole storage, and 4 through each warp's part of it.
   void transpose(int algorithm) const {
-    if (algorithm == 3) exchange();
+    if (algorithm == 3 || algorithm == 5) exchange();
     if (algorithm != 4) return;
     __ldls_may_write(storage->slots + __ldls_thread_rank(), 1);
     __syncwarp();
@@ -46,8 +46,10 @@ struct __ldls_collective {
 struct Sum {};
 struct Max {};
 struct Min {};
-enum { BLOCK_LOAD_DIRECT, BLOCK_LOAD_STRIPED, BLOCK_LOAD_VECTORIZE, BLOCK_LOAD_TRANSPOSE, BLOCK_LOAD_WARP_TRANSPOSE };
-enum { BLOCK_STORE_DIRECT, BLOCK_STORE_STRIPED, BLOCK_STORE_VECTORIZE, BLOCK_STORE_TRANSPOSE, BLOCK_STORE_WARP_TRANSPOSE };
+enum { BLOCK_LOAD_DIRECT, BLOCK_LOAD_STRIPED, BLOCK_LOAD_VECTORIZE, BLOCK_LOAD_TRANSPOSE, BLOCK_LOAD_WARP_TRANSPOSE,
+       BLOCK_LOAD_WARP_TRANSPOSE_TIMESLICED };
+enum { BLOCK_STORE_DIRECT, BLOCK_STORE_STRIPED, BLOCK_STORE_VECTORIZE, BLOCK_STORE_TRANSPOSE, BLOCK_STORE_WARP_TRANSPOSE,
+       BLOCK_STORE_WARP_TRANSPOSE_TIMESLICED };
 
 template <class T, int... Options> struct BlockReduce : __ldls_collective {
   LDLS_COLLECTIVE(BlockReduce)
@@ -70,10 +72,12 @@ template <class T, int... Options> struct BlockExchange : __ldls_collective {
   LDLS_PERMUTE(BlockedToStriped) LDLS_PERMUTE(StripedToBlocked)
 };
 
-// Algorithm 1 is striped.
+// Algorithms 1 and 3 touch memory striped over the block, and 4 and 5 striped over each warp.
 #define LDLS_EACH_ITEM(access)                                                                   \
   for (int i = 0; i < Items; i++) {                                                              \
-    int at = Algorithm == 1 ? i * Threads + __ldls_thread_rank() : __ldls_thread_rank() * Items + i; \
+    int rank = __ldls_thread_rank(), at = rank * Items + i;                                      \
+    if (Algorithm == 1 || Algorithm == 3) at = i * Threads + rank;                               \
+    if (Algorithm > 3) at = rank / 32 * 32 * Items + i * 32 + rank % 32;                         \
     if (at < valid) access(data + at, 1);                                                        \
   }
 

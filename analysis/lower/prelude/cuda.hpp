@@ -42,7 +42,7 @@ struct thread_group {
 
 struct thread_block : thread_group {
   thread_block() { width = __ldls_block_size(); parent = as_parent = 0; }
-  void sync() const { __syncthreads(); }
+  void sync() const { __barrier_sync(0); }
   unsigned thread_rank() const { return __ldls_thread_rank(); }
   dim3 group_index() const { return dim3(blockIdx.x, blockIdx.y, blockIdx.z); }
   dim3 thread_index() const { return dim3(threadIdx.x, threadIdx.y, threadIdx.z); }

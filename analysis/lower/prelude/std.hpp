@@ -10,6 +10,8 @@
 // A container that is initialised from a braced list is told its length by `__ldls_holds`. One that is
 // compared or printed has `__ldls_read_contents` called. A pack that is taken by value is read at the call.
 
+template <class A, class B> int operator<=>(A a, B b) { return (a > b) - (a < b); }
+
 namespace std {
 
 // What is moved from changes. Of two overloads that fit alike, the first is taken.

@@ -1,10 +1,12 @@
 //! The SPMD model of a region, and the results that are derived from it.
 
 mod arithmetic;
+mod assumption;
 mod collision;
 mod cond;
 mod display;
 pub mod effort;
+mod gap;
 mod launch;
 mod outcome;
 mod range;
@@ -12,8 +14,10 @@ mod region;
 mod rewrite;
 mod term;
 
+pub use assumption::Assumption;
 pub use collision::{Collision, Index, Unknowns};
 pub use cond::{Cond, CondKind};
+pub use gap::{Gap, GapKind};
 pub use launch::*;
 pub use outcome::*;
 pub use range::Range;

@@ -1,7 +1,7 @@
 //! What the analysis says about a region. `P` is a place in the source: a token span inside the
 //! analysis, a file position outside it.
 
-use crate::{Collision, Unknowns};
+use crate::{Assumption, Collision, Unknowns};
 use ldls_syntax::ast::Name;
 use std::sync::Arc;
 
@@ -54,6 +54,10 @@ pub enum AccessKind {
 pub struct Outcome<P> {
     pub verdict: Verdict,
     pub assumptions: Vec<String>,
+    /// The same, for decisions.
+    pub relied_on: Vec<Assumption>,
+    /// Some pair used up the solver's budget.
+    pub is_over_budget: bool,
     /// Why the verdict is `Unknown`. Each such cause is a `NotAnalyzed` finding too.
     pub reason: Option<String>,
     /// What is known of its launch or context cannot all hold.

@@ -5,7 +5,7 @@
 //! fork into blocks around a fork into threads, and `teams`, `parallel` and `simd` are forks too.
 //! Barrier events give its *phase* within a fork.
 
-use crate::{AccessKind, Atom, Cond, Launch, RegionKind, Term};
+use crate::{AccessKind, Assumption, Atom, Cond, Gap, Launch, RegionKind, Term};
 use ldls_syntax::ast::{Name, Span};
 use std::sync::Arc;
 
@@ -19,7 +19,7 @@ pub struct Model {
     /// For each loop's counter, the guard at the start of its body.
     pub domains: Vec<(Atom, Cond)>,
     /// What lowering relied on.
-    pub assumptions: Vec<String>,
+    pub assumptions: Vec<Assumption>,
     /// `blockDim` and `gridDim`, for a kernel.
     pub shape: Option<Shape>,
     /// The kernel's integer parameters.
@@ -29,6 +29,9 @@ pub struct Model {
     pub warp_lockstep: bool,
     /// Lanes swap values by XOR shuffles, which may leave all of them with the same one.
     pub has_butterfly: bool,
+    /// The same region with each undeclared name as a value of each thread's own. Here each has one
+    /// value, which is a gap.
+    pub with_varying_names: Option<Arc<Model>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -47,13 +50,6 @@ pub struct Shape {
     pub grid: [Term; 3],
     pub thread_index: [Term; 3],
     pub block_index: [Term; 3],
-}
-
-/// Code that was not understood. A region that has one is never race-free.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Gap {
-    pub span: Span,
-    pub reason: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -98,6 +94,8 @@ pub struct Fork {
     pub size: Term,
     /// Only members closer than this run together (`safelen`).
     pub window: Option<i128>,
+    /// What an earlier member does at an earlier statement comes first, as among `simd` lanes.
+    pub keeps_lexical_order: bool,
     pub directive: Span,
     /// The loop variables of an `Iterations` fork.
     pub variables: Vec<(Name, Term)>,
@@ -248,6 +246,8 @@ pub enum SyncKind {
     Barrier {
         depth: usize,
         exits: Cond,
+        /// Threads must reach it through this one instruction.
+        is_aligned: bool,
     },
     /// Of the threads of a block that execute it and agree on `group`: a warp or a tile.
     GroupBarrier {
@@ -287,7 +287,18 @@ impl Model {
             launch_facts: Cond::always(),
             warp_lockstep: false,
             has_butterfly: false,
+            with_varying_names: None,
         }
+    }
+
+    /// A region of which nothing is known.
+    pub fn unknown(header: Header, kind: crate::GapKind) -> Model {
+        Model { gaps: vec![Gap { span: header.name_span, kind }], ..Model::new(header) }
+    }
+
+    pub fn has_lanes_or_teams(&self) -> bool {
+        let mut frames = self.accesses.iter().flat_map(|access| access.point.frames.iter());
+        frames.any(|frame| matches!(frame, Frame::Fork(fork) if fork.kind == ForkKind::Teams || fork.window.is_some()))
     }
 
     pub fn object(&self, id: ObjectId) -> &Object {

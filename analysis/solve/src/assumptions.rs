@@ -5,16 +5,16 @@
 use crate::Analysis;
 use crate::parallel::conflict;
 use crate::sides::Side;
-use ldls_model::{Access, Atom, Atoms, Cond, Frame, Monomial, Role, Term, gcd};
+use ldls_model::{Access, Assumption, Atom, Atoms, Cond, Frame, Monomial, Role, Term, gcd};
 use std::rc::Rc;
 
 const HUGE: i128 = 1 << 16;
 const MAX_PEERS: usize = 6;
 
 #[derive(Clone)]
-pub struct Assumption {
+pub struct Premise {
     pub condition: Cond,
-    pub text: String,
+    pub stated: Assumption,
     /// Satisfied by a thread that breaks it; false if only data can.
     pub violation: Cond,
 }
@@ -24,7 +24,7 @@ struct Bound {
     index: Term,
     size: Term,
     extent: Term,
-    text: String,
+    stated: Assumption,
     /// For a column: the number of its row, and what was left out of it as the same for all threads.
     row: Option<(Term, Term)>,
 }
@@ -39,7 +39,7 @@ pub struct Digits {
 
 #[derive(Clone)]
 pub struct About {
-    pub assumptions: Rc<[Assumption]>,
+    pub assumptions: Rc<[Premise]>,
     pub digits: Rc<Digits>,
 }
 
@@ -106,18 +106,18 @@ impl Analysis<'_> {
             let unit = gcd(rows.content(), rows.constant());
             let row = Some((rows.shrunk(unit * scale.signum()), Term::from_parts(base, 0)));
             let stride = if scale < 0 { -&stride } else { stride };
-            let text = match rest.as_int() {
-                Some(0) => format!("{stride} is positive"),
-                _ => format!(
-                    "a column of {} stays inside its row of {stride}",
-                    self.model.object(access.object).name
-                ),
+            let stated = match rest.as_int() {
+                Some(0) => Assumption::PositiveStride(stride.to_string()),
+                _ => Assumption::InRow {
+                    object: self.model.object(access.object).name.clone(),
+                    stride: stride.to_string(),
+                },
             };
             bounds.push(Bound {
                 index: rest.clone(),
                 size: access.size.clone(),
                 extent: &stride * unit,
-                text,
+                stated,
                 row,
             });
         }
@@ -159,12 +159,12 @@ impl Analysis<'_> {
             index: index.clone(),
             size: Term::int(1),
             extent: extent.clone(),
-            text: format!("{name} is indexed within its bounds"),
+            stated: Assumption::InBounds(name.clone()),
             row: None,
         });
         let mut assumptions = Vec::new();
         let (mut digits, mut is_regular) = (Digits { rows: Vec::new(), columns: Vec::new() }, true);
-        for Bound { index, size, extent, text, row } in
+        for Bound { index, size, extent, stated, row } in
             subscripts.chain(self.row_bounds(access)).collect::<Vec<_>>()
         {
             let is_loaded = Atoms::of_term(&index)
@@ -186,7 +186,7 @@ impl Analysis<'_> {
                     continue;
                 }
                 let violation = if is_loaded { Cond::never() } else { violation };
-                assumptions.push(Assumption { condition, text: text.clone(), violation });
+                assumptions.push(Premise { condition, stated: stated.clone(), violation });
             }
             if let Some((row, base)) = row.filter(|_| is_regular) {
                 digits.rows.push((extent, row));
@@ -225,7 +225,7 @@ impl Analysis<'_> {
 
     /// Those about `access`, and those that the object's other accesses make about the thread
     /// itself: a column that is inside its row in the loop is inside it before the loop too.
-    pub fn assumptions_for(&mut self, access: &Access) -> Vec<Assumption> {
+    pub fn assumptions_for(&mut self, access: &Access) -> Vec<Premise> {
         let mut assumptions = self.about(access).assumptions.to_vec();
         let has_stride = |other: &&Access| other.offset.parts().iter().any(|part| part.0.len() > 1);
         let peers = self
@@ -245,16 +245,16 @@ impl Analysis<'_> {
             {
                 let condition = premise.beyond(&access.point.guard).implies(&assumption.condition);
                 if assumptions.iter().all(|own| own.condition != condition) {
-                    assumptions.push(Assumption { condition, ..assumption.clone() });
+                    assumptions.push(Premise { condition, ..assumption.clone() });
                 }
             }
         }
         assumptions
     }
 
-    pub fn rely_on(&mut self, assumptions: &[Assumption]) {
+    pub fn rely_on(&mut self, assumptions: &[Premise]) {
         for assumption in assumptions {
-            self.assumptions.insert(assumption.text.clone());
+            self.assumptions.insert(assumption.stated.clone());
             self.violations.insert(assumption.violation.clone());
         }
     }

@@ -209,7 +209,7 @@ impl Viewpoint<'_> {
         });
         let mut threads = [self.thread(a.0, a.1, b.0), self.thread(b.0, b.1, a.0)];
         // Each thread runs all of a `simd` loop, so both may be in one iteration.
-        if threads[0].name == threads[1].name && threads[0].name.starts_with("iteration") {
+        if threads[0].name == threads[1].name && threads[0].thread != threads[1].thread {
             threads.iter_mut().for_each(|it| it.name = format!("thread {}", it.thread[0]));
         }
         Witness {

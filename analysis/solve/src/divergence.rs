@@ -16,7 +16,7 @@ impl Analysis<'_> {
     pub fn find_divergence(&mut self, raced_on: &[&Name]) -> Vec<Finding<Span>> {
         let mut findings: Vec<(Cond, Finding<Span>)> = Vec::new();
         for Sync { point, kind } in &self.model.syncs {
-            let SyncKind::Barrier { depth, exits } = kind else { continue };
+            let SyncKind::Barrier { depth, exits, .. } = kind else { continue };
             let is_listed = |finding: &Finding<Span>| {
                 finding.accesses.iter().any(|site| site.place == point.span)
             };
@@ -76,6 +76,19 @@ impl Analysis<'_> {
         })
     }
 
+    /// Whether the barrier needs no alignment, and absent threads may be at another such.
+    fn may_meet_elsewhere(&self, point: &Point) -> bool {
+        let unaligned = self
+            .model
+            .syncs
+            .iter()
+            .filter(|it| matches!(it.kind, SyncKind::Barrier { is_aligned: false, .. }));
+        let (own, others): (Vec<&Sync>, Vec<&Sync>) =
+            unaligned.partition(|it| it.point.order == point.order);
+        let is_beside = |other: &&Sync| !point.guard.entails(&other.point.guard);
+        !own.is_empty() && others.iter().any(is_beside)
+    }
+
     fn diverges(
         &mut self,
         point: &Point,
@@ -132,6 +145,7 @@ impl Analysis<'_> {
         );
         let collision = crate::runs::between(self.model, [point; 2], other).map(|it| Collision {
             is_undecided,
+            has_only_returned: has_only_exited,
             meeting: skips,
             given: facts,
             ..it
@@ -139,7 +153,7 @@ impl Analysis<'_> {
         Some(Finding {
             collisions: collision.into_iter().collect(),
             code: Code::BarrierDivergence,
-            severity: if is_proved && !has_only_exited {
+            severity: if is_proved && !has_only_exited && !self.may_meet_elsewhere(point) {
                 Severity::Error
             } else {
                 Severity::Warning

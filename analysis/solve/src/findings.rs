@@ -11,8 +11,6 @@ use ldls_model::{
 use ldls_syntax::ast::Span;
 use std::cmp::Reverse;
 
-pub const OVER_BUDGET: &str = "the indices were too hard to compare within the solver's budget";
-
 fn shared_loop(race: &Race) -> Option<Span> {
     let [a, b] = race.accesses;
     a.point.frames[race.meeting.depth..a.point.common_depth(&b.point)].iter().find_map(|frame| {
@@ -204,9 +202,9 @@ fn finding(model: &Model, Group { lead: race, cause, further, races }: Group) ->
                 Some("whether they meet depends on values that are only known at run time")
             }
             Doubt::Synchronisation => {
-                Some("a wait or a call that is not understood may order them")
+                Some("it rests on code or on a caller that is not seen, or on a wait that is not understood")
             }
-            Doubt::Budget => Some(OVER_BUDGET),
+            Doubt::Budget => Some("the indices were too hard to compare within the solver's budget"),
             Doubt::ParticularValues => None,
         });
     let launch = witness.as_ref().filter(|_| is_named).and_then(launch_note);

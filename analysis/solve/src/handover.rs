@@ -8,7 +8,9 @@ use crate::Analysis;
 use crate::parallel::Meeting;
 use crate::sides::Side;
 use crate::tickets::{Observation, observations, operation, same_place, step};
-use ldls_model::{Access, Atomic, Cause, Cond, Mode, Point, Scope, Sync, SyncKind, Term};
+use ldls_model::{
+    Access, Assumption, Atomic, Cause, Cond, Mode, Point, Scope, Sync, SyncKind, Term,
+};
 use ldls_syntax::ast::Span;
 
 const MAX_HOPS: u64 = 4;
@@ -35,7 +37,7 @@ struct Chain {
     waits: Vec<Span>,
     signals: Vec<Span>,
     orders: Vec<u32>,
-    assumptions: Vec<String>,
+    assumptions: Vec<Assumption>,
 }
 
 #[derive(Clone, Copy)]
@@ -207,7 +209,7 @@ impl<'m> Analysis<'m> {
                 chain.orders.push(wait.access.point.order);
                 chain
                     .assumptions
-                    .push(format!("{} is {initial} when the region starts", object.name));
+                    .push(Assumption::StartsAt(object.name.clone(), initial.to_string()));
                 return true;
             }
         }

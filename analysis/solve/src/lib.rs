@@ -23,7 +23,9 @@ mod tickets;
 
 use indexmap::IndexSet;
 use ldls_model::effort::Meter;
-use ldls_model::{Cause, Code, Cond, Finding, Gap, Model, Outcome, Severity, Verdict};
+use ldls_model::{
+    Assumption, Cause, Code, Cond, Finding, Gap, GapKind, Model, Outcome, Severity, Verdict,
+};
 use ldls_syntax::ast::Span;
 pub use neighbours::neighbours;
 use rustc_hash::FxHashMap;
@@ -35,7 +37,7 @@ struct Analysis<'m> {
     model: &'m Model,
     solver: logic::Solver,
     sides: sides::Sides,
-    assumptions: IndexSet<String>,
+    assumptions: IndexSet<Assumption>,
     assumed_about: FxHashMap<u32, assumptions::About>,
     /// The ways to break the assumptions that were relied on.
     violations: IndexSet<Cond>,
@@ -65,11 +67,11 @@ impl<'m> Analysis<'m> {
             .rev()
             .find(|access| access.point.guard.is_true())
             .or(self.model.accesses.first())?;
-        let reason = "its assertions and its launch contradict one another".into();
+
         self.solver
             .check_briefly(&last.point.facts)
             .is_unsat()
-            .then_some(Gap { span: self.model.header.name_span, reason })
+            .then_some(Gap { span: self.model.header.name_span, kind: GapKind::Contradiction })
     }
 }
 
@@ -77,7 +79,7 @@ fn not_analyzed(gap: &Gap) -> Finding<Span> {
     Finding {
         code: Code::NotAnalyzed,
         severity: Severity::Info,
-        message: gap.reason.clone(),
+        message: gap.kind.to_string(),
         place: gap.span,
         object: None,
         accesses: Vec::new(),
@@ -89,12 +91,20 @@ fn not_analyzed(gap: &Gap) -> Finding<Span> {
 }
 
 pub fn solve(model: &Model) -> Outcome<Span> {
-    run(Analysis::new(model))
+    strongest(model, &|model| run(Analysis::new(model)))
+}
+
+/// A proof that needs no undeclared name to be the same for all threads has no gap.
+fn strongest(model: &Model, solve: &dyn Fn(&Model) -> Outcome<Span>) -> Outcome<Span> {
+    let varying = model.with_varying_names.as_deref().map(solve);
+    varying.filter(|it| it.verdict == Verdict::RaceFree).unwrap_or_else(|| solve(model))
 }
 
 /// With a small part of the budget, for a region whose siblings have used up theirs.
 pub fn solve_briefly(model: &Model) -> Outcome<Span> {
-    run(Analysis { solver: logic::Solver::brief(), ..Analysis::new(model) })
+    strongest(model, &|model| {
+        run(Analysis { solver: logic::Solver::brief(), ..Analysis::new(model) })
+    })
 }
 
 fn run(mut analysis: Analysis<'_>) -> Outcome<Span> {
@@ -104,10 +114,7 @@ fn run(mut analysis: Analysis<'_>) -> Outcome<Span> {
     let mut gaps: Vec<Gap> = model.gaps.iter().cloned().chain(contradiction).collect();
     let races = analysis.find_races();
     if analysis.is_incomplete() {
-        gaps.push(Gap {
-            span: model.header.name_span,
-            reason: "it has too many accesses to compare them all".into(),
-        });
+        gaps.push(Gap { span: model.header.name_span, kind: GapKind::TooManyAccesses });
     }
     let raced_on = races
         .iter()
@@ -125,10 +132,10 @@ fn run(mut analysis: Analysis<'_>) -> Outcome<Span> {
     };
     findings.extend(gaps.iter().take(MAX_REPORTED_GAPS).map(not_analyzed));
     if analysis.solver.assumed_positive_divisor {
-        analysis.assumptions.insert("divisors are positive".into());
+        analysis.assumptions.insert(Assumption::PositiveDivisors);
     }
     if model.accesses.iter().any(|access| access.offset.as_int().is_none()) {
-        analysis.assumptions.insert("index arithmetic does not overflow".into());
+        analysis.assumptions.insert(Assumption::NoOverflow);
     }
     let is_raced =
         |name| races.iter().any(|race| model.object(race.accesses[0].object).name == name);
@@ -142,12 +149,19 @@ fn run(mut analysis: Analysis<'_>) -> Outcome<Span> {
     Outcome {
         verdict,
         is_infeasible,
-        reason: gaps.first().filter(|_| verdict == Verdict::Unknown).map(|gap| gap.reason.clone()),
+        reason: gaps
+            .first()
+            .filter(|_| verdict == Verdict::Unknown)
+            .map(|gap| gap.kind.to_string()),
         findings,
         proved_objects: proved.collect(),
         sample: runs::sample(&unknowns),
         unknowns: unknowns.into(),
-        assumptions: analysis.assumptions.into_iter().collect(),
+        assumptions: analysis.assumptions.iter().map(Assumption::to_string).collect(),
+        relied_on: analysis.assumptions.into_iter().collect(),
+        is_over_budget: races
+            .iter()
+            .any(|race| race.doubt == Some(races::Doubt::Budget) && race.code != Code::BenignRace),
         effort,
     }
 }
@@ -160,6 +174,5 @@ pub fn groups_converge(model: &Model) -> bool {
 
 /// Whether some pair used up the solver's budget, which makes the region slow to analyse again.
 pub fn is_over_budget(outcome: &Outcome<Span>) -> bool {
-    let mut notes = outcome.findings.iter().flat_map(|finding| &finding.notes);
-    notes.any(|note| note == findings::OVER_BUDGET)
+    outcome.is_over_budget
 }

@@ -118,6 +118,17 @@ fn between_members(
         let (distance, window) = (other.term(&lane.term()) - lane.term(), Term::int(window));
         conditions.extend([Cond::lt(&distance, &window), Cond::lt(&-&distance, &window)]);
     }
+    if fork.keeps_lexical_order
+        && a.point.order < b.point.order
+        && a.point.common_depth(&b.point) == depth + 1
+    {
+        // Only a later iteration can come to the earlier statement too soon.
+        let is_later = fork.coordinates.iter().rev().fold(Cond::never(), |inner, counter| {
+            let (own, theirs) = (counter.term(), other.term(&counter.term()));
+            Cond::lt(&theirs, &own).or(&Cond::equal(&own, &theirs).and(&inner))
+        });
+        conditions.push(is_later);
+    }
     if let Some(warp) =
         warp_of(model).filter(|_| model.warp_lockstep && fork.kind == ForkKind::Threads)
     {

@@ -327,8 +327,9 @@ impl<'m> Analysis<'m> {
             Certainty::Proved(values) if a.is_uncertain || b.is_uncertain => {
                 (Some(Doubt::Synchronisation), Some(values))
             }
+
             Certainty::Proved(values)
-                if is_across_blocks && !self.happens_in_small_blocks(&in_array, &given) =>
+                if self.needs_odd_values(&in_array, &given, [a, b], is_across_blocks) =>
             {
                 (Some(Doubt::ParticularValues), Some(values))
             }

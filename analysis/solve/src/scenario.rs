@@ -2,7 +2,7 @@
 
 use crate::Analysis;
 use crate::logic::{Answer, Assignment};
-use ldls_model::{Atom, AtomKind, Atoms, Cond, CondKind, Role, Substitution, Term};
+use ldls_model::{Access, Atom, AtomKind, Atoms, Cond, CondKind, Role, Substitution, Term};
 use std::rc::Rc;
 
 const FALLBACKS: [i128; 7] = [1024, 256, 64, 32, 16, 4, 1];
@@ -173,13 +173,64 @@ impl Analysis<'_> {
         Certainty::Proved(small.unwrap_or(some_values))
     }
 
-    /// Whether `event` also happens in blocks of two threads a side, where their shape is open. If
-    /// blocks collide only when they are large, the kernel was written for some smaller shape.
-    pub fn happens_in_small_blocks(&mut self, event: &Cond, facts: &Cond) -> bool {
+    /// Whether `event` goes away for values that a caller may well be passing:
+    /// - 1 for an open second or third dimension that neither index has in it;
+    /// - blocks of two threads a side, since blocks that collide only when they are large were written
+    ///   for some smaller shape;
+    /// - a huge pitch, where it is scaled down, as from bits to words, and so no stride to assume about.
+    pub fn needs_odd_values(
+        &mut self,
+        event: &Cond,
+        facts: &Cond,
+        accesses: [&Access; 2],
+        is_across_blocks: bool,
+    ) -> bool {
         let query = certainly(event, 6).and(facts);
-        let atoms = Atoms::of_cond(&query);
-        let sides = atoms.iter().filter(|atom| atom.role() == Some(Role::GroupSize));
-        let small = self.pin(facts, sides.map(|atom| (atom.clone(), vec![2])));
-        small.is_some_and(|small| small.is_true() || !self.solver.refutes(&query.and(&small)))
+        let (atoms, mut indices) = (Atoms::of_cond(&query), Atoms::default());
+        accesses
+            .iter()
+            .flat_map(|it| it.rows.iter().chain([&it.offset]))
+            .for_each(|term| indices.add_term(term));
+        let is_open = |atom: &&Atom| atoms.contains(atom);
+        let axes = self.model.shape.iter().flat_map(|it| {
+            let levels = [(&it.block, &it.thread_index), (&it.grid, &it.block_index)];
+            levels
+                .into_iter()
+                .flat_map(|(sizes, coordinates)| sizes.iter().zip(coordinates).skip(1))
+        });
+        let unused = axes
+            .filter(|(_, coordinate)| coordinate.as_atom().is_some_and(|it| !indices.contains(it)));
+        let flat: Vec<_> = unused
+            .filter_map(|(size, _)| size.as_atom().filter(is_open))
+            .map(|it| (it.clone(), vec![1]))
+            .collect();
+        let mut choices = vec![flat.clone()];
+        if is_across_blocks {
+            let sides = atoms.iter().filter(|atom| {
+                atom.role() == Some(Role::GroupSize) && flat.iter().all(|it| it.0 != **atom)
+            });
+            choices.push(sides.map(|atom| (atom.clone(), vec![2])).chain(flat.clone()).collect());
+        }
+        let inputs = || {
+            atoms.iter().filter(|atom| atom.role() == Some(Role::Input) && !self.sides.varies(atom))
+        };
+        for pitch in inputs().filter(|atom| indices.iter().any(|it| is_scaled_pitch(it, atom))) {
+            let others =
+                inputs().filter(|it| *it != pitch).map(|it| (it.clone(), FALLBACKS.to_vec()));
+            choices.push([(pitch.clone(), vec![1 << 30])].into_iter().chain(others).collect());
+        }
+        choices.into_iter().filter(|wishes| !wishes.is_empty()).any(|wishes| {
+            self.pin(facts, wishes)
+                .is_none_or(|pins| !pins.is_true() && self.solver.refutes(&query.and(&pins)))
+        })
     }
+}
+
+/// Whether `quotient` is like `row * pitch / 32`.
+fn is_scaled_pitch(quotient: &Atom, pitch: &Atom) -> bool {
+    let AtomKind::Div(dividend, _) = quotient.kind() else { return false };
+    dividend
+        .parts()
+        .iter()
+        .any(|(monomial, _)| monomial.contains(pitch) && monomial.iter().any(Atom::varies))
 }

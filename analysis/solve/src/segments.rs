@@ -1,7 +1,7 @@
 //! Loops over `start[i]..start[i + 1]`, as in a compressed sparse row. Such a table is assumed to
 //! ascend, which makes the segments disjoint.
 
-use ldls_model::{Access, Atom, AtomKind, Atoms, Cond, CondKind, Role, Term};
+use ldls_model::{Access, Assumption, Atom, AtomKind, Atoms, Cond, CondKind, Role, Term};
 
 /// The table that `atom` is loaded from, and the byte offset in it.
 fn entry(atom: &Atom) -> Option<(u64, &[Term], &Term)> {
@@ -36,12 +36,12 @@ fn segment_start(access: &Access) -> Option<&Atom> {
 pub fn ascending_offsets(
     accesses: [&Access; 2],
     query: &Cond,
-    assumptions: &mut Vec<String>,
+    assumptions: &mut Vec<Assumption>,
 ) -> Cond {
     let Some(table) = accesses.into_iter().find_map(segment_start).and_then(Atom::symbol) else {
         return Cond::always();
     };
-    assumptions.push(format!("the offsets in {} ascend", table.name));
+    assumptions.push(Assumption::AscendingOffsets(table.name.clone()));
     let atoms = Atoms::of_cond(query);
     let entries: Vec<_> = atoms
         .iter()

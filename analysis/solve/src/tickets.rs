@@ -4,7 +4,7 @@
 use crate::Analysis;
 use crate::sides::Side;
 use ldls_model::{
-    Access, Atom, AtomKind, Atomic, Atoms, Cond, Mode, Model, Role, Shape, Term, effort,
+    Access, Assumption, Atom, AtomKind, Atomic, Atoms, Cond, Mode, Model, Role, Shape, Term, effort,
 };
 use rustc_hash::FxHashMap;
 
@@ -84,7 +84,7 @@ pub fn same_place(
 
 impl Analysis<'_> {
     /// What holds for the tickets in `query`, and what that takes for granted.
-    pub fn ticket_facts(&self, query: &Cond) -> (Cond, Vec<String>) {
+    pub fn ticket_facts(&self, query: &Cond) -> (Cond, Vec<Assumption>) {
         let model = self.model;
         let draws: Vec<(Observation, Term)> = observations(model, query)
             .into_iter()
@@ -112,7 +112,7 @@ impl Analysis<'_> {
                 };
                 facts.push(are_rivals.implies(&is_below(a, a_step, b).or(&is_below(b, b_step, a))));
                 assumptions
-                    .push(format!("the counter {} only grows", model.object(a.access.object).name));
+                    .push(Assumption::GrowingCounter(model.object(a.access.object).name.clone()));
             }
         }
         (Cond::all(facts), assumptions)

@@ -117,6 +117,8 @@ pub struct Specifiers {
     pub is_constexpr: bool,
     pub is_thread_local: bool,
     pub is_virtual: bool,
+    /// `= default` or `= delete`
+    pub is_defaulted: bool,
     /// `__global__`
     pub is_kernel: bool,
     /// `__device__` and `__managed__`
@@ -256,7 +258,7 @@ pub enum StmtKind {
         value: Expr,
         body: Vec<Stmt>,
     },
-    /// `case e:`, or `default:` for `None`.
+    /// `case e:`, or `default:` for `None`. `case a ... b:` has a list of the two.
     Case(Option<Expr>),
     /// A mark; the labelled statement follows it in the same block.
     Label(Name),
@@ -421,4 +423,10 @@ pub enum BinaryOp {
 pub enum Brackets {
     Braces,
     Parentheses,
+}
+
+impl BinaryOp {
+    pub fn is_comparison(self) -> bool {
+        matches!(self, Self::Eq | Self::Ne | Self::Lt | Self::Le | Self::Gt | Self::Ge)
+    }
 }

@@ -66,16 +66,6 @@ impl Chunk {
         Self { id, language, namespace, traits: Traits::of(&tokens), tokens, unmatched: None }
     }
 
-    /// The declaration of the function whose body is `body`, as a chunk that is in no unit.
-    pub fn prototype(&self, body: Span) -> Self {
-        let head = self.tokens.iter().take(body.start as usize).cloned();
-        Self::new(
-            self.language,
-            self.namespace.clone(),
-            head.chain([Token::new(Kind::Punct, ";")]).collect(),
-        )
-    }
-
     pub fn id(&self) -> ChunkId {
         self.id
     }

@@ -48,3 +48,13 @@ pub struct Section {
     pub start: Option<Expr>,
     pub length: Option<Expr>,
 }
+
+impl Directive {
+    pub fn clause(&self, name: &str) -> Option<&Clause> {
+        self.clauses.iter().find(|clause| clause.name == name)
+    }
+
+    pub fn has_word(&self, word: &str) -> bool {
+        self.words.iter().any(|own| own == word)
+    }
+}

@@ -5,7 +5,7 @@ use crate::Language;
 use crate::ast::Name;
 use crate::keywords::{is_attribute, is_class_key, is_specifier, is_type_word};
 use crate::token::{Kind, Token, Tokens};
-use crate::type_names::{after_angles, after_attributes};
+use crate::type_names::{after_angles, after_attributes, after_requirements};
 use std::ops::Range;
 
 /// The most tokens before the body of a function that recovery looks for.
@@ -89,8 +89,11 @@ impl Splitter<'_> {
             "namespace" => loop {
                 next = after_attributes(tokens, next);
                 if tokens.is_name(next) {
-                    names.extend((!is_inline).then(|| tokens[next].text.clone()));
-                } else if tokens.word(next) != "::" {
+                    names.extend(
+                        (!is_inline && tokens.word(next - 1) != "inline")
+                            .then(|| tokens[next].text.clone()),
+                    );
+                } else if !matches!(tokens.word(next), "::" | "inline") {
                     break;
                 }
                 next += 1;
@@ -106,6 +109,13 @@ impl Splitter<'_> {
         let mut at = run.tokens.start;
         while tokens.is(at, Kind::Annotation) || tokens.is(at, Kind::Assume) {
             at = if tokens.is(at, Kind::Assume) { tokens.after_directive(at) } else { at + 1 };
+        }
+        // A function's variants stay with it.
+        while tokens.is(at, Kind::Pragma)
+            && [1, 2].map(|it| tokens.get(at + it).map(|it| &*it.text))
+                == [Some("declare"), Some("variant")]
+        {
+            at = tokens.after_directive(at);
         }
         let start = at;
         if tokens.is(start, Kind::Pragma) {
@@ -124,6 +134,7 @@ impl Splitter<'_> {
             match tokens.word(at) {
                 "__global__" if has_params && parens == 0 && !self.is_in_head(start, at) => break,
                 _ if parens > 0 && self.starts_definition(at) => break,
+                _ if let Some(end) = after_requirements(tokens, at) => at = end - 1,
                 "<" if before == "template" => at = after_angles(tokens, at) - 1,
                 "(" => {
                     has_params |= parens == 0 && !is_attribute(before) && before != "decltype";

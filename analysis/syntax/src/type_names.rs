@@ -147,3 +147,18 @@ fn typedef_names(tokens: &[Token], typedef: usize) -> impl Iterator<Item = usize
     }
     names.into_iter()
 }
+
+/// The end of the `requires (params) { ... }` that starts at `at`. One that follows a function's
+/// head is a clause, and the braces are then the function's.
+pub(crate) fn after_requirements(tokens: &[Token], at: usize) -> Option<usize> {
+    let is_requires = |at: usize| tokens.get(at).is_some_and(|token| token.text == "requires");
+    let is_operand = is_requires(at)
+        && (is_requires(at.wrapping_sub(1))
+            || matches!(
+                tokens.word_before(at),
+                "=" | "(" | "&&" | "||" | "!" | "return" | "<" | ","
+            ));
+    let body =
+        if is_operand && tokens.word(at + 1) == "(" { tokens.after_group(at + 1) } else { at + 1 };
+    (is_operand && tokens.word(body) == "{").then(|| tokens.after_group(body))
+}

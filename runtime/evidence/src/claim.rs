@@ -35,6 +35,9 @@ pub struct Claim {
     /// Its addresses may come from the buffers, so an input on which the kernel failed before it
     /// raced may be the one that keeps them apart.
     pub may_index_by_data: bool,
+    /// It is about threads that return before a barrier. Since Volta a barrier waits for no such
+    /// thread, so a run judges it by whether the others meet.
+    pub is_about_returns: bool,
     /// What must have had the chance to race before it is dismissed. If empty, that is the first
     /// two accesses, and the rest must have run.
     pub pairs: Vec<Pair>,
@@ -93,7 +96,11 @@ impl Claim {
     pub(crate) fn matches(&self, sighting: &Sighting, trials: &[Trial]) -> bool {
         let is_claimed = |seen| self.has(seen);
         if !is_race(self.kind) {
-            return self.kind == sighting.kind && sighting.accesses.iter().any(is_claimed);
+            let is_excused =
+                self.is_about_returns && sighting.strength == crate::Strength::Supporting;
+            return self.kind == sighting.kind
+                && !is_excused
+                && sighting.accesses.iter().any(is_claimed);
         }
         is_race(sighting.kind)
             && !(self.is_across_blocks && sighting.is_within_block)

@@ -210,6 +210,7 @@ mod tests {
             wants_example: false,
             is_across_blocks: false,
             may_index_by_data: false,
+            is_about_returns: false,
             pairs: Vec::new(),
         }
     }

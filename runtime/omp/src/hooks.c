@@ -269,6 +269,20 @@ HOOK int __wrap_munmap(void *start, size_t size) {
 __attribute__((weak)) void _ZdlPv(void *block) { __wrap_free(block); }
 __attribute__((weak)) void _ZdlPvSt11align_val_t(void *block, size_t align) { __wrap_free(block); }
 
+/* libstdc++ links the nodes of its trees and lists in code that is not instrumented. Every search of
+ * a tree starts at the root in its header, so that word stands for the links that change. */
+#define LINKS(name, changed) \
+  void *__real_##name(void *, void *, void *, void *); \
+  HOOK void *__wrap_##name(void **a, void **b, void **c, void **d) { \
+    ldls_omp_range(changed, sizeof(void *), PC, FRAME, WRITE); \
+    return __real_##name(a, b, c, d); \
+  }
+LINKS(_ZSt29_Rb_tree_insert_and_rebalancebPSt18_Rb_tree_node_baseS0_RS_, d + 1)
+LINKS(_ZSt28_Rb_tree_rebalance_for_erasePSt18_Rb_tree_node_baseRS_, b + 1)
+/* A list's node starts with its next, and then has its previous one. */
+LINKS(_ZNSt8__detail15_List_node_base7_M_hookEPS0_, b[1])
+LINKS(_ZNSt8__detail15_List_node_base9_M_unhookEv, a[1])
+
 /* These end the program with no call of its `atexit` functions. */
 #define EXITS(name) \
   void __real_##name(int); \
@@ -411,5 +425,11 @@ HOOK _Bool GOMP_teams4(unsigned fewest, unsigned most, unsigned threads, _Bool i
 }
 HOOK void GOMP_target_data_ext(void) {}
 HOOK void GOMP_target_end_data(void) {}
-HOOK void GOMP_target_update_ext(void) {}
-HOOK void GOMP_target_enter_exit_data(void) {}
+/* They move nothing, but are tasks, with a place in the order of dependences. */
+static void move_nothing(void *data) {}
+#define TRANSFER(name) \
+  HOOK void name(int device, size_t count, void *variables, void *sizes, void *kinds, unsigned flags, void **depend) { \
+    enum { NOWAIT = 1, DEPEND = 8 }; \
+    if (depend) __real_GOMP_task(move_nothing, 0, 0, 0, 1, flags & NOWAIT, DEPEND, depend, 0, 0); \
+  }
+TRANSFER(GOMP_target_update_ext) TRANSFER(GOMP_target_enter_exit_data)

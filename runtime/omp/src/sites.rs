@@ -86,19 +86,19 @@ pub(crate) fn leave_unjudged(pair: [u32; 2]) {
 pub(crate) fn places(pc: usize) -> Vec<Place> {
     let debug_info = lock(&DEBUG_INFO);
     let call = patch::offset_in_program(pc).and_then(|offset| offset.checked_sub(1));
-    let frames =
-        debug_info.as_ref().zip(call).and_then(|(it, call)| it.find_frames(call as u64).ok());
+    let Some((debug_info, call)) = debug_info.as_ref().zip(call) else { return Vec::new() };
+    let place = |at: addr2line::Location| {
+        Some(Place { file: at.file?.into(), line: at.line?, column: at.column.unwrap_or(0) })
+    };
     let mut places = Vec::new();
-    if let Some(mut frames) = frames {
+    if let Ok(mut frames) = debug_info.find_frames(call as u64) {
         while let Ok(Some(frame)) = frames.next() {
-            places.extend(frame.location.and_then(|at| {
-                Some(Place {
-                    file: at.file?.into(),
-                    line: at.line?,
-                    column: at.column.unwrap_or(0),
-                })
-            }));
+            places.extend(frame.location.and_then(place));
         }
+    }
+    // gcc describes the functions of a unit with a `target` in a way that cannot be read, but its lines can.
+    if places.is_empty() {
+        places.extend(debug_info.find_location(call as u64).ok().flatten().and_then(place));
     }
     places
 }

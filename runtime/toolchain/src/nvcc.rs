@@ -48,6 +48,17 @@ pub fn architecture(flags: &[String]) -> Option<u32> {
     rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
 }
 
+/// The nearest of the standards that nvcc takes.
+fn standard_year(written: &str) -> &str {
+    match written {
+        "98" | "03" | "0x" => "11",
+        "1y" => "14",
+        "1z" => "17",
+        "2a" | "2b" | "2c" | "23" | "26" => "20",
+        year => year,
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Nvcc {
     path: PathBuf,
@@ -130,7 +141,13 @@ impl Nvcc {
             if argument.starts_with("-m") && !argument.starts_with("-max") && !is_value {
                 command.arg("-Xcompiler");
             }
-            command.arg(argument);
+            // nvcc knows no GNU dialect, and no standard of C.
+            match argument.strip_prefix("-std=").filter(|_| !is_value).map(|it| it.split_once("++"))
+            {
+                Some(Some((_, year))) => command.arg(format!("-std=c++{}", standard_year(year))),
+                Some(None) => command.args(["-Xcompiler", argument]),
+                None => command.arg(argument),
+            };
         }
         // A system folder is searched after the toolkit's, so a real header wins.
         overlay.write("cuda_profiler_api.h", PROFILER_HEADER)?;

@@ -26,6 +26,8 @@ pub struct CompilerFlags {
     pub defines: Vec<String>,
     pub forced_includes: Vec<PathBuf>,
     pub language: Option<Language>,
+    /// The values that `__CUDA_ARCH__` takes.
+    pub architectures: Vec<u32>,
     /// Flags that matter to a run alone.
     pub compiler_only: Vec<String>,
     pub failures: Vec<String>,
@@ -40,6 +42,7 @@ enum Flag {
     ForcedInclude,
     Language,
     Standard,
+    Architecture,
     ResponseFile,
     HostOptions,
     /// Its value is of no use, and may look like a flag.
@@ -47,7 +50,13 @@ enum Flag {
 }
 
 /// The first spelling that fits is taken.
-const SPELLINGS: [(&str, Flag); 25] = [
+const SPELLINGS: [(&str, Flag); 31] = [
+    ("-arch", Flag::Architecture),
+    ("--gpu-architecture", Flag::Architecture),
+    ("-gencode", Flag::Architecture),
+    ("--generate-code", Flag::Architecture),
+    ("--cuda-gpu-arch", Flag::Architecture),
+    ("--offload-arch", Flag::Architecture),
     ("-I", Flag::Include),
     ("--include-path", Flag::Include),
     ("--include-directory", Flag::Include),
@@ -90,7 +99,9 @@ impl CompilerFlags {
                 continue;
             }
             let Some((flag, value)) = split_flag(&word, &mut words) else { continue };
-            for value in if is_nvcc { split_list(&value) } else { vec![value] } {
+            for value in
+                if is_nvcc && flag != Flag::Architecture { split_list(&value) } else { vec![value] }
+            {
                 let more = match flag {
                     Flag::ResponseFile if response_files < MAX_RESPONSE_FILES => {
                         response_files += 1;
@@ -129,6 +140,15 @@ impl CompilerFlags {
                     "c++" => Some(Language::Cpp),
                     _ => self.language,
                 };
+            }
+            // Of `arch=compute_80,code=sm_86`, the first is what the source is compiled for.
+            Flag::Architecture => {
+                let name = value.split_once("arch=").map_or(&*value, |(_, name)| name);
+                let number = name.strip_prefix("compute_").or(name.strip_prefix("sm_"));
+                let digits = number.and_then(|it| it.split(|c: char| !c.is_ascii_digit()).next());
+                let value =
+                    digits.and_then(|it| it.parse::<u16>().ok()).map(|it| 10 * u32::from(it));
+                self.architectures.extend(value.filter(|it| !self.architectures.contains(it)));
             }
             Flag::Standard if value.chars().all(|c| c.is_ascii_alphanumeric() || c == '+') => {
                 self.compiler_only.push(format!("-std={value}"));
@@ -223,6 +243,13 @@ mod tests {
         assert_eq!(flags.defines, ["N=4", "F(x,y)=x", "HOST"]);
         assert_eq!(flags.compiler_only, ["--extended-lambda"]);
         assert!(parse("cc @gone.rsp", folder.path()).failures[0].contains("gone.rsp"));
+    }
+
+    #[test]
+    fn architectures_in_every_form() {
+        let command = "nvcc -arch sm_90a -gencode code=sm_86,arch=compute_80 -arch=native \
+        '--generate-code=arch=compute_75,code=[compute_75,sm_75]' --cuda-gpu-arch=sm_90";
+        assert_eq!(parse(command, Path::new("/p")).architectures, [900, 800, 750]);
     }
 
     #[test]

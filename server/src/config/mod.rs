@@ -11,7 +11,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ldls_analysis::{Columns, Position, Settings, SourceFile};
+use ldls_analysis::{ARCHITECTURE_LIST, Columns, Position, Settings, SourceFile};
 
 use crate::report::Report;
 use crate::source;
@@ -126,6 +126,15 @@ impl Resolver {
         settings.include_dirs.extend(recorded.include_dirs);
         // The last definition of a macro holds.
         settings.defines = [recorded.defines, config.defines.clone(), settings.defines].concat();
+        let own =
+            CompilerFlags::parse(config.toolchain.flags.clone(), Path::new(".")).architectures;
+        let mut architectures = if own.is_empty() { recorded.architectures } else { own };
+        // The first is the one that runs are built for, and older ones may be past the toolkit.
+        architectures.sort_by_key(|&value| (value < 750, value));
+        if !architectures.is_empty() {
+            let values: Vec<_> = architectures.iter().map(u32::to_string).collect();
+            settings.defines.insert(0, format!("{ARCHITECTURE_LIST}={}", values.join(",")));
+        }
         settings.forced_includes.extend(recorded.forced_includes);
         settings.language = settings.language.or(recorded.language);
         launch::fill_in(&mut settings.overrides, &config.overrides);

@@ -57,6 +57,8 @@ pub(super) fn claim(finding: &Finding<Location>) -> Option<Claim> {
         wants_example,
         is_across_blocks,
         may_index_by_data,
+        is_about_returns: !finding.collisions.is_empty()
+            && finding.collisions.iter().all(|it| it.has_only_returned),
         pairs,
     })
 }

@@ -108,6 +108,7 @@ fn claim_of(sighting: &Sighting, files: &Files) -> Claim {
         wants_example: false,
         is_across_blocks: false,
         may_index_by_data: true,
+        is_about_returns: false,
         pairs: Vec::new(),
     }
 }

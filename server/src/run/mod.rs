@@ -18,15 +18,19 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub use args::RunArgs;
 pub use kernels::check_kernels;
+use ldls_analysis::{ARCHITECTURE_LIST, RegionKind, chosen_architecture};
 pub use ldls_program::child_main;
 use ldls_program::{Compilers, find_compiler, find_libomp};
-use ldls_toolchain::{Flags, Nvcc};
+use ldls_toolchain::{Flags, Nvcc, architecture};
 pub use program::check_program;
 
 use crate::config::Toolchain;
 use crate::job::{RunJob, ToolStatus};
 use crate::source;
 use crate::unit::Unit;
+
+/// That CUDA 13 compiles for.
+const OLDEST_ARCHITECTURE: u32 = 75;
 
 pub fn doctor(toolchain: &Toolchain) -> Vec<ToolStatus> {
     let nvcc = Nvcc::find(toolchain.nvcc.as_deref())
@@ -53,12 +57,22 @@ fn compilers(toolchain: &Toolchain) -> Compilers {
     Compilers { nvcc, cc, cxx }
 }
 
+/// nvcc defines the architecture's macros itself.
 fn flags(unit: &Unit) -> Flags {
+    let (mut defines, mut extra) = (unit.settings.defines.clone(), unit.toolchain.flags.clone());
+    defines.retain(|define| !define.starts_with(ARCHITECTURE_LIST));
+    let has_kernels =
+        unit.report.regions.iter().any(|it| it.analysis.kind == RegionKind::CudaKernel);
+    if let Some(value) = chosen_architecture(&unit.settings)
+        .filter(|_| has_kernels && architecture(&extra).is_none())
+    {
+        extra.push(format!("-arch=compute_{}", (value / 10).max(OLDEST_ARCHITECTURE)));
+    }
     Flags {
         include_dirs: unit.settings.include_dirs.clone(),
-        defines: unit.settings.defines.clone(),
+        defines,
         forced_includes: unit.settings.forced_includes.clone(),
-        extra: unit.toolchain.flags.clone(),
+        extra,
     }
 }
 

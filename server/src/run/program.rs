@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::Path;
 use std::sync::Arc;
 
-use ldls_analysis::{Location, Region, RegionKind, Severity, SourceFile, Verdict};
+use ldls_analysis::{Assumption, Location, Region, RegionKind, Severity, SourceFile, Verdict};
 use ldls_evidence::{Claim, Lines, Place, Status, Trial, judge};
 use ldls_program::{CudaSettings, KernelRuns, OpenMp, Outcome, Request, Source};
 use ldls_run::SavedLaunch;
@@ -155,11 +155,10 @@ fn openmp(units: &[Unit], job: &RunJob) -> OpenMp {
     let findings = || units.iter().flat_map(|unit| &unit.report.diagnostics).map(|it| &it.finding);
     let sizes = findings().filter_map(|finding| finding.witness.as_ref()?.team_size);
     // The run can see what the proof had to assume: that pointers differ, and what unseen code does.
-    let is_checkable = |assumption: &String| {
-        ["alias", "overlap", "touches only"].iter().any(|word| assumption.contains(word))
-    };
+
     let is_proved = |region: &&Region| {
-        region.verdict == Verdict::RaceFree && !region.assumptions.iter().any(is_checkable)
+        region.verdict == Verdict::RaceFree
+            && !region.relied_on.iter().any(Assumption::is_seen_by_a_run)
     };
     let regions = || units.iter().flat_map(|unit| regions_of(unit, RegionKind::OmpRegion));
     // One directive is several regions if it is in a template, or in a header that units share.
@@ -243,12 +242,6 @@ fn openmp_run(region: &Region, outcome: &Outcome) -> Option<RegionRun> {
     })
 }
 
-/// Lanes and teams are concurrent too, but here one thread runs all lanes, and teams share locks.
-fn has_unwatched_concurrency(region: &Region) -> bool {
-    let directives = region.location.text().lines().filter(|line| line.contains("omp"));
-    directives.flat_map(str::split_whitespace).any(|word| word == "simd" || word == "teams")
-}
-
 /// Gives the claims of the region's findings.
 fn judge_region(report: &mut Report, index: usize, outcome: &Outcome) -> Vec<Claim> {
     let region = report.regions[index].analysis.clone();
@@ -279,11 +272,26 @@ fn judge_region(report: &mut Report, index: usize, outcome: &Outcome) -> Vec<Cla
         let Some(mut judgement) = judgements.max_by_key(|judgement| judgement.status) else {
             continue;
         };
-        if judgement.status == Status::Dismissed && has_unwatched_concurrency(&region) {
+        // Lanes and teams are concurrent too, but here one thread runs all lanes, and teams share locks.
+        if judgement.status == Status::Dismissed && region.has_lanes_or_teams {
             judgement.status = Status::NotExercised;
             judgement.detail =
                 "no race was seen between threads, but SIMD lanes and teams are not told apart"
                     .into();
+        }
+        let launch = report.diagnostics[*at]
+            .finding
+            .collisions
+            .first()
+            .and_then(|it| region.launches.get(it.launch));
+        if let Some(value) =
+            launch.and_then(|it| it.architecture).filter(|_| judgement.status == Status::Dismissed)
+        {
+            judgement.status = Status::NotExercised;
+            judgement.detail = format!(
+                "the program was not built for sm_{}; give `-arch` in `compiler-flags`",
+                value / 10
+            );
         }
         report.diagnostics[*at].set_run(diagnostic_run(judgement, DEVICE));
     }

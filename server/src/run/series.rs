@@ -98,8 +98,10 @@ impl<'a> Series<'a> {
             // What was proved may need a loop to go round.
             let short = if claim.is_proved { 2 } else { 1 };
             // If the values allow none, the run saw some other race than the finding's.
-            let mut open = collisions.iter().filter(|it| chance(it, choice).is_some());
-            return open.all(|it| hangs_on_a_length(it, choice, short));
+            let open = collisions.iter().filter(|it| chance(it, choice).is_some());
+            let hanging: Vec<bool> = open.map(|it| hangs_on_a_length(it, choice, short)).collect();
+            // Which of a warning's collisions the run saw is not known.
+            return !hanging.contains(&false) || !claim.is_proved && hanging.contains(&true);
         }
         let tiny = self.tiny.get_or_init(|| self.subject.tiny(&self.first[0]));
         match tiny.as_ref().and_then(|it| judge(claim, &it.runs.trials)).map(|it| it.status) {

@@ -67,7 +67,7 @@ fn unordered_stmt<'a>(subject: &Subject<'a>, place: Span) -> Option<&'a Stmt> {
             update.operand.is_some_and(|operand| operand.span.contains(site.place))
         };
         let is_text = typing::type_of(subject, update.target).is_some_and(|ty| {
-            matches!(ty, Type::Named(path) if path.segments.last().is_some_and(|it| it.name.ends_with("string")))
+            matches!(ty, Type::Named(path) if path.segments.last().is_some_and(|it| matches!(it.name.as_str(), "string" | "wstring" | "u16string" | "u32string" | "basic_string")))
         });
         return (!is_text && !subject.finding.accesses.iter().any(is_other)).then_some(stmt);
     }

@@ -97,7 +97,11 @@ pub(crate) fn fixes(
 }
 
 /// The fixes for each of `report`'s diagnostics, as far as they come cheaply.
-pub(crate) fn cheap_fixes(checked: &Checked<'_>, open: Open<'_>, report: &Report) -> Vec<Vec<Fix>> {
+pub(crate) fn cheap_fixes<'a>(
+    build_of: &dyn Fn(&Diagnostic) -> &'a Checked<'a>,
+    open: Open<'_>,
+    report: &Report,
+) -> Vec<Vec<Fix>> {
     // The instances of a template are at one place, and share their allowance.
     let mut spent = BTreeMap::new();
     let find = |diagnostic: &Diagnostic| {
@@ -109,7 +113,9 @@ pub(crate) fn cheap_fixes(checked: &Checked<'_>, open: Open<'_>, report: &Report
         };
         let place = diagnostic.region.map(|region| &report.regions[region].location);
         let (spent, meter) = (spent.entry((place, severity)).or_insert(0), Meter::start());
-        let found = contain(|| fixes(checked, open, diagnostic, allowance.saturating_sub(*spent)));
+        let found = contain(|| {
+            fixes(build_of(diagnostic), open, diagnostic, allowance.saturating_sub(*spent))
+        });
         *spent += meter.spent();
         found.unwrap_or_default()
     };

@@ -5,6 +5,9 @@ use crate::report::{Edit, Fix};
 use ldls_model::Cause;
 use ldls_syntax::ast::Span;
 
+const OPERATIONS: [&str; 11] =
+    ["Add", "Sub", "Exch", "Min", "Max", "Inc", "Dec", "CAS", "And", "Or", "Xor"];
+
 pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
     let Cause::NarrowScope(operations) = &subject.finding.cause else { return Vec::new() };
     let mut narrow = Vec::new();
@@ -28,7 +31,7 @@ pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
     let is_operation = |token| operations.iter().any(|operation| operation.contains(token));
     let is_near = |token: Span| operations.iter().any(|operation| operation.chunk == token.chunk);
     // The scope of a `cuda::atomic` is in its type, which may be written anywhere.
-    let is_type = |edit: &Edit| edit.text.starts_with("thread_scope");
+    let is_type = |edit: &Edit| edit.text == "thread_scope_device";
     let is_lock_part =
         |edit: &Edit| ["atomicCAS", "atomicExch", "__threadfence"].contains(&edit.text.as_str());
     let mut choices = vec![select(&|token, _| is_operation(token))];
@@ -64,7 +67,10 @@ fn widen(subject: &Subject<'_>, span: Span, text: &str) -> Option<Edit> {
         }
         _ => text
             .strip_suffix("_block")
-            .filter(|name| name.starts_with("atomic") || *name == "__threadfence")?
+            .filter(|name| {
+                *name == "__threadfence"
+                    || name.strip_prefix("atomic").is_some_and(|it| OPERATIONS.contains(&it))
+            })?
             .to_owned(),
     };
     let location = subject.checked.written(span);

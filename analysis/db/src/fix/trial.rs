@@ -1,12 +1,15 @@
 //! A patched unit. It is in no database, and takes from the original all that the patch left alone.
 
 use crate::checked::Checked;
-use crate::engine::{self, Answers, Found, Preprocessed, Solved};
+use crate::engine::{self, Answers, Found, LOWERING_EFFORT, Preprocessed, Solved};
+use ldls_lower::Job;
+use ldls_model::effort::Meter;
 use ldls_model::{Header, Model, Overrides, RegionKind};
 use ldls_syntax::ast::{Name, Span};
 use ldls_syntax::{Lookup, Parsed};
 use rustc_hash::FxHashMap;
 use std::cell::{OnceCell, RefCell};
+use std::sync::Arc;
 
 pub(super) struct Trial<'a> {
     text: &'a Preprocessed,
@@ -46,10 +49,18 @@ impl<'a> Trial<'a> {
             overrides.kernel = overrides.kernel.or(Some(target.name.clone()));
         }
         let jobs = engine::plan(self, &overrides).ok()?;
-        let mut models: Vec<_> = jobs
-            .iter()
-            .map(|job| engine::lower(self, &overrides, job).ok())
-            .collect::<Option<_>>()?;
+        let mut spent = FxHashMap::default();
+        let lower = |job: &Job| {
+            let (spent, meter) = (spent.entry(job.span()).or_insert(0), Meter::start());
+            let model = if *spent > LOWERING_EFFORT {
+                Ok(job.left_out())
+            } else {
+                engine::lower(self, &overrides, job)
+            };
+            *spent += meter.spent();
+            model.ok()
+        };
+        let mut models: Vec<_> = jobs.iter().map(lower).collect::<Option<_>>()?;
         models.retain(|model| {
             !intact
                 .iter()
@@ -61,10 +72,7 @@ impl<'a> Trial<'a> {
 
     pub fn solve<'m>(&self, models: impl Iterator<Item = &'m Model>) -> Checked<'_> {
         let solve = |model: &Model| {
-            Ok(Solved {
-                header: model.header.clone(),
-                outcome: self.before.text.trials.solve(model),
-            })
+            Ok(Solved::new(Arc::new(model.clone()), self.before.text.trials.solve(model), 0))
         };
         Checked::new(self.text, self.before.settings, self, models.map(solve).collect())
     }

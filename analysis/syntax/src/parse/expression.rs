@@ -57,6 +57,16 @@ impl Converter<'_> {
         });
         Some(match node.kind {
             "identifier" | "number_literal" | "string_literal" => self.leaf(node.range())?,
+            "binary_expression" if word == "<=" && operator?.end > operator?.start + 1 => {
+                let callee = Expr {
+                    kind: ExprKind::Name(simple_path("operator<=>")),
+                    span: self.span(operator?.range()),
+                };
+                ExprKind::Call(
+                    Box::new(callee),
+                    vec![*self.operand(node, "left")?, *self.operand(node, "right")?],
+                )
+            }
             "binary_expression" => ExprKind::Binary(
                 binary_op(word)?,
                 self.operand(node, "left")?,
@@ -177,6 +187,12 @@ impl Converter<'_> {
                 if takes_a_type(&token.text) && shape.word(start + 1) == "(" && range.len() > 1 =>
             {
                 self.call_with_type(start)?
+            }
+            // Whether the requirements are met is a constant that is not known.
+            (Kind::Identifier, _) if token.text == "requires" && range.len() > 2 => {
+                let mut path = simple_path("requires");
+                path.segments.insert(0, simple_path("").segments.remove(0));
+                ExprKind::Name(path)
             }
             (Kind::Identifier, _) | (_, "::" | "operator" | "decltype") => {
                 ExprKind::Name(self.path(range))

@@ -29,6 +29,10 @@ impl Converter<'_> {
         function.name_span = self.span(name);
         function.template = head.template.clone();
         function.specifiers = head.specifiers;
+        let last = node.end.saturating_sub(1);
+        function.specifiers.is_defaulted = (last.saturating_sub(2)..=last + 1).any(|at| {
+            self.shape.word(at) == "=" && matches!(self.shape.word(at + 1), "default" | "delete")
+        });
         function.launch_bounds = head.launch_bounds.clone();
         for initializer in
             node.child("field_initializer_list").iter().flat_map(|list| &list.children)
@@ -154,6 +158,9 @@ impl Converter<'_> {
         let has = |word| shape.outermost(list.end..body.start).any(|at| shape.word(at) == word);
         function.specifiers.is_device = has("__device__");
         function.is_const = !has("mutable");
+        if shape.opens_template(list.end) {
+            function.template = self.template_params(list.end);
+        }
         function.body = Some(self.statement(body));
         function.syntax_error = self.first_error_in(node.range());
         Some(Lambda { default_capture, captures, function: Arc::new(function) })

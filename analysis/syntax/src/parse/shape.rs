@@ -171,6 +171,7 @@ impl<'a> Shape<'a> {
                 self.word(start) == "void"
                     || self.is_pointer_declarator(next)
                     || is_known && self.starts_parameter(next + 1)
+                    || self.declares_parameter(next + 1)
             }
             "*" | "&" | "[" | "..." => is_known,
             _ => false,
@@ -198,6 +199,17 @@ impl<'a> Shape<'a> {
                 matches!(self.word(end), "(" | "{") && !self.is_pointer_declarator(end);
             (is_known || start > at) && !is_temporary
                 || self.tokens.is_name(self.after_specifiers(end))
+        })
+    }
+
+    /// Whether a type and then a name start at `at`, as no argument does.
+    fn declares_parameter(&self, at: usize) -> bool {
+        self.type_name_end(self.after_specifiers(at)).is_some_and(|(end, is_known)| {
+            let is_operator = |at: &usize| {
+                is_known && matches!(self.word(*at), "*" | "&" | "&&")
+                    || is_specifier(self.word(*at))
+            };
+            self.tokens.is_name(end + (end..).take_while(is_operator).count())
         })
     }
 
@@ -277,12 +289,40 @@ impl<'a> Shape<'a> {
         (is_fold && inside.len() > 2).then_some(at)
     }
 
+    /// Whether the `]` at `close` ends a lambda's captures, and not a subscript.
+    fn ends_captures(&self, close: usize) -> bool {
+        let open = (0..close)
+            .rev()
+            .take(MOST_ANGLE_TOKENS)
+            .find(|&at| self.word(at) == "[" && self.after(at) == close + 1);
+        open.is_some_and(|open| {
+            matches!(
+                self.tokens.word_before(open),
+                "(" | "," | "=" | "{" | "}" | ";" | "return" | "?" | ":"
+            )
+        })
+    }
+
+    /// Whether the token at `at` stands between a `case` and its colon.
+    pub fn is_in_case_label(&self, at: usize) -> bool {
+        let before = (0..at).rev().map(|at| self.word(at));
+        before.take(MOST_ANGLE_TOKENS).find(|word| matches!(*word, "case" | ":" | ";" | "{" | "}"))
+            == Some("case")
+    }
+
     fn template_arguments_end(&self, open: usize) -> Option<usize> {
         let tokens = self.tokens;
         let name = &tokens[open - 1];
         let before = tokens.word_before(open - 1);
         let is_member = matches!(before, "." | "->");
-        let is_certain = name.word() == "template" || is_cast(name.word()) || before == "template";
+        let is_operator =
+            matches!(name.word(), ")" | "]") && open > 2 && tokens.word(open - 3) == "operator";
+        let is_lambda = name.word() == "]" && self.ends_captures(open - 1);
+        let is_certain = name.word() == "template"
+            || is_cast(name.word())
+            || before == "template"
+            || is_operator
+            || is_lambda;
         if !is_certain && (name.kind != Kind::Identifier || launch_opener(tokens, open).is_some()) {
             return None;
         }
@@ -306,7 +346,7 @@ impl<'a> Shape<'a> {
                     && !self.is_type_name(open + 1)
                     && before != "::"
             }
-            "=" => name.word() != "template",
+            "=" => name.word() != "template" && !is_lambda,
             _ => false,
         };
         let close = self
@@ -362,7 +402,7 @@ pub(crate) fn operator_name(tokens: &[Token], keyword: usize) -> (Name, usize) {
     let is_symbol = tokens.is(first, Kind::Punct) && tokens.word(first) != "::";
     let stops = |at: &usize| matches!(tokens.word(*at), "(" | ";" | "{" | "operator");
     let end = match (tokens.word(first), tokens.word(first + 1)) {
-        ("(", ")") | ("[", "]") | (">", ">") => first + 2,
+        ("(", ")") | ("[", "]") | (">", ">") | ("<=", ">") => first + 2,
         _ if is_symbol => first + 1,
         _ => (first..tokens.len()).find(stops).unwrap_or(tokens.len()),
     };

@@ -12,7 +12,7 @@ use crate::keywords::{is_attribute, is_class_key, is_specifier, is_type_word};
 use crate::limits;
 use crate::split::old_style_body;
 use crate::token::{Kind, Tokens};
-use crate::type_names::after_attributes;
+use crate::type_names::{after_attributes, after_requirements};
 use std::ops::Range;
 
 #[derive(Clone, Copy, Debug)]
@@ -129,6 +129,9 @@ impl<'a> Writer<'a> {
             return;
         }
         match shape.tokens[at].kind {
+            Kind::Identifier if let Some(end) = after_requirements(shape.tokens, at) => {
+                self.write("0", end)
+            }
             Kind::Identifier => self.name(),
             Kind::Number | Kind::Char => self.write("0", at + 1),
             Kind::String => {
@@ -166,12 +169,33 @@ impl<'a> Writer<'a> {
                 (Kind::Identifier, "override" | "final") if self.recent[0] == ")" && !in_code => {
                     Some(at + 1)
                 }
-                (Kind::Identifier, "requires") if !in_code && !shape.is_c => self.constraint_end(),
+                (Kind::Identifier, "requires")
+                    if !shape.is_c && (!in_code || matches!(self.recent[0], "]" | ")")) =>
+                {
+                    self.constraint_end()
+                }
+                (Kind::Identifier, "concept")
+                    if !in_code && shape.word(at + 2) == "=" && at > self.lead =>
+                {
+                    shape.outermost(at..shape.tokens.len()).find(|&at| shape.word(at) == ";")
+                }
+                // A concept before `auto`.
+                (Kind::Identifier, _)
+                    if let Some(end) =
+                        shape.path_end(at).filter(|&end| shape.word(end) == "auto") =>
+                {
+                    Some(end)
+                }
                 (Kind::Identifier, _) if !in_code => {
                     self.is_undefined_macro(after_operand).then_some(after_operand)
                 }
                 _ => None,
             },
+            "<" if self.recent[0] == "]" && shape.opens_template(at) => Some(shape.after(at)),
+            "..." if shape.is_in_case_label(at) => {
+                shape.outermost(at..shape.tokens.len()).find(|&at| shape.word(at) == ":")
+            }
+            "explicit" if next == "(" => Some(after_operand),
             "[" if next == "[" => Some(shape.after(at)),
             "=" if matches!(next, "default" | "delete") && shape.word(at + 2) == ";" => {
                 Some(at + 2)
@@ -221,10 +245,10 @@ impl<'a> Writer<'a> {
         let shape = self.shape;
         let mut at = self.at;
         loop {
-            at = if shape.word(at + 1) == "(" {
-                shape.after(at + 1)
-            } else {
-                shape.path_end(at + 1)?
+            at = match after_requirements(shape.tokens, at + 1) {
+                Some(end) => end,
+                None if shape.word(at + 1) == "(" => shape.after(at + 1),
+                None => shape.path_end(at + 1)?,
             };
             if !matches!(shape.word(at), "&&" | "||") {
                 return Some(at);
@@ -349,6 +373,12 @@ impl<'a> Writer<'a> {
             {
                 return self.write("0", shape.after(at));
             }
+            // A designator with no `=`.
+            "{" if self.recent == ["x", "."]
+                && matches!(shape.tokens.word_before(at - 2), "{" | ",") =>
+            {
+                return self.insert("=");
+            }
             "{" => self.scopes.push(if self.class_body == Some(at) {
                 Scope::Class
             } else {
@@ -369,6 +399,7 @@ impl<'a> Writer<'a> {
                 return self.write("<<<", config);
             }
             "<" => return self.write("<=", at + 1),
+            "<=" if shape.word(at + 1) == ">" => return self.write("<<", at + 2),
             ">" if self.launch_end == Some(at) => return self.write(">>>", at + 3),
             ">" if shape.word(at + 1) == ">" => return self.write(">>", at + 2),
             ".*" | "->*" => return self.write("%", at + 1),

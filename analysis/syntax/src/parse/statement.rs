@@ -4,7 +4,7 @@ use super::Converter;
 use super::declaration::Level;
 use super::tree::Node;
 use super::types::simple_path;
-use crate::ast::{Asm, Decl, Expr, ExprKind, Stmt, StmtKind};
+use crate::ast::{Asm, Brackets, Decl, Expr, ExprKind, Stmt, StmtKind};
 use crate::literal::unescape;
 use crate::omp::Directive;
 use crate::token::{Kind, Tokens};
@@ -31,7 +31,7 @@ impl Converter<'_> {
     fn push_statement(&mut self, node: &Node, out: &mut Vec<Stmt>) {
         let mark = match node.kind {
             "case_statement" => {
-                StmtKind::Case(node.field("value").map(|value| self.expression(value)))
+                StmtKind::Case(node.field("value").map(|value| self.case_label(value)))
             }
             "labeled_statement" => {
                 StmtKind::Label(self.last_segment(node.start..node.start + 1).name)
@@ -52,6 +52,26 @@ impl Converter<'_> {
             .iter()
             .filter(|child| child.field.is_empty())
             .for_each(|child| self.push_statement(child, out));
+    }
+
+    fn case_label(&mut self, value: &Node) -> Expr {
+        let (low, shape) = (self.expression(value), self.shape);
+        let colon =
+            || shape.outermost(value.end..shape.tokens.len()).find(|&at| shape.word(at) == ":");
+        let Some(colon) = (shape.word(value.end) == "...").then(colon).flatten() else {
+            return low;
+        };
+        let ends = vec![(None, low), (None, self.expression_in(value.end + 1..colon))];
+        Expr { kind: ExprKind::List(ends, Brackets::Braces), span: self.span(value.start..colon) }
+    }
+
+    fn range_for(&mut self, node: &Node) -> Option<StmtKind> {
+        let (variable, range) =
+            (Arc::new(self.lone_variable(node)), self.expression(node.field("right")?));
+        let kind = StmtKind::RangeFor { variable, range, body: self.body(node, "body")? };
+        let Some(init) = node.field("initializer") else { return Some(kind) };
+        let init = self.declaration_or_expression(init.children.first()?);
+        Some(StmtKind::Block(vec![init, Stmt { kind, span: self.span(node.range()) }]))
     }
 
     fn body(&mut self, node: &Node, field: &str) -> Option<Box<Stmt>> {
@@ -87,11 +107,7 @@ impl Converter<'_> {
                 body: self.body(node, "body")?,
                 condition: self.expression(node.field("condition")?),
             },
-            "for_range_loop" if node.field("initializer").is_none() => StmtKind::RangeFor {
-                variable: Arc::new(self.lone_variable(node)),
-                range: self.expression(node.field("right")?),
-                body: self.body(node, "body")?,
-            },
+            "for_range_loop" => self.range_for(node)?,
             "break_statement" => StmtKind::Break,
             "continue_statement" => StmtKind::Continue,
             "goto_statement" => {

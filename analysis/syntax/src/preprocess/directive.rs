@@ -101,6 +101,7 @@ impl Preprocessor<'_> {
         if is_taken {
             return;
         }
+
         let lexemes = &frame.lexed.lexemes;
         let later = frame.lexed.directives.partition_point(|&hash| hash < frame.next);
         let (mut depth, mut skipped) = (0, 0);
@@ -119,6 +120,7 @@ impl Preprocessor<'_> {
         let next = end.unwrap_or(lexemes.len());
         let text = lexemes[frame.next - 1].end..lexemes.get(next).map_or(u32::MAX, |it| it.start);
         frame.odd_blank.take_if(|(_, start)| text.contains(start));
+        self.record.skipped.push(Place { end: lexemes[next - 1].end, ..at.place });
         frame.next = next;
         self.spend(skipped, at);
     }

@@ -24,6 +24,7 @@ impl Preprocessor<'_> {
             if placed.token.kind != Kind::Identifier || placed.is_painted {
                 return Some(placed);
             }
+            self.record.reads_architecture |= placed.token.text == "__CUDA_ARCH__";
             let unexpanded = match self.macros.get(&placed.token.text) {
                 Some(slot) => self.expand(placed, &Arc::clone(&slot.definition)),
                 None => self.expand_builtin(placed),

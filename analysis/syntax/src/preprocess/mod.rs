@@ -83,10 +83,14 @@ pub struct Record {
     pub dependencies: Vec<PathBuf>,
     /// The headers of the system and the toolkit, and those that were not found, in order.
     pub unread: Vec<UnreadHeader>,
+    /// The branches that were skipped, each from its `#if`, `#elif` or `#else`.
+    pub skipped: Vec<Place>,
     pub ignores: Vec<IgnoreComment>,
     pub problems: Vec<Problem>,
     /// A limit was hit, and the rest of the input was not read.
     pub is_truncated: bool,
+    /// The value of `__CUDA_ARCH__` was used.
+    pub reads_architecture: bool,
     pub(crate) map: SourceMap,
 }
 

@@ -158,10 +158,8 @@ impl Block {
             .iter()
             .flat_map(|warp| warp.paths.iter().map(|path| (thread(warp.index, path.mask), path)));
         let Some((waiting, first)) = paths.next() else { return };
-        if self.state.live_threads == grid.block_threads
-            && paths.clone().all(|(_, path)| path.point() == first.point())
-        {
-            return worker.observer.whole_block_met(first.point());
+        if paths.clone().all(|(_, path)| path.point() == first.point()) {
+            worker.observer.whole_block_met(first.point());
         }
         let aligned = |path: &Path| {
             matches!(grid.kernel.details[path.pc as usize].op, Op::Barrier { aligned: true, .. })

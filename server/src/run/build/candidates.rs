@@ -49,7 +49,7 @@ const MANNERS: [Manner; 7] = [
 ];
 
 /// `asked` is what `--kernel` said. There are none if only host code can name the instance.
-pub(super) fn of(Wanted { region, launch }: &Wanted, asked: Option<&str>) -> Vec<Candidate> {
+pub(super) fn of(Wanted { region, launch, .. }: &Wanted, asked: Option<&str>) -> Vec<Candidate> {
     let name: String = region.path.iter().map(|name| format!("::{name}")).collect();
     let plain = |arguments: &str| Candidate {
         text: format!("{name}{arguments}"),

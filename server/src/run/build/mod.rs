@@ -25,16 +25,24 @@ pub(super) struct Wanted<'r> {
     region: &'r Region,
     /// None if the kernel was not analysed.
     launch: Option<&'r Launch>,
+    architecture: Option<u32>,
 }
 
 impl<'r> Wanted<'r> {
     pub fn new(region: &'r Region, launch: usize) -> Self {
-        Self { region, launch: region.launches.get(launch).map(|it| &it.launch) }
+        let launch = region.launches.get(launch);
+        Self {
+            region,
+            launch: launch.map(|it| &it.launch),
+            architecture: launch.and_then(|it| it.architecture),
+        }
     }
 
     fn is(&self, other: &Self) -> bool {
         let arguments = |it: &Self| it.launch.map(|launch| &launch.template_args);
-        std::ptr::eq(self.region, other.region) && arguments(self) == arguments(other)
+        std::ptr::eq(self.region, other.region)
+            && arguments(self) == arguments(other)
+            && self.architecture == other.architecture
     }
 }
 
@@ -78,7 +86,18 @@ impl<'a> Builder<'a> {
     ) -> Result<Vec<Result<Built, String>>, Error> {
         let mut distinct = wanted.to_vec();
         distinct.dedup_by(|one, other| one.is(other));
-        let built = self.build_distinct(unit, &distinct)?;
+        distinct.sort_by_key(|it| it.architecture);
+        let mut built = Vec::new();
+        for group in distinct.chunk_by(|one, other| one.architecture == other.architecture) {
+            built.extend(
+                match group[0].architecture.map(|value| target::retargeted(unit, value)) {
+                    Some(unit) => {
+                        Self::new(&unit, self.job, self.saved)?.build_distinct(&unit, group)?
+                    }
+                    None => self.build_distinct(unit, group)?,
+                },
+            );
+        }
         let find = |one: &Wanted| Some(built[distinct.iter().position(|it| it.is(one))?].clone());
         Ok(wanted.iter().filter_map(find).collect())
     }

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use ldls_analysis::{ARCHITECTURE_LIST, chosen_architecture};
 use ldls_toolchain::{DEFAULT_ARCHITECTURE, architecture};
 
 use crate::config::CompilerFlags;
@@ -24,15 +25,13 @@ pub(super) fn as_compiled(unit: &Unit, release: Option<(u32, u32)>) -> Unit {
     settings.include_dirs.extend(further.include_dirs);
     settings.defines.extend(further.defines);
 
-    let defined =
-        |define: &String| define.strip_prefix(ARCHITECTURE)?.strip_prefix('=')?.parse().ok();
-    let stated: Option<u32> = settings.defines.iter().rev().find_map(defined);
     let mut own = Vec::new();
-    match (architecture(&toolchain.flags), stated.map(|it| it / 10)) {
-        (Some(number), _) => own.push((ARCHITECTURE, 10 * number)),
+    match (architecture(&toolchain.flags), chosen_architecture(&settings).map(|it| it / 10)) {
         (None, Some(number)) if number > DEFAULT_ARCHITECTURE => {
-            toolchain.flags.push(format!("-arch=compute_{number}"));
+            toolchain.flags.push(format!("-arch=compute_{number}"))
         }
+        // Code for GPUs before Volta defines what today's headers have.
+        (_, Some(..70)) => settings.defines.push(format!("{ARCHITECTURE}=700")),
         _ => {}
     }
     if let Some((major, minor)) = release {
@@ -41,4 +40,11 @@ pub(super) fn as_compiled(unit: &Unit, release: Option<(u32, u32)>) -> Unit {
     }
     settings.defines.splice(0..0, own.iter().map(|(name, value)| format!("{name}={value}")));
     Unit { path: unit.path.clone(), settings, toolchain, report: Default::default() }
+}
+
+/// The unit as it is built for another architecture than its first.
+pub(super) fn retargeted(unit: &Unit, value: u32) -> Unit {
+    let mut unit = unit.clone();
+    unit.settings.defines.push(format!("{ARCHITECTURE_LIST}={value}"));
+    unit
 }

@@ -19,7 +19,7 @@ pub(super) fn build(
     saved: Option<&SavedLaunch>,
     job: &RunJob,
 ) -> Result<Vec<Result<Built, String>>, Error> {
-    let name = |Wanted { region, launch }: &Wanted| {
+    let name = |Wanted { region, launch, .. }: &Wanted| {
         let launched = || launch.and_then(|it| it.instance.clone());
         saved.map(SavedLaunch::instance).or_else(launched).unwrap_or_else(|| region.path.join("::"))
     };

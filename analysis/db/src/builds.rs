@@ -1,0 +1,250 @@
+//! A unit under each architecture that gives it other code, and one report for them all.
+
+use crate::architectures::architectures;
+use crate::checked::Checked;
+use crate::engine::plain_finding;
+use crate::ignores;
+use crate::inputs::{Database, Unit};
+use crate::queries::{Build, Memoised, TrackedJob, chunks, jobs, parsed, preprocessed, settings};
+use crate::report::{Diagnostic, Region, RegionLaunch, Report};
+use crate::schedule::solve_all;
+use crate::source::Location;
+use ldls_model::{Assumption, Code, Finding, GapKind, Header, RegionKind, Verdict};
+use ldls_syntax::ast::ChunkId;
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+/// A kernel whose instances took more, about a third of a second, is checked for one architecture.
+const MOST_EFFORT: u64 = 3_000_000;
+
+/// A branch that is over one part in this many of a kernel's text may be all that the kernel does.
+const BODY_SHARE: usize = 4;
+
+pub(crate) struct Builds<'a> {
+    /// The first has every region, and a later one those that are new in it.
+    pub checked: Vec<Checked<'a>>,
+    /// One for each of `checked`.
+    architectures: Vec<u32>,
+    /// The names of the kernels that other architectures change, and that are too costly to check again.
+    costly: Vec<Location>,
+}
+
+pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Builds<'_>) -> T) -> T {
+    let (first, others) = architectures(unit.settings(db));
+    let answers = distinct_builds(db, unit, &others);
+    let mut builds = Builds { checked: Vec::new(), architectures: Vec::new(), costly: Vec::new() };
+    let (mut models, mut seen, mut efforts) =
+        (FxHashSet::default(), FxHashSet::default(), FxHashMap::default());
+    for answers @ &Memoised(_, build) in &answers {
+        let (text, settings) = (preprocessed(db, build), settings(db, build));
+        let wanted = chunks(db, build)
+            .par_iter()
+            .zip(text.unit.chunks())
+            .filter(|(_, it)| it.is_of_interest());
+        wanted.for_each_with(db.clone(), |db, (&chunk, _)| _ = parsed(db, chunk));
+        let reader = Checked::new(text, settings, answers, Vec::new());
+        let is_first = build.architecture(db).is_none();
+        let code = |header: &Header| -> (String, BTreeSet<ChunkId>) {
+            (header.name.clone(), reader.reach(header))
+        };
+        let mut is_due = |job: &&TrackedJob| {
+            let header = job.job(db).header();
+            if is_first || header.kind != RegionKind::CudaKernel || seen.contains(&code(header)) {
+                return is_first;
+            }
+            let name = reader.outermost(header.name_span);
+            let is_costly = efforts.get(&name).is_some_and(|&effort| effort > MOST_EFFORT);
+            builds.costly.extend(is_costly.then_some(name));
+            !is_costly
+        };
+        let results = match jobs(db, build) {
+            Ok(jobs) => {
+                let due: Vec<_> = jobs.iter().filter(&mut is_due).copied().collect();
+                if !others.is_empty() && text.unit.record().reads_architecture {
+                    seen.extend(due.iter().map(|job| code(job.job(db).header())));
+                }
+                solve_all(db, &due, &models)
+            }
+            Err(failure) => vec![Err(failure.clone())],
+        };
+        let checked = Checked::new(text, settings, answers, results);
+        for solved in checked.solved.iter().filter(|_| text.unit.record().reads_architecture) {
+            models.insert(Arc::clone(&solved.model));
+            *efforts.entry(checked.outermost(solved.header.name_span)).or_insert(0) +=
+                solved.effort * u64::from(is_first);
+        }
+        builds.checked.push(checked);
+        builds.architectures.push(build.architecture(db).unwrap_or(first));
+    }
+    then(&builds)
+}
+
+/// The first build, and each other that reads differently from those before it.
+fn distinct_builds<'db>(db: &'db Database, unit: Unit, others: &[u32]) -> Vec<Memoised<'db>> {
+    let first = Build::new(db, unit, None);
+    if !preprocessed(db, first).unit.record().reads_architecture {
+        return vec![Memoised(db, first)];
+    }
+    let builds: Vec<_> = [first]
+        .into_iter()
+        .chain(others.iter().map(|&it| Build::new(db, unit, Some(it))))
+        .collect();
+    builds.par_iter().for_each_with(db.clone(), |db, &build| _ = preprocessed(db, build));
+    let mut texts = FxHashSet::default();
+    let is_new = |&build: &Build| {
+        texts.insert(
+            preprocessed(db, build).unit.chunks().iter().map(|it| it.id()).collect::<Vec<_>>(),
+        )
+    };
+    builds.into_iter().filter(is_new).map(|build| Memoised(db, build)).collect()
+}
+
+impl<'a> Builds<'a> {
+    /// The build in which the diagnostic was found.
+    pub fn of(&self, diagnostic: &Diagnostic) -> &Checked<'a> {
+        let has_it = |checked: &&Checked| {
+            let mut findings = checked.solved.iter().flat_map(|it| &it.outcome.findings);
+            findings.any(|it| is_same_finding(&checked.locate(it), &diagnostic.finding))
+        };
+        let other = (self.checked.len() > 1).then(|| self.checked.iter().find(has_it));
+        other.flatten().unwrap_or(&self.checked[0])
+    }
+
+    pub fn report(&self) -> Report {
+        let mut report = self.checked[0].report();
+        for (checked, &architecture) in self.checked.iter().zip(&self.architectures).skip(1) {
+            merge(&mut report, checked, architecture);
+        }
+        for index in 0..report.regions.len() {
+            self.state_coverage(&mut report, index);
+        }
+        report.diagnostics.sort_by_key(|it| it.region);
+        ignores::apply(&self.checked[0], &mut report);
+        report
+    }
+
+    /// Says what a kernel's verdict leaves out. One that is empty for that reason is not proved.
+    fn state_coverage(&self, report: &mut Report, index: usize) {
+        let region = &mut report.regions[index];
+        if self.costly.contains(&region.name_location) {
+            region.assume([Assumption::Architecture(self.architectures[0])]);
+        }
+        if region.verdict != Verdict::RaceFree || region.kind != RegionKind::CudaKernel {
+            return;
+        }
+        let skipped_in = |checked: &Checked| -> BTreeSet<Location> {
+            let lines =
+                checked.unit().record().skipped.iter().map(|&place| checked.location(place));
+            lines.filter(|line| region.location.contains(line)).collect()
+        };
+        let checked = self.checked.iter().take(if self.costly.contains(&region.name_location) {
+            1
+        } else {
+            usize::MAX
+        });
+        let skipped = checked.map(skipped_in).reduce(|all, own| &all & &own).unwrap_or_default();
+        let described = |line: &Location| {
+            (line.text().lines().next().unwrap_or_default().trim().to_owned(), line.line_number())
+        };
+        let is_empty = region.launches.iter().all(|launch| launch.proved_objects.is_empty());
+        let is_body = |branch: &&Location| {
+            is_empty && BODY_SHARE * branch.range().len() > region.location.range().len()
+        };
+        let Some(line) = skipped.iter().find(is_body) else {
+            return region.assume(
+                skipped
+                    .iter()
+                    .map(described)
+                    .map(|(text, line)| Assumption::BranchIsSkipped(text, line)),
+            );
+        };
+        let (text, number) = described(line);
+        let reason = GapKind::RuledOut(text, number).to_string();
+        (region.verdict, region.reason) = (Verdict::Unknown, Some(reason.clone()));
+        region.launches.iter_mut().for_each(|launch| launch.verdict = Verdict::Unknown);
+        let finding = plain_finding(Code::NotAnalyzed, region.name_location.clone(), reason);
+        report.diagnostics.push(Diagnostic { finding, region: Some(index), launch: None });
+    }
+}
+
+fn is_same_finding(one: &Finding<Location>, other: &Finding<Location>) -> bool {
+    let places = |it: &Finding<Location>| -> BTreeSet<Location> {
+        it.accesses
+            .iter()
+            .take(2)
+            .map(|site| site.place.clone())
+            .chain([it.place.clone()])
+            .collect()
+    };
+    (one.code, one.severity) == (other.code, other.severity) && places(one) == places(other)
+}
+
+/// Adds what only the build for `architecture` shows.
+fn merge(report: &mut Report, checked: &Checked<'_>, architecture: u32) {
+    let Report { regions, diagnostics, dependencies, .. } = checked.report();
+    let new: Vec<_> =
+        dependencies.into_iter().filter(|it| !report.dependencies.contains(it)).collect();
+    report.dependencies.extend(new);
+    let solved: FxHashSet<_> = checked
+        .solved
+        .iter()
+        .map(|it| (&it.header.name, checked.outermost(it.header.name_span)))
+        .collect();
+    for (number, region) in regions
+        .iter()
+        .enumerate()
+        .filter(|(_, it)| solved.contains(&(&it.name, it.name_location.clone())))
+    {
+        let known = report
+            .regions
+            .iter()
+            .position(|it| (&it.name, &it.name_location) == (&region.name, &region.name_location));
+        let index = known.unwrap_or_else(|| {
+            report.regions.push(Region { launches: Vec::new(), ..region.clone() });
+            report.regions.len() - 1
+        });
+        let is_new = |it: &&Diagnostic| {
+            !report
+                .diagnostics
+                .iter()
+                .any(|old| old.region == Some(index) && is_same_finding(&old.finding, &it.finding))
+        };
+        let new: Vec<Diagnostic> = diagnostics
+            .iter()
+            .filter(|it| it.region == Some(number))
+            .filter(is_new)
+            .cloned()
+            .collect();
+        let own = &mut report.regions[index];
+        own.assume(region.relied_on.iter().cloned());
+        own.fingerprint = own.fingerprint.rotate_left(1) ^ region.fingerprint;
+        if region.verdict > own.verdict {
+            (own.verdict, own.reason) = (region.verdict, region.reason.clone());
+        }
+        let (first, is_empty) = (
+            own.launches.len(),
+            own.launches
+                .iter()
+                .all(|it| it.proved_objects.is_empty() && it.verdict == Verdict::RaceFree),
+        );
+        if is_empty || !new.is_empty() {
+            own.launches.extend(
+                region
+                    .launches
+                    .iter()
+                    .map(|it| RegionLaunch { architecture: Some(architecture), ..it.clone() }),
+            );
+        }
+        for Diagnostic { mut finding, launch, .. } in new {
+            finding.notes.push(format!("when built for sm_{}", architecture / 10));
+            finding.collisions.iter_mut().for_each(|it| it.launch += first);
+            report.diagnostics.push(Diagnostic {
+                finding,
+                region: Some(index),
+                launch: launch.map(|it| it + first),
+            });
+        }
+    }
+}

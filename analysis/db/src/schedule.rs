@@ -1,0 +1,86 @@
+//! Lowers and solves jobs on all cores. Rayon is used outside the queries only: a thread that waits
+//! there takes up other work, which must not run inside a query.
+
+use crate::engine::{self, LOWERING_EFFORT, Solved};
+use crate::inputs::Database;
+use crate::queries::{TrackedJob, lowered, outcome};
+use indexmap::IndexMap;
+use ldls_model::{Model, Verdict};
+use ldls_syntax::ast::Span;
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
+use std::sync::Arc;
+
+/// About half a second.
+const UNPROVED_EFFORT: u64 = 5_000_000;
+
+type Results = Vec<Result<Solved, String>>;
+
+/// A job whose model is in `known`, or equals an earlier one, gives no result.
+pub(crate) fn solve_all(
+    db: &Database,
+    jobs: &[TrackedJob<'_>],
+    known: &FxHashSet<Arc<Model>>,
+) -> Results {
+    let mut siblings = IndexMap::<Span, Vec<_>>::new();
+    jobs.iter().for_each(|&job| siblings.entry(job.job(db).span()).or_default().push(job));
+    let siblings: Vec<_> = siblings.into_values().collect();
+    let results = siblings
+        .par_iter()
+        .with_max_len(1)
+        .map_with(db.clone(), |db, jobs| solve_siblings(db, jobs, known));
+    results.flatten_iter().collect()
+}
+
+/// The instances and launches of one region, in waves that grow. When those that could not be
+/// proved have cost much, the rest would do the same, and get a small budget.
+fn solve_siblings(
+    db: &Database,
+    jobs: &[TrackedJob<'_>],
+    known: &FxHashSet<Arc<Model>>,
+) -> Results {
+    let (mut results, mut seen) = (Results::new(), FxHashSet::default());
+    let (mut done, mut lowering) = (0, 0);
+    while done < jobs.len() && lowering <= LOWERING_EFFORT {
+        let wave = &jobs[done..jobs.len().min(done + done.clamp(2, 16))];
+        done += wave.len();
+        let models: Vec<_> = wave
+            .par_iter()
+            .with_max_len(1)
+            .map_with(db.clone(), |db, &job| lowered(db, job).clone())
+            .collect();
+        let mut new = Vec::new();
+        for (&job, model) in wave.iter().zip(models) {
+            match model {
+                Ok((model, effort)) => {
+                    lowering += effort;
+                    new.extend(
+                        (!known.contains(&model) && seen.insert(Arc::clone(&model)))
+                            .then_some((job, model, effort)),
+                    );
+                }
+                Err(failure) => results.push(Err(failure)),
+            }
+        }
+        let unproved = results
+            .iter()
+            .flatten()
+            .map(|it| &it.outcome)
+            .filter(|it| it.verdict != Verdict::RaceFree);
+        let is_brief = unproved.map(|outcome| outcome.effort).sum::<u64>() > UNPROVED_EFFORT;
+        results.par_extend(new.into_par_iter().with_max_len(1).map_with(
+            db.clone(),
+            |db, (job, model, effort)| {
+                Ok(Solved::new(model, outcome(db, job, is_brief).clone()?, effort))
+            },
+        ));
+    }
+    let left_out = jobs[done..]
+        .iter()
+        .map(|job| Arc::new(job.job(db).left_out()))
+        .filter(|it| seen.insert(Arc::clone(it)));
+    results.extend(left_out.map(|model| {
+        Ok(Solved::new(Arc::clone(&model), Arc::new(engine::solve(&model, true)), 0))
+    }));
+    results
+}

@@ -1,0 +1,100 @@
+//! Pointers as terms.
+
+use super::store::Slot;
+use ldls_model::{Atom, AtomKind, Cond, Range, Role, Symbol, Term};
+use ldls_syntax::ast::Name;
+use std::sync::Arc;
+
+pub const MAX_ALTERNATIVES: usize = 24;
+
+/// One thing that a pointer may point to.
+#[derive(Clone, Debug)]
+pub struct Target {
+    pub when: Cond,
+    pub slot: Slot,
+    pub base: Atom,
+    pub rows: Vec<Term>,
+    pub offset: Term,
+}
+
+/// A pointer with its selections pulled apart: `(when, base, offset)`.
+pub type Alternative = (Cond, Option<Atom>, Term);
+
+pub fn base_address(identity: u64, name: &Name, rows: Vec<Term>, may_be_null: bool) -> Term {
+    let range = Range::new(if may_be_null { 0 } else { 1 << 40 }, 1 << 60);
+    Term::apply(
+        Arc::new(Symbol { id: identity, name: name.clone(), role: Role::Address, range }),
+        rows,
+    )
+}
+
+fn is_address(atom: &Atom) -> bool {
+    match atom.kind() {
+        AtomKind::Symbol(symbol, _) => symbol.role == Role::Address,
+        AtomKind::Select(_, a, b) => {
+            atom.has(Role::Address)
+                && atom.range().hi >= 1 << 59
+                && (holds_address(a) || holds_address(b))
+        }
+        _ => false,
+    }
+}
+
+fn address_part(term: &Term) -> Option<&Atom> {
+    let lone = term.parts().iter().filter(|(monomial, c)| *c == 1 && monomial.len() == 1);
+    lone.map(|(monomial, _)| &monomial[0]).find(|atom| is_address(atom))
+}
+
+pub fn holds_address(term: &Term) -> bool {
+    term.has(Role::Address) && address_part(term).is_some()
+}
+
+pub fn alternatives(pointer: &Term, known: &Cond) -> Vec<Alternative> {
+    let mut found: Vec<Alternative> = Vec::new();
+    let mut pending = vec![(Cond::always(), pointer.clone())];
+    let mut budget = 8 * MAX_ALTERNATIVES;
+    while let Some((when, term)) = pending.pop() {
+        budget -= 1;
+        if budget == 0 {
+            return vec![(Cond::always(), None, pointer.clone())];
+        }
+        let atom = address_part(&term).cloned();
+        let rest = atom.as_ref().map_or_else(|| term.clone(), |atom| &term - atom.term());
+        if let Some(AtomKind::Select(condition, a, b)) = atom.as_ref().map(Atom::kind) {
+            for (condition, arm) in [(condition.not(), b), (condition.clone(), a)] {
+                let when = when.and(&condition);
+                // Arithmetic on a null pointer leads nowhere.
+                let is_null = arm.as_int() == Some(0);
+                if !when.and(known).is_false() {
+                    pending.push((when, if is_null { Term::zero() } else { arm + &rest }));
+                }
+            }
+        } else if let Some(same) = found.iter_mut().find(|other| other.1 == atom && atom.is_some())
+        {
+            same.2 = Term::select(&when, &rest, &same.2);
+            same.0 = same.0.or(&when);
+        } else {
+            found.push((when, atom, rest));
+        }
+    }
+    if let [only] = &mut found[..] {
+        only.0 = Cond::always();
+    }
+    found
+}
+
+pub fn constant_offset(target: &Target) -> Option<i64> {
+    target
+        .offset
+        .as_int()
+        .filter(|_| target.rows.is_empty())
+        .and_then(|o| i32::try_from(o).ok())
+        .map(i64::from)
+}
+
+/// Whoever follows a pointer must say what happens where it leads to no known object.
+pub enum Pointee {
+    Object(Target),
+    /// Under this condition.
+    Elsewhere(Cond),
+}

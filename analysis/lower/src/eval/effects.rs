@@ -1,0 +1,36 @@
+//! What loops do to memory, as far as it is remembered from one execution to the next.
+
+use super::store::{Cell, Slot};
+use ldls_model::Term;
+use ldls_syntax::ast::Span;
+use rustc_hash::FxHashMap;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// What an iteration does to one object.
+#[derive(Clone, Default)]
+pub struct Effect {
+    /// Cells that it gives a known value.
+    pub cells: BTreeMap<i64, Cell>,
+    /// Cells that it leaves unknown.
+    pub lost: BTreeSet<i64>,
+    pub changes_version: bool,
+    pub escaped: Vec<Term>,
+}
+
+pub type Effects = BTreeMap<Slot, Effect>;
+
+/// What a loop did the last time: a first guess that saves trial runs.
+#[derive(Clone, Default)]
+pub struct LoopMemo {
+    pub effects: Effects,
+    pub unrolls: bool,
+}
+
+#[derive(Default)]
+pub struct Loops {
+    pub memos: FxHashMap<u64, LoopMemo>,
+    /// The latest variable that each declaration made.
+    pub latest_declared: FxHashMap<Span, Slot>,
+    /// Set when a shift's distance depends on a loop counter, which makes unrolling worthwhile.
+    pub shifts_by_counter: bool,
+}

@@ -1,0 +1,128 @@
+//! What is sent to the sink.
+
+use super::addresses::Target;
+use super::evaluator::Evaluator;
+use super::sink::Note;
+use super::spmd::Manner;
+use super::store::{Slot, Storage};
+use crate::sema::Place;
+use ldls_model::{
+    Access, AccessKind, Assumption, Cond, Gap, GapKind, ObjectId, Point, Sync, SyncKind, Term,
+};
+use ldls_syntax::ast::{Name, Span};
+
+const MAX_ACCESSES: usize = 30_000;
+
+impl Evaluator<'_> {
+    /// Notes code that is not understood.
+    pub fn gap(&mut self, span: Span, kind: GapKind) {
+        // Nothing runs beside an initialiser, and a value that it could not work out is unknown.
+        if self.path.is_dead() || self.setting.is_startup && !kind.is_a_guess() {
+            return;
+        }
+        self.spmd.thread.is_uncertain |= !matches!(kind, GapKind::UnknownRead(_));
+        self.sink.borrow_mut().gap(Gap { span: self.user_span(span), kind });
+    }
+
+    pub fn rely_on(&mut self, assumption: Assumption) {
+        self.sink.borrow_mut().assume(assumption);
+    }
+
+    pub fn note(&mut self, note: Note) {
+        if !self.setting.is_startup {
+            self.sink.borrow_mut().note(note);
+        }
+    }
+
+    /// If `is_doubtful`, no further race of this thread is certain.
+    pub fn doubt(&mut self, is_doubtful: bool) {
+        self.spmd.thread.is_uncertain |= is_doubtful;
+    }
+
+    pub fn next_order(&mut self) -> u32 {
+        self.spmd.order += 1;
+        self.spmd.order
+    }
+
+    fn point(&mut self, span: Span, when: &Cond) -> Point {
+        Point {
+            order: self.next_order(),
+            frames: self.frames.clone(),
+            guard: self.path.guard().and(when),
+            facts: self.facts.all(),
+            span: self.user_span(span),
+            calls: self.activation().calls.clone(),
+        }
+    }
+
+    pub fn record_sync(&mut self, kind: SyncKind, span: Span) {
+        if !self.is_trial() && !self.path.is_dead() {
+            let mut point = self.point(span, &Cond::always());
+            if let SyncKind::Barrier { .. } = kind {
+                // A barrier waits for no thread that the team lacks.
+                let is_member = Cond::all(self.spmd.membership.iter().cloned());
+                (point.guard, point.facts) =
+                    (point.guard.beyond(&is_member), point.facts.and(&is_member));
+            }
+            self.sink.borrow_mut().sync(Sync { point, kind });
+        }
+    }
+
+    /// Whether another thread, lane or task may be running.
+    pub fn is_concurrent(&self) -> bool {
+        self.frames.iter().any(|frame| !frame.is_loop()) || self.spmd.foresight.has_tasks
+    }
+
+    /// Whether another thread, lane or task can reach the object.
+    pub fn is_shared(&self, slot: Slot) -> bool {
+        let object = &self.store[slot];
+        object.storage != Storage::ThreadLocal
+            && self.frames.iter().skip(object.depth).any(|frame| !frame.is_loop())
+    }
+
+    pub(super) fn record_access(
+        &mut self,
+        target: &Target,
+        place: &Place,
+        size: &Term,
+        manner: &Manner,
+    ) {
+        let is_shared = self.is_shared(target.slot);
+        if is_shared && manner.kind == AccessKind::Write {
+            self.spmd.foresight.written.insert(target.slot);
+        }
+        let may_meet_task = self.spmd.foresight.has_tasks
+            && self.store[target.slot].storage != Storage::ThreadLocal;
+        if self.is_trial() || !(is_shared || may_meet_task) {
+            return;
+        }
+        if self.spmd.thread.accesses >= MAX_ACCESSES {
+            return self.budget.exhaust();
+        }
+        let point = self.point(place.span, &target.when);
+        if point.guard.is_false() {
+            return;
+        }
+        let thread = &mut self.spmd.thread;
+        thread.accesses += 1;
+        let access = Access {
+            point,
+            text: Name::default(),
+            object: ObjectId(0),
+            rows: target.rows.clone(),
+            offset: target.offset.clone(),
+            size: size.clone(),
+            kind: manner.kind,
+            mode: manner.mode.clone(),
+            stored: manner.stored.clone(),
+            loaded: manner.loaded.clone(),
+            subscripts: place.subscripts.clone(),
+            locks: thread.locks.clone(),
+            doacross: thread.doacross.clone(),
+            is_uncertain: manner.is_uncertain
+                || thread.is_uncertain
+                || self.store[target.slot].is_guessed,
+        };
+        self.sink.borrow_mut().access(target.slot, access);
+    }
+}

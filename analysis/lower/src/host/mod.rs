@@ -1,0 +1,15 @@
+//! Follows host code to the regions that it starts. It knows nothing of phases or of the solver.
+
+mod account;
+mod driver;
+mod launch;
+mod leading;
+mod roots;
+mod runtime;
+mod sites;
+mod state;
+mod summary;
+mod trace;
+mod walk;
+
+pub use walk::{Work, walk_host};

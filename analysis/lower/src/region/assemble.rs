@@ -1,0 +1,120 @@
+//! Turns a region's events into its [`Model`].
+
+use super::branches::pair_barriers;
+use super::guesses::excuse_first_guesses;
+use super::recorder::Events;
+use crate::eval::{Allocation, Evaluator, Slot, Spmd, Storage};
+use crate::sema::{Kind, Type};
+use indexmap::{IndexMap, IndexSet};
+use ldls_model::{Access, Assumption, Cond, Gap, GapKind, Model, Object, ObjectId, Term};
+use ldls_syntax::ast::{Name, Span};
+use rustc_hash::FxHashMap;
+
+/// What the code that starts a region says about it.
+#[derive(Clone)]
+pub struct Outline {
+    pub model: Model,
+    /// What the region calls the objects that it is given.
+    pub names: FxHashMap<Slot, Name>,
+}
+
+pub fn assemble(
+    ev: &Evaluator,
+    Outline { mut model, names }: Outline,
+    spmd: Spmd,
+    events: Events,
+) -> Model {
+    let Events { mut accesses, mut syncs, gaps, mut assumptions, mut domains, guesses, .. } =
+        events;
+    if spmd.grid.is_some() {
+        assumptions.extend(excuse_first_guesses(ev, &guesses, &mut accesses, &syncs));
+        pair_barriers(&mut accesses, &mut syncs);
+    }
+    let (reads, mut gaps): (Vec<_>, Vec<_>) =
+        gaps.into_iter().partition(|gap| matches!(gap.kind, GapKind::UnknownRead(_)));
+    if ev.budget.is_exhausted() {
+        gaps.push(Gap { span: model.header.name_span, kind: GapKind::TooLarge });
+    }
+    let unawaited = spmd.first_copy.filter(|_| !spmd.awaits_copies);
+    gaps.extend(unawaited.map(|span| Gap { span, kind: GapKind::UnawaitedCopy }));
+    if accesses.iter().any(|(_, access)| access.is_write()) {
+        gaps.extend(reads.into_iter().take(1));
+    }
+
+    let is_concurrent = |slot: Slot, access: &Access| {
+        access.point.frames.iter().skip(ev.store[slot].depth).any(|frame| !frame.is_loop())
+    };
+    let slots = |wanted: &dyn Fn(Slot, &Access) -> bool| -> IndexSet<Slot> {
+        accesses
+            .iter()
+            .filter(|(slot, access)| wanted(*slot, access))
+            .map(|(slot, _)| *slot)
+            .collect()
+    };
+    let (written, concurrent) = (slots(&|_, access| access.is_write()), slots(&is_concurrent));
+    let name = |slot: Slot| names.get(&slot).unwrap_or(&ev.store[slot].name).clone();
+    let pointees: Vec<Slot> = concurrent
+        .iter()
+        .filter(|&&slot| ev.store[slot].storage == Storage::Pointee)
+        .copied()
+        .collect();
+    let pointers: IndexSet<Name> = pointees.iter().map(|&slot| name(slot)).collect();
+    if pointers.len() > 1 && pointees.iter().any(|slot| written.contains(slot)) {
+        assumptions.insert(Assumption::NoAlias(pointers.into_iter().collect()));
+    }
+
+    // The path to the region is a fact about it, not a condition inside it.
+    let context = spmd.context.unwrap_or_else(Cond::always);
+    let mut objects: IndexMap<Slot, Object> = IndexMap::new();
+    let mut texts: FxHashMap<Span, Name> = FxHashMap::default();
+    for (slot, mut access) in accesses {
+        if !written.contains(&slot) || !concurrent.contains(&slot) {
+            continue;
+        }
+        let known = objects.entry(slot);
+        access.object = ObjectId(known.index() as u32);
+        known.or_insert_with(|| {
+            assumptions.extend(ev.store[slot].assumption.clone());
+            described(name(slot), &ev.store[slot])
+        });
+        let span = access.point.span;
+        access.text = texts.entry(span).or_insert_with(|| ev.names.text(span)).clone();
+        access.point.guard = access.point.guard.beyond(&context);
+        model.accesses.push(access);
+    }
+    for guard in
+        syncs.iter_mut().map(|it| &mut it.point.guard).chain(domains.iter_mut().map(|it| &mut it.1))
+    {
+        *guard = guard.beyond(&context);
+    }
+    Model {
+        objects: objects.into_values().collect(),
+        syncs,
+        gaps,
+        domains,
+        assumptions: assumptions.into_iter().collect(),
+        shape: spmd.grid.map(|grid| grid.shape),
+        has_butterfly: spmd.has_butterfly,
+        ..model
+    }
+}
+
+fn described(name: Name, Allocation { ty, depth, initial, .. }: &Allocation) -> Object {
+    Object {
+        name,
+        depth: *depth,
+        is_scalar: ty.as_ref().is_some_and(|ty| ty.pointee().is_none() || ty.is_pointer()),
+        extents: ty.as_ref().map(inner_extents).unwrap_or_default(),
+        initial: *initial,
+    }
+}
+
+fn inner_extents(ty: &Type) -> Vec<u64> {
+    let mut extents = Vec::new();
+    let mut ty = ty;
+    while let Kind::Array(inner, extent) = &ty.kind {
+        extents.push(extent.as_ref().and_then(Term::as_int).and_then(|e| u64::try_from(e).ok()));
+        ty = inner;
+    }
+    extents.into_iter().skip(1).collect::<Option<_>>().unwrap_or_default()
+}

@@ -1,0 +1,65 @@
+//! The model of a kernel's entry.
+
+use super::assemble::Outline;
+use super::driver::RegionDriver;
+use super::entry::Entry;
+use super::parameters::{apply_annotations, settle_parameters, stated_names};
+use super::passes::{REGION_STEPS_PER_STEP, record};
+use super::recorder::Recorder;
+use super::shape::set_up_grid;
+use crate::eval::Evaluator;
+use crate::sema::Level;
+use ldls_model::{Launch, Model, Overrides};
+use ldls_syntax::Program;
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+/// What a step counts as, in the units of effort that bound all the entries of one kernel.
+const EFFORT_PER_STEP: usize = 10;
+
+pub fn kernel_model(program: &dyn Program, overrides: &Overrides, entry: &Entry) -> Model {
+    let mut ev =
+        Evaluator::new(program, Rc::new(RefCell::new(Recorder::default())), Rc::new(RegionDriver));
+    entry.memory.restore(&mut ev);
+    ev.path.enter(entry.guard.clone());
+    let body = |ev: &mut Evaluator, outline: &mut Outline| {
+        let frames = set_up_grid(ev, overrides, &entry.callee, &entry.configuration);
+        ev.doubt(entry.configuration.is_generalised || entry.configuration.is_supposed);
+        entry.assumptions.iter().for_each(|it| ev.rely_on(it.clone()));
+        ev.within(&entry.callee.context, |ev| {
+            ev.frames = frames.into();
+            run_kernel(ev, overrides, entry, outline);
+            ev.frames = Arc::new([]);
+        });
+    };
+    let model = record(&mut ev, entry.header.clone(), &entry.facts, &body).model;
+    ldls_model::effort::spend((ev.budget.steps * REGION_STEPS_PER_STEP) as usize * EFFORT_PER_STEP);
+    model
+}
+
+fn run_kernel(ev: &mut Evaluator, overrides: &Overrides, entry: &Entry, outline: &mut Outline) {
+    let Entry { callee, configuration, .. } = entry;
+    ev.activation_mut().function = Some(callee.function.clone());
+    ev.bind_parameters(callee, entry.args.clone());
+    let params = settle_parameters(ev, overrides, callee, outline);
+    let known_sizes = |level| {
+        ev.grid().map_or([None; 3], |grid| {
+            grid.sizes(level).each_ref().map(|size| size.as_int()?.try_into().ok())
+        })
+    };
+    let model = &mut outline.model;
+    model.header.launch = Some(Launch {
+        has_site: configuration.sizes[0].is_some() || configuration.is_generalised,
+        stated: stated_names(overrides, callee),
+        block_dim: known_sizes(Level::Block),
+        grid_dim: known_sizes(Level::Grid),
+        shared_bytes: configuration.shared_bytes,
+        params,
+        is_approximate: configuration.is_approximate,
+        ..entry.header.launch.clone().unwrap_or_default()
+    });
+    apply_annotations(ev, callee);
+    (model.launch_facts, model.warp_lockstep) = (ev.facts.all(), overrides.warp_lockstep);
+    ev.run_body(callee, callee.function.name_span);
+}

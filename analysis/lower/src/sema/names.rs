@@ -1,0 +1,248 @@
+//! What has been learnt about the program's names, and which are in scope.
+
+use super::binding::{Binding, Bindings, Candidate, Context, Overloads, last_name};
+use super::prelude::{is_in_prelude, prelude};
+use super::records::{Record, Records};
+use super::types::{RecordId, Type};
+use super::value::Place;
+use ldls_model::Term;
+use ldls_syntax::Program;
+use ldls_syntax::ast::{self, Alias, Decl, Expr, Function, Item, Name, Span};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
+
+/// The names of one call in progress.
+#[derive(Default)]
+pub struct Locals {
+    pub context: Context,
+    pub bindings: Bindings,
+    pub this: Option<Place>,
+}
+
+/// For naming an instance to the compiler: how the source wrote what unread headers declare.
+#[derive(Default)]
+pub struct Spellings {
+    pub qualified: FxHashMap<Name, String>,
+    pub constants: FxHashMap<Term, Name>,
+    pub has_torch_half: bool,
+}
+
+pub struct Names<'a> {
+    pub program: &'a dyn Program,
+    pub records: Records,
+    /// The functions whose address was taken, by its identity.
+    pub functions: FxHashMap<u64, Arc<Overloads>>,
+    pub spellings: Spellings,
+    /// `sizeof` was taken of a type whose layout only the compiler knows.
+    pub has_guessed_a_size: bool,
+    /// The aliases that are being resolved, each with its class. None is in sight from its own type.
+    pub(super) open_aliases: Vec<(Arc<Alias>, Option<RecordId>)>,
+    pub(super) variants: FxHashMap<u64, Binding>,
+    /// Whether the name being looked up stands where a type must.
+    pub(super) wants_type: bool,
+    outer: Vec<Locals>,
+    locals: Locals,
+}
+
+pub fn declares(decl: &Decl, name: &Name) -> bool {
+    match decl {
+        Decl::Function(function) => last_name(&function.name) == *name,
+        Decl::Variable(variable) => variable.name == *name && variable.specifiers.is_static,
+        Decl::Record(record) => record.name == *name,
+        Decl::Alias(alias) => alias.name == *name,
+        Decl::Enum(decl) => {
+            decl.name == *name || decl.variants.iter().any(|variant| variant.0 == *name)
+        }
+        _ => false,
+    }
+}
+
+impl<'a> Names<'a> {
+    pub fn new(program: &'a dyn Program) -> Self {
+        let (records, functions, spellings, variants, outer, locals) = Default::default();
+        Names {
+            program,
+            records,
+            functions,
+            spellings,
+            variants,
+            has_guessed_a_size: false,
+            open_aliases: Vec::new(),
+            wants_type: false,
+            outer,
+            locals,
+        }
+    }
+
+    pub fn locals(&self) -> &Locals {
+        &self.locals
+    }
+
+    pub fn locals_mut(&mut self) -> &mut Locals {
+        &mut self.locals
+    }
+
+    pub fn is_in_library(&self) -> bool {
+        self.locals.context.is_library
+    }
+
+    pub fn enter(&mut self, context: &Context) {
+        let inner =
+            Locals { context: context.clone(), bindings: Vec::new(), this: context.this.clone() };
+        self.outer.push(std::mem::replace(&mut self.locals, inner));
+    }
+
+    pub fn leave(&mut self) {
+        self.locals = self.outer.pop().unwrap_or_default();
+    }
+
+    pub fn bind(&mut self, name: &Name, binding: Binding) {
+        self.locals.bindings.push((name.clone(), binding));
+    }
+
+    /// The present context, with everything that is in scope.
+    pub fn here(&self) -> Context {
+        Context {
+            this: self.locals.this.clone(),
+            ..self.locals.context.with(self.locals.bindings.clone())
+        }
+    }
+
+    pub fn text(&self, span: Span) -> Name {
+        if is_in_prelude(span.chunk) { prelude().text(span) } else { self.program.text(span) }
+    }
+
+    /// A closure keeps its captures in its context, so its objects are empty.
+    pub fn closure_type(&mut self, body: Candidate) -> Type {
+        self.records
+            .add(Record { closure: Some(body), ..Record::new(Name::default(), Context::default()) })
+    }
+
+    /// The class of a member function that is defined outside it.
+    pub fn owner_name(&self, function: &Function) -> Option<Name> {
+        let [.., owner, _] = &function.name.segments[..] else { return None };
+        let is_class = |item: &Arc<Item>| matches!(item.decl, Decl::Record(_));
+        self.program.declarations(&owner.name).iter().any(is_class).then(|| owner.name.clone())
+    }
+
+    /// The definitions of `Class::name` at namespace scope.
+    pub fn defined_outside(&self, id: RecordId, name: &Name) -> Vec<(Decl, Context)> {
+        let record = &self.records[id];
+        let items = if record.context.is_library {
+            Arc::default()
+        } else {
+            self.program.declarations(name)
+        };
+        let definitions = items.iter().filter_map(|item| {
+            let Decl::Function(function) = &item.decl else { return None };
+            self.owner_name(function).filter(|owner| *owner == record.name)?;
+            // The definition may spell the class's template parameters differently.
+            let mut function = (**function).clone();
+            let of_class = record.template_args.len().min(function.template.len());
+            let names = function.template.drain(..of_class).map(|param| param.name);
+            let bindings: Bindings = names.zip(record.template_args.iter().cloned()).collect();
+            Some((Decl::Function(Arc::new(function)), record.context.with(bindings)))
+        });
+        definitions.collect()
+    }
+
+    /// The member functions of this very class that have `name`: its constructors, for its own.
+    pub fn own_methods(&self, id: RecordId, name: &Name) -> Vec<Candidate> {
+        let record = &self.records[id];
+        let members = record
+            .decl
+            .iter()
+            .flat_map(|decl| &decl.members)
+            .filter(|member| declares(member, name));
+        let mut decls: Vec<_> =
+            members.map(|member| (member.clone(), record.context.clone())).collect();
+        if !decls.is_empty() {
+            decls.extend(self.defined_outside(id, name));
+        }
+        let candidates = decls.into_iter().filter_map(|(decl, context)| match decl {
+            Decl::Function(function) => Some(Candidate { function, context }),
+            _ => None,
+        });
+        candidates.collect()
+    }
+
+    /// A closure's body, as a function to call.
+    pub fn closure_body(&self, ty: &Type) -> Option<Overloads> {
+        let body = self.records[ty.record()?].closure.clone()?;
+        let this = body.context.this.clone();
+        Some(Overloads { name: "lambda".into(), candidates: vec![body], template_args: None, this })
+    }
+
+    /// The identifiers in a piece of source.
+    pub fn names_in(&self, span: Span) -> FxHashSet<Name> {
+        let text = self.text(span);
+        text.split(|c: char| !(c.is_alphanumeric() || c == '_' || c == '$'))
+            .map(Name::from)
+            .collect()
+    }
+
+    /// The local variables in scope that have one of `names`, with the depth of their declaration.
+    pub fn visible_variables(&self, names: &FxHashSet<Name>) -> Vec<(Name, Place, usize)> {
+        let locals = &self.locals;
+        let mut seen = FxHashSet::default();
+        let bindings = locals.context.bindings.iter().chain(&locals.bindings).rev();
+        let visible =
+            bindings.filter(|(name, _)| names.contains(name) && seen.insert(name.clone()));
+        let variables = visible.filter_map(|(name, binding)| match binding {
+            Binding::Variable { place, depth } => Some((name.clone(), place.clone(), *depth)),
+            _ => None,
+        });
+        variables.collect()
+    }
+
+    /// For each position in the packs that `pattern` names, their members. `None` if it names none.
+    pub fn expansions(&self, pattern: &Expr) -> Option<Vec<Bindings>> {
+        let (names, visible) = (self.names_in(pattern.span), self.here().bindings);
+        let packs = visible.iter().filter_map(|(name, binding)| match binding {
+            Binding::Pack(members) if names.contains(name) => Some((name, members)),
+            _ => None,
+        });
+        let at = |index: usize| {
+            let member = |members: &[Binding]| {
+                members.get(index).cloned().unwrap_or(Binding::Type(Type::foreign()))
+            };
+            packs.clone().map(|(name, members)| (name.clone(), member(members))).collect()
+        };
+        Some((0..packs.clone().map(|pack| pack.1.len()).max()?).map(at).collect())
+    }
+
+    /// Whether `declare variant` may put another function in the place of one of these.
+    pub fn has_variants(&self, set: &Overloads) -> bool {
+        let defined = set.candidates.iter().filter(|it| it.function.body.is_some()).count();
+        self.program.mentions("variant").iter().any(|item| match &item.decl {
+            Decl::Omp(directive) if directive.words == ["declare", "variant"] => {
+                set.candidates.iter().any(|it| it.function.span.chunk == directive.span.chunk)
+            }
+            Decl::Omp(directive) => {
+                directive.words == ["begin", "declare", "variant"] && defined > 1
+            }
+            _ => false,
+        })
+    }
+
+    pub(super) fn is_open_alias(&self, decl: &Decl, class: Option<RecordId>) -> bool {
+        let is_it =
+            |alias| self.open_aliases.iter().any(|it| Arc::ptr_eq(&it.0, alias) && it.1 == class);
+        matches!(decl, Decl::Alias(alias) if alias.template.is_empty() && is_it(alias))
+    }
+
+    /// Whether the unit has a variable that any device function could change.
+    pub fn has_device_variables(&self) -> bool {
+        let is_mutable = |item: &Arc<Item>| matches!(&item.decl, Decl::Variable(it) if (it.specifiers.is_device || it.specifiers.is_shared) && !it.specifiers.is_constant && !it.specifiers.is_constexpr && !is_const(&it.ty));
+        ["__device__", "__shared__"]
+            .iter()
+            .any(|word| self.program.mentions(word).iter().any(is_mutable))
+    }
+}
+
+fn is_const(ty: &ast::Type) -> bool {
+    match ty {
+        ast::Type::Array(element, _) => is_const(element),
+        other => matches!(other, ast::Type::Const(_)),
+    }
+}
