@@ -12,22 +12,26 @@ from pathlib import Path
 
 import arithmetic
 import cuda
+import language
+import metamorphic
 import openmp
 import planted
 import values
 import verdicts
-from outcome import Comparison, Outcome, isolating_failures
+from outcome import Comparison, Disagreement, Outcome, isolating_failures
 from program import Batch, Program
 from shrink import shrink
 from tools import Ldls
+from transforms import TRANSFORMS
 
 GENERATORS: dict[str, Callable[[int], Program]] = {
     "cuda": cuda.generate,
     "openmp": openmp.generate,
+    "language": language.generate,
     "arithmetic": arithmetic.generate,
 }
-QUICK_COUNTS = {"cuda": 84, "openmp": 100, "arithmetic": 20}
-BATCH_SIZES = {"cuda": 84, "openmp": 250, "arithmetic": 50}
+QUICK_COUNTS = {"cuda": 84, "openmp": 100, "language": 150, "arithmetic": 20}
+BATCH_SIZES = {"cuda": 84, "openmp": 250, "language": 250, "arithmetic": 50}
 
 
 @dataclass
@@ -46,12 +50,13 @@ class Campaign:
             programs = [GENERATORS[self.family](it) for it in seeds[start : start + size]]
             if self.family != "arithmetic":
                 outcomes = self.compare(partial(verdicts.compare, self.ldls), programs)
+                self.transform(list(zip(programs, outcomes, strict=True)))
                 programs = [it for it, got in zip(programs, outcomes, strict=True) if got.is_clean]
             if self.verdicts_only and self.family != "arithmetic":
                 continue
             if self.family == "cuda":
                 self.compare(partial(values.compare_with_ld, self.ldls), programs)
-            if self.family != "openmp":
+            if self.family in ("cuda", "arithmetic"):
                 self.compare(partial(values.compare_with_host, self.ldls), programs)
         print(f"{self.family}, seeds {seeds[0]} to {seeds[-1]}: {self.disagreements} disagreements")
         for fact, count in sorted(self.counts.items()):
@@ -62,13 +67,24 @@ class Campaign:
         for program, outcome in zip(programs, outcomes, strict=True):
             self.counts.update(outcome.facts)
             for kind, detail in outcome.disagreements.items():
-                self.disagreements += 1
                 case = shrink(program, comparison, kind) if self.shrinks else program
-                name = f"{kind.name.lower()}-{self.family}-{program.seed}.{program.language.value}"
-                self.output.mkdir(parents=True, exist_ok=True)
-                (self.output / name).write_text(f"// Wrong: {kind.value}.\n{Batch([case]).text}")
-                print(f"{self.output / name}: {kind.value}: {detail}", flush=True)
+                self.save(Batch([case]), kind, detail)
         return outcomes
+
+    def transform(self, originals: Sequence[tuple[Program, Outcome]]) -> None:
+        for transform in TRANSFORMS:
+            for program, outcome in metamorphic.compare(self.ldls, transform, originals):
+                self.counts.update(outcome.facts)
+                for kind, detail in outcome.disagreements.items():
+                    self.save(transform.batch([program]), kind, detail, f"-{transform.name}")
+
+    def save(self, case: Batch, kind: Disagreement, detail: str, suffix: str = "") -> None:
+        self.disagreements += 1
+        stem = f"{kind.name.lower()}-{self.family}-{case.programs[0].seed}{suffix}"
+        path = self.output / f"{stem}.{case.language.value}"
+        self.output.mkdir(parents=True, exist_ok=True)
+        path.write_text(f"// Wrong: {kind.value}.\n{case.text}")
+        print(f"{path}: {kind.value}: {detail}", flush=True)
 
 
 def positive(text: str) -> int:

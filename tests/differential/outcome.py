@@ -15,6 +15,7 @@ class Disagreement(Enum):
     FALSE_ERROR = "the static check reports an error that no run reproduces"
     LD_ALONE = "LD reports a race, and the monitor sees none"
     VALUES = "the CPU device and the host compute different values"
+    UNSTABLE = "a change that means nothing alters the verdict"
     FAILURE = "ldls could not check or run a valid program"
 
 
@@ -25,6 +26,9 @@ class Outcome:
     disagreements: dict[Disagreement, str] = field(default_factory=dict)
     #: The run saw no race of any kind, so the results do not depend on the schedule.
     is_clean: bool = False
+    has_race: bool = False
+    #: The static verdict, of a program that ran to its end.
+    verdict: str | None = None
 
 
 Comparison = Callable[[Sequence[Program]], list[Outcome]]

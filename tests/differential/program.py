@@ -54,6 +54,8 @@ class Program:
     block: tuple[int, int] = (1, 1)
     grid: int = 1
     team_size: int = 1
+    #: A kernel that runs as its host code launches it.
+    has_main: bool = False
 
     def source(self, name: str) -> str:
         text = "\n".join(Statement(self.frame, (self.body,)).lines())
@@ -71,15 +73,19 @@ class Batch:
         prelude = (SUPPORT / f"prelude.{self.language.value}").read_text()
         # Spelt out, so that a saved case is one file.
         parts = [prelude.replace('#include "helpers.h"\n', (SUPPORT / "helpers.h").read_text())]
+        self.has_main = programs[0].has_main
+        if self.has_main:
+            parts[0] += (SUPPORT / "whole.h").read_text()
         self._first_lines: list[int] = []
         line = 1
         for program, name in zip(programs, self.names, strict=True):
             line += parts[-1].count("\n")
             self._first_lines.append(line)
             parts.append(f"\n{program.source(name)}")
-        if self.language is Language.OPENMP:
+        if self.language is Language.OPENMP or self.has_main:
+            macro = "COMPILING" if self.has_main else "__SANITIZE_THREAD__"
             calls = " ".join(f"repeat(call_{name});" for name in self.names)
-            parts.append(f"\n#ifdef __SANITIZE_THREAD__\nint main(void) {{ {calls} }}\n#endif\n")
+            parts.append(f"\n#ifdef {macro}\nint main(void) {{ {calls} }}\n#endif\n")
         self.text = "".join(parts)
 
     def index_at(self, line: int) -> int | None:

@@ -36,7 +36,13 @@ class Ldls:
     executable: Path
 
     def check(
-        self, path: Path, arguments: Sequence[str], compiler_flags: Sequence[str], repeats: int = 1
+        self,
+        path: Path,
+        arguments: Sequence[str],
+        compiler_flags: Sequence[str],
+        repeats: int = 1,
+        *,
+        on_one_core: bool = False,
     ) -> tuple[Json, str]:
         """The report, and what was written to stderr."""
         (path.parent / "ldls.toml").write_text(f"compiler-flags = {json.dumps(compiler_flags)}\n")
@@ -48,6 +54,8 @@ class Ldls:
             "XDG_CACHE_HOME": str(path.parent),
         }
         command = [str(self.executable), "--check", "--no-fixes", "--format", "json", *arguments]
+        if on_one_core:
+            command = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0))), *command]
         done = subprocess.run(
             [*command, path.name],
             cwd=path.parent,
@@ -66,19 +74,23 @@ def without_launches(text: str) -> str:
     return re.sub(r"<<<.*?>>>", "", text)
 
 
-def compilable(programs: Sequence[Program]) -> list[Program]:
-    """Those programs that the host's compiler accepts."""
-    batch = Batch(programs)
+def broken(batch: Batch) -> set[int | None]:
+    """The programs in which the host's compiler finds an error."""
     compiler = HOST_CUDA if batch.language is Language.CUDA else ["gcc", "-x", "c", "-fopenmp"]
     errors = subprocess.run(
-        [*compiler, "-w", "-S", "-o", os.devnull, "-fno-diagnostics-show-caret", "-"],
+        [*compiler, COMPILING, "-w", "-fsyntax-only", "-fno-diagnostics-show-caret", "-"],
         input=without_launches(batch.text),
         env=os.environ | {"LC_ALL": "C"},
         capture_output=True,
         text=True,
         check=False,
     ).stderr
-    broken = {batch.index_at(int(line)) for line in re.findall(r"<stdin>:(\d+):\d+: error", errors)}
-    rest = [program for index, program in enumerate(programs) if index not in broken]
+    return {batch.index_at(int(line)) for line in re.findall(r"<stdin>:(\d+):\d+: error", errors)}
+
+
+def compilable(programs: Sequence[Program]) -> list[Program]:
+    """Those programs that the host's compiler accepts."""
+    refused = broken(Batch(programs))
+    rest = [program for index, program in enumerate(programs) if index not in refused]
     # One error can hide another.
     return compilable(rest) if 0 < len(rest) < len(programs) else rest

@@ -14,6 +14,7 @@ RACES = ("data-race", "scoped-race", "barrier-divergence")
 SEEN = ("confirmed", "input-dependent")
 KERNEL_RUN = ["--run", "--device", "cpu", "--all-blocks", "--max-steps", "2000000"]
 KERNEL_RUN += ["--arg", "a=iota", "--arg", "b=iota", "--arg", "in=random"]
+WHOLE_RUN = ["--run-main", "--monitor-all", "--single-run", "--device", "cpu", "--timeout", "900"]
 #: The generator meets all other assumptions. These rule out values that only the run knows.
 UNCHECKED = re.compile("stays inside its row|is positive")
 FIRST_REPEATS, RETRY_REPEATS = 2, 40
@@ -50,7 +51,9 @@ def describe(diagnostic: Json) -> str:
 def run(ldls: Ldls, programs: Sequence[Program], repeats: int) -> list[Result]:
     batch = Batch(programs)
     with scratch() as folder:
-        if batch.language is Language.CUDA:
+        if batch.has_main:
+            report, _ = ldls.check(batch.write(folder), WHOLE_RUN, [COMPILING])
+        elif batch.language is Language.CUDA:
             report, _ = ldls.check(batch.write(folder), KERNEL_RUN, [COMPILING])
         else:
             # The optimiser would remove some of the accesses that race.
@@ -111,6 +114,10 @@ def ld_alone(run: Json) -> str | None:
     return next((it for it in run.get("notes", []) if "the monitor saw no race" in it), None)
 
 
+def rests_on_a_stride(region: Json) -> bool:
+    return any(map(UNCHECKED.search, region["assumptions"]))
+
+
 def judge(result: Result) -> Outcome:
     outcome = Outcome()
     if len(result.regions) != 1:
@@ -132,7 +139,7 @@ def judge(result: Result) -> Outcome:
     # Stores of one value are no race, but the static check should have known that they can meet.
     benign = result.seen("benign-race")
     missed = races + [it for it in benign if not it["witness"] and " may " not in it["message"]]
-    if verdict == "race-free" and missed and any(map(UNCHECKED.search, region["assumptions"])):
+    if verdict == "race-free" and missed and rests_on_a_stride(region):
         outcome.facts.add("with an assumption about a stride, which the run need not meet")
     elif verdict == "race-free" and missed:
         assumed = "; ".join(region["assumptions"])
@@ -148,6 +155,7 @@ def judge(result: Result) -> Outcome:
     if note := ld_alone(run):
         outcome.disagreements[Disagreement.LD_ALONE] = note
     outcome.is_clean = not races and not benign
+    outcome.has_race, outcome.verdict = bool(races), verdict
     return outcome
 
 

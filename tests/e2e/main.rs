@@ -9,4 +9,5 @@ mod runs;
 mod samples;
 mod saved_files;
 mod support;
+mod tables;
 mod usage;

@@ -286,6 +286,12 @@ struct __ldls_input {
   template <class V> const __ldls_input &operator>>(V &value) const { scanf("", &value); return *this; }
 };
 const __ldls_input cin = {};
+struct __ldls_output {
+  template <class V> const __ldls_output &operator<<(const V &value) const { __ldls_may_call<V>(); print(value); return *this; }
+  template <class... A> void print(A... args) const {}
+  void flush() const {}
+};
+const __ldls_output cout = {}, cerr = {}, clog = {};
 template <class T = double> struct uniform_real_distribution {
   template <class... A> uniform_real_distribution(A... args) {}
   template <class G> T operator()(G &generator) const { generator(); return __ldls_unknown<T>(); }

@@ -270,9 +270,10 @@ __attribute__((weak)) void _ZdlPv(void *block) { __wrap_free(block); }
 __attribute__((weak)) void _ZdlPvSt11align_val_t(void *block, size_t align) { __wrap_free(block); }
 
 /* libstdc++ links the nodes of its trees and lists in code that is not instrumented. Every search of
- * a tree starts at the root in its header, so that word stands for the links that change. */
+ * a tree starts at the root in its header, so that word stands for the links that change.
+ * The references are weak, as a C program has no libstdc++. */
 #define LINKS(name, changed) \
-  void *__real_##name(void *, void *, void *, void *); \
+  __attribute__((weak)) void *__real_##name(void *, void *, void *, void *); \
   HOOK void *__wrap_##name(void **a, void **b, void **c, void **d) { \
     ldls_omp_range(changed, sizeof(void *), PC, FRAME, WRITE); \
     return __real_##name(a, b, c, d); \

@@ -142,12 +142,12 @@ __device__ void elsewhere(int *);
 __device__ int inspect(const int *);
 
 __global__ void unknown_call(int *data) {
-  elsewhere(data); // warning[data-race]
+  elsewhere(data); // warning[data-race] // info[not-analyzed]
 }
 
 __global__ void unknown_reader(const int *in, int *out) {
   int own;
-  elsewhere(&own);
+  elsewhere(&own); // info[not-analyzed]: the definition of `elsewhere` is not in sight
   out[blockIdx.x * blockDim.x + threadIdx.x] = own + inspect(in); // assumes: inspect touches only what it is handed
 }
 

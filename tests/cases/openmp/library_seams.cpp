@@ -86,7 +86,7 @@ void guards(Lock &lock, boost::mutex &foreign, std::atomic_size_t &count, int &t
   }
 #pragma omp parallel
   {
-    boost::mutex::scoped_lock guard(foreign);
+    boost::mutex::scoped_lock guard(foreign); // info[not-analyzed]
     total++; // warning[data-race]
   }
 }
@@ -97,7 +97,7 @@ void log(int *counter, int level);
 
 void namesakes(double *values, double sum, int counter) {
 #pragma omp parallel
-  reduce(values, 3, &sum); // warning[data-race]
+  reduce(values, 3, &sum); // warning[data-race] // info[not-analyzed]
 #pragma omp parallel
-  log(&counter, 1); // warning[data-race]
+  log(&counter, 1); // warning[data-race] // info[not-analyzed]
 }

@@ -80,4 +80,6 @@ static int __syncthreads_count(int vote) {
 }
 static void __threadfence_block() {}
 static int atomicAdd(int *to, int value) { return (*to += value) - value; }
+template <class T> static void cudaMalloc(T **to, size_t size) { *to = (T *)malloc(size); }
+#define cudaFree free
 #define atomicAdd_block atomicAdd

@@ -37,28 +37,28 @@ void host(float *p, int rows, int lanes, int other) { k<<<1, 64>>>(p, rows, 7, l
 
 #[test]
 fn a_race_that_needs_a_guess_names_it_and_the_annotation() {
-    let source = include_str!("cases/equal_scalars.cu");
+    let source = include_str!("../../cases/tables/run/equal_scalars.cu");
     let advice = "`// ldls: old_slot=... used=...`";
     assert_judged(&run(source, ""), "branch", "warning input-dependent", advice);
     assert_eq!(
         run(source, "--arg old_slot=4 --arg used=4").statuses("branch"),
         ["error confirmed"]
     );
-    let pitched = run(include_str!("cases/pitch.cu"), "");
+    let pitched = run(include_str!("../../cases/tables/run/pitch.cu"), "");
     assert_judged(&pitched, "flip_words", "warning input-dependent", "pitch_bits=...");
     assert_eq!(value(&pitched, "flip_words", "pitch_bits"), json!(["4096", "guess"]));
-    let wrapped = run(include_str!("cases/grid_from_elsewhere.cu"), "");
+    let wrapped = run(include_str!("../../cases/tables/run/grid_from_elsewhere.cu"), "");
     assert_judged(&wrapped, "wrap", "warning input-dependent", "w=...");
 }
 
 #[test]
 fn strides_fit_their_extents() {
-    let output = run(include_str!("cases/equal_strides.cu"), "--arg v.slot=permutation");
+    let output = run(include_str!("../../cases/tables/run/equal_strides.cu"), "--arg v.slot=permutation");
     assert_eq!(output.statuses("slide"), ["warning input-dependent"], "{output:#?}");
     let number = |name| value(&output, "slide", name)[0].as_str().unwrap().parse::<u64>().unwrap();
     assert_eq!((number("v.col_step"), number("v.depth_step")), (1, number("v.cols")));
     assert!(number("v.row_step") >= (number("v.depth") + number("v.lag")) * number("v.depth_step"));
-    let tiled = run(include_str!("cases/equal_guesses.cu"), "");
+    let tiled = run(include_str!("../../cases/tables/run/equal_guesses.cu"), "");
     assert!(tiled.confirmed_lines().is_empty() && tiled.status < 2, "{tiled:#?}");
 }
 
@@ -99,7 +99,7 @@ void host(float *out, int *starts, float **table) { segments<<<4, 256>>>(out, st
 
 #[test]
 fn the_blocks_that_collide_are_run_however_far_apart() {
-    let source = include_str!("cases/distant_blocks.cu");
+    let source = include_str!("../../cases/tables/run/distant_blocks.cu");
     assert_eq!(run(source, "").statuses("fade"), ["warning input-dependent"]);
     let given = run(source, "--arg area=300 --arg planes=5000 --grid-dim 20000");
     assert_eq!(given.statuses("fade"), ["error confirmed"], "{given:#?}");
@@ -107,7 +107,7 @@ fn the_blocks_that_collide_are_run_however_far_apart() {
 
 #[test]
 fn buffers_that_skip_the_branch_dismiss_nothing() {
-    let cloudy = run(include_str!("cases/cloud_skip.racy.cu"), "");
+    let cloudy = run(include_str!("../../cases/tables/run/cloud_skip.racy.cu"), "");
     assert_judged(
         &cloudy,
         "clear_sky_mean<64>",
@@ -149,7 +149,7 @@ int main() {
 
 #[test]
 fn a_full_size_launch_is_spread_or_shrunk() {
-    let source = include_str!("cases/full_size_launch.cu");
+    let source = include_str!("../../cases/tables/run/full_size_launch.cu");
     assert_eq!(run(source, "--arg order=permutation").statuses("sweep"), ["hint dismissed"]);
     let shrunk = run(source, "--arg order=permutation --grid-dim 2 --max-steps 4000000");
     assert_eq!(
@@ -164,7 +164,7 @@ fn a_full_size_launch_is_spread_or_shrunk() {
 
 #[test]
 fn a_block_gets_the_shared_memory_that_it_touches_unless_the_launch_says() {
-    let source = include_str!("cases/dynamic_shared.cu");
+    let source = include_str!("../../cases/tables/run/dynamic_shared.cu");
     let open = run(source, "");
     assert_eq!(
         (open.status, value(&open, "stage", "shared bytes")),
@@ -177,14 +177,14 @@ fn a_block_gets_the_shared_memory_that_it_touches_unless_the_launch_says() {
 #[test]
 fn the_last_block_is_dismissed_or_confirmed_by_its_barrier() {
     let run = |source| Project::new(&[("a.cu", source)]).check("--run-main a.cu");
-    let fixed = run(include_str!("cases/latency_quantile.fixed.cu"));
+    let fixed = run(include_str!("../../cases/tables/run/latency_quantile.fixed.cu"));
     assert_eq!(fixed.statuses("median_latency<64>"), ["hint dismissed"], "{fixed:#?}");
-    assert!(run(include_str!("cases/latency_quantile.racy.cu")).confirmed_lines().contains(&25));
+    assert!(run(include_str!("../../cases/tables/run/latency_quantile.racy.cu")).confirmed_lines().contains(&25));
 }
 
 #[test]
 fn a_loop_whose_iterations_fall_to_one_thread_each_time_is_not_dismissed() {
-    let project = Project::new(&[("a.c", include_str!("cases/one_chunk.c"))]);
+    let project = Project::new(&[("a.c", include_str!("../../cases/tables/run/one_chunk.c"))]);
     let statuses = |size| {
         let output = project.check(&format!("--run-main a.c -- {size}"));
         output.statuses(&output.each("regions", "name")[0])

@@ -3,8 +3,8 @@
 use super::branch::Branch;
 use super::subject::{Subject, contents};
 use crate::report::{Edit, Fix};
-use ldls_model::Code;
-use ldls_syntax::ast::{Stmt, StmtKind};
+use ldls_model::{Code, SyncKind};
+use ldls_syntax::ast::{Expr, ExprKind, Stmt, StmtKind};
 
 pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
     let finding = subject.finding;
@@ -24,12 +24,10 @@ pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
 
 /// A barrier whose result is not used, and which therefore can move.
 fn is_bare_barrier(subject: &Subject<'_>, stmt: &Stmt) -> bool {
-    let text = subject.text(stmt.span).replace(' ', "");
-    let callee = text.split('(').next().unwrap_or_default();
-    matches!(stmt.kind, StmtKind::Expr(_))
-        && (matches!(callee, "__syncthreads" | "__syncwarp")
-            || callee.ends_with(".sync")
-            || callee.ends_with("::sync"))
+    let StmtKind::Expr(call @ Expr { kind: ExprKind::Call(..), .. }) = &stmt.kind else { return false };
+    subject.solved.model.syncs.iter().any(|sync| {
+        sync.point.span == call.span && matches!(sync.kind, SyncKind::Barrier { .. } | SyncKind::GroupBarrier { .. })
+    })
 }
 
 /// Cuts an `if` with no `else` at each barrier that stands directly in it.

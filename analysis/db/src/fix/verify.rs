@@ -7,9 +7,9 @@ use crate::checked::Checked;
 use crate::engine::{Opened, Preprocessed};
 use crate::report::{Edit, Fix};
 use crate::source::{Location, SourceFile};
-use ldls_model::{Cause, Code, Finding, Header, Severity};
+use ldls_model::{Cause, Code, Finding, Header, Model, Severity, SyncKind};
 use ldls_syntax::Lexed;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -66,8 +66,9 @@ impl<'a> Verifier<'a> {
             return Judgement::Rejected;
         };
         // A `__syncwarp()` that part of a warp skips is not reported, but it may hang.
-        if edits.iter().any(|edit| edit.text.contains("__syncwarp"))
-            && !models.iter().all(ldls_solve::groups_converge)
+        let earlier = self.before.solved.iter().filter(|it| it.header.span == self.region.span);
+let own = models.iter().filter(|model| model.header.name == self.region.name);
+if group_barriers(own) > group_barriers(earlier.map(|it| &*it.model)) && !models.iter().all(ldls_solve::groups_converge)
         {
             return Judgement::Rejected;
         }
@@ -176,4 +177,11 @@ fn is_next_cause(old: &Cause<Location>, new: &Cause<Location>, edits: &[Edit]) -
 fn is_same_place(old: &Location, new: &Location, edits: &[Edit]) -> bool {
     let moved = patch::forward(edits, old);
     old.path() == new.path() && moved.start < new.end && new.start < moved.end
+}
+
+/// How many places in the text have a barrier for a warp or a tile.
+fn group_barriers<'m>(models: impl Iterator<Item = &'m Model>) -> usize {
+    let syncs = models.flat_map(|model| &model.syncs);
+    let groups = syncs.filter(|sync| matches!(sync.kind, SyncKind::GroupBarrier { .. }));
+    groups.map(|sync| sync.point.span).collect::<FxHashSet<_>>().len()
 }

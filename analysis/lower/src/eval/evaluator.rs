@@ -83,6 +83,8 @@ pub struct Setting {
     pub is_startup: bool,
     /// C++ demands a constant here.
     pub is_constant: bool,
+    /// It is a call that unseen code may make later. It accounts for no site, and proves no race.
+    pub is_supposed: bool,
 }
 
 /// Symbols are counted for each region and each host function, so that an edit elsewhere leaves a
@@ -153,6 +155,7 @@ impl<'a> Evaluator<'a> {
                 trials: 0,
                 is_startup: false,
                 is_constant: false,
+                is_supposed: false,
             },
             sink,
             driver,

@@ -29,7 +29,8 @@ impl Evaluator<'_> {
     }
 
     pub fn note(&mut self, note: Note) {
-        if !self.setting.is_startup {
+        let is_coverage = matches!(note, Note::Reached(_) | Note::Completed(_));
+        if !(self.setting.is_startup || self.setting.is_supposed && is_coverage) {
             self.sink.borrow_mut().note(note);
         }
     }
@@ -120,6 +121,7 @@ impl Evaluator<'_> {
             locks: thread.locks.clone(),
             doacross: thread.doacross.clone(),
             is_uncertain: manner.is_uncertain
+                || self.setting.is_supposed
                 || thread.is_uncertain
                 || self.store[target.slot].is_guessed,
         };

@@ -337,6 +337,7 @@ impl Evaluator<'_> {
                 let size = self.sema().size_of(&place.ty);
                 self.touch(&place, &size, &Manner::plain(AccessKind::Read));
                 self.read_contents(&place);
+                self.let_closure_escape(&place);
                 let leaves =
                     self.sema().leaves(&place.ty).into_iter().filter(|leaf| !leaf.1.is_pointer());
                 leaves

@@ -1,13 +1,16 @@
 //! The one path for a function, operator, constructor or destructor whose body is not executed.
 
 use super::addresses::holds_address;
-use super::evaluator::Evaluator;
+use super::evaluator::{Evaluator, Setting};
 use super::grid::LEVELS;
 use super::sink::Note;
-use crate::sema::{Callee, Kind, Operand, Overloads, Place, Type, Value, is_auto};
+use crate::sema::{
+    Binding, Callee, Candidate, Kind, Operand, Overloads, Place, Type, Value, is_auto, last_name,
+};
 use indexmap::IndexSet;
 use ldls_model::{AccessKind, Assumption, GapKind};
-use ldls_syntax::ast::{Name, Span};
+use ldls_syntax::ast::{ExprKind, Name, Span};
+use ldls_syntax::walk::Node;
 
 #[derive(Clone, Copy)]
 struct Handing {
@@ -150,6 +153,7 @@ impl Evaluator<'_> {
     fn hand_over_object(&mut self, pointee: &Place, is_one_element: bool, handing: Handing) {
         let span = handing.span;
         if let Some(set) = self.names.closure_body(&pointee.ty) {
+            self.keep_captures(&set);
             return self.call_back(&set, span);
         }
         let kind = |ty: &Type| if ty.is_immutable() { AccessKind::Read } else { AccessKind::Write };
@@ -186,6 +190,40 @@ impl Evaluator<'_> {
             self.touch_range(&pointee.at(span), &size, kind(&pointee.ty), true);
         } else {
             self.touch_somewhere(&pointee.at(span), kind(&pointee.ty));
+        }
+    }
+
+    /// A lambda that goes where it is not followed may be called from then on. In a region, the call
+    /// is a gap. On the host, what it would launch is checked now.
+    pub(super) fn let_closure_escape(&mut self, object: &Place) {
+        if let Some(set) = self.names.closure_body(&object.ty).filter(|_| !self.needs().accesses) {
+            self.keep_captures(&set);
+            let setting = Setting { is_supposed: true, ..self.setting };
+            self.with_setting(setting, |ev| ev.call_back(&set, object.span));
+        }
+    }
+
+    /// Any later call of unseen code may change the variables that the lambda assigns.
+    fn keep_captures(&mut self, closure: &Overloads) {
+        for Candidate { function, context } in &closure.candidates {
+            for node in Node::Function(function).descendants() {
+                let Node::Expr(expr) = node else { continue };
+                let (ExprKind::Assign(_, changed, _) | ExprKind::Unary(_, changed)) = &expr.kind
+                else {
+                    continue;
+                };
+                let ExprKind::Name(path) = &changed.kind else { continue };
+                let named = context.bindings.iter().filter(|it| it.0 == last_name(path));
+                for (_, binding) in named {
+                    if let Binding::Variable { place, .. } = binding
+                        && !place.ty.is_const
+                    {
+                        self.store
+                            .escaped
+                            .extend(self.only_target(&place.address).map(|it| it.slot));
+                    }
+                }
+            }
         }
     }
 

@@ -117,8 +117,12 @@ pub fn launch_callee(
     let shared = config.get(2).map_or(Term::zero(), |bytes| ev.rvalue(bytes.clone()).term);
     let is_open = [&block, &grid]
         .map(|sizes| sizes.as_ref().map_or([false; 3], |sizes| open_axes(ev, sizes)));
-    let mut configuration =
-        Configuration { sizes: [block, grid], is_open, ..Configuration::default() };
+    let mut configuration = Configuration {
+        sizes: [block, grid],
+        is_open,
+        is_supposed: ev.setting.is_supposed,
+        ..Configuration::default()
+    };
     let is_wanted = host.wants(callee, &kernel_header(ev, callee).name);
     if is_wanted && !ev.is_trial() && callee.function.body.is_some() && !ev.facts.all().is_false() {
         let summary = summarise(ev, callee, &mut configuration, &mut args);
@@ -225,8 +229,12 @@ fn enter_generalised(
 ) {
     let [block, _] = given.sizes;
     let block = block.filter(|sizes| sizes.iter().all(|size| size.as_int().is_some()));
-    let configuration =
-        Configuration { sizes: [block, None], is_generalised: true, ..Configuration::default() };
+    let configuration = Configuration {
+        sizes: [block, None],
+        is_generalised: true,
+        is_supposed: given.is_supposed,
+        ..Configuration::default()
+    };
     let is_scalar = |arg: &Operand| matches!(arg, Operand::Value(value) if !value.ty.is_pointer());
     let kept: Vec<Operand> = args.iter().filter(|arg| !is_scalar(arg)).cloned().collect();
     let kept = scalars_of(ev, &kept);

@@ -13,6 +13,8 @@ pub(super) struct Conditional {
     pub origin: Origin,
     /// One of its branches has been chosen.
     is_decided: bool,
+    /// Otherwise it is like `#if 0`, and the same in every build.
+    names_a_macro: bool,
 }
 
 impl Preprocessor<'_> {
@@ -34,7 +36,7 @@ impl Preprocessor<'_> {
                 self.include_line(line, name == "include_next", whole)
             }
             name @ ("if" | "ifdef" | "ifndef") => {
-                self.branch(Conditional { origin: whole, is_decided: false }, name, line, whole);
+                self.branch(Conditional { origin: whole, is_decided: false, names_a_macro: false }, name, line, whole);
             }
             name @ ("elif" | "elifdef" | "elifndef" | "else" | "endif") => {
                 match self.frames.last_mut().and_then(|frame| frame.conditionals.pop()) {
@@ -88,8 +90,9 @@ impl Preprocessor<'_> {
     /// else for `#else`.
     fn branch(&mut self, mut conditional: Conditional, test: &str, line: Vec<Placed>, at: Origin) {
         let is_defined = line.first().is_some_and(|name| self.is_defined(&name.token.text));
-        let is_taken = !conditional.is_decided
-            && match test {
+        conditional.names_a_macro |= line.iter().any(|it| it.token.kind == Kind::Identifier);
+let names_a_macro = conditional.names_a_macro;
+let is_taken = !conditional.is_decided && match test {
                 "if" => self.condition(line, at),
                 "ifdef" => is_defined,
                 "ifndef" => !is_defined,
@@ -120,7 +123,7 @@ impl Preprocessor<'_> {
         let next = end.unwrap_or(lexemes.len());
         let text = lexemes[frame.next - 1].end..lexemes.get(next).map_or(u32::MAX, |it| it.start);
         frame.odd_blank.take_if(|(_, start)| text.contains(start));
-        self.record.skipped.push(Place { end: lexemes[next - 1].end, ..at.place });
+        let branch = Place { end: lexemes[next - 1].end, ..at.place }; self.record.skipped.extend(names_a_macro.then_some(branch));
         frame.next = next;
         self.spend(skipped, at);
     }

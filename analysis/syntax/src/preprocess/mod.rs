@@ -83,7 +83,7 @@ pub struct Record {
     pub dependencies: Vec<PathBuf>,
     /// The headers of the system and the toolkit, and those that were not found, in order.
     pub unread: Vec<UnreadHeader>,
-    /// The branches that were skipped, each from its `#if`, `#elif` or `#else`.
+    /// The branches that a macro ruled out, each from its `#if`, `#elif` or `#else`.
     pub skipped: Vec<Place>,
     pub ignores: Vec<IgnoreComment>,
     pub problems: Vec<Problem>,

@@ -159,7 +159,7 @@ fn cuda_and_cpp_declarations() {
           unsigned bits : 3, : 2;
           T *p = nullptr;
         };
-        ==> <T> fn operator<(a: S, b: S) bool {return 1;} <T> struct S :B<type T> align 16 {fn S(n: i32) void :p(0) :q(n, 2) {} fn S(: &const S) void;
+        ==> <T> fn operator<(a: S, b: S) bool {return 1;} <T> struct S :B<type T> align 16 {fn S(n: i32) void :p(0) :q(n, 2) {} defaulted fn S(: &const S) void;
         virtual fn ~() void; device fn operator() const *T {return p;} fn operator[](i: i32) const &T; static constexpr W: i32 = 4;
         bits: u32 : 3; : u32 : 2; p: *T = Null;}
 
