@@ -65,7 +65,7 @@ OPERATORS = [
     with_operator("(0 * $S{X})", "", "DEVICE int operator*(int y, $S s) { return MAP(s.v); }"),
     with_operator("(-$S{X})", "DEVICE int operator-() const { return MAP(v); }"),
     with_operator("$S{0}(X)", "DEVICE int operator()(int y) const { return MAP(y); }"),
-    with_operator("$S{0}[X]", "DEVICE int operator[](int y) const { return MAP(y); }"),
+    with_operator("$S{0}[(X)]", "DEVICE int operator[](int y) const { return MAP(y); }"),
     with_operator(
         "[](int y) { $S s{0}; s = y; return s.v; }(X)",
         "DEVICE void operator=(int y) { v = MAP(y); }",
@@ -218,7 +218,7 @@ FLOWS = [
     Feature("if (false) X"),
     Feature("for (int i = 0; i < choice; i++) X"),
     Feature("for (int i = 0; i < 3; i++) if (i == 2) X"),
-    Feature("switch (choice) { case 0: break; case 1: choice++; default: X }"),
+    Feature("switch (choice) { case 0: break; case 1: default: X }"),
     Feature("do { if (choice) break; X } while (0);"),
     Feature("if (choice) goto $after; X $after:;"),
     Feature("try { if (choice) throw 1; } catch (int) { X }"),

@@ -2,7 +2,7 @@
 
 use crate::architectures::architectures;
 use crate::checked::Checked;
-use crate::engine::plain_finding;
+use crate::engine::{Answers, plain_finding};
 use crate::ignores;
 use crate::inputs::{Database, Unit};
 use crate::queries::{Build, Memoised, TrackedJob, chunks, jobs, parsed, preprocessed, settings};
@@ -10,6 +10,7 @@ use crate::report::{Diagnostic, Region, RegionLaunch, Report};
 use crate::schedule::solve_all;
 use crate::source::Location;
 use ldls_model::{Assumption, Code, Finding, GapKind, Header, RegionKind, Verdict};
+use ldls_syntax::Lookup;
 use ldls_syntax::ast::ChunkId;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -37,6 +38,7 @@ pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Builds<'_>)
     let mut builds = Builds { checked: Vec::new(), architectures: Vec::new(), costly: Vec::new() };
     let (mut models, mut seen, mut efforts) =
         (FxHashSet::default(), FxHashSet::default(), FxHashMap::default());
+    let mut first_walk: Option<(&[TrackedJob], u64)> = None;
     for answers @ &Memoised(_, build) in &answers {
         let (text, settings) = (preprocessed(db, build), settings(db, build));
         let wanted = chunks(db, build)
@@ -49,18 +51,30 @@ pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Builds<'_>)
         let code = |header: &Header| -> (String, BTreeSet<ChunkId>) {
             (header.name.clone(), reader.reach(header))
         };
+        let walk = first_walk.map_or(0, |it| it.1);
         let mut is_due = |job: &&TrackedJob| {
             let header = job.job(db).header();
             if is_first || header.kind != RegionKind::CudaKernel || seen.contains(&code(header)) {
                 return is_first;
             }
-            let name = reader.outermost(header.name_span);
-            let is_costly = efforts.get(&name).is_some_and(|&effort| effort > MOST_EFFORT);
+            let is_own = text.unit.index_of(header.span.chunk).is_some();
+            let name =
+                if is_own { &reader } else { &builds.checked[0] }.outermost(header.name_span);
+            let is_costly = walk + efforts.get(&name).unwrap_or(&0) > MOST_EFFORT;
             builds.costly.extend(is_costly.then_some(name));
             !is_costly
         };
+        // Walking the host code again is of use only if some kernel is due, or new.
+        if let Some((jobs, _)) = first_walk
+            && jobs.iter().filter(&mut is_due).count() == 0
+            && answers.find(Lookup::Kernels).len()
+                <= Memoised(db, Build::new(db, unit, None)).find(Lookup::Kernels).len()
+        {
+            continue;
+        }
         let results = match jobs(db, build) {
-            Ok(jobs) => {
+            Ok((jobs, effort)) => {
+                first_walk.get_or_insert((jobs, *effort));
                 let due: Vec<_> = jobs.iter().filter(&mut is_due).copied().collect();
                 if !others.is_empty() && text.unit.record().reads_architecture {
                     seen.extend(due.iter().map(|job| code(job.job(db).header())));

@@ -114,14 +114,16 @@ impl Answers for Memoised<'_> {
     }
 }
 
-/// Walks the host code.
+/// Walks the host code. Also gives the effort that it took.
 #[salsa::tracked]
 pub(crate) fn jobs<'db>(
     db: &'db dyn Db,
     build: Build<'db>,
-) -> Result<Vec<TrackedJob<'db>>, String> {
+) -> Result<(Vec<TrackedJob<'db>>, u64), String> {
+    let meter = Meter::start();
     let jobs = engine::plan(&Memoised(db, build), &settings(db, build).overrides)?;
-    Ok(jobs.into_iter().map(|job| TrackedJob::new(db, build, job.key(), job)).collect())
+    let tracked = jobs.into_iter().map(|job| TrackedJob::new(db, build, job.key(), job));
+    Ok((tracked.collect(), meter.spent()))
 }
 
 /// With the effort that it took.

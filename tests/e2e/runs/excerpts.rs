@@ -141,7 +141,8 @@ void host(int *p, float *q) { parity<<<1, 64>>>(p); parity<<<1, 64>>>(q); }";
 
 #[test]
 fn an_instance_is_named_by_the_flag_or_else_made_up_and_not_believed() {
-    let project = Project::new(&[("a.cu", include_str!("../../cases/tables/run/template_in_namespace.cu"))]);
+    let project =
+        Project::new(&[("a.cu", include_str!("../../cases/tables/run/template_in_namespace.cu"))]);
     let named = project.check("--run --arg to=permutation --kernel 'put<8, float>' a.cu");
     assert_eq!(named.statuses("put"), ["hint dismissed"], "{named:#?}");
     assert_eq!(

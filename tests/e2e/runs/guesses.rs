@@ -53,7 +53,8 @@ fn a_race_that_needs_a_guess_names_it_and_the_annotation() {
 
 #[test]
 fn strides_fit_their_extents() {
-    let output = run(include_str!("../../cases/tables/run/equal_strides.cu"), "--arg v.slot=permutation");
+    let output =
+        run(include_str!("../../cases/tables/run/equal_strides.cu"), "--arg v.slot=permutation");
     assert_eq!(output.statuses("slide"), ["warning input-dependent"], "{output:#?}");
     let number = |name| value(&output, "slide", name)[0].as_str().unwrap().parse::<u64>().unwrap();
     assert_eq!((number("v.col_step"), number("v.depth_step")), (1, number("v.cols")));
@@ -179,7 +180,11 @@ fn the_last_block_is_dismissed_or_confirmed_by_its_barrier() {
     let run = |source| Project::new(&[("a.cu", source)]).check("--run-main a.cu");
     let fixed = run(include_str!("../../cases/tables/run/latency_quantile.fixed.cu"));
     assert_eq!(fixed.statuses("median_latency<64>"), ["hint dismissed"], "{fixed:#?}");
-    assert!(run(include_str!("../../cases/tables/run/latency_quantile.racy.cu")).confirmed_lines().contains(&25));
+    assert!(
+        run(include_str!("../../cases/tables/run/latency_quantile.racy.cu"))
+            .confirmed_lines()
+            .contains(&25)
+    );
 }
 
 #[test]

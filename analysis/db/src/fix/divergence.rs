@@ -24,9 +24,12 @@ pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
 
 /// A barrier whose result is not used, and which therefore can move.
 fn is_bare_barrier(subject: &Subject<'_>, stmt: &Stmt) -> bool {
-    let StmtKind::Expr(call @ Expr { kind: ExprKind::Call(..), .. }) = &stmt.kind else { return false };
+    let StmtKind::Expr(call @ Expr { kind: ExprKind::Call(..), .. }) = &stmt.kind else {
+        return false;
+    };
     subject.solved.model.syncs.iter().any(|sync| {
-        sync.point.span == call.span && matches!(sync.kind, SyncKind::Barrier { .. } | SyncKind::GroupBarrier { .. })
+        sync.point.span == call.span
+            && matches!(sync.kind, SyncKind::Barrier { .. } | SyncKind::GroupBarrier { .. })
     })
 }
 

@@ -67,8 +67,9 @@ impl<'a> Verifier<'a> {
         };
         // A `__syncwarp()` that part of a warp skips is not reported, but it may hang.
         let earlier = self.before.solved.iter().filter(|it| it.header.span == self.region.span);
-let own = models.iter().filter(|model| model.header.name == self.region.name);
-if group_barriers(own) > group_barriers(earlier.map(|it| &*it.model)) && !models.iter().all(ldls_solve::groups_converge)
+        let own = models.iter().filter(|model| model.header.name == self.region.name);
+        if group_barriers(own) > group_barriers(earlier.map(|it| &*it.model))
+            && !models.iter().all(ldls_solve::groups_converge)
         {
             return Judgement::Rejected;
         }

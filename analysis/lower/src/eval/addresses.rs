@@ -65,7 +65,7 @@ pub fn alternatives(pointer: &Term, known: &Cond) -> Vec<Alternative> {
                 let when = when.and(&condition);
                 // Arithmetic on a null pointer leads nowhere.
                 let is_null = arm.as_int() == Some(0);
-                if !when.and(known).is_false() {
+                if !when.is_false() && !known.is_false() && !known.entails(&condition.not()) {
                     pending.push((when, if is_null { Term::zero() } else { arm + &rest }));
                 }
             }

@@ -61,6 +61,8 @@ pub trait Driver {
     fn follows(&self, ev: &Evaluator, callee: &Callee) -> bool;
     /// The parameters have just been bound.
     fn enter(&self, ev: &mut Evaluator, callee: &Callee);
+    /// Whether what the function asserts is worth knowing after it has returned.
+    fn keeps_facts_of(&self, callee: &Callee) -> bool;
     /// A function was called and not executed.
     fn skip(&self, ev: &mut Evaluator, callee: &Callee);
 }

@@ -59,6 +59,7 @@ impl Evaluator<'_> {
             self.needs().accesses && !callee.context.is_library && !self.names.is_in_library();
         let calls =
             self.activation().calls.iter().copied().chain(is_reported.then_some(span)).collect();
+        let facts = self.facts.mark();
         let result = self.within(&callee.context, |ev| {
             let activation = ev.activation_mut();
             (activation.function, activation.instance) = (Some(function.clone()), instance);
@@ -71,6 +72,9 @@ impl Evaluator<'_> {
             (ev.activation_mut().blamed, ev.activation_mut().calls) = (blamed, calls);
             ev.run_body(callee, span)
         });
+        if !self.driver.keeps_facts_of(callee) {
+            self.facts.truncate(facts);
+        }
         match result {
             Some(Operand::Place(place)) if callee.context.is_library && name == "move" => {
                 Operand::Place(Place { is_expiring: true, ..place })

@@ -208,6 +208,8 @@ impl Evaluator<'_> {
                 .unwrap_or(true)
             {
                 entered = Cond::never();
+                // The later labels exclude the earlier ones, so whoever broke out needs no mention.
+                self.path.land(target);
             }
         }
         self.activation_mut().breaks.pop();

@@ -10,7 +10,7 @@ use crate::eval::{Call, Driver, Evaluator, Needs};
 use crate::region::{exec_construct, exec_passive, openmp_call};
 use crate::sema::{Binding, Builtin, Callee, Operand, last_name};
 use ldls_model::Assumption;
-use ldls_syntax::ast::{Asm, Decl, Item, Name, Span, Stmt};
+use ldls_syntax::ast::{self, Asm, Decl, Item, Name, Span, Stmt};
 use ldls_syntax::omp::Directive;
 use std::sync::Arc;
 
@@ -118,6 +118,11 @@ impl Driver for Host<'_> {
             }
         }
         *self.has_general_call.borrow_mut().entry(callee.function.span).or_default() |= is_general;
+    }
+
+    /// A dispatcher calls many launchers, and their checks would pile up.
+    fn keeps_facts_of(&self, callee: &Callee) -> bool {
+        !self.leads(&callee.function) || callee.function.returns != ast::Type::Void
     }
 
     /// Code in another file may change any global; code that was skipped, those that it or another

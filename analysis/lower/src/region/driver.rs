@@ -53,5 +53,9 @@ impl Driver for RegionDriver {
     fn enter(&self, _: &mut Evaluator, _: &Callee) {}
 
     /// Only a function with no body is skipped, and that is a gap or an assumption already.
+    fn keeps_facts_of(&self, _: &Callee) -> bool {
+        true
+    }
+
     fn skip(&self, _: &mut Evaluator, _: &Callee) {}
 }

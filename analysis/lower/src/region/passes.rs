@@ -4,7 +4,7 @@ use super::assemble::{Outline, assemble};
 use super::driver::RegionDriver;
 use super::recorder::{Events, Recorder};
 use crate::eval::{Evaluator, Foresight, MAX_STEPS, Needs, Note, Setting, Slot, Spmd};
-use ldls_model::{Atoms, Cond, Gap, GapKind, Header, Model};
+use ldls_model::{Atoms, Cond, CondKind, Gap, GapKind, Header, Model};
 use ldls_syntax::ast::{Name, Span};
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
@@ -27,10 +27,19 @@ pub type Body<'b> = &'b dyn Fn(&mut Evaluator, &mut Outline);
 
 /// What was tested on the way to a region is mostly error handling. Only simple facts are kept.
 pub fn facts_on_entry(ev: &Evaluator) -> Cond {
+    let guard = ev.path.guard();
+    // What was asserted in a branch holds outright while that branch lasts.
+    let here = |fact: &Cond| match fact.kind() {
+        CondKind::Any(cases) => {
+            Cond::any(cases.iter().filter(|it| !guard.entails(&it.not())).cloned())
+        }
+        _ => fact.clone(),
+    };
+    let facts = Cond::all(ev.facts.all().conjuncts().iter().map(here)).and(&guard);
     let is_simple = |fact: &&Cond| {
         fact.depth() <= MAX_FACT_DEPTH && Atoms::of_cond(fact).iter().count() <= MAX_FACT_ATOMS
     };
-    Cond::all(ev.facts.all().and(&ev.path.guard()).conjuncts().iter().filter(is_simple).cloned())
+    Cond::all(facts.conjuncts().iter().filter(is_simple).cloned())
 }
 
 /// Leaves the evaluator as it was, but for a share of the steps.

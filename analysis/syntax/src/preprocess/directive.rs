@@ -36,7 +36,12 @@ impl Preprocessor<'_> {
                 self.include_line(line, name == "include_next", whole)
             }
             name @ ("if" | "ifdef" | "ifndef") => {
-                self.branch(Conditional { origin: whole, is_decided: false, names_a_macro: false }, name, line, whole);
+                self.branch(
+                    Conditional { origin: whole, is_decided: false, names_a_macro: false },
+                    name,
+                    line,
+                    whole,
+                );
             }
             name @ ("elif" | "elifdef" | "elifndef" | "else" | "endif") => {
                 match self.frames.last_mut().and_then(|frame| frame.conditionals.pop()) {
@@ -91,8 +96,9 @@ impl Preprocessor<'_> {
     fn branch(&mut self, mut conditional: Conditional, test: &str, line: Vec<Placed>, at: Origin) {
         let is_defined = line.first().is_some_and(|name| self.is_defined(&name.token.text));
         conditional.names_a_macro |= line.iter().any(|it| it.token.kind == Kind::Identifier);
-let names_a_macro = conditional.names_a_macro;
-let is_taken = !conditional.is_decided && match test {
+        let names_a_macro = conditional.names_a_macro;
+        let is_taken = !conditional.is_decided
+            && match test {
                 "if" => self.condition(line, at),
                 "ifdef" => is_defined,
                 "ifndef" => !is_defined,
@@ -123,7 +129,8 @@ let is_taken = !conditional.is_decided && match test {
         let next = end.unwrap_or(lexemes.len());
         let text = lexemes[frame.next - 1].end..lexemes.get(next).map_or(u32::MAX, |it| it.start);
         frame.odd_blank.take_if(|(_, start)| text.contains(start));
-        let branch = Place { end: lexemes[next - 1].end, ..at.place }; self.record.skipped.extend(names_a_macro.then_some(branch));
+        let branch = Place { end: lexemes[next - 1].end, ..at.place };
+        self.record.skipped.extend(names_a_macro.then_some(branch));
         frame.next = next;
         self.spend(skipped, at);
     }
