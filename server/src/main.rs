@@ -5,6 +5,7 @@ mod cli;
 mod config;
 mod job;
 mod lsp;
+mod project;
 mod render;
 mod report;
 mod rules;

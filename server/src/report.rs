@@ -197,6 +197,17 @@ impl Report {
         }
     }
 
+    /// Drops the other regions, with their findings.
+    pub fn retain_regions(&mut self, keep: impl Fn(&Region) -> bool) {
+        let kept: Vec<usize> =
+            (0..self.regions.len()).filter(|&it| keep(&self.regions[it])).collect();
+        self.regions.retain(keep);
+        self.diagnostics.retain_mut(|diagnostic| {
+            let Some(region) = &mut diagnostic.region else { return true };
+            kept.binary_search(region).map(|index| *region = index).is_ok()
+        });
+    }
+
     /// Joins the reports of several units. What a shared header holds is listed once, at its worst.
     pub fn merge(reports: impl IntoIterator<Item = Self>) -> Self {
         let mut regions = Distinct::default();

@@ -5,9 +5,10 @@ use std::panic::{self, AssertUnwindSafe};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ldls_analysis::{Cancelled, Host, Settings, Snapshot};
+use ldls_analysis::{Cancelled, Host, Settings, Snapshot, Stated};
 
 use crate::config::Toolchain;
+use crate::project::{Files, Project};
 use crate::report::Report;
 use crate::source;
 
@@ -19,7 +20,9 @@ pub struct Unit {
     /// The main file, as it was given.
     pub path: PathBuf,
     pub settings: Settings,
+    pub stated: Stated,
     pub toolchain: Toolchain,
+    pub project: Arc<Project>,
     pub report: Report,
 }
 
@@ -33,11 +36,13 @@ impl Unit {
     /// A host of its own for this unit, so that all memory is freed with it.
     pub fn host(&self, overlay: &Overlay) -> Host {
         let overlay = overlay.clone();
-        let mut host = Host::new(move |path: &Path| match overlay.get(&source::absolute(path)) {
+        let load = move |path: &Path| match overlay.get(&source::absolute(path)) {
             Some(text) => Some(text.to_string()),
             None => load(path),
-        });
+        };
+        let mut host = Host::new(Files { project: Arc::clone(&self.project), load });
         host.set_settings(&self.path, self.settings.clone());
+        host.set_stated(&self.path, self.stated.clone());
         host
     }
 

@@ -16,7 +16,7 @@ KERNEL_RUN = ["--run", "--device", "cpu", "--all-blocks", "--max-steps", "200000
 KERNEL_RUN += ["--arg", "a=iota", "--arg", "b=iota", "--arg", "in=random"]
 WHOLE_RUN = ["--run-main", "--monitor-all", "--single-run", "--device", "cpu", "--timeout", "900"]
 #: The generator meets all other assumptions. These rule out values that only the run knows.
-UNCHECKED = re.compile("stays inside its row|is positive")
+UNCHECKED = re.compile("stays inside its row|is positive|overlap itself|is a multiple")
 FIRST_REPEATS, RETRY_REPEATS = 2, 40
 #: A directed run has a fixed time for all its pauses, which few programs can share.
 RETRY_GROUP = 6

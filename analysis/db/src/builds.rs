@@ -5,6 +5,7 @@ use crate::checked::Checked;
 use crate::engine::{Answers, plain_finding};
 use crate::ignores;
 use crate::inputs::{Database, Unit};
+use crate::linked::own_jobs;
 use crate::queries::{Build, Memoised, TrackedJob, chunks, jobs, parsed, preprocessed, settings};
 use crate::report::{Diagnostic, Region, RegionLaunch, Report};
 use crate::schedule::solve_all;
@@ -54,10 +55,14 @@ pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Builds<'_>)
         let walk = first_walk.map_or(0, |it| it.1);
         let mut is_due = |job: &&TrackedJob| {
             let header = job.job(db).header();
-            if is_first || header.kind != RegionKind::CudaKernel || seen.contains(&code(header)) {
+            let is_own = text.unit.index_of(header.span.chunk).is_some();
+            if is_first
+                || header.kind != RegionKind::CudaKernel
+                || is_own && seen.contains(&code(header))
+            {
                 return is_first;
             }
-            let is_own = text.unit.index_of(header.span.chunk).is_some();
+
             let name =
                 if is_own { &reader } else { &builds.checked[0] }.outermost(header.name_span);
             let is_costly = walk + efforts.get(&name).unwrap_or(&0) > MOST_EFFORT;
@@ -68,14 +73,15 @@ pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Builds<'_>)
         if let Some((jobs, _)) = first_walk
             && jobs.iter().filter(&mut is_due).count() == 0
             && answers.find(Lookup::Kernels).len()
-                <= Memoised(db, Build::new(db, unit, None)).find(Lookup::Kernels).len()
+                <= Memoised(db, Build::new(db, unit, None, None)).find(Lookup::Kernels).len()
         {
             continue;
         }
         let results = match jobs(db, build) {
             Ok((jobs, effort)) => {
                 first_walk.get_or_insert((jobs, *effort));
-                let due: Vec<_> = jobs.iter().filter(&mut is_due).copied().collect();
+                let due: Vec<_> =
+                    own_jobs(db, build, jobs).iter().filter(&mut is_due).copied().collect();
                 if !others.is_empty() && text.unit.record().reads_architecture {
                     seen.extend(due.iter().map(|job| code(job.job(db).header())));
                 }
@@ -97,13 +103,13 @@ pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Builds<'_>)
 
 /// The first build, and each other that reads differently from those before it.
 fn distinct_builds<'db>(db: &'db Database, unit: Unit, others: &[u32]) -> Vec<Memoised<'db>> {
-    let first = Build::new(db, unit, None);
+    let first = Build::new(db, unit, None, None);
     if !preprocessed(db, first).unit.record().reads_architecture {
         return vec![Memoised(db, first)];
     }
     let builds: Vec<_> = [first]
         .into_iter()
-        .chain(others.iter().map(|&it| Build::new(db, unit, Some(it))))
+        .chain(others.iter().map(|&it| Build::new(db, unit, Some(it), None)))
         .collect();
     builds.par_iter().for_each_with(db.clone(), |db, &build| _ = preprocessed(db, build));
     let mut texts = FxHashSet::default();
@@ -197,7 +203,8 @@ fn is_same_finding(one: &Finding<Location>, other: &Finding<Location>) -> bool {
 
 /// Adds what only the build for `architecture` shows.
 fn merge(report: &mut Report, checked: &Checked<'_>, architecture: u32) {
-    let Report { regions, diagnostics, dependencies, .. } = checked.report();
+    let Report { regions, diagnostics, dependencies, linked, .. } = checked.report();
+    report.linked.extend(linked);
     let new: Vec<_> =
         dependencies.into_iter().filter(|it| !report.dependencies.contains(it)).collect();
     report.dependencies.extend(new);

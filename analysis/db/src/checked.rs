@@ -73,17 +73,30 @@ impl<'a> Checked<'a> {
     }
 
     pub fn location(&self, place: Place) -> Location {
-        let file = Arc::clone(&self.text.sources[place.file as usize]);
-        Location { file, start: place.start as usize, end: place.end as usize }
+        self.text.location(place)
+    }
+
+    /// The other files whose code the regions have.
+    fn linked(&self) -> impl Iterator<Item = &'a Preprocessed> {
+        let files: BTreeSet<_> = self.solved.iter().flat_map(|it| &it.model.linked).collect();
+        files.into_iter().map(|file| self.answers.linked_text(file))
     }
 
     /// The macro calls that lead to `span`, outermost first, and then where it was written.
     fn trail(&self, span: Span) -> Vec<Location> {
-        let places = match self.unit().locate(span) {
-            Some(written) => [written.macro_calls, vec![written.place]].concat(),
-            None => vec![Place { file: 0, start: 0, end: 0 }],
+        let within = |text: &Preprocessed| {
+            let written = text.unit.locate(span)?;
+            Some(
+                written
+                    .macro_calls
+                    .into_iter()
+                    .chain([written.place])
+                    .map(|it| text.location(it))
+                    .collect(),
+            )
         };
-        places.into_iter().map(|place| self.location(place)).collect()
+        let found = within(self.text).or_else(|| self.linked().find_map(within));
+        found.unwrap_or_else(|| vec![self.location(Place { file: 0, start: 0, end: 0 })])
     }
 
     /// Where the user wrote `span`, which may be in a macro's definition.
@@ -156,6 +169,7 @@ impl<'a> Checked<'a> {
     pub fn report(&self) -> Report {
         let mut report = Report {
             dependencies: self.unit().record().dependencies.clone(),
+            linked: self.linked().flat_map(|it| it.unit.record().dependencies.clone()).collect(),
             problems: problems::collect(self),
             ..Report::default()
         };
@@ -306,6 +320,11 @@ impl<'a> Checked<'a> {
         for Solved { header, outcome, model, .. } in &group.members {
             region.has_lanes_or_teams |= model.has_lanes_or_teams();
             header.launch.hash(&mut hasher);
+            model
+                .accesses
+                .iter()
+                .filter(|_| !model.linked.is_empty())
+                .for_each(|it| it.point.span.hash(&mut hasher));
             region.verdict = region.verdict.max(outcome.verdict);
             region.reason = region.reason.or(outcome.reason.clone());
             region.assume(outcome.relied_on.iter().cloned());

@@ -2,13 +2,15 @@
 
 use crate::inputs::{Settings, lock};
 use crate::pool::contain;
-use crate::source::SourceFile;
+use crate::source::{Location, SourceFile};
 use ldls_lower::Job;
 use ldls_model::{Cause, Code, Finding, Header, Model, Outcome, Overrides, Severity, Verdict};
 use ldls_syntax::ast::{Item, Name, Span};
-use ldls_syntax::{Files, Language, Lexed, Lookup, Options, Parsed, Program, Unit};
+use ldls_syntax::{Files, Language, Lexed, Lookup, Options, Parsed, Place, Program, Stated, Unit};
 use rustc_hash::FxHashMap;
+use std::ops::Deref;
 use std::path::Path;
+use std::rc::Rc;
 use std::sync::{Arc, Mutex};
 
 /// For lowering all the instances and launches of one kernel: about two seconds.
@@ -61,6 +63,11 @@ impl Preprocessed {
         let sources = unit.record().files.iter().filter_map(|path| source(path)).collect();
         Self { unit, sources, trials: Trials::default() }
     }
+
+    pub fn location(&self, place: Place) -> Location {
+        let file = Arc::clone(&self.sources[place.file as usize]);
+        Location { file, start: place.start as usize, end: place.end as usize }
+    }
 }
 
 /// The items that a lookup finds.
@@ -76,11 +83,28 @@ pub(crate) trait Answers {
     fn parsed(&self, index: usize) -> &Parsed;
     fn find(&self, lookup: Lookup) -> Found;
     fn text(&self, span: Span) -> Name;
+    fn stated(&self) -> Stated;
+    fn definers(&self, symbol: &str, prototype: Span) -> Vec<Arc<Path>>;
+    /// Another file of the project.
+    fn linked(&self, file: &Path) -> Rc<dyn Answers + '_>;
+    fn linked_text(&self, file: &Path) -> &Preprocessed;
 }
 
-struct Asking<'a>(&'a dyn Answers);
+struct Asking<A>(A);
 
-impl Program for Asking<'_> {
+impl<A: Deref<Target: Answers>> Program for Asking<A> {
+    fn definers(&self, symbol: &str, prototype: Span) -> Vec<Arc<Path>> {
+        self.0.definers(symbol, prototype)
+    }
+
+    fn stated(&self) -> Stated {
+        self.0.stated()
+    }
+
+    fn linked(&self, file: &Path) -> Option<Rc<dyn Program + '_>> {
+        Some(Rc::new(Asking(self.0.linked(file))))
+    }
+
     fn declarations(&self, name: &str) -> Arc<[Arc<Item>]> {
         self.0.find(Lookup::Declarations(name.into()))
     }

@@ -9,6 +9,7 @@ use crate::neighbours::{self, Sharing};
 use crate::report::{Diagnostic, Fix, Report};
 use crate::source::{Location, SourceFile};
 use crate::{fix, pool, queries};
+use ldls_syntax::Stated;
 use salsa::Setter;
 use std::fmt;
 use std::panic::AssertUnwindSafe;
@@ -44,6 +45,14 @@ impl Host {
         let unit = self.db.unit(path, || settings.clone());
         if *unit.settings(&self.db) != settings {
             unit.set_settings(&mut self.db).to(settings);
+        }
+    }
+
+    /// Sets the facts that the unit's verdicts may rest on.
+    pub fn set_stated(&mut self, path: &Path, stated: Stated) {
+        let unit = self.db.unit(path, Settings::default);
+        if *unit.stated(&self.db) != stated {
+            unit.set_stated(&mut self.db).to(stated);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use crate::source::SourceFile;
 use ldls_model::Overrides;
-use ldls_syntax::{Language, normalize_path};
+use ldls_syntax::{Language, Stated, normalize_path};
 use rustc_hash::FxHashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -11,6 +11,20 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 pub trait Loader: Send + Sync {
     /// The decoded text, or `None` when there is no such readable file.
     fn load(&self, path: &Path) -> Option<String>;
+
+    /// The project's sources that may define one of [`Symbols::defined`](crate::Symbols), which `header` or the main file declares.
+    fn definers(&self, _symbol: &str, _header: Option<&Path>) -> Vec<PathBuf> {
+        Vec::new()
+    }
+
+    fn is_same_file(&self, one: &Path, other: &Path) -> bool {
+        normalize_path(one) == normalize_path(other)
+    }
+
+    /// The project's sources that may launch a kernel.
+    fn launchers(&self, _kernel: &str) -> Vec<PathBuf> {
+        Vec::new()
+    }
 }
 
 impl<F: Fn(&Path) -> Option<String> + Send + Sync> Loader for F {
@@ -41,6 +55,8 @@ pub(crate) struct File {
 pub(crate) struct Unit {
     pub path: PathBuf,
     pub settings: Settings,
+    #[default]
+    pub stated: Stated,
 }
 
 /// What all clones of a database share.
@@ -54,6 +70,7 @@ pub(crate) struct Registry {
 pub(crate) trait Db: salsa::Database {
     /// The input for `path`, loaded when it is first asked for.
     fn file(&self, path: &Path) -> File;
+    fn loader(&self) -> &dyn Loader;
 }
 
 #[salsa::db]
@@ -68,6 +85,10 @@ impl salsa::Database for Database {}
 
 #[salsa::db]
 impl Db for Database {
+    fn loader(&self) -> &dyn Loader {
+        &*self.registry.loader
+    }
+
     fn file(&self, path: &Path) -> File {
         self.known_file(path).unwrap_or_else(|| self.add_file(path, self.load(path)))
     }

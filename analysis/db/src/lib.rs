@@ -12,6 +12,7 @@ mod fix;
 mod host;
 mod ignores;
 mod inputs;
+mod linked;
 mod neighbours;
 mod pool;
 mod problems;
@@ -34,7 +35,7 @@ pub use ldls_model::{
 };
 pub use ldls_solve::runs;
 pub use ldls_syntax::ast::Name;
-pub use ldls_syntax::{Language, PartId, UnreadHeader, check_argument};
+pub use ldls_syntax::{Language, PartId, Stated, Symbols, UnreadHeader, check_argument};
 pub use neighbours::{Neighbour, Sharing};
 pub use report::{
     Diagnostic, Edit, Fix, Ignore, Problem, ProblemKind, Region, RegionLaunch, Report,

@@ -13,8 +13,9 @@ use ldls_lower::Job;
 use ldls_model::effort::Meter;
 use ldls_model::{Model, Outcome};
 use ldls_syntax::ast::{ChunkId, Name, Span};
-use ldls_syntax::{Chunk, Lexed, Lookup, Parsed, ProblemKind, SyntaxError};
-use std::path::Path;
+use ldls_syntax::{Chunk, Lexed, Lookup, Parsed, ProblemKind, Stated, SyntaxError};
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
 use std::sync::Arc;
 
 #[salsa::tracked]
@@ -49,6 +50,15 @@ pub(crate) struct Build<'db> {
     pub unit: Unit,
     #[returns(copy)]
     pub architecture: Option<u32>,
+    /// Another file of the project, which is read with the unit's settings.
+    pub file: Option<PathBuf>,
+}
+
+impl<'db> Build<'db> {
+    pub fn of_file(self, db: &'db dyn Db, file: &Path) -> Self {
+        let is_other = !db.loader().is_same_file(file, self.unit(db).path(db));
+        Build::new(db, self.unit(db), self.architecture(db), is_other.then(|| file.to_owned()))
+    }
 }
 
 #[salsa::tracked]
@@ -62,18 +72,25 @@ pub(crate) struct TrackedJob<'db> {
 
 #[salsa::tracked]
 pub(crate) fn settings<'db>(db: &'db dyn Db, build: Build<'db>) -> Settings {
-    built_for(build.unit(db).settings(db), build.architecture(db))
+    let settings = built_for(build.unit(db).settings(db), build.architecture(db));
+    Settings { language: settings.language.filter(|_| build.file(db).is_none()), ..settings }
 }
 
 #[salsa::tracked(no_eq)]
 pub(crate) fn preprocessed<'db>(db: &'db dyn Db, build: Build<'db>) -> Preprocessed {
-    Preprocessed::new(build.unit(db).path(db), settings(db, build), &|path| open(db, path))
+    Preprocessed::new(
+        build.file(db).as_ref().unwrap_or(build.unit(db).path(db)),
+        settings(db, build),
+        &|path| open(db, path),
+    )
 }
 
 /// A later build takes from the first the chunks that they share, and so their parses.
 #[salsa::tracked]
 pub(crate) fn chunks<'db>(db: &'db dyn Db, build: Build<'db>) -> Vec<TrackedChunk<'db>> {
-    let first = build.architecture(db).map(|_| Build::new(db, build.unit(db), None));
+    let first = build
+        .architecture(db)
+        .map(|_| Build::new(db, build.unit(db), None, build.file(db).clone()));
     let first = first.map(|first| (&preprocessed(db, first).unit, chunks(db, first)));
     let tracked = |chunk: &Arc<Chunk>| {
         let shared = first.and_then(|(unit, chunks)| Some(chunks[unit.index_of(chunk.id())?]));
@@ -96,6 +113,19 @@ fn found<'db>(db: &'db dyn Db, build: Build<'db>, lookup: Lookup) -> Found {
     engine::find(&preprocessed(db, build).unit, &lookup, &Memoised(db, build))
 }
 
+#[salsa::tracked]
+fn definers<'db>(
+    db: &'db dyn Db,
+    build: Build<'db>,
+    symbol: Name,
+    prototype: Span,
+) -> Vec<Arc<Path>> {
+    let text = preprocessed(db, build);
+    let file = text.unit.locate(prototype).map(|it| it.place.file as usize).filter(|&it| it != 0);
+    let found = db.loader().definers(&symbol, file.map(|it| text.sources[it].path()));
+    found.into_iter().filter(|it| build.of_file(db, it) != build).map(Arc::from).collect()
+}
+
 pub(crate) struct Memoised<'db>(pub &'db dyn Db, pub Build<'db>);
 
 impl Answers for Memoised<'_> {
@@ -105,6 +135,22 @@ impl Answers for Memoised<'_> {
 
     fn find(&self, lookup: Lookup) -> Found {
         Arc::clone(found(self.0, self.1, lookup))
+    }
+
+    fn definers(&self, symbol: &str, prototype: Span) -> Vec<Arc<Path>> {
+        definers(self.0, self.1, symbol.into(), prototype).clone()
+    }
+
+    fn stated(&self) -> Stated {
+        self.1.unit(self.0).stated(self.0).clone()
+    }
+
+    fn linked(&self, file: &Path) -> Rc<dyn Answers + '_> {
+        Rc::new(Memoised(self.0, self.1.of_file(self.0, file)))
+    }
+
+    fn linked_text(&self, file: &Path) -> &Preprocessed {
+        preprocessed(self.0, self.1.of_file(self.0, file))
     }
 
     fn text(&self, span: Span) -> Name {
@@ -133,7 +179,9 @@ pub(crate) fn lowered<'db>(
     job: TrackedJob<'db>,
 ) -> Result<(Arc<Model>, u64), String> {
     let (build, meter) = (job.build(db), Meter::start());
-    let model = engine::lower(&Memoised(db, build), &settings(db, build).overrides, job.job(db))?;
+    let mut model =
+        engine::lower(&Memoised(db, build), &settings(db, build).overrides, job.job(db))?;
+    model.linked.extend(build.file(db).as_deref().map(Arc::from));
     Ok((Arc::new(model), meter.spent()))
 }
 

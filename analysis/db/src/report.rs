@@ -3,6 +3,7 @@
 use crate::source::Location;
 use ldls_model::{Assumption, Finding, Launch, RegionKind, Severity, Unknowns, Verdict};
 use ldls_syntax::ast::Name;
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -18,6 +19,8 @@ pub struct Report {
     pub ignores: Vec<Ignore>,
     /// Every path that the unit asked for, found or not: a change to any may change the report.
     pub dependencies: Vec<PathBuf>,
+    /// The same for the project's other files, into which calls and launches were followed.
+    pub linked: BTreeSet<PathBuf>,
 }
 
 /// A kernel instance, or an outermost OpenMP construct.

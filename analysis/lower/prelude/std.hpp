@@ -270,7 +270,7 @@ template <class S, class... A> S &getline(S &stream, string &line, A... end) { c
     template <class V> name &operator<<(V value) { __ldls_may_call<V>(); state = __ldls_unknown<long>(); return *this; } \
     template <class V> name &operator>>(V &value) { __ldls_write(&value, 1); return *this << 0; } \
     unsigned operator()() { *this << 0; return __ldls_unknown<unsigned>(); }                     \
-    string str() const { __ldls_read(&state, 1); return string(); }                              \
+    static unsigned max() { return __ldls_unknown<unsigned>(); } string str() const { __ldls_read(&state, 1); return string(); }                              \
   };
 LDLS_STATEFUL(fstream)
 LDLS_STATEFUL(mt19937)
@@ -330,6 +330,24 @@ template <class T> struct remove_extent<T[]> { typedef T type; static constexpr 
   }
 LDLS_POINTER(unique_ptr, make_unique)
 LDLS_POINTER(shared_ptr, make_shared)
+
+template <class Signature> struct function {
+  void *held;
+  function() : held(nullptr) {}
+  function(const function &other) : held(__ldls_copy_erased(other.held)) {}
+  template <class F> function(const F &callable) : held(__ldls_erase(callable)) {}
+  void operator=(const function &other) { held = __ldls_copy_erased(other.held); }
+  operator bool() const { __ldls_read(&held, 1); return __ldls_unknown<bool>(); }
+  template <class... A> auto operator()(A &&...args) const { return __ldls_call_erased(held, args...); }
+};
+
+struct exception {
+  template <class... A> exception(A... args) {}
+  const char *what() const { return ""; }
+};
+typedef exception runtime_error, logic_error, invalid_argument, out_of_range;
+typedef const void *exception_ptr;
+exception_ptr current_exception() { return __ldls_allocate(); }
 
 struct mutex {
   int state;
@@ -452,6 +470,10 @@ template <class T, class F> void sort(T *first, T *last, F less) {
 }
 template <class T, class... F> void stable_sort(T *first, T *last, F... less) { sort(first, last, less...); }
 template <class T, class... F> void nth_element(T *first, T *, T *last, F... less) { sort(first, last, less...); }
+#define LDLS_HEAP(name) template <class T, class... F> void name(T *first, T *last, F... less) { sort(first, last, less...); }
+LDLS_HEAP(make_heap) LDLS_HEAP(push_heap) LDLS_HEAP(pop_heap) LDLS_HEAP(sort_heap)
+template <class T, class... F> void partial_sort(T *first, T *, T *last, F... less) { sort(first, last, less...); }
+template <class T> T *unique(T *first, T *last) { LDLS_APPLY(*at == *first, T) reverse(first, last); return __ldls_search(first, last); }
 template <class T, class... F> void inplace_merge(T *first, T *, T *last, F... less) { sort(first, last, less...); }
 
 }

@@ -35,6 +35,11 @@ impl Job {
         self.header().span
     }
 
+    /// Whether it stands for any launch of a kernel that only other files can be launching.
+    pub fn awaits_other_files(&self) -> bool {
+        matches!(&self.0, Work::Kernel(entry) if entry.configuration == Default::default() && entry.callee.function.template.is_empty() && !entry.callee.function.specifiers.is_static)
+    }
+
     /// Stays the same while the region does.
     pub fn key(&self) -> u64 {
         digest((&self.header().name, self.span()))

@@ -32,6 +32,9 @@ impl Term {
                 return quotient + rest.shrunk(common).floor_div(&Term::int(by / common));
             }
         }
+        if let common @ 2.. = rest.common_factor(divisor) {
+            return quotient + rest.shrunk(common).floor_div(&divisor.shrunk(common));
+        }
         match rest.as_atom().map(Atom::kind) {
             Some(AtomKind::Div(inner, first))
                 if first.content().max(first.constant()) < 1 << 64
@@ -63,6 +66,9 @@ impl Term {
                 return rest.shrunk(common).floor_mod(&Term::int(by / common)) * common + low;
             }
         }
+        if let common @ 2.. = rest.common_factor(divisor) {
+            return rest.shrunk(common).floor_mod(&divisor.shrunk(common)) * common;
+        }
         match rest.as_atom().map(Atom::kind) {
             Some(AtomKind::Mod(inner, outer)) if outer.exact_quotient(divisor).is_some() => {
                 inner.floor_mod(divisor)
@@ -71,7 +77,25 @@ impl Term {
         }
     }
 
-    fn exact_quotient(&self, divisor: &Term) -> Option<Term> {
+    fn common_factor(&self, other: &Term) -> i128 {
+        [self, other].iter().fold(0, |common, it| gcd(common, gcd(it.content(), it.constant())))
+    }
+
+    /// `self - other`, as a remainder if `other` is `self / b * b`.
+    pub fn minus_multiple(&self, other: &Term) -> Term {
+        let remainder = |quotient: &Atom| {
+            let (divisor, rest) = other.factor_out(std::slice::from_ref(quotient));
+            let is_multiple = rest.as_int() == Some(0) && divisor.as_int().is_none();
+            (is_multiple && self.floor_div(&divisor) == quotient.term())
+                .then(|| self.floor_mod(&divisor))
+        };
+        let factors = other.parts().iter().take(1).flat_map(|part| part.0.iter());
+        let mut quotients =
+            factors.filter(|it| matches!(it.kind(), AtomKind::Div(..) | AtomKind::Mod(..)));
+        quotients.find_map(remainder).unwrap_or_else(|| self - other)
+    }
+
+    pub fn exact_quotient(&self, divisor: &Term) -> Option<Term> {
         let (quotient, rest) = self.split_multiples(divisor);
         (rest.as_int() == Some(0)).then_some(quotient)
     }

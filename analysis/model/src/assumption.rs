@@ -45,6 +45,12 @@ pub enum Assumption {
         object: Name,
         stride: String,
     },
+    NoSelfOverlap(Name),
+    MultipleOf(String, i128),
+    ExactDivision,
+    Distinct(Name),
+    OverridesInSight(Name),
+    ReturnedThreadsArrive,
     StartsAt(Name, String),
     GrowingCounter(Name),
     AscendingOffsets(Name),
@@ -133,6 +139,14 @@ impl fmt::Display for Assumption {
             Self::InRow { object, stride } => {
                 write!(f, "a column of {object} stays inside its row of {stride}")
             }
+            Self::NoSelfOverlap(name) => write!(f, "{name} does not overlap itself"),
+            Self::MultipleOf(size, width) => write!(f, "{size} is a multiple of {width}"),
+            Self::Distinct(name) => write!(f, "{name} has no duplicates"),
+            Self::OverridesInSight(name) => write!(f, "{name} has no overrides but those in sight"),
+            Self::ExactDivision => f.write_str("a division by multiplying and shifting is exact"),
+            Self::ReturnedThreadsArrive => f.write_str(
+                "warps that have returned count as arrived at a barrier, as from sm_70 on",
+            ),
             Self::StartsAt(name, value) => write!(f, "{name} is {value} when the region starts"),
             Self::GrowingCounter(name) => write!(f, "the counter {name} only grows"),
             Self::AscendingOffsets(name) => write!(f, "the offsets in {name} ascend"),

@@ -78,6 +78,23 @@ impl GapKind {
         matches!(self, Self::Goto | Self::NestedCase | Self::Loop)
     }
 
+    /// What the user can do about it.
+    pub fn remedy(&self) -> Option<String> {
+        Some(match self {
+            Self::NoBody(name) => format!(
+                "check the file that defines it too, or pass its header's folder with `-I`; if it touches only what it is handed, put `pure = [\"{name}\"]` under `[assume]` in ldls.toml"
+            ),
+            Self::Undeclared(name) | Self::UndeclaredInAssumption { name, .. } => {
+                format!("pass its header's folder with `-I`, or define it with `-D{name}=...`")
+            }
+            Self::Override(_) => "include a header with the classes that override it".into(),
+            Self::RuledOut(..) => {
+                "pass the build's `-D` flags, or its compile_commands.json".into()
+            }
+            _ => return None,
+        })
+    }
+
     /// One of several meanings was picked, so values may be wrong, not just unknown.
     pub fn is_a_guess(&self) -> bool {
         matches!(

@@ -27,6 +27,10 @@ pub struct Model {
     /// What holds of those and of the shape when the kernel starts.
     pub launch_facts: Cond,
     pub warp_lockstep: bool,
+    /// The arrays that are stated to hold no value twice.
+    pub distinct: Vec<Name>,
+    /// The other files whose code it has.
+    pub linked: Vec<Arc<std::path::Path>>,
     /// Lanes swap values by XOR shuffles, which may leave all of them with the same one.
     pub has_butterfly: bool,
     /// The same region with each undeclared name as a value of each thread's own. Here each has one
@@ -169,6 +173,8 @@ pub struct Access {
     pub point: Point,
     pub text: Name,
     pub object: ObjectId,
+    /// Which data member it is in, where the object is one struct.
+    pub member: Option<Name>,
     /// Which row, for an object that is reached through an array of pointers.
     pub rows: Vec<Term>,
     pub offset: Term,
@@ -286,6 +292,8 @@ impl Model {
             scalars: Vec::new(),
             launch_facts: Cond::always(),
             warp_lockstep: false,
+            distinct: Vec::new(),
+            linked: Vec::new(),
             has_butterfly: false,
             with_varying_names: None,
         }
@@ -299,6 +307,11 @@ impl Model {
     pub fn has_lanes_or_teams(&self) -> bool {
         let mut frames = self.accesses.iter().flat_map(|access| access.point.frames.iter());
         frames.any(|frame| matches!(frame, Frame::Fork(fork) if fork.kind == ForkKind::Teams || fork.window.is_some()))
+    }
+
+    /// What a user calls the memory that `access` touches.
+    pub fn name_of<'m>(&'m self, access: &'m Access) -> &'m Name {
+        access.member.as_ref().unwrap_or(&self.object(access.object).name)
     }
 
     pub fn object(&self, id: ObjectId) -> &Object {

@@ -216,7 +216,7 @@ by_digest!(Term);
 
 /// Products past these sizes are hashes or checksums, not indices, and become opaque.
 const MAX_PARTS: usize = 96;
-const MAX_DEGREE: usize = 6;
+const MAX_DEGREE: usize = 8;
 const MAX_COEFFICIENT: i128 = 1 << 80;
 
 impl Term {

@@ -156,7 +156,7 @@ impl Viewpoint<'_> {
             (size, is_subscripted && !object.is_scalar, object.name.is_empty())
         else {
             return if object.is_scalar || access.text.contains('(') && !object.name.is_empty() {
-                object.name.to_string()
+                self.model.name_of(access).to_string()
             } else {
                 access.text.to_string()
             };

@@ -3,11 +3,12 @@
 use crate::Analysis;
 use crate::describe::{Viewpoint, site_of};
 use crate::logic::Answer;
+use crate::parallel::warp_of;
 use crate::scenario::Certainty;
 use crate::sides::Side;
 use ldls_model::{
-    AccessKind, Atom, Atoms, Cause, Code, Collision, Cond, Finding, Frame, Point, Role, Severity,
-    Sync, SyncKind,
+    AccessKind, Assumption, Atom, Atoms, Cause, Code, Collision, Cond, Finding, Frame, Point, Role,
+    Severity, Sync, SyncKind,
 };
 use ldls_syntax::ast::{Name, Span};
 
@@ -106,6 +107,13 @@ impl Analysis<'_> {
         let is_undecided = matches!(answer, Answer::Unknown);
         let goes_elsewhere = skips.and(&other.cond(exits));
         let has_only_exited = self.solver.refutes(&goes_elsewhere.and(&facts));
+        let together = warp_of(self.model).map(|warp| Cond::equal(&warp, &other.term(&warp)));
+        if has_only_exited
+            && together.is_some_and(|it| self.solver.refutes(&skips.and(&facts).and(&it)))
+        {
+            self.assumptions.insert(Assumption::ReturnedThreadsArrive);
+            return None;
+        }
         let (is_proved, is_particular, values) = match self.certainty(
             if has_only_exited { &skips } else { &goes_elsewhere },
             &facts,

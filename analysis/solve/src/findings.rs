@@ -73,7 +73,8 @@ fn verb(access: &Access) -> &'static str {
 
 /// Whether the variable is only ever changed by a statement that also reads it, like a sum.
 fn is_accumulated(model: &Model, write: &Access) -> bool {
-    let accesses = model.accesses.iter().filter(|access| access.object == write.object);
+    let accesses =
+        model.accesses.iter().filter(|it| it.object == write.object && it.member == write.member);
     accesses
         .filter(|access| access.point.frames.len() > 1 || access.is_write())
         .take(1)
@@ -87,8 +88,7 @@ fn message(
     [first, second]: [&Access; 2],
     witness: Option<&Witness>,
 ) -> String {
-    let name =
-        Some(&model.object(first.object).name).filter(|it| !it.is_empty()).unwrap_or(&first.text);
+    let name = Some(model.name_of(first)).filter(|it| !it.is_empty()).unwrap_or(&first.text);
     let known = witness.filter(|_| !matches!(race.doubt, Some(Doubt::Data | Doubt::Budget)));
     let element = known
         .and_then(|witness| witness.element.clone())
@@ -222,7 +222,7 @@ fn finding(model: &Model, Group { lead: race, cause, further, races }: Group) ->
         severity: race.severity(),
         message,
         place: first.point.span,
-        object: Some(model.object(first.object).name.clone()),
+        object: Some(model.name_of(first).clone()),
         accesses: sites
             .map(|(access, label)| {
                 site_of(&access.point, access.kind, access.atomic_scope().is_some(), label)
@@ -252,7 +252,9 @@ impl Group<'_, '_> {
             && self.lead.code == race.code;
         let known = race.accesses.iter().filter(|access| self.has(access)).count();
         let is_benign = race.code == Code::BenignRace;
-        let is_same_object = self.lead.accesses[0].object == race.accesses[0].object;
+        let [own, other] =
+            [self.lead, race].map(|it| (it.accesses[0].object, &it.accesses[0].member));
+        let is_same_object = own == other;
         let is_shared_variable = matches!(self.cause, Cause::SharedVariable { .. });
         (known == 2 && (is_same_object || is_same_kind))
             || (is_same_object
@@ -268,8 +270,7 @@ fn is_consequence(model: &Model, race: &Race, groups: &[Group]) -> bool {
         matches!(group.cause, Cause::SharedVariable { .. })
             && group.lead.accesses[0].object != race.accesses[0].object
     });
-    let names: Vec<_> =
-        shared.map(|group| &model.object(group.lead.accesses[0].object).name).collect();
+    let names: Vec<_> = shared.map(|group| model.name_of(group.lead.accesses[0])).collect();
     race.severity() == Severity::Warning
         && atoms
             .iter()

@@ -5,6 +5,7 @@
 
 mod assumptions;
 mod describe;
+mod distinct;
 mod divergence;
 mod enumerate;
 mod findings;
@@ -18,6 +19,7 @@ pub mod runs;
 mod scenario;
 mod segments;
 mod sides;
+mod strides;
 mod tasks;
 mod tickets;
 
@@ -84,7 +86,7 @@ fn not_analyzed(gap: &Gap) -> Finding<Span> {
         object: None,
         accesses: Vec::new(),
         witness: None,
-        notes: Vec::new(),
+        notes: gap.kind.remedy().into_iter().collect(),
         cause: Cause::Other,
         collisions: Vec::new(),
     }
@@ -130,7 +132,13 @@ fn run(mut analysis: Analysis<'_>) -> Outcome<Span> {
         _ if gaps.is_empty() => Verdict::RaceFree,
         _ => Verdict::Unknown,
     };
-    findings.extend(gaps.iter().take(MAX_REPORTED_GAPS).map(not_analyzed));
+    let mut causes = IndexSet::new();
+    findings.extend(
+        gaps.iter()
+            .filter(|gap| causes.insert(&gap.kind))
+            .take(MAX_REPORTED_GAPS)
+            .map(not_analyzed),
+    );
     if analysis.solver.assumed_positive_divisor {
         analysis.assumptions.insert(Assumption::PositiveDivisors);
     }

@@ -2,13 +2,14 @@
 
 use crate::Analysis;
 use crate::handover::Order;
-use crate::logic::{Answer, Assignment};
+use crate::logic::{Answer, Assignment, is_linear};
 use crate::parallel::{Meeting, conflict, may_overlap, meetings, warp_of};
 use crate::scenario::Certainty;
 use crate::sides::Side;
+use crate::strides::common_byte;
 use ldls_model::{
-    Access, AccessKind, Atoms, Cause, Code, Collision, Cond, CondKind, RegionKind, Severity,
-    SyncKind,
+    Access, AccessKind, Assumption, Atoms, Cause, Code, Collision, Cond, CondKind, RegionKind,
+    Severity, SyncKind,
 };
 use ldls_syntax::ast::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -214,6 +215,27 @@ impl<'m> Analysis<'m> {
             && self.solver.refutes(&race.and(&Cond::all_equal(&group, &other.terms(&group)).not()))
     }
 
+    fn refutes_by_digits(&mut self, query: &Cond) -> bool {
+        self.solver.refutes_by_digits(&self.sides.host_loops.cond(query))
+    }
+
+    /// `digits` is the event with its overlap as an equality.
+    fn is_refuted_cheaply(&mut self, event: &Cond, digits: Option<&Cond>, facts: &Cond) -> bool {
+        if digits.is_some_and(|it| self.refutes_by_digits(&it.and(facts))) {
+            return true;
+        }
+        // How the host computed a size seldom matters, and can be hard.
+        let plain = || {
+            Cond::all(facts.conjuncts().iter().filter(|it| it.varies() || is_linear(it)).cloned())
+        };
+        match self.solver.check_briefly(&event.and(facts)) {
+            Answer::Unknown => {
+                plain() != *facts && self.solver.check_briefly(&event.and(&plain())).is_unsat()
+            }
+            answer => answer.is_unsat(),
+        }
+    }
+
     fn examine(&mut self, a: &'m Access, b: &'m Access, meeting: Meeting) -> Option<Race<'m>> {
         let other = &meeting.other;
         let both_run = Cond::all([
@@ -227,8 +249,19 @@ impl<'m> Analysis<'m> {
             return None;
         }
         let mut facts = self.facts_for(a, b, &meeting, &event);
-        if self.solver.check_briefly(&event.and(&facts)).is_unsat() {
+        let mut digits = (!is_linear(&overlap)).then(|| both_run.and(&common_byte(a, b, other)));
+        if self.is_refuted_cheaply(&event, digits.as_ref(), &facts) {
             return None;
+        }
+        let strided = self.without_strides([a, b], other);
+        if let Some(([x, y], agree)) = &strided {
+            self.assumptions
+                .insert(Assumption::NoSelfOverlap(self.model.object(a.object).name.clone()));
+            event = Cond::all([both_run.clone(), agree.clone(), conflict(x, y, other)]);
+            digits = Some(Cond::all([both_run.clone(), agree.clone(), common_byte(x, y, other)]));
+            if self.is_refuted_cheaply(&event, digits.as_ref(), &facts) {
+                return None;
+            }
         }
         let collision = crate::runs::between(self.model, [&a.point, &b.point], other).map(|it| {
             let (is_across_blocks, meeting) = (meeting.depth == 0, both_run.clone());
@@ -248,22 +281,30 @@ impl<'m> Analysis<'m> {
                 collision: collision.map(|it| Collision { is_undecided: true, given: facts, ..it }),
             });
         }
-        let (first, second) = (self.assumptions_for(a), self.assumptions_for(b));
+        let [first, second] =
+            [a, b].map(|it| if strided.is_some() { Vec::new() } else { self.assumptions_for(it) });
         let (tickets, mut data_assumptions) = self.ticket_facts(&event);
         let segments = crate::segments::ascending_offsets([a, b], &event, &mut data_assumptions);
         let assumed = first
             .iter()
             .map(|x| x.condition.clone())
             .chain(second.iter().map(|y| other.cond(&y.condition)));
-        let assumed = Cond::all(assumed).and(&tickets).and(&segments);
+        let distinct = crate::distinct::no_duplicates(self.model, &event, &mut data_assumptions);
+        let assumed = Cond::all(assumed.chain([tickets, segments, distinct]));
         facts = self.facts_for(a, b, &meeting, &event.and(&assumed));
         let race = Cond::all([event.clone(), facts.clone(), assumed.clone()]);
-        let by_rows = self.delinearised_conflict(a, b, other).map(|conflict| {
-            // The bounds have done their work, and their products would only slow the search.
-            let linear = assumed.conjuncts().iter().filter(|c| !has_product(c)).cloned();
-            Cond::all([conflict, both_run, facts.clone()].into_iter().chain(linear))
-        });
-        let is_refuted = by_rows.is_some_and(|query| self.solver.refutes(&query));
+        let by_rows =
+            strided.is_none().then(|| self.delinearised_conflict(a, b, other)).flatten().map(
+                |conflict| {
+                    // The bounds have done their work, and their products would only slow the search.
+                    let linear = assumed.conjuncts().iter().filter(|c| !has_product(c)).cloned();
+                    Cond::all([conflict, both_run, facts.clone()].into_iter().chain(linear))
+                },
+            );
+        let digits = digits.map(|it| it.and(&facts).and(&assumed));
+        let is_refuted =
+            digits.as_ref().is_some_and(|it| !assumed.is_true() && self.refutes_by_digits(it))
+                || by_rows.is_some_and(|query| self.solver.refutes(&query));
         let answer = match if is_refuted { Answer::Unsat } else { self.solver.check_briefly(&race) }
         {
             Answer::Unknown if self.no_thread_pair_satisfies(&race, a, b, &meeting) => {
@@ -276,6 +317,19 @@ impl<'m> Analysis<'m> {
         self.rely_on(&second);
         if answer.is_unsat() {
             self.assumptions.extend(data_assumptions);
+            return None;
+        }
+        let (whole, stated): (Vec<_>, Vec<_>) = self.whole_vectors([a, b]).into_iter().unzip();
+        let whole = Cond::all(whole);
+        if !whole.is_true()
+            && !self.solver.check_briefly(&facts.and(&whole)).is_unsat()
+            && self.is_refuted_cheaply(
+                &race.and(&whole),
+                digits.map(|it| it.and(&whole)).as_ref(),
+                &Cond::always(),
+            )
+        {
+            self.assumptions.extend(data_assumptions.into_iter().chain(stated));
             return None;
         }
         if matches!(answer, Answer::Unknown) {

@@ -177,7 +177,7 @@ impl Analysis<'_> {
     /// - 1 for an open second or third dimension that neither index has in it;
     /// - blocks of two threads a side, since blocks that collide only when they are large were written
     ///   for some smaller shape;
-    /// - a huge pitch, where it is scaled down, as from bits to words, and so no stride to assume about.
+    /// - a huge stride that nothing tests, or a huge pitch that is scaled down, as from bits to words.
     pub fn needs_odd_values(
         &mut self,
         event: &Cond,
@@ -214,7 +214,17 @@ impl Analysis<'_> {
         let inputs = || {
             atoms.iter().filter(|atom| atom.role() == Some(Role::Input) && !self.sides.varies(atom))
         };
-        for pitch in inputs().filter(|atom| indices.iter().any(|it| is_scaled_pitch(it, atom))) {
+        let tested = Atoms::of_cond(&Cond::any(accesses.iter().map(|it| it.point.guard.clone())));
+        let is_stride = |atom: &Atom| {
+            let mut parts = accesses.iter().flat_map(|it| it.offset.parts());
+            !tested.contains(atom)
+                && parts.any(|(monomial, _)| {
+                    monomial.contains(atom) && monomial.iter().any(Atom::varies)
+                })
+        };
+        for pitch in inputs()
+            .filter(|atom| is_stride(atom) || indices.iter().any(|it| is_scaled_pitch(it, atom)))
+        {
             let others =
                 inputs().filter(|it| *it != pitch).map(|it| (it.clone(), FALLBACKS.to_vec()));
             choices.push([(pitch.clone(), vec![1 << 30])].into_iter().chain(others).collect());

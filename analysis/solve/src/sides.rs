@@ -49,6 +49,8 @@ type Fact = (Cond, Vec<Atom>);
 pub struct Sides {
     /// Each frame variable, with the index of its frame.
     depths: FxHashMap<Atom, usize>,
+    /// Turns the counters of the host's loops into the plain unknowns that they are here.
+    pub host_loops: Side,
     renamings: FxHashMap<(usize, u64), Side>,
     facts: FxHashMap<Cond, Rc<[Fact]>>,
 }
@@ -65,8 +67,27 @@ impl Sides {
                 frame.variables().iter().map(move |v| (v.clone(), depth))
             })
         });
+        let depths: FxHashMap<Atom, usize> = variables.collect();
+        let mut atoms = Atoms::default();
+        model.accesses.iter().take(1).for_each(|it| atoms.add_cond(&it.point.facts));
+        model.accesses.iter().for_each(|it| atoms.add_term(&it.offset));
+        let outer =
+            atoms.iter().filter(|it| it.role() == Some(Role::Counter) && !depths.contains_key(*it));
+        let fixed = outer.filter_map(|atom| {
+            let symbol = atom.symbol()?;
+            Some((
+                atom.clone(),
+                Atom::variable(Symbol {
+                    id: !symbol.id,
+                    role: Role::Opaque,
+                    ..Symbol::clone(symbol)
+                })
+                .term(),
+            ))
+        });
         Sides {
-            depths: variables.collect(),
+            host_loops: Side::new(fixed),
+            depths,
             renamings: FxHashMap::default(),
             facts: FxHashMap::default(),
         }

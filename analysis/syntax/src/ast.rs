@@ -119,6 +119,9 @@ pub struct Specifiers {
     pub is_virtual: bool,
     /// `= default` or `= delete`
     pub is_defaulted: bool,
+    /// `= 0`
+    pub is_pure: bool,
+    pub is_noreturn: bool,
     /// `__global__`
     pub is_kernel: bool,
     /// `__device__` and `__managed__`

@@ -1,7 +1,19 @@
 //! A translation unit, as lowering sees it.
 
 use crate::ast::{Item, Name, Span};
+use std::path::Path;
+use std::rc::Rc;
 use std::sync::Arc;
+
+/// What a project states about itself.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stated {
+    /// Arrays that hold no value twice.
+    pub distinct: Vec<Name>,
+    /// Functions that touch only what they are handed, and write nothing that is `const`.
+    pub pure: Vec<Name>,
+}
 
 /// Items by name. They are parsed on demand, so most of a header costs nothing.
 pub trait Program {
@@ -23,4 +35,18 @@ pub trait Program {
 
     /// The preprocessed text of `span`, spaced as the user wrote it.
     fn text(&self, span: Span) -> Name;
+
+    fn stated(&self) -> Stated {
+        Stated::default()
+    }
+
+    /// The project's files that may define `symbol`, a [`symbol_name`](crate::symbol_name) that is declared at `prototype`.
+    fn definers(&self, _symbol: &str, _prototype: Span) -> Vec<Arc<Path>> {
+        Vec::new()
+    }
+
+    /// One of those, as a unit of its own.
+    fn linked(&self, _file: &Path) -> Option<Rc<dyn Program + '_>> {
+        None
+    }
 }

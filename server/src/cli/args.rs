@@ -133,7 +133,7 @@ impl Args {
             ..Settings::default()
         };
         let (config, compile_commands) = (self.config.clone(), self.compile_commands.clone());
-        Explicit { config, compile_commands, nvcc: None, settings }
+        Explicit { config, compile_commands, settings, ..Explicit::default() }
     }
 
     /// A flag that asks for a file to be read or written must not be passed over in silence.

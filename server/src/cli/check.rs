@@ -16,7 +16,7 @@ use super::{EXIT_FAILURE, EXIT_FINDINGS, fix, print, write_to};
 use crate::config::{FailOn, Resolver};
 use crate::job::RunJob;
 use crate::render::{self, Format};
-use crate::report::Report;
+use crate::report::{Region, Report};
 use crate::unit::{Fixes, Overlay, Unit, guarded};
 use crate::{baseline, run, source, stderr};
 
@@ -89,9 +89,11 @@ pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
 /// A header is checked where it is included, with the real template arguments and launches. Only
 /// one that no source gave a region is checked alone.
 fn check_files(files: &Files, resolver: &mut Resolver, fixes: Fixes) -> Vec<Unit> {
+    resolver.project().add_sources(&files.sources);
     let mut units: Vec<_> = files.sources.iter().map(|path| resolver.unit(path)).collect();
     check_units(&mut units, fixes);
     drop_included_sources(&mut units, files);
+    drop_idle_kernels(&mut units);
     let regions = units.iter().flat_map(|unit| &unit.report.regions);
     let covered: HashSet<_> =
         regions.map(|region| source::absolute(region.analysis.location.path())).collect();
@@ -126,6 +128,27 @@ fn drop_included_sources(units: &mut Vec<Unit>, files: &Files) {
         .map(|path| source::absolute(path))
         .collect();
     units.retain(|unit| !is_part(unit) || !wholes.contains(&source::absolute(&unit.path)));
+}
+
+/// A header's kernel is judged by the files that launch it, not by those that merely include it.
+fn drop_idle_kernels(units: &mut [Unit]) {
+    let place = |region: &Region| {
+        (source::absolute(region.analysis.location.path()), region.analysis.location.start)
+    };
+    let launched = |unit: &Unit| -> HashSet<_> {
+        let regions = unit.report.regions.iter();
+        regions
+            .filter(|it| it.analysis.launches.iter().any(|it| it.launch.has_site))
+            .map(place)
+            .collect()
+    };
+    let anywhere: HashSet<_> = units.iter().flat_map(launched).collect();
+    for unit in units {
+        let (here, main) = (launched(unit), source::absolute(&unit.path));
+        unit.report.retain_regions(|it| {
+            here.contains(&place(it)) || !anywhere.contains(&place(it)) || place(it).0 == main
+        });
+    }
 }
 
 fn check_units(units: &mut [Unit], fixes: Fixes) {

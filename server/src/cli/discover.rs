@@ -4,9 +4,9 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use crate::config::Resolver;
+use crate::project::SOURCE_EXTENSIONS;
 use crate::source;
 
-const SOURCE_EXTENSIONS: [&str; 6] = ["cu", "c", "cc", "cpp", "cxx", "c++"];
 const HEADER_EXTENSIONS: [&str; 5] = ["cuh", "h", "hh", "hpp", "hxx"];
 
 #[derive(Default)]

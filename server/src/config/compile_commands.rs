@@ -66,6 +66,10 @@ impl CompileCommands {
         Ok(Self { path: file.path().into(), entries })
     }
 
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.entries.keys()
+    }
+
     /// The flags of `file`. One with no entry, such as a header, borrows its nearest neighbour's.
     pub fn flags(&self, file: &Path) -> CompilerFlags {
         let file = source::absolute(file);

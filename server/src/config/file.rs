@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
-use ldls_analysis::{Overrides, SourceFile, check_argument};
+use ldls_analysis::{Overrides, SourceFile, Stated, check_argument};
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
@@ -34,6 +34,7 @@ pub struct Config {
     pub defines: Vec<String>,
     pub compile_commands: Option<PathBuf>,
     pub overrides: Overrides,
+    pub stated: Stated,
     pub fail_on: FailOn,
     pub baseline: Option<PathBuf>,
     pub toolchain: Toolchain,
@@ -49,6 +50,13 @@ pub struct Config {
 pub struct Program {
     pub sources: Vec<PathBuf>,
     pub args: Vec<String>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Assume {
+    distinct: Vec<String>,
+    pure: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -76,6 +84,7 @@ struct Written {
     cxx: Option<PathBuf>,
     compiler_flags: Vec<String>,
     run: BTreeMap<String, Spanned<Value>>,
+    assume: Assume,
     program: Program,
 }
 
@@ -99,6 +108,7 @@ impl Config {
             block_dim: dimensions(written.block_dim)?,
             grid_dim: dimensions(written.grid_dim)?,
             warp_lockstep: written.warp_lockstep,
+
             ..Overrides::default()
         };
         for (name, value) in &written.args {
@@ -114,6 +124,9 @@ impl Config {
         for (key, value) in &written.run {
             run_flags.extend(located(file, value, |value| run_flag(key, value))?);
         }
+        let mut stated = Stated::default();
+        stated.distinct.extend(written.assume.distinct.into_iter().map(Into::into));
+        stated.pure.extend(written.assume.pure.into_iter().map(Into::into));
         let Program { sources, args } = written.program;
         Ok(Self {
             include_dirs: written.include_dirs.into_iter().map(resolve).collect(),
@@ -124,6 +137,7 @@ impl Config {
                 .collect::<Result<_, _>>()?,
             compile_commands: written.compile_commands.map(resolve),
             overrides,
+            stated,
             fail_on: written.fail_on,
             baseline: written.baseline.map(resolve),
             toolchain: Toolchain {

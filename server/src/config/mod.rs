@@ -13,6 +13,7 @@ use std::sync::Arc;
 
 use ldls_analysis::{ARCHITECTURE_LIST, Columns, Position, Settings, SourceFile};
 
+use crate::project::Project;
 use crate::report::Report;
 use crate::source;
 use crate::unit::Unit;
@@ -91,6 +92,7 @@ pub struct Explicit {
     pub compile_commands: Option<PathBuf>,
     pub nvcc: Option<PathBuf>,
     pub settings: Settings,
+    pub project: Arc<Project>,
 }
 
 type Loaded<T> = HashMap<PathBuf, Result<Arc<T>, ConfigError>>;
@@ -143,7 +145,18 @@ impl Resolver {
         toolchain.nvcc = self.explicit.nvcc.clone().or(toolchain.nvcc);
         toolchain.flags.splice(0..0, recorded.compiler_only);
         let report = Report { failures: recorded.failures, ..Report::default() };
-        Unit { path: path.into(), settings, toolchain, report }
+        Unit {
+            path: path.into(),
+            settings,
+            stated: config.stated.clone(),
+            toolchain,
+            project: Arc::clone(self.project()),
+            report,
+        }
+    }
+
+    pub fn project(&self) -> &Arc<Project> {
+        &self.explicit.project
     }
 
     /// The mistakes in the files that were read so far.
@@ -167,7 +180,10 @@ impl Resolver {
             Some(file) => file.clone(),
             None => self.nearest(path, &[DATABASE_FILE, "build/compile_commands.json"])?,
         };
-        load(&mut self.databases, found, CompileCommands::parse)
+        let parse = |file: &SourceFile| {
+            CompileCommands::parse(file).inspect(|it| self.explicit.project.add_sources(it.files()))
+        };
+        load(&mut self.databases, found, parse)
     }
 
     fn nearest(&mut self, path: &Path, names: &[&str]) -> Option<PathBuf> {

@@ -18,6 +18,7 @@ use super::runs::Runs;
 use super::watch::Watcher;
 use super::{Options, Peer, convert};
 use crate::config::{Explicit, Resolver};
+use crate::project::{Files, Project};
 use crate::report::Report;
 use crate::source;
 use crate::unit::{self, Overlay, Unit, guarded};
@@ -118,12 +119,13 @@ impl SessionHandle {
     }
 }
 
-fn new_host(watcher: &Arc<Watcher>) -> Host {
+fn new_host(watcher: &Arc<Watcher>, project: &Arc<Project>) -> Host {
     let watcher = watcher.clone();
-    Host::new(move |path: &Path| {
+    let load = move |path: &Path| {
         watcher.watch(path);
         unit::load(path)
-    })
+    };
+    Host::new(Files { project: Arc::clone(project), load })
 }
 
 impl Session {
@@ -135,12 +137,15 @@ impl Session {
         command_line: Explicit,
     ) -> Self {
         let watcher = Arc::default();
+        if peer.root != Path::new("") {
+            command_line.project.add_folder(&peer.root);
+        }
         let mut session = Self {
             client,
             runtime,
             handle,
             peer,
-            host: new_host(&watcher),
+            host: new_host(&watcher, &command_line.project),
             resolver: Resolver::default(),
             documents: HashMap::new(),
             runs: Runs::default(),
@@ -259,6 +264,7 @@ impl Session {
     pub fn notice_changes_on_disk(&mut self) {
         let changed = self.watcher.changed();
         for path in &changed {
+            self.command_line.project.forget(path);
             if !self.documents.contains_key(path) {
                 self.host.reload_file(path);
                 self.invalidate(path);
@@ -288,12 +294,14 @@ impl Session {
 
     fn apply_settings(&mut self, path: &Path) {
         let Some(document) = self.documents.get_mut(path) else { return };
-        let Unit { mut settings, toolchain, report, .. } = self.resolver.unit(path);
+        let Unit { mut settings, stated, toolchain, report, .. } = self.resolver.unit(path);
         settings.language = settings.language.or(document.language);
         self.host.set_settings(path, settings.clone());
-        if (&settings, &toolchain) != (&document.unit.settings, &document.unit.toolchain) {
+        self.host.set_stated(path, stated.clone());
+        let unit = &mut document.unit;
+        if (&settings, &stated, &toolchain) != (&unit.settings, &unit.stated, &unit.toolchain) {
             document.run_results = RunResults::default();
-            (document.unit.settings, document.unit.toolchain) = (settings, toolchain);
+            (unit.settings, unit.stated, unit.toolchain) = (settings, stated, toolchain);
             document.is_stale = true;
             self.revision += 1;
         }
@@ -316,7 +324,8 @@ impl Session {
     fn invalidate(&mut self, changed: &Path) {
         self.revision += 1;
         for (path, document) in &mut self.documents {
-            let mut dependencies = document.analysis.dependencies.iter();
+            let mut dependencies =
+                document.analysis.dependencies.iter().chain(&document.analysis.linked);
             document.is_stale = document.is_stale
                 || path == changed
                 || dependencies.any(|dependency| source::absolute(dependency) == changed);
@@ -326,10 +335,11 @@ impl Session {
     fn renew_host(&mut self) {
         self.closed_documents = 0;
         self.watcher = Arc::default();
-        self.host = new_host(&self.watcher);
+        self.host = new_host(&self.watcher, &self.command_line.project);
         for (path, document) in &mut self.documents {
             self.host.set_file(path, document.file.text());
             self.host.set_settings(path, document.unit.settings.clone());
+            self.host.set_stated(path, document.unit.stated.clone());
             // Checking it again is what puts its headers under watch.
             document.is_stale = true;
         }

@@ -6,9 +6,11 @@ use ldls_lower::Job;
 use ldls_model::effort::Meter;
 use ldls_model::{Header, Model, Overrides, RegionKind};
 use ldls_syntax::ast::{Name, Span};
-use ldls_syntax::{Lookup, Parsed};
+use ldls_syntax::{Lookup, Parsed, Stated};
 use rustc_hash::FxHashMap;
 use std::cell::{OnceCell, RefCell};
+use std::path::Path;
+use std::rc::Rc;
 use std::sync::Arc;
 
 pub(super) struct Trial<'a> {
@@ -93,6 +95,22 @@ impl Answers for Trial<'_> {
             .entry(lookup)
             .or_insert_with_key(|lookup| engine::find(&self.text.unit, lookup, self))
             .clone()
+    }
+
+    fn definers(&self, symbol: &str, prototype: Span) -> Vec<Arc<Path>> {
+        self.before.answers.definers(symbol, prototype)
+    }
+
+    fn stated(&self) -> Stated {
+        self.before.answers.stated()
+    }
+
+    fn linked(&self, file: &Path) -> Rc<dyn Answers + '_> {
+        self.before.answers.linked(file)
+    }
+
+    fn linked_text(&self, file: &Path) -> &Preprocessed {
+        self.before.answers.linked_text(file)
     }
 
     fn text(&self, span: Span) -> Name {

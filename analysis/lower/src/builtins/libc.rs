@@ -87,6 +87,15 @@ pub fn library_call(ev: &mut Evaluator, function: Library, call: &Call) -> Optio
             classes.into_iter().for_each(|class| ev.rely_on(Assumption::LibraryCallsOf(class)));
             Operand::void()
         }
+        Library::Erase => untyped(ev.erase(call.args.first()?.clone(), span)),
+        Library::CopyErased => {
+            let held = arg_pointee(ev, call, 0)?;
+            ev.copy_erased(&held)
+        }
+        Library::CallErased => {
+            let held = arg_pointee(ev, call, 0)?;
+            ev.call_erased(&held, &call.args[1..], span)
+        }
         Library::NotUnderstood => ev.not_understood(span),
     })
 }
@@ -155,7 +164,7 @@ fn buffer_length(ev: &mut Evaluator, call: &Call, index: usize) -> Option<Term> 
     Some(match (call.name, index) {
         ("memcmp", _) | ("strncpy", 0) => number(2)?,
         ("fread" | "fwrite" | "qsort", 0) => number(1)? * number(2)?,
-        ("snprintf" | "fgets", 0) => length.minimum(&number(1)?),
+        ("snprintf" | "vsnprintf" | "fgets", 0) => length.minimum(&number(1)?),
         ("strncpy" | "strncmp" | "strncasecmp", _) => length.minimum(&number(2)?),
         _ => length,
     })

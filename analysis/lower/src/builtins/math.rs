@@ -3,7 +3,7 @@
 use super::arguments::unknown_value_of;
 use crate::eval::{Call, Evaluator, common_type, exact_integer, to_float};
 use crate::sema::{Bits, Math, Operand, Type, Value};
-use ldls_model::{Range, Term};
+use ldls_model::{Assumption, Atom, AtomKind, Atoms, Range, Term};
 use ldls_syntax::ast::BinaryOp;
 
 pub fn math_call(ev: &mut Evaluator, function: Math, call: &Call) -> Option<Operand> {
@@ -40,6 +40,7 @@ pub fn math_call(ev: &mut Evaluator, function: Math, call: &Call) -> Option<Oper
             values.first().map(|it| it.ty.clone()).filter(Type::is_float).unwrap_or(Type::float(8)),
             Range::ALL,
         ),
+        (Math::HighProduct, _) => (Type::unsigned(), Type::unsigned().range()),
         (Math::Product { .. } | Math::MakeVector | Math::Vector | Math::Scalar, _) => {
             (Type::foreign(), Range::ALL)
         }
@@ -54,6 +55,11 @@ fn exact_result(ev: &mut Evaluator, function: Math, values: &[Value]) -> Option<
     match (function, values) {
         (Math::Product { is_signed }, [a, b]) => {
             Some(Value::new(&a.term * &b.term, Type::integer(4, is_signed)))
+        }
+        (Math::HighProduct, [a, b]) => {
+            let mut orders = [(a, b), (b, a)].into_iter();
+            let high = orders.find_map(|(n, magic)| high_product(ev, &n.term, &magic.term))?;
+            Some(Value::new(high, Type::unsigned()))
         }
         (Math::Absolute, [a]) if are_integers => {
             Some(Value::new(a.term.maximum(&-&a.term), a.ty.clone()))
@@ -90,4 +96,18 @@ fn exact_result(ev: &mut Evaluator, function: Math, values: &[Value]) -> Option<
         }
         _ => None,
     }
+}
+
+/// With `magic = 2^32 * (2^l - d) / d + 1`, `(high + n) >> l` is `n / d` (Granlund and Montgomery,
+/// "Division by invariant integers using multiplication", figure 4.1).
+fn high_product(ev: &mut Evaluator, n: &Term, magic: &Term) -> Option<Term> {
+    let word = Term::int(1i128 << 32);
+    let AtomKind::Div(scaled, divisor) = (magic - 1).as_atom()?.kind().clone() else { return None };
+    let atoms = Atoms::of_term(&scaled);
+    let powers = atoms.iter().filter(|it| matches!(it.kind(), AtomKind::Pow2(_)));
+    let power =
+        powers.map(Atom::term).find(|it| scaled == (it - &divisor).floor_mod(&word) * &word)?;
+    ev.rely_on(Assumption::ExactDivision);
+    let rest = Term::uninterpreted("low bits", vec![n.clone(), magic.clone()], Range::NATURAL);
+    Some(n.floor_div(&divisor) * &power + rest.floor_mod(&power) - n)
 }

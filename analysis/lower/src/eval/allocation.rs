@@ -47,6 +47,13 @@ impl Evaluator<'_> {
         address
     }
 
+    /// Memory for one object, which remembers the type.
+    pub fn allocate_object(&mut self, ty: &Type, span: Span) -> Term {
+        let address = self.allocate(span);
+        self.name_pointees(&address, |ev, it| ev.store[it.slot].class = Some(ty.clone()));
+        address
+    }
+
     /// A pointer that comes from outside. In a region, two threads may be given the same one.
     pub fn foreign_pointer(&mut self, name: &Name, span: Span) -> Term {
         let rows =

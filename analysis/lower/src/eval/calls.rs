@@ -72,9 +72,7 @@ impl Evaluator<'_> {
         args: Vec<Operand>,
         span: Span,
     ) -> Operand {
-        if let Some(set) =
-            self.names.closure_body(&object.ty).filter(|_| member.name == "operator()")
-        {
+        if let Some(set) = self.closure_call(object).filter(|_| member.name == "operator()") {
             let template_args =
                 member.args.as_ref().map(|args| self.sema().template_args(args, span));
             return self.call_set(&Overloads { template_args, ..set }, args, span);
@@ -95,14 +93,14 @@ impl Evaluator<'_> {
             return self.call_set(set, args, span);
         }
         if let Some(object) = callee.object() {
-            if let Some(set) = self.names.closure_body(&object.ty) {
+            if let Some(set) = self.closure_call(object) {
                 return self.call_set(&set, args, span);
             }
             return self.call_method(object, &plain("operator()"), args, span);
         }
         let name = callee.place().map(|place| place.name.clone()).unwrap_or_default();
         let pointer = self.rvalue(callee).term;
-        let mut result: Option<Operand> = None;
+
         let mut callees = self.pointed_functions(&pointer);
         if callees.iter().any(|callee| callee.1.is_none()) {
             callees = self.asserted_functions(&pointer);
@@ -111,16 +109,8 @@ impl Evaluator<'_> {
                 false => self.rely_on(Assumption::AssertedCallee(name.clone())),
             }
         }
-        for (when, set) in callees.into_iter().filter_map(|(when, set)| Some((when, set?))) {
-            let Some(returned) = self.when(&when, |ev| ev.call_set(&set, args.clone(), span))
-            else {
-                continue;
-            };
-            result = Some(match result {
-                Some(other) => self.merge(&when, returned, other, span),
-                None => returned,
-            });
-        }
+        let known = callees.into_iter().filter_map(|(when, set)| Some((when, set?))).collect();
+        let result = self.call_each(known, span, &|ev, set| ev.call_set(&set, args.clone(), span));
         result.unwrap_or_else(|| self.opaque_call(&name, None, None, args, span))
     }
 
@@ -167,9 +157,21 @@ impl Evaluator<'_> {
         let Some(callee) = callee else {
             return self.opaque_call(&set.name, None, set.this.clone(), args, span);
         };
-        let Some(guess) = self.guess_in(set, &callee) else {
+        // `Base::f()` is no virtual call.
+        let guess = self
+            .guess_in(set, &callee)
+            .filter(|it| qualifiers.is_empty() || !matches!(it, GapKind::Override(_)));
+        let Some(guess) = guess else {
             return self.invoke(&callee, set.this.clone(), args, span);
         };
+        if let (GapKind::Override(_), Some(this)) = (&guess, &set.this)
+            && let Some(result) = self.call_virtual(this, &callee, &args, span)
+        {
+            return result;
+        }
+        if matches!(guess, GapKind::Override(_)) && self.is_concurrent() {
+            return self.unseen_call(guess, &set.name, Some(&callee), set.this.clone(), args, span);
+        }
         self.gap(span, guess);
         let result = self.invoke(&callee, set.this.clone(), args.clone(), span);
         if self.needs().accesses || callee.function.body.is_none() {

@@ -106,8 +106,8 @@ impl Tracer<'_, '_> {
         let (ev, mut objects, mut records) = (self.ev, 0, 0);
         loop {
             if let Some(&slot) = self.slots.get_index(objects) {
-                let Allocation { ty, contents, .. } = &ev.store[slot];
-                ty.iter().for_each(|ty| self.ty(ty));
+                let Allocation { ty, class, contents, .. } = &ev.store[slot];
+                ty.iter().chain(class).for_each(|ty| self.ty(ty));
                 let recent = contents.recent.iter().map(|it| &it.2);
                 contents
                     .cells
@@ -122,6 +122,12 @@ impl Tracer<'_, '_> {
                 self.context(&record.context);
                 self.records.extend(record.outer);
                 record.template_args.iter().for_each(|it| self.binding(it));
+                let own = record
+                    .layout
+                    .iter()
+                    .filter(|_| record.decl.is_none())
+                    .flat_map(|it| &it.fields);
+                own.for_each(|it| self.ty(&it.ty));
                 record.closure.iter().for_each(|it| self.context(&it.context));
                 records += 1;
             } else {

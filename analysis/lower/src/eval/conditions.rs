@@ -1,9 +1,9 @@
 //! Branches, assertions, and what they make known.
 
 use super::evaluator::Evaluator;
-use crate::sema::{Assertion, Operand};
+use crate::sema::{Assertion, Operand, last_name};
 use ldls_model::{Atom, Cond, CondKind, Frame, Role, Substitution, Term};
-use ldls_syntax::ast::Expr;
+use ldls_syntax::ast::{Expr, ExprKind};
 
 impl Evaluator<'_> {
     /// The guard without what had been tested before the team started.
@@ -65,6 +65,15 @@ impl Evaluator<'_> {
     }
 
     pub fn assume_expr(&mut self, condition: &Expr) {
+        if let ExprKind::Call(callee, args) = &condition.kind
+            && let (ExprKind::Name(function), [Expr { kind: ExprKind::Name(array), .. }]) =
+                (&callee.kind, &args[..])
+            && last_name(function) == "distinct"
+            && self.sema().lookup(function, callee.span).is_none()
+        {
+            let (known, array) = (&mut self.globals.stated.distinct, last_name(array));
+            return known.extend((!known.contains(&array)).then_some(array));
+        }
         let condition = self.unevaluated(|ev| ev.eval_condition(condition));
         self.assume_stated(&condition);
     }

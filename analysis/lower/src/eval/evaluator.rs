@@ -121,6 +121,8 @@ pub struct Activation {
     /// For a function of the prelude, the user's call: its accesses are reported there.
     pub blamed: Option<Span>,
     pub calls: Arc<[Span]>,
+    /// It is making a virtual call that may have several targets.
+    pub is_guessing: bool,
 }
 
 /// The state to return to after a trial run.
@@ -142,7 +144,7 @@ impl<'a> Evaluator<'a> {
         Evaluator {
             names: Names::new(program),
             store: Store::default(),
-            globals: Globals::default(),
+            globals: Globals { stated: program.stated(), ..Globals::default() },
             stack: vec![Activation::default()],
             path: Branches::default(),
             facts: Facts::default(),

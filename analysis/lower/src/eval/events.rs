@@ -104,12 +104,14 @@ impl Evaluator<'_> {
         if point.guard.is_false() {
             return;
         }
+        let member = self.member_of(target);
         let thread = &mut self.spmd.thread;
         thread.accesses += 1;
         let access = Access {
             point,
             text: Name::default(),
             object: ObjectId(0),
+            member,
             rows: target.rows.clone(),
             offset: target.offset.clone(),
             size: size.clone(),
@@ -126,5 +128,12 @@ impl Evaluator<'_> {
                 || self.store[target.slot].is_guessed,
         };
         self.sink.borrow_mut().access(target.slot, access);
+    }
+
+    /// The member of a struct of the host's that `target` lies in.
+    fn member_of(&mut self, target: &Target) -> Option<Name> {
+        let id = self.store[target.slot].ty.as_ref()?.record()?;
+        let is_own = self.grid().is_none() && !self.names.records[id].context.is_library;
+        is_own.then(|| self.sema().member_at(id, target.offset.constant().try_into().ok()?))?
     }
 }

@@ -2,7 +2,9 @@
 
 use super::evaluator::{Evaluator, Setting};
 use super::scalars::{common_type, float_literal, truth};
-use crate::sema::{Binding, Candidate, FOREIGN_SIZE, Kind, Operand, Place, Type, Value, last_name};
+use crate::sema::{
+    Binding, Candidate, FOREIGN_SIZE, Field, Kind, Layout, Operand, Place, Type, Value, last_name,
+};
 use ldls_model::{Cond, GapKind, Range, Term};
 use ldls_syntax::ast::{
     self, BinaryOp, CaptureMode, Expr, ExprKind, Lambda, Name, Path, Segment, Span, StmtKind,
@@ -318,7 +320,14 @@ impl Evaluator<'_> {
         let ty = self.sema().resolve(ty, span);
         self.note_owned(&ty);
         let at = placement.first().map(|at| self.eval_value(at)).filter(|at| at.ty.is_pointer());
-        let address = at.map_or_else(|| self.allocate(span), |at| at.term);
+        let address = match (at, count) {
+            (Some(at), _) => {
+                self.name_pointees(&at.term, |ev, it| ev.store[it.slot].class = None);
+                at.term
+            }
+            (None, Some(_)) => self.allocate(span),
+            (None, None) => self.allocate_object(&ty, span),
+        };
         match count {
             Some(count) => {
                 let is_any = Cond::lt(&Term::zero(), &self.eval_value(count).term);
@@ -338,7 +347,8 @@ impl Evaluator<'_> {
     }
 
     fn eval_lambda(&mut self, lambda: &Lambda, span: Span) -> Operand {
-        let context = self.scoped(|ev| {
+        let (context, copies) = self.scoped(|ev| {
+            let start = ev.names.locals().bindings.len();
             let used = ev.names.names_in(lambda.function.span);
             let mode_of = |name| {
                 lambda
@@ -367,10 +377,35 @@ impl Evaluator<'_> {
             Arc::make_mut(&mut context.bindings).retain(|(name, it)| {
                 used.contains(name) || !matches!(it, Binding::Variable { .. })
             });
-            context
+            (context, ev.names.locals().bindings[start..].to_vec())
         });
-        let ty = self.names.closure_type(Candidate { function: lambda.function.clone(), context });
-        Operand::Place(self.temporary(&ty, span))
+        let is_referred = |name: &Name| {
+            lambda.captures.iter().any(|it| it.name == *name && it.mode == CaptureMode::Reference)
+        };
+        let (mut layout, mut state) = (Layout { align: 8, ..Layout::default() }, Vec::new());
+        for (name, binding) in
+            copies.into_iter().filter(|it| !lambda.function.is_const && !is_referred(&it.0))
+        {
+            let Binding::Variable { place, .. } = binding else { continue };
+            let size = self.sema().size_of(&place.ty).as_int().unwrap_or(1 << 24) as u64;
+            layout.fields.push(Field {
+                name,
+                offset: layout.size,
+                ty: place.ty.clone(),
+                init: None,
+            });
+            state.push((layout.size, place));
+            layout.size += size.next_multiple_of(8);
+        }
+        layout.size = layout.size.max(1);
+        let ty = self
+            .names
+            .closure_type(Candidate { function: lambda.function.clone(), context }, layout);
+        let object = self.temporary(&ty, span);
+        state
+            .iter()
+            .for_each(|(offset, copy)| self.copy(&object.part(*offset, copy.ty.clone()), copy));
+        Operand::Place(object)
     }
 
     /// A member of a type that is not known. Each name gets a slot of its own where there is room.

@@ -2,8 +2,9 @@
 
 use super::store::Slot;
 use crate::digest::Identities;
-use crate::sema::Binding;
+use crate::sema::{Binding, Place};
 use ldls_model::Term;
+use ldls_syntax::Stated;
 use ldls_syntax::ast::Name;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
@@ -22,5 +23,9 @@ pub struct Globals {
     pub uniform: BTreeSet<Name>,
     /// The sizes in a `dim3` that comes from outside, which its maker may well have left at 1.
     pub open_sizes: FxHashSet<Term>,
+    /// What was put in a `std::function` on the host, and has not been called.
+    pub stored_closures: Vec<Place>,
+    /// By the settings, and by annotations so far.
+    pub stated: Stated,
     pub latest_undeclared: Option<Name>,
 }

@@ -4,7 +4,9 @@ use super::addresses::holds_address;
 use super::evaluator::Evaluator;
 use super::sink::Note;
 use crate::digest::digest;
-use crate::sema::{Binding, Callee, Kind, Operand, Place, Type, Value, is_auto, keys, last_name};
+use crate::sema::{
+    Binding, Callee, Candidate, Kind, Operand, Place, Type, Value, is_auto, keys, last_name,
+};
 use ldls_model::{GapKind, Range};
 use ldls_syntax::ast::{self, Span};
 
@@ -22,6 +24,9 @@ impl Evaluator<'_> {
         mut args: Vec<Operand>,
         span: Span,
     ) -> Operand {
+        if let Some(defined) = self.linked(callee) {
+            return self.invoke(&defined, this, args, span);
+        }
         let function = &callee.function;
         let instance = digest((function.span, keys(&callee.template_args), callee.context.class));
         let active = self.stack.iter().filter(|activation| activation.instance == instance).count();
@@ -31,6 +36,10 @@ impl Evaluator<'_> {
             return self.cut_recursion(callee, &args, span);
         }
         if function.body.is_none() || !self.driver.follows(self, callee) {
+            if function.specifiers.is_noreturn && self.spmd.catches.is_empty() {
+                args.into_iter().for_each(|arg| drop(self.read_whole(arg)));
+                return self.stop_program();
+            }
             return self.opaque_call(&name, Some(callee), this, args, span);
         }
         if active > 0 && !is_constant {
@@ -81,6 +90,16 @@ impl Evaluator<'_> {
             }
             result => result.unwrap_or_else(Operand::void),
         }
+    }
+
+    /// The callee's definition in another file. The host does not follow it there, to stay quick.
+    pub fn linked(&mut self, callee: &Callee) -> Option<Callee> {
+        let Callee { function, context, .. } = callee.clone();
+        let is_wanted = function.specifiers.is_kernel
+            || self.needs().accesses && !function.specifiers.is_noreturn;
+        let Candidate { function, context } = (function.body.is_none() && is_wanted)
+            .then(|| self.sema().definition_elsewhere(&Candidate { function, context }))??;
+        Some(Callee { function, context, ..callee.clone() })
     }
 
     pub fn bind_parameters(&mut self, callee: &Callee, args: Vec<Operand>) {

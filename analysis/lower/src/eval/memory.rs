@@ -22,7 +22,7 @@ use std::sync::Arc;
 /// The largest table of known values that a lookup by an unknown index spells out.
 pub const MAX_TABLE: usize = 256;
 const MAX_VALUE_DEPTH: u32 = 160;
-const MAX_HOST_ATOMS: usize = 6;
+const MAX_HOST_ATOMS: usize = 10;
 const MAX_FLOAT_DEPTH: u32 = 24;
 
 impl Evaluator<'_> {

@@ -15,6 +15,7 @@ mod control;
 mod copies;
 mod declarations;
 mod destructors;
+mod dispatch;
 mod effects;
 mod evaluator;
 mod events;

@@ -1,5 +1,6 @@
 //! Defining and initialising variables.
 
+use super::addresses::Target;
 use super::evaluator::Evaluator;
 use super::memory::MAX_TABLE;
 use super::spmd::Manner;
@@ -139,6 +140,11 @@ impl Evaluator<'_> {
     }
 
     fn initialise_record(&mut self, place: &Place, id: RecordId, init: Option<Operand>) {
+        if let Some(Target { slot, .. }) = self.only_target(&place.address)
+            && self.store[slot].ty.as_ref().and_then(Type::record) == Some(id)
+        {
+            self.store[slot].class = Some(place.ty.unqualified());
+        }
         let is_listed = matches!(init, Some(Operand::List(..)));
         let is_braced = matches!(init, Some(Operand::List(_, Brackets::Braces)));
         let items = match init {

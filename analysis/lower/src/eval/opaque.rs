@@ -1,6 +1,6 @@
 //! The one path for a function, operator, constructor or destructor whose body is not executed.
 
-use super::addresses::holds_address;
+use super::addresses::{Target, base_address, holds_address};
 use super::evaluator::{Evaluator, Setting};
 use super::grid::LEVELS;
 use super::sink::Note;
@@ -17,12 +17,26 @@ struct Handing {
     span: Span,
     /// The callee may use the address again later.
     may_keep: bool,
+    /// The call is a gap, so a guess at its accesses would add only noise.
+    is_gap: bool,
 }
 
 impl Evaluator<'_> {
     /// It may touch whatever it is handed a pointer to. Beside other threads, it is a gap.
     pub fn opaque_call(
         &mut self,
+        name: &Name,
+        callee: Option<&Callee>,
+        this: Option<Place>,
+        args: Vec<Operand>,
+        span: Span,
+    ) -> Operand {
+        self.unseen_call(GapKind::NoBody(name.clone()), name, callee, this, args, span)
+    }
+
+    pub(super) fn unseen_call(
+        &mut self,
+        cause: GapKind,
         name: &Name,
         callee: Option<&Callee>,
         this: Option<Place>,
@@ -36,7 +50,9 @@ impl Evaluator<'_> {
         let operands = this.iter().cloned().map(Operand::Place).chain(args.iter().cloned());
         let is_computation =
             self.is_computation(&operands.collect::<Vec<_>>(), callee.is_some(), span);
-        let handing = Handing { span, may_keep: is_unseen };
+        let is_gap =
+            self.is_concurrent() && !is_computation && !self.globals.stated.pure.contains(name);
+        let handing = Handing { span, may_keep: is_unseen, is_gap };
         if let Some(mut this) = this {
             this.ty.is_const |= callee.is_some_and(|callee| callee.function.is_const);
             self.hand_over_object(&this, true, handing);
@@ -48,8 +64,8 @@ impl Evaluator<'_> {
         args.into_iter().for_each(|arg| self.hand_over(arg, handing));
         // It may read the thread's index, so the launch is not taken to be of one thread.
         LEVELS.into_iter().for_each(|level| drop(self.read_rank(level)));
-        if self.is_concurrent() && !is_computation {
-            self.gap(span, GapKind::NoBody(name.clone()));
+        if is_gap {
+            self.gap(span, cause);
         } else if self.needs().accesses {
             self.rely_on(Assumption::TouchesOnlyArguments(name.clone()));
             self.doubt(true);
@@ -152,15 +168,25 @@ impl Evaluator<'_> {
 
     fn hand_over_object(&mut self, pointee: &Place, is_one_element: bool, handing: Handing) {
         let span = handing.span;
-        if let Some(set) = self.names.closure_body(&pointee.ty) {
+        if let Some(set) = self.closure_call(pointee) {
             self.keep_captures(&set);
             return self.call_back(&set, span);
         }
-        let kind = |ty: &Type| if ty.is_immutable() { AccessKind::Read } else { AccessKind::Write };
+
         if !self.needs().accesses {
             let slots = self.reachable(IndexSet::new(), std::slice::from_ref(&pointee.address));
             self.let_held_functions_escape(&slots);
-            for slot in slots.into_iter().filter(|_| kind(&pointee.ty) == AccessKind::Write) {
+            let held = slots
+                .iter()
+                .filter_map(|&slot| self.store[slot].class.clone().map(|ty| (slot, ty)));
+            for (slot, ty) in
+                held.filter(|it| self.names.closure_body(&it.1).is_some()).collect::<Vec<_>>()
+            {
+                let address =
+                    base_address(self.store[slot].identity, &pointee.name, Vec::new(), false);
+                self.globals.stored_closures.push(Place::new(address, ty, span, Name::default()));
+            }
+            for slot in slots.into_iter().filter(|_| use_of(&pointee.ty) == AccessKind::Write) {
                 if !self.is_immutable(slot) {
                     self.forget_as_input(slot);
                     let is_variable =
@@ -170,6 +196,22 @@ impl Evaluator<'_> {
             }
             return;
         }
+        // A variable that is passed by its address is nearly always written.
+        let is_scalar = |it: &Target| {
+            self.store[it.slot]
+                .ty
+                .as_ref()
+                .is_some_and(|ty| !ty.is_aggregate() && !ty.is_unresolved())
+        };
+        let is_result =
+            !pointee.ty.is_immutable() && self.points_only_to(&pointee.address, is_scalar);
+        let trials = self.setting.trials + u32::from(handing.is_gap && !is_result);
+        self.with_setting(Setting { trials, ..self.setting }, |ev| {
+            ev.touch_handed(pointee, is_one_element, span)
+        });
+    }
+
+    fn touch_handed(&mut self, pointee: &Place, is_one_element: bool, span: Span) {
         // A struct carries the pointers that it holds.
         if pointee.ty.record().is_some() {
             for (offset, ty) in
@@ -180,23 +222,23 @@ impl Evaluator<'_> {
                 if holds_address(&address) {
                     self.touch_somewhere(
                         &Place::new(address, inner.clone(), span, pointee.name.clone()),
-                        kind(&inner),
+                        use_of(&inner),
                     );
                 }
             }
         }
         if is_one_element {
             let size = self.sema().size_of(&pointee.ty);
-            self.touch_range(&pointee.at(span), &size, kind(&pointee.ty), true);
+            self.touch_range(&pointee.at(span), &size, use_of(&pointee.ty), true);
         } else {
-            self.touch_somewhere(&pointee.at(span), kind(&pointee.ty));
+            self.touch_somewhere(&pointee.at(span), use_of(&pointee.ty));
         }
     }
 
     /// A lambda that goes where it is not followed may be called from then on. In a region, the call
     /// is a gap. On the host, what it would launch is checked now.
     pub(super) fn let_closure_escape(&mut self, object: &Place) {
-        if let Some(set) = self.names.closure_body(&object.ty).filter(|_| !self.needs().accesses) {
+        if let Some(set) = self.closure_call(object).filter(|_| !self.needs().accesses) {
             self.keep_captures(&set);
             let setting = Setting { is_supposed: true, ..self.setting };
             self.with_setting(setting, |ev| ev.call_back(&set, object.span));
@@ -254,4 +296,8 @@ impl Evaluator<'_> {
             self.needs().inputs && callee.is_none_or(|callee| callee.function.body.is_none());
         self.unknown_operand(&Name::from(format!("{name}()")), &ty, is_input, span)
     }
+}
+
+fn use_of(ty: &Type) -> AccessKind {
+    if ty.is_immutable() { AccessKind::Read } else { AccessKind::Write }
 }

@@ -239,7 +239,7 @@ impl Evaluator<'_> {
         };
         match op {
             BinaryOp::Add => (x + y).recombined(),
-            BinaryOp::Sub => x - y,
+            BinaryOp::Sub => x.minus_multiple(&y),
             BinaryOp::Mul => scaled(&x, &y),
             BinaryOp::Div | BinaryOp::Rem if b.as_int() == Some(0) => {
                 self.unknown("quotient", ty.range())
@@ -281,9 +281,9 @@ impl Evaluator<'_> {
     fn is_size(&mut self, dividend: &Term, divisor: &Term) -> bool {
         let grows = |(monomial, c): &(Monomial, i128)| {
             *c > 0
-                && monomial
-                    .iter()
-                    .all(|atom| atom.range().lo >= 0 || atom.role() == Some(Role::Input))
+                && monomial.iter().all(|atom| {
+                    atom.range().lo >= 0 || atom.role() == Some(Role::Input) || !atom.varies()
+                })
         };
         let is_size = dividend.range().lo < 0
             && divisor.range().hi > 0
@@ -299,6 +299,15 @@ impl Evaluator<'_> {
         let ty = common_type(&a.ty, &b.ty);
         let (mut a, mut b) = match ty.is_float() {
             true => (self.convert(a, &ty).term, self.convert(b, &ty).term),
+            // A counter that runs down to 0 does not pass it.
+            false
+                if op == BinaryOp::Gt
+                    && b.term.as_int() == Some(0)
+                    && a.term.has(Role::Counter)
+                    && unsigned_value(&a.term, &ty) != a.term =>
+            {
+                return Cond::non_zero(&a.term);
+            }
             false => (unsigned_value(&a.term, &ty), unsigned_value(&b.term, &ty)),
         };
         if ty.is_float() {

@@ -4,7 +4,7 @@ use super::addresses::base_address;
 use super::evaluator::Evaluator;
 use super::store::{Allocation, Slot, Storage};
 use crate::digest::digest;
-use crate::sema::{Binding, Context, Kind, Place, Record, Type, Value, keys, last_name};
+use crate::sema::{Binding, Context, Kind, Place, Record, Type, Value, is_const, keys, last_name};
 use ldls_model::Term;
 use ldls_syntax::ast::{self, Decl, ExprKind, Item, Name, Span, Variable};
 use ldls_syntax::omp::Directive;
@@ -13,11 +13,20 @@ use std::sync::Arc;
 
 impl Evaluator<'_> {
     pub fn static_variable(&mut self, variable: &Variable, context: &Context) -> Binding {
-        self.static_of(self.instantiation(context), variable, context)
+        let is_global = context.class.is_none()
+            && !variable.specifiers.is_static
+            && !variable.specifiers.is_shared
+            && !is_const(&variable.ty)
+            && !variable.specifiers.is_constexpr;
+        // Two files may see different declarations of one variable.
+        let key = match is_global && !context.namespace.iter().any(|it| it.is_empty()) {
+            true => digest((&context.namespace, &variable.name, self.instantiation(context))),
+            false => digest((variable.span, self.instantiation(context))),
+        };
+        self.static_of(key, variable, context)
     }
 
-    fn static_of(&mut self, instance: u64, variable: &Variable, context: &Context) -> Binding {
-        let key = digest((variable.span, instance));
+    fn static_of(&mut self, key: u64, variable: &Variable, context: &Context) -> Binding {
         if variable.specifiers.is_shared && self.grid().is_some() {
             let ty = self
                 .within(context, |ev| ev.sema().variable_type(variable))
@@ -63,7 +72,7 @@ impl Evaluator<'_> {
         if !(is_static || specifiers.is_shared || specifiers.is_thread_local) {
             return None;
         }
-        let instance = self.instantiation(&self.names.locals().context);
+        let key = digest((variable.span, self.instantiation(&self.names.locals().context)));
         let is_constant = is_static && matches!(variable.ty, ast::Type::Const(_));
         if let Some(init) = variable.init.as_ref().filter(|_| is_constant) {
             // Whichever call comes first gives the value.
@@ -74,7 +83,7 @@ impl Evaluator<'_> {
             };
             if locals.iter().any(|(_, place, _)| varies(self, place)) {
                 let unset = Variable { init: None, ..variable.clone() };
-                return Some(self.static_of(instance, &unset, &self.names.here()));
+                return Some(self.static_of(key, &unset, &self.names.here()));
             }
             let may_allocate = Node::Expr(init).descendants().any(|node| {
                 matches!(node, Node::Expr(it) if matches!(it.kind, ExprKind::Call { .. } | ExprKind::New { .. }))
@@ -83,7 +92,7 @@ impl Evaluator<'_> {
                 return None;
             }
         }
-        Some(self.static_of(instance, variable, &self.names.here()))
+        Some(self.static_of(key, variable, &self.names.here()))
     }
 
     fn create_static(&mut self, variable: &Variable, key: u64) -> Binding {
@@ -196,7 +205,7 @@ impl Evaluator<'_> {
             _ => false,
         };
         let is_qualified = |item: &Item| matches!(&item.decl, Decl::Omp(it) if self.names.text(it.span).contains("::"));
-        self.names.program.openmp_items().iter().any(|item| match &item.decl {
+        self.names.program().openmp_items().iter().any(|item| match &item.decl {
             _ if item.namespace != *self.names.locals().context.namespace
                 && !is_qualified(item) =>
             {

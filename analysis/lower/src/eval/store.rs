@@ -56,6 +56,8 @@ pub struct Allocation {
     pub identity: u64,
     pub storage: Storage,
     pub ty: Option<Type>,
+    /// The type that it was seen to be made with, and so no subclass.
+    pub class: Option<Type>,
     pub declared: Span,
     /// How many frames of the region enclose it.
     pub depth: usize,
@@ -88,6 +90,7 @@ impl Allocation {
             identity,
             storage,
             ty: None,
+            class: None,
             declared,
             depth: 0,
             guard: Cond::always(),

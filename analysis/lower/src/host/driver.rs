@@ -136,8 +136,8 @@ impl Driver for Host<'_> {
         let is_helper =
             |item: &Arc<Item>| definitions(item).iter().any(|it| !self.leads(&it.function));
         ev.forget_globals(|ev, name| match callee.function.body {
-            None => !ev.names.program.declarations(name).iter().any(is_private),
-            Some(_) => ev.names.program.mentions(name).iter().any(is_helper),
+            None => !ev.names.program().declarations(name).iter().any(is_private),
+            Some(_) => ev.names.program().mentions(name).iter().any(is_helper),
         });
     }
 }

@@ -93,6 +93,8 @@ pub fn launch_callee(
     args: Vec<Operand>,
     span: Span,
 ) {
+    let linked = ev.linked(callee);
+    let callee = linked.as_ref().unwrap_or(callee);
     let by_value = |(index, arg): (usize, Operand)| {
         let param = callee.function.params.get(index).filter(|_| matches!(arg, Operand::List(..)));
         match param

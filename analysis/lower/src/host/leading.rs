@@ -71,7 +71,7 @@ pub fn items_with_regions(program: &dyn Program) -> Vec<Arc<Item>> {
 
 pub fn leading_functions(names: &Names) -> Leading {
     let mut leading = Leading::new();
-    for definition in items_with_regions(names.program).iter().flat_map(definitions) {
+    for definition in items_with_regions(&*names.program()).iter().flat_map(definitions) {
         if definition.function.syntax_error.is_some() || holds_region(&definition.function) {
             leading.insert(definition.function.span, (definition, Vec::new()));
         }
@@ -79,7 +79,7 @@ pub fn leading_functions(names: &Names) -> Leading {
     let mut next = 0;
     while let Some((&span, (definition, _))) = leading.get_index(next) {
         let name = last_name(&definition.function.name);
-        let callers = if name == "main" { Arc::default() } else { names.program.mentions(&name) };
+        let callers = if name == "main" { Arc::default() } else { names.program().mentions(&name) };
         for caller in
             callers.iter().flat_map(definitions).filter(|caller| caller.function.span != span)
         {

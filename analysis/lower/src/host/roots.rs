@@ -90,6 +90,7 @@ fn execute_instance(
         if let Operand::Value(result) = ev.invoke(&callee, this.clone(), args.clone(), span) {
             ev.let_functions_escape(&result.term);
         }
+        ev.call_stored_closures();
     };
     match orphans {
         Orphans::None => call(ev),

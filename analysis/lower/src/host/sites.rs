@@ -57,8 +57,8 @@ pub fn find_sites(
     functions: &BTreeSet<Name>,
 ) -> Vec<Site> {
     let mentions =
-        kernels.iter().chain(functions).flat_map(|name| names.program.mentions(name).to_vec());
-    let items: Vec<_> = items_with_regions(names.program).into_iter().chain(mentions).collect();
+        kernels.iter().chain(functions).flat_map(|name| names.program().mentions(name).to_vec());
+    let items: Vec<_> = items_with_regions(&*names.program()).into_iter().chain(mentions).collect();
     let (mut finder, mut seen) =
         (Finder { names, kernels, functions, sites: Vec::new() }, FxHashSet::default());
     for node in items

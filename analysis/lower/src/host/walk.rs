@@ -10,12 +10,13 @@ use super::roots::{evaluator_for, execute_root, is_main};
 use super::sites::{Site, Subject, find_sites};
 use super::state::Host;
 use super::trace::{Event, Trace};
-use crate::eval::Sink;
-use crate::region::{Configuration, Entry};
+use crate::eval::{Evaluator, Sink};
+use crate::region::{Configuration, Entry, RegionDriver};
 use crate::sema::{Candidate, Context, Names, last_name};
 use ldls_model::{Model, Overrides};
 use ldls_syntax::Program;
-use ldls_syntax::ast::{Decl, Name, Span};
+use ldls_syntax::ast::{Decl, Expr, ExprKind, Item, Name, Span};
+use ldls_syntax::walk::Node;
 use rustc_hash::FxHashSet;
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -55,7 +56,8 @@ struct Walk<'a> {
 pub fn walk_host(program: &dyn Program, overrides: &Overrides) -> Vec<Work> {
     let names = Names::new(program);
     let leading = leading_functions(&names);
-    let kernels = kernel_definitions(program).map(|it| last_name(&it.function.name)).collect();
+    let definitions = kernel_definitions(program);
+    let kernels = definitions.iter().map(|it| last_name(&it.function.name)).collect();
     let functions = leading
         .values()
         .filter(|it| !is_main(&it.0.function))
@@ -81,16 +83,37 @@ pub fn walk_host(program: &dyn Program, overrides: &Overrides) -> Vec<Work> {
     while let Some((reason, root)) = walk.next_root() {
         walk.execute(&root, reason);
     }
-    walk.finish()
+    walk.finish(definitions)
 }
 
-fn kernel_definitions(program: &dyn Program) -> impl Iterator<Item = Candidate> {
-    program.kernels().to_vec().into_iter().filter_map(|item| match &item.decl {
-        Decl::Function(function) => {
-            Some(Candidate { function: function.clone(), context: Context::of(&item, false) })
+/// The unit's own, and those of other files that it launches.
+fn kernel_definitions(program: &dyn Program) -> Vec<Candidate> {
+    let kernel = |item: &Arc<Item>| match &item.decl {
+        Decl::Function(function) if function.specifiers.is_kernel => {
+            Some(Candidate { function: function.clone(), context: Context::of(item, false) })
         }
         _ => None,
-    })
+    };
+    let mut kernels: Vec<_> = program.kernels().iter().filter_map(kernel).collect();
+    let mut ev =
+        Evaluator::new(program, Rc::new(RefCell::new(Trace::default())), Rc::new(RegionDriver));
+    let launchers = program.launchers();
+    let nodes = launchers.iter().flat_map(|it| Node::of_decl(&it.decl)).flat_map(Node::descendants);
+    let launched = nodes.filter_map(|node| match node {
+        Node::Expr(Expr { kind: ExprKind::Launch { kernel, .. }, .. })
+            if let ExprKind::Name(path) = &kernel.kind =>
+        {
+            Some(last_name(path))
+        }
+        _ => None,
+    });
+    for name in launched.collect::<BTreeSet<_>>() {
+        let declared: Vec<_> = program.declarations(&name).iter().filter_map(kernel).collect();
+        if declared.iter().all(|it| it.function.body.is_none()) {
+            kernels.extend(declared.iter().filter_map(|it| ev.sema().definition_elsewhere(it)));
+        }
+    }
+    kernels
 }
 
 impl Walk<'_> {
@@ -152,7 +175,7 @@ impl Walk<'_> {
         events.append(&mut new);
     }
 
-    fn finish(self) -> Vec<Work> {
+    fn finish(self, kernels: Vec<Candidate>) -> Vec<Work> {
         let mut work = Vec::new();
         for event in std::mem::take(&mut self.host.trace.borrow_mut().events) {
             match event {
@@ -175,7 +198,7 @@ impl Walk<'_> {
             }
         }
         let open = self.account.open_names(&self.sites, &self.kernels);
-        for kernel in kernel_definitions(self.program) {
+        for kernel in kernels {
             let (name, span) = (last_name(&kernel.function.name), kernel.function.span);
             let is_entered =
                 |it: &Work| matches!(it, Work::Kernel(entry) if entry.header.span == span);

@@ -80,6 +80,7 @@ pub fn assemble(
         let span = access.point.span;
         access.text = texts.entry(span).or_insert_with(|| ev.names.text(span)).clone();
         access.point.guard = access.point.guard.beyond(&context);
+        access.locks.iter_mut().for_each(|lock| lock.held = lock.held.beyond(&context));
         model.accesses.push(access);
     }
     for guard in
@@ -95,6 +96,8 @@ pub fn assemble(
         assumptions: assumptions.into_iter().collect(),
         shape: spmd.grid.map(|grid| grid.shape),
         has_butterfly: spmd.has_butterfly,
+        distinct: ev.globals.stated.distinct.clone(),
+        linked: ev.names.linked.iter().cloned().collect(),
         ..model
     }
 }

@@ -12,6 +12,7 @@ mod passes;
 mod recorder;
 mod shape;
 
+pub use driver::RegionDriver;
 pub use entry::{Configuration, Entry, kernel_header};
 pub use kernel::kernel_model;
 pub use omp::{exec_construct, exec_passive, fork, openmp_call};

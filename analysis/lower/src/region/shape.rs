@@ -95,6 +95,9 @@ pub fn set_up_grid(
         ) {
             ev.facts.add(&Cond::le(size, &Term::int(most)));
         }
+        if grid.shape.block.iter().filter(|it| it.as_int().is_none()).count() > 1 {
+            ev.facts.add(&Cond::lt(&grid.thread_rank(), &Term::int(most)));
+        }
     }
     let frame = |id, level, kind| {
         let coordinates =

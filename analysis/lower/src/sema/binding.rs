@@ -32,6 +32,8 @@ pub struct Context {
     /// The `this` that a lambda captured.
     pub this: Option<Place>,
     pub is_library: bool,
+    /// The other file of the project whose declarations it sees.
+    pub file: Option<Arc<std::path::Path>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

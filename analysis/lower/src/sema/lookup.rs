@@ -78,8 +78,14 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         let is_function = matches!(first.decl, Decl::Function(_));
         let peers =
             items.iter().filter(|(item, _)| is_function || item.namespace == first.namespace);
+        let file = self.names().locals().context.file.clone();
         let decls: Vec<(Decl, Context)> = peers
-            .map(|(item, is_library)| (item.decl.clone(), Context::of(item, *is_library)))
+            .map(|(item, is_library)| {
+                (
+                    item.decl.clone(),
+                    Context { file: file.clone(), ..Context::of(item, *is_library) },
+                )
+            })
             .collect();
         self.entity(&decls, segment, None, span)
     }

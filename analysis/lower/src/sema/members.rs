@@ -142,13 +142,4 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
             self.member(base, part.as_ref(), segment, span)
         })
     }
-
-    /// An override is virtual without saying so.
-    pub fn is_virtual(&mut self, id: RecordId, name: &Name) -> bool {
-        self.names()
-            .own_methods(id, name)
-            .iter()
-            .any(|method| method.function.specifiers.is_virtual)
-            || self.layout(id).bases.iter().any(|&(base, _)| self.is_virtual(base, name))
-    }
 }

@@ -1,8 +1,10 @@
 //! Names, overloads, templates, records and types. It knows nothing of threads or memory.
 
 mod binding;
+mod hierarchy;
 mod known;
 mod layout;
+mod linking;
 mod lookup;
 mod members;
 mod names;

@@ -2,13 +2,16 @@
 
 use super::binding::{Binding, Bindings, Candidate, Context, Overloads, last_name};
 use super::prelude::{is_in_prelude, prelude};
-use super::records::{Record, Records};
+use super::records::{Layout, Record, Records};
 use super::types::{RecordId, Type};
 use super::value::Place;
+use indexmap::IndexSet;
 use ldls_model::Term;
 use ldls_syntax::Program;
 use ldls_syntax::ast::{self, Alias, Decl, Expr, Function, Item, Name, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::ops::Deref;
+use std::rc::Rc;
 use std::sync::Arc;
 
 /// The names of one call in progress.
@@ -27,8 +30,23 @@ pub struct Spellings {
     pub has_torch_half: bool,
 }
 
+/// The unit that is checked, or another file of its project.
+pub struct Source<'a> {
+    root: &'a dyn Program,
+    linked: Option<Rc<dyn Program + 'a>>,
+}
+
+impl<'a> Deref for Source<'a> {
+    type Target = dyn Program + 'a;
+    fn deref(&self) -> &Self::Target {
+        self.linked.as_deref().unwrap_or(self.root)
+    }
+}
+
 pub struct Names<'a> {
-    pub program: &'a dyn Program,
+    root: &'a dyn Program,
+    /// The other files whose code has been entered.
+    pub linked: IndexSet<Arc<std::path::Path>>,
     pub records: Records,
     /// The functions whose address was taken, by its identity.
     pub functions: FxHashMap<u64, Arc<Overloads>>,
@@ -61,7 +79,8 @@ impl<'a> Names<'a> {
     pub fn new(program: &'a dyn Program) -> Self {
         let (records, functions, spellings, variants, outer, locals) = Default::default();
         Names {
-            program,
+            root: program,
+            linked: IndexSet::new(),
             records,
             functions,
             spellings,
@@ -72,6 +91,15 @@ impl<'a> Names<'a> {
             outer,
             locals,
         }
+    }
+
+    /// The unit in which names are looked up here.
+    pub fn program(&self) -> Source<'a> {
+        self.program_of(&self.locals.context.file)
+    }
+
+    pub fn program_of(&self, file: &Option<Arc<std::path::Path>>) -> Source<'a> {
+        Source { root: self.root, linked: file.as_ref().and_then(|file| self.root.linked(file)) }
     }
 
     pub fn locals(&self) -> &Locals {
@@ -87,6 +115,7 @@ impl<'a> Names<'a> {
     }
 
     pub fn enter(&mut self, context: &Context) {
+        self.linked.extend(context.file.clone());
         let inner =
             Locals { context: context.clone(), bindings: Vec::new(), this: context.this.clone() };
         self.outer.push(std::mem::replace(&mut self.locals, inner));
@@ -109,20 +138,32 @@ impl<'a> Names<'a> {
     }
 
     pub fn text(&self, span: Span) -> Name {
-        if is_in_prelude(span.chunk) { prelude().text(span) } else { self.program.text(span) }
+        if is_in_prelude(span.chunk) {
+            return prelude().text(span);
+        }
+        let others =
+            self.linked.iter().filter_map(|file| self.root.linked(file)).map(|it| it.text(span));
+        std::iter::once(self.root.text(span))
+            .chain(others)
+            .find(|it| !it.is_empty())
+            .unwrap_or_default()
     }
 
-    /// A closure keeps its captures in its context, so its objects are empty.
-    pub fn closure_type(&mut self, body: Candidate) -> Type {
-        self.records
-            .add(Record { closure: Some(body), ..Record::new(Name::default(), Context::default()) })
+    /// A closure keeps its captures in its context. Its objects hold only those that it may change.
+    pub fn closure_type(&mut self, body: Candidate, layout: Layout) -> Type {
+        let (closure, layout) = (Some(body), Some(Arc::new(layout)));
+        self.records.add(Record {
+            closure,
+            layout,
+            ..Record::new(Name::default(), Context::default())
+        })
     }
 
     /// The class of a member function that is defined outside it.
     pub fn owner_name(&self, function: &Function) -> Option<Name> {
         let [.., owner, _] = &function.name.segments[..] else { return None };
         let is_class = |item: &Arc<Item>| matches!(item.decl, Decl::Record(_));
-        self.program.declarations(&owner.name).iter().any(is_class).then(|| owner.name.clone())
+        self.program().declarations(&owner.name).iter().any(is_class).then(|| owner.name.clone())
     }
 
     /// The definitions of `Class::name` at namespace scope.
@@ -131,7 +172,7 @@ impl<'a> Names<'a> {
         let items = if record.context.is_library {
             Arc::default()
         } else {
-            self.program.declarations(name)
+            self.program().declarations(name)
         };
         let definitions = items.iter().filter_map(|item| {
             let Decl::Function(function) = &item.decl else { return None };
@@ -214,7 +255,7 @@ impl<'a> Names<'a> {
     /// Whether `declare variant` may put another function in the place of one of these.
     pub fn has_variants(&self, set: &Overloads) -> bool {
         let defined = set.candidates.iter().filter(|it| it.function.body.is_some()).count();
-        self.program.mentions("variant").iter().any(|item| match &item.decl {
+        self.program().mentions("variant").iter().any(|item| match &item.decl {
             Decl::Omp(directive) if directive.words == ["declare", "variant"] => {
                 set.candidates.iter().any(|it| it.function.span.chunk == directive.span.chunk)
             }
@@ -236,11 +277,11 @@ impl<'a> Names<'a> {
         let is_mutable = |item: &Arc<Item>| matches!(&item.decl, Decl::Variable(it) if (it.specifiers.is_device || it.specifiers.is_shared) && !it.specifiers.is_constant && !it.specifiers.is_constexpr && !is_const(&it.ty));
         ["__device__", "__shared__"]
             .iter()
-            .any(|word| self.program.mentions(word).iter().any(is_mutable))
+            .any(|word| self.program().mentions(word).iter().any(is_mutable))
     }
 }
 
-fn is_const(ty: &ast::Type) -> bool {
+pub fn is_const(ty: &ast::Type) -> bool {
     match ty {
         ast::Type::Array(element, _) => is_const(element),
         other => matches!(other, ast::Type::Const(_)),

@@ -25,7 +25,7 @@ enum Reach {
 }
 
 /// The namespaces of an item, those in `void a::f() {}` included.
-fn home(item: &Item) -> Vec<Name> {
+pub(super) fn home(item: &Item) -> Vec<Name> {
     let mut names = named_only(&item.namespace);
     if let Decl::Function(function) = &item.decl {
         names
@@ -100,7 +100,8 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         };
         // A library's template finds the program's operators through their arguments.
         let is_hidden = context.is_library && !name.starts_with("operator");
-        let own = if is_hidden { Arc::default() } else { self.names().program.declarations(name) };
+        let own =
+            if is_hidden { Arc::default() } else { self.names().program().declarations(name) };
         let mut own: Vec<_> = own.iter().filter(fits).cloned().collect();
         if own.iter().any(|item| item.namespace != own[0].namespace) {
             let reach = |item: &Arc<Item>| self.reach(&home(item), qualifiers, name);
@@ -148,11 +149,11 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
             let opens =
                 |it: &Arc<Item>| matches!(it.decl, Decl::UsingNamespace(_)) && is_in_force(it);
             is_marked(namespace, "")
-                || self.names().program.declarations(namespace).iter().any(opens)
+                || self.names().program().declarations(namespace).iter().any(opens)
         };
         // `using a::f` declares `f` where it stands.
         let imported_at = |namespace: &Name| {
-            let declarations = self.names().program.declarations(name);
+            let declarations = self.names().program().declarations(name);
             let imports = declarations.iter().filter(|it| {
                 matches!(&it.decl, Decl::Using(path) if names_of(path).contains(namespace))
                     && is_in_force(it)

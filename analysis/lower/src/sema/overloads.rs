@@ -1,14 +1,15 @@
 //! Overload resolution and template argument deduction.
 
 use super::binding::{
-    Binding, Bindings, Callee, Candidate, Context, Overloads, is_auto, keys, last_name, plain,
+    Binding, Bindings, Callee, Candidate, Context, Overloads, is_auto, keys, last_name, names_of,
+    plain,
 };
 use super::operand::Operand;
 use super::resolver::{Evaluate, Sema};
 use super::types::{Kind, Type};
 use super::value::{Place, Value};
 use ldls_syntax::ast::{
-    self, Expr, ExprKind, Function, Name, Path, Span, TemplateArg, TemplateParam,
+    self, Decl, Expr, ExprKind, Function, Name, Path, Span, TemplateArg, TemplateParam,
 };
 use std::sync::Arc;
 
@@ -84,10 +85,28 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
                     }
                     classes.extend(self.layout(id).bases.iter().map(|base| base.0));
                 }
-                true
+                self.expanded_alias(path).is_none_or(|pattern| {
+                    self.descend(|sema| sema.unify(&pattern, actual, deduction)) != Some(false)
+                })
             }
             _ => true,
         }
+    }
+
+    /// What an alias template stands for, where that is a class template given the alias's own parameters.
+    fn expanded_alias(&mut self, path: &Path) -> Option<ast::Type> {
+        let (last, qualifiers) = (path.segments.last()?, names_of(path));
+        let items = self.visible_items(qualifiers.split_last()?.1, &last.name, Span::default());
+        let Decl::Alias(alias) = &items.first()?.0.decl else { return None };
+        let ast::Type::Named(mut target) = alias.ty.clone() else { return None };
+        for arg in target.segments.last_mut()?.args.as_mut()? {
+            let own = named(arg)
+                .and_then(|it| alias.template.iter().position(|param| param.name == last_name(it)));
+            if let Some(index) = own {
+                *arg = last.args.as_ref()?.get(index)?.clone();
+            }
+        }
+        (last_name(&target) != last.name).then_some(ast::Type::Named(target))
     }
 
     fn unify_arg(

@@ -10,6 +10,8 @@ use ldls_syntax::ast;
 pub const MAX_COPIED_ELEMENTS: i128 = 32;
 
 const MAX_LEAVES: usize = 160;
+/// Past `MAX_LEAVES`, only pointers are kept: one that is lost makes each use of it a gap.
+const MAX_POINTERS: usize = 256;
 
 pub const DESTRUCTOR: &str = "~";
 
@@ -51,7 +53,7 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         let parts = self.parts(ty);
         let mut leaves = Vec::new();
         for (offset, part) in parts {
-            if leaves.len() < MAX_LEAVES
+            if leaves.len() < MAX_LEAVES + if part.is_pointer() { MAX_POINTERS } else { 0 }
                 && part.kind != ty.kind
                 && (!part.is_aggregate() || self.descend(|_| ()).is_some())
             {

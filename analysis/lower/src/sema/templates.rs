@@ -170,7 +170,7 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         let mentions = if function.template.is_empty() {
             Arc::default()
         } else {
-            self.names().program.mentions(&name)
+            self.names().program().mentions(&name)
         };
         let mut found = Vec::new();
         for item in mentions.iter() {

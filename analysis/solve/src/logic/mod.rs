@@ -10,7 +10,9 @@ mod digits;
 mod eliminate;
 mod isl;
 mod lemmas;
+mod radix;
 mod search;
+mod signs;
 #[cfg(test)]
 mod tests;
 
@@ -58,6 +60,7 @@ impl Answer {
 #[derive(Default)]
 pub struct Solver {
     cache: FxHashMap<Cond, Answer>,
+    by_digits: FxHashMap<Cond, bool>,
     spent: u64,
     budget: u64,
     meter: Meter,
@@ -102,6 +105,28 @@ impl Solver {
 
     pub fn refutes(&mut self, condition: &Cond) -> bool {
         self.check(condition).is_unsat()
+    }
+
+    /// A cheap attempt at a condition whose equalities have products or divisions by unknowns.
+    pub fn refutes_by_digits(&mut self, condition: &Cond) -> bool {
+        if let Some(&known) = self.by_digits.get(condition) {
+            return known;
+        } else if self.is_exhausted() {
+            return false;
+        }
+        let found = radix::consequences(condition);
+        self.charge(0);
+        let is_refuted =
+            found.is_some_and(|radix::Consequences { condition, assumes_positive }| {
+                let linear =
+                    Cond::all(condition.conjuncts().iter().filter(|it| is_linear(it)).cloned());
+                let is_refuted = self.check_briefly(&linear).is_unsat()
+                    || self.check_briefly(&condition).is_unsat();
+                self.assumed_positive_divisor |= is_refuted && assumes_positive;
+                is_refuted
+            });
+        self.by_digits.insert(condition.clone(), is_refuted);
+        is_refuted
     }
 
     fn check_within(&mut self, condition: &Cond, budget: u64) -> Answer {
@@ -233,4 +258,29 @@ fn without_simple_equalities(condition: &Cond) -> (Cond, Vec<(Atom, Term)>) {
         definitions.push((variable, value));
     }
     (condition, definitions)
+}
+
+/// Whether it has no product of unknowns, no division by one, and no operation on bits.
+pub fn is_linear(condition: &Cond) -> bool {
+    fn is_flat(term: &Term) -> bool {
+        term.parts().iter().all(|(monomial, _)| {
+            monomial.len() == 1
+                && match monomial[0].kind() {
+                    AtomKind::Symbol(..) => true,
+                    AtomKind::Div(a, b) | AtomKind::Mod(a, b) => b.as_int().is_some() && is_flat(a),
+                    AtomKind::Select(condition, a, b) => {
+                        is_linear(condition) && is_flat(a) && is_flat(b)
+                    }
+                    AtomKind::Pow2(_) | AtomKind::BitAnd(..) => false,
+                }
+        })
+    }
+    // Shared subterms would make the walk of a deep one exponential.
+    condition.depth() < 16
+        && match condition.kind() {
+            CondKind::NonNegative(term) | CondKind::Zero(term) | CondKind::NonZero(term) => {
+                is_flat(term)
+            }
+            CondKind::All(members) | CondKind::Any(members) => members.iter().all(is_linear),
+        }
 }

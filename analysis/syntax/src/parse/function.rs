@@ -30,9 +30,23 @@ impl Converter<'_> {
         function.template = head.template.clone();
         function.specifiers = head.specifiers;
         let last = node.end.saturating_sub(1);
-        function.specifiers.is_defaulted = (last.saturating_sub(2)..=last + 1).any(|at| {
-            self.shape.word(at) == "=" && matches!(self.shape.word(at + 1), "default" | "delete")
-        });
+        let is_set_to = |words: &[&str]| {
+            (last.saturating_sub(2)..=last + 1).any(|at| {
+                self.shape.word(at) == "="
+                    && words.contains(&self.shape.word(at + 1))
+                    && self.shape.word(at + 2) == ";"
+            })
+        };
+        function.specifiers.is_defaulted = is_set_to(&["default", "delete"]);
+        function.specifiers.is_pure = node.field("body").is_none() && is_set_to(&["0"]);
+        let head_end = node.field("body").map_or(node.end, |body| body.start);
+        function.specifiers.is_noreturn = self
+            .shape
+            .tokens
+            .iter()
+            .take(head_end)
+            .skip(node.lead)
+            .any(|it| it.text == "noreturn" || it.text == "__noreturn__");
         function.launch_bounds = head.launch_bounds.clone();
         for initializer in
             node.child("field_initializer_list").iter().flat_map(|list| &list.children)

@@ -171,9 +171,7 @@ pub fn privatise(ev: &mut Evaluator, sharing: &Sharing) -> Vec<Place> {
             }
             _ => attributes.is_copied.then(|| Operand::Place(original.clone())),
         };
-        // The copies of a closure share its captures here, so a race on those is not certain.
-        let body = ev.names.closure_body(&original.ty).map(|set| set.candidates[0].function.span);
-        ev.doubt(body.is_some_and(|body| ev.names.names_in(body).contains("mutable")));
+
         ev.define(name, original.ty.unqualified(), init, original.span);
         copies.extend(
             ev.sema()

@@ -152,6 +152,10 @@ pub enum Library {
     Unknown,
     IsUsers,
     MayCall,
+    /// For `std::function`: keeps a callable, copies one that is kept, and calls it.
+    Erase,
+    CopyErased,
+    CallErased,
     NotUnderstood,
 }
 
@@ -186,6 +190,8 @@ pub enum Math {
         of: Bits,
         width: u32,
     },
+    /// The high word of a product of two unsigned words.
+    HighProduct,
     MakeVector,
     /// It only computes, and its result has the type of its first vector.
     Vector,

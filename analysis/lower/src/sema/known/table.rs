@@ -104,6 +104,15 @@ impl Table {
                 atomic(operation, Scope::Block, Order::Relaxed),
             );
         }
+        // PyTorch's wrappers, which it defines for every scalar type.
+        self.add(
+            "{,at::native::}gpuAtomicAdd{,NoReturn}",
+            atomic(Add, Scope::Device, Order::Relaxed),
+        );
+        self.add(
+            "{,at::native::}gpuAtomic{Mul,Min,Max}",
+            atomic(Other, Scope::Device, Order::Relaxed),
+        );
         let everywhere = |operation, order| atomic(operation, Scope::Device, order);
         for (names, operation) in [
             ("fetch_and_add", Add),
@@ -225,7 +234,7 @@ impl Table {
             Reader { is_real: false },
         );
         add("atof", Reader { is_real: true });
-        add("sprintf snprintf strcpy strncpy strcat strncat fgets fread qsort", BufferWriter);
+        add("{,v}s{,n}printf strcpy strncpy strcat strncat fgets fread qsort", BufferWriter);
         add("strto{l,ul,ll,ull}", Parser { is_real: false });
         add("strto{d,f}", Parser { is_real: true });
         add("frexp{,f} modf{,f} remquo{,f} time scanf", ElementWriter { first: 0 });
@@ -276,6 +285,10 @@ impl Table {
         add("__ldls_unknown", Unknown);
         add("__ldls_is_users", IsUsers);
         add("__ldls_may_call", MayCall);
+        add("__ldls_erase", Erase);
+        add("__ldls_copy_erased", CopyErased);
+        add("__ldls_call_erased", CallErased);
+        add("{,__builtin_}va_{start,end,copy}", Nothing);
         add("__ldls_not_understood", NotUnderstood);
         for (family, bytes) in [("_mm_", 16), ("_mm256_", 32), ("_mm512_", 64)] {
             let types = format!("_{{ps,pd,si{}}}", 8 * u32::from(bytes));
@@ -321,6 +334,7 @@ impl Table {
         let mut add = |names, math| self.add(names, Builtin::Math(math));
         add("{u,ll,ull,thrust::}min", Minimum { is_real: false });
         add("{u,ll,ull,thrust::}max", Maximum { is_real: false });
+        add("__umulhi", HighProduct);
         add("__mul24", Product { is_signed: true });
         add("__umul24", Product { is_signed: false });
         add("__builtin_{bswap16,bswap32,bswap64,parity,inf,inff,huge_val,huge_valf}", Scalar);

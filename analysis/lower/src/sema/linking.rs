@@ -1,0 +1,71 @@
+//! Definitions in the project's other files.
+
+use super::binding::{Candidate, Context, last_name, named_only};
+use super::namespaces::home;
+use super::resolver::{Evaluate, Sema};
+use super::types::Type;
+use ldls_syntax::ast::{Decl, Name};
+use ldls_syntax::symbol_name;
+
+impl<'a, E: Evaluate<'a>> Sema<'_, E> {
+    /// The one function of another file that the prototype declares.
+    pub fn definition_elsewhere(&mut self, prototype: &Candidate) -> Option<Candidate> {
+        let Candidate { function, context } = prototype;
+        let is_private = function.specifiers.is_static && context.class.is_none();
+        if context.is_library || is_private || !function.template.is_empty() {
+            return None;
+        }
+        let (name, signature) = (last_name(&function.name), self.signature(prototype));
+        let class = context.class.map(|id| self.names().records[id].name.clone());
+        let wanted: Vec<Name> = named_only(context.namespace.iter().chain(&class));
+        let files = self
+            .names()
+            .program_of(&context.file)
+            .definers(&symbol_name(class.as_deref(), &name), function.name_span);
+        let mut found = Vec::new();
+        for file in files.into_iter().take(MAX_DEFINERS).map(Some) {
+            let items = self.names().program_of(&file).declarations(&name);
+            for item in items.iter() {
+                let Decl::Function(other) = &item.decl else { continue };
+                // `using namespace` may stand for the outer namespaces of a member's class.
+                let is_here = if class.is_some() {
+                    wanted.ends_with(&home(item)) && !home(item).is_empty()
+                } else {
+                    home(item) == wanted
+                };
+                let is_public =
+                    !other.specifiers.is_static && !item.namespace.iter().any(|it| it.is_empty());
+                let candidate = Candidate {
+                    function: other.clone(),
+                    context: Context { file: file.clone(), ..context.clone() },
+                };
+                let is_new = found.iter().all(|it: &Candidate| it.function.span != other.span);
+                if is_here
+                    && is_public
+                    && is_new
+                    && other.body.is_some()
+                    && other.template.is_empty()
+                    && self.signature(&candidate) == signature
+                {
+                    found.push(candidate);
+                }
+            }
+        }
+        found.pop().filter(|_| found.is_empty())
+    }
+
+    /// What tells a function from its overloads.
+    pub fn signature(&mut self, Candidate { function, context }: &Candidate) -> (Vec<Type>, bool) {
+        let resolve = |sema: &mut Sema<E>| {
+            let types = function
+                .params
+                .iter()
+                .map(|it| sema.unevaluated(|sema| sema.resolve(&it.ty, it.span)).decayed());
+            types.map(|it| it.unqualified()).collect()
+        };
+        (self.within(context, resolve).unwrap_or_default(), function.is_const)
+    }
+}
+
+/// A name that more files define is one that each has for itself.
+const MAX_DEFINERS: usize = 4;

@@ -1,0 +1,116 @@
+//! The other files of a project, in which a unit's callees and launches are looked for.
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use ldls_analysis::{Loader, Symbols};
+
+use crate::source;
+
+pub const SOURCE_EXTENSIONS: [&str; 6] = ["cu", "c", "cc", "cpp", "cxx", "c++"];
+
+/// No file is read until something is looked for, and then each is read once.
+#[derive(Debug, Default)]
+pub struct Project(Mutex<State>);
+
+#[derive(Debug, Default)]
+struct State {
+    members: BTreeSet<PathBuf>,
+    /// Folders whose sources are members, and are yet to be listed.
+    roots: Vec<PathBuf>,
+    folders: HashMap<PathBuf, Vec<PathBuf>>,
+    symbols: HashMap<PathBuf, Symbols>,
+}
+
+impl Project {
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn add_sources<'p>(&self, paths: impl IntoIterator<Item = &'p PathBuf>) {
+        self.state().members.extend(paths.into_iter().map(|it| source::absolute(it)));
+    }
+
+    pub fn add_folder(&self, folder: &Path) {
+        self.state().roots.push(folder.into());
+    }
+
+    /// The file is read again when it is next needed.
+    pub fn forget(&self, path: &Path) {
+        let (path, mut state) = (source::absolute(path), self.state());
+        state.symbols.remove(&path);
+        state.folders.retain(|folder, _| Some(&**folder) != path.parent());
+    }
+}
+
+fn sources_in(folder: &Path, depth: Option<usize>) -> Vec<PathBuf> {
+    let entries =
+        ignore::WalkBuilder::new(folder).max_depth(depth).sort_by_file_path(Path::cmp).build();
+    let is_source = |path: &PathBuf| {
+        path.extension().is_some_and(|it| SOURCE_EXTENSIONS.iter().any(|known| it == *known))
+    };
+    entries.flatten().map(|entry| source::absolute(entry.path())).filter(is_source).collect()
+}
+
+impl State {
+    fn find(
+        &mut self,
+        mut files: BTreeSet<PathBuf>,
+        test: impl Fn(&Symbols, bool) -> bool,
+    ) -> Vec<PathBuf> {
+        for root in std::mem::take(&mut self.roots) {
+            self.members.extend(sources_in(&root, None));
+        }
+        files.retain(|it| !self.members.contains(it));
+        let read =
+            |path: &Path| source::read(path).map(|it| Symbols::of(&it.0)).unwrap_or_default();
+        let all =
+            self.members.iter().map(|it| (it, true)).chain(files.iter().map(|it| (it, false)));
+        let found = all.filter(|&(path, is_member)| {
+            if !self.symbols.contains_key(path) {
+                self.symbols.insert(path.clone(), read(path));
+            }
+            test(&self.symbols[path], is_member)
+        });
+        found.map(|it| it.0.clone()).collect()
+    }
+}
+
+/// Gives the analysis the files that `load` reads, and the project's index.
+pub struct Files<F> {
+    pub project: Arc<Project>,
+    pub load: F,
+}
+
+impl<F: Fn(&Path) -> Option<String> + Send + Sync> Loader for Files<F> {
+    fn load(&self, path: &Path) -> Option<String> {
+        (self.load)(path)
+    }
+
+    /// A program of its own, or a file that merely lies beside the header, must include the header.
+    fn definers(&self, symbol: &str, header: Option<&Path>) -> Vec<PathBuf> {
+        let mut state = self.project.state();
+        let folder = header.map(|it| source::absolute(&it.join("..")));
+        let beside = folder.map(|it| {
+            state.folders.entry(it).or_insert_with_key(|it| sources_in(it, Some(1))).clone()
+        });
+        let header = header.and_then(Path::file_name).and_then(|it| it.to_str());
+        state.find(beside.into_iter().flatten().collect(), |symbols, is_member| {
+            let defines = |name: &str| symbols.defined.iter().any(|it| it == name);
+            defines(symbol)
+                && (is_member && !defines("main")
+                    || symbols.included.iter().any(|it| Some(it.as_str()) == header))
+        })
+    }
+
+    fn is_same_file(&self, one: &Path, other: &Path) -> bool {
+        source::absolute(one) == source::absolute(other)
+    }
+
+    fn launchers(&self, kernel: &str) -> Vec<PathBuf> {
+        self.project
+            .state()
+            .find(BTreeSet::new(), |symbols, _| symbols.launched.iter().any(|it| it == kernel))
+    }
+}
