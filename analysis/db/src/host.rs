@@ -97,6 +97,16 @@ impl Snapshot {
         })
     }
 
+    /// Annotations under which a diagnostic is gone, for a user who knows them to be true.
+    pub fn statements(&self, path: &Path, diagnostic: &Diagnostic) -> Result<Vec<Fix>, Cancelled> {
+        let diagnostic = diagnostic.clone();
+        self.ask(path, move |db, builds| {
+            let open = |path: &Path| queries::open(db, path);
+            pool::contain(|| fix::statements(builds.of(&diagnostic), &open, &diagnostic))
+                .unwrap_or_default()
+        })
+    }
+
     /// [`Snapshot::check`], with those fixes of each diagnostic that take little effort to verify.
     pub fn check_with_fixes(&self, path: &Path) -> Result<(Report, Vec<Vec<Fix>>), Cancelled> {
         self.ask(path, |db, builds| {

@@ -138,7 +138,7 @@ template <class T, class Allocator = void> struct vector {
   void pop_back() { count--; }
   // Of what is added, only that a pointer is somewhere inside is kept.
   template <class V> void push_back(V *const &pointer) { items[__ldls_unknown<unsigned>()] = pointer; resize(count + 1); }
-  template <class V> void push_back(const V &value) { emplace_back(value); }
+  template <class V = T> void push_back(const V &value) { emplace_back(value); }
   template <class... A> T &emplace_back(A &&...args) { new T(args...); resize(count + 1); return back(); }
   template <class... A> T *insert(A... args) { resize(__ldls_unknown<unsigned>()); return items + __ldls_unknown<unsigned>(); }
   template <class... A> T *erase(A &&...args) { return insert(); }
@@ -171,9 +171,10 @@ template <class Allocator> struct vector<bool, Allocator> {
 // Containers of nodes: a lookup reads the whole, and a change writes it.
 #define LDLS_NODES(T, K)                                                                         \
   unsigned long state;                                                                           \
+  T *pool = (T *)__ldls_allocate();                                                              \
   typedef T *iterator;                                                                           \
   typedef const T *const_iterator;                                                               \
-  T *nodes() const { __ldls_read(&state, 1); return (T *)(&state + 1); }                         \
+  T *nodes() const { __ldls_read(&state, 1); return pool; }                                      \
   T *some() const { __ldls_may_call<K, A, B>(); return nodes() + __ldls_unknown<unsigned>(); }   \
   unsigned long size() const { return state; }                                                   \
   bool empty() const { return state == 0; }                                                      \
@@ -206,6 +207,10 @@ template <class K, class V, class A = void, class B = void> struct map {
   // Inserts the key unless it is there.
   template <class Q> V &operator[](Q) { __ldls_may_write(&state, 1); return some()->second; }
   template <class Q> V &at(Q) const { return some()->second; }
+  // Different numbers are different keys.
+  V &at(int key) const { return nodes()[key].second; }
+  V &at(long key) const { return nodes()[key].second; }
+  V &at(unsigned long key) const { return nodes()[key].second; }
 };
 template <class T, class A = void, class B = void> struct set {
   template <class... Q> set(Q... args) : state(__ldls_unknown<unsigned>()) {}
@@ -322,6 +327,7 @@ template <class T> struct remove_extent<T[]> { typedef T type; static constexpr 
     T &operator*() const { return *target; }                                                     \
     T &operator[](unsigned long i) const { return target[i]; }                                   \
     operator bool() const { return target != nullptr; }                                          \
+    T *release() { T *taken = target; target = nullptr; return taken; }                          \
     void reset(T *given = nullptr) { __ldls_may_call<T, D>(); target = given; }                  \
   };                                                                                             \
   template <class U, class... A> name<U> make(A &&...args) {                                     \

@@ -67,6 +67,7 @@ pub enum GapKind {
     Unsettled,
     TooLarge,
     TooManyLaunches,
+    TooManyContexts,
     TooManyAccesses,
     Contradiction,
     Failure,
@@ -175,6 +176,7 @@ impl fmt::Display for GapKind {
             Self::TooManyLaunches => {
                 "the kernel has too many instances or launches to analyse them all"
             }
+            Self::TooManyContexts => "it is reached in too many ways to analyse them all",
             Self::TooManyAccesses => "it has too many accesses to compare them all",
             Self::Failure => "the analysis failed with an internal error",
             Self::Contradiction => "its assertions and its launch contradict one another",

@@ -198,6 +198,51 @@ impl Analysis<'_> {
         about
     }
 
+    fn stays_in_bounds(&mut self, access: &Access, index: &Term, extent: &Term) -> bool {
+        let moving = Atoms::of_term(index);
+        let bears = |it: &&Cond| moving.iter().any(|atom| it.mentions(atom));
+        let key = (
+            index.clone(),
+            extent.clone(),
+            Cond::all(access.point.guard.conjuncts().iter().filter(bears).cloned()),
+        );
+        if let Some(&strays) = self.strays.get(&key) {
+            return !strays;
+        }
+        let is_loaded =
+            moving.iter().any(|it| it.role() == Some(Role::Opaque) && self.sides.varies(it));
+        let broken = key.2.and(&Cond::non_negative(index).and(&Cond::lt(index, extent)).not());
+        let violation = broken.and(&self.sides.relevant(&access.point.facts, &broken));
+        let is_open = !is_loaded && !self.solver.check_briefly(&violation).is_unsat();
+        let strays = is_open && self.is_shown_false(access, &violation, extent);
+        self.violations.extend((is_open && !strays).then_some(violation));
+        self.strays.insert(key, strays);
+        !strays
+    }
+
+    /// For elements of one array of declared extents: that all their subscripts agree. That is their
+    /// conflict if those are within bounds, and it has no product.
+    pub fn same_subscripts(&mut self, a: &Access, b: &Access, other: &Side) -> Option<Cond> {
+        let extents =
+            |it: &'_ Access| it.subscripts.iter().map(|it| it.1.clone()).collect::<Vec<_>>();
+        if a.subscripts.is_empty() || a.size != b.size || extents(a) != extents(b) {
+            return None;
+        }
+        let [own, theirs] = [a, b].map(|access| {
+            let subscripts: Vec<Term> = outermost_index(access)
+                .into_iter()
+                .chain(access.subscripts.iter().map(|it| it.0.clone()))
+                .collect();
+            let is_regular = subscripts.len() > access.subscripts.len()
+                && access
+                    .subscripts
+                    .iter()
+                    .all(|(index, extent)| self.stays_in_bounds(access, index, extent));
+            is_regular.then(|| [subscripts, access.rows.clone()].concat())
+        });
+        Some(Cond::all_equal(&own?, &other.terms(&theirs?)))
+    }
+
     /// The conflict of two accesses with their common strides taken out: equal rows, and columns
     /// that overlap. It is equivalent under the assumptions, and has fewer products.
     pub fn delinearised_conflict(&mut self, a: &Access, b: &Access, other: &Side) -> Option<Cond> {
@@ -258,4 +303,16 @@ impl Analysis<'_> {
             self.violations.insert(assumption.violation.clone());
         }
     }
+}
+
+/// The subscript before those with extents, as of a pointer to arrays; 0 if there is none.
+fn outermost_index(access: &Access) -> Option<Term> {
+    let inner = access.subscripts.iter().rev();
+    let (stride, rest) = inner
+        .fold((access.size.clone(), access.offset.clone()), |(stride, rest), (index, extent)| {
+            (&stride * extent, rest - stride * index)
+        });
+    let (widest, scale) = stride.parts().iter().max_by_key(|part| part.0.len())?;
+    let index = rest.factor_out(widest).0.shrunk(scale.abs()) * scale.signum();
+    (&index * &stride == rest).then_some(index)
 }

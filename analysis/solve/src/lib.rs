@@ -26,11 +26,12 @@ mod tickets;
 use indexmap::IndexSet;
 use ldls_model::effort::Meter;
 use ldls_model::{
-    Assumption, Cause, Code, Cond, Finding, Gap, GapKind, Model, Outcome, Severity, Verdict,
+    Assumption, Cause, Code, Cond, Finding, Gap, GapKind, Model, ObjectId, Outcome, Severity, Term,
+    Verdict,
 };
 use ldls_syntax::ast::Span;
 pub use neighbours::neighbours;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// More than this many gaps in one region say nothing new.
 const MAX_REPORTED_GAPS: usize = 3;
@@ -41,6 +42,9 @@ struct Analysis<'m> {
     sides: sides::Sides,
     assumptions: IndexSet<Assumption>,
     assumed_about: FxHashMap<u32, assumptions::About>,
+    needing_premises: FxHashSet<ObjectId>,
+    /// For a subscript, its extent and its guard: whether the code shows it to be out of bounds.
+    strays: FxHashMap<(Term, Term, Cond), bool>,
     /// The ways to break the assumptions that were relied on.
     violations: IndexSet<Cond>,
     /// The work spent on pairs since the budget ran out.
@@ -55,6 +59,8 @@ impl<'m> Analysis<'m> {
             sides: sides::Sides::new(model),
             assumptions: model.assumptions.iter().cloned().collect(),
             assumed_about: FxHashMap::default(),
+            needing_premises: FxHashSet::default(),
+            strays: FxHashMap::default(),
             violations: IndexSet::new(),
             overdraft: 0,
         }

@@ -250,7 +250,16 @@ impl<'m> Analysis<'m> {
         }
         let mut facts = self.facts_for(a, b, &meeting, &event);
         let mut digits = (!is_linear(&overlap)).then(|| both_run.and(&common_byte(a, b, other)));
-        if self.is_refuted_cheaply(&event, digits.as_ref(), &facts) {
+        if digits.is_some()
+            && let Some(same) = self.same_subscripts(a, b, other)
+            && self.solver.check_briefly(&same.and(&both_run).and(&facts)).is_unsat()
+        {
+            self.assumptions.insert(Assumption::InBounds(self.model.object(a.object).name.clone()));
+            return None;
+        }
+        // Where one pair needed assumptions the rest mostly do, and trying without them is costly.
+        let needs_premises = digits.is_some() && self.needing_premises.contains(&a.object);
+        if !needs_premises && self.is_refuted_cheaply(&event, digits.as_ref(), &facts) {
             return None;
         }
         let strided = self.without_strides([a, b], other);
@@ -302,9 +311,10 @@ impl<'m> Analysis<'m> {
                 },
             );
         let digits = digits.map(|it| it.and(&facts).and(&assumed));
-        let is_refuted =
-            digits.as_ref().is_some_and(|it| !assumed.is_true() && self.refutes_by_digits(it))
-                || by_rows.is_some_and(|query| self.solver.refutes(&query));
+        let is_refuted = digits
+            .as_ref()
+            .is_some_and(|it| (needs_premises || !assumed.is_true()) && self.refutes_by_digits(it))
+            || by_rows.is_some_and(|query| self.solver.refutes(&query));
         let answer = match if is_refuted { Answer::Unsat } else { self.solver.check_briefly(&race) }
         {
             Answer::Unknown if self.no_thread_pair_satisfies(&race, a, b, &meeting) => {
@@ -316,6 +326,7 @@ impl<'m> Analysis<'m> {
         self.rely_on(&first);
         self.rely_on(&second);
         if answer.is_unsat() {
+            self.needing_premises.extend((!first.is_empty()).then_some(a.object));
             self.assumptions.extend(data_assumptions);
             return None;
         }

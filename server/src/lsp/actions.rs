@@ -144,7 +144,7 @@ fn is_selected(finding: &Finding<Location>, path: &Path, range: &Range<usize>) -
 struct Fixes {
     diagnostic: Diagnostic,
     verified: Vec<Fix>,
-    ignore: Option<Fix>,
+    comments: Vec<Fix>,
 }
 
 fn fixes(
@@ -153,8 +153,9 @@ fn fixes(
     diagnostic: ldls_analysis::Diagnostic,
 ) -> std::result::Result<Fixes, Cancelled> {
     let verified = snapshot.fixes(unit, &diagnostic)?;
-    let ignore = snapshot.ignore_fix(&diagnostic);
-    Ok(Fixes { diagnostic: diagnostic.into(), verified, ignore })
+    let mut comments = snapshot.statements(unit, &diagnostic)?;
+    comments.extend(snapshot.ignore_fix(&diagnostic));
+    Ok(Fixes { diagnostic: diagnostic.into(), verified, comments })
 }
 
 /// Real fixes come before the comments that only silence.
@@ -162,9 +163,10 @@ fn fix_actions(session: &Session, all: Vec<Fixes>) -> Vec<CodeAction> {
     let verified = all.iter().flat_map(|fixes| {
         fixes.verified.iter().enumerate().map(move |(rank, fix)| (fixes, fix, rank == 0))
     });
-    let ignores = all.iter().filter_map(|fixes| Some((fixes, fixes.ignore.as_ref()?, false)));
+    let comments =
+        all.iter().flat_map(|fixes| fixes.comments.iter().map(move |fix| (fixes, fix, false)));
     let mut actions = Vec::<CodeAction>::new();
-    for (Fixes { diagnostic, .. }, fix, is_best) in verified.chain(ignores) {
+    for (Fixes { diagnostic, .. }, fix, is_best) in verified.chain(comments) {
         let edit = workspace_edit(session, fix);
         if edit.is_some() && actions.iter().all(|action| action.edit != edit) {
             actions.push(CodeAction {

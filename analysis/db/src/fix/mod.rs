@@ -6,6 +6,7 @@ mod branch;
 mod clauses;
 mod critical;
 mod cuda_atomic;
+mod distinct;
 mod divergence;
 mod fence;
 mod gaps;
@@ -94,6 +95,17 @@ pub(crate) fn fixes(
         .iter()
         .filter_map(|&(propose, demand)| best(&verifier, propose(&subject), demand, &can_afford))
         .collect()
+}
+
+/// Comments that state a fact under which the finding is gone. Only the user knows whether it holds.
+pub(crate) fn statements(
+    checked: &Checked<'_>,
+    open: Open<'_>,
+    diagnostic: &Diagnostic,
+) -> Vec<Fix> {
+    let Some(subject) = Subject::find(checked, &diagnostic.finding) else { return Vec::new() };
+    let verifier = Verifier::new(&subject, open);
+    best(&verifier, distinct::propose(&subject), Demand::Pair, &|| true).into_iter().collect()
 }
 
 /// The fixes for each of `report`'s diagnostics, as far as they come cheaply.

@@ -12,7 +12,7 @@ pub fn device_call(ev: &mut Evaluator, function: Device, call: &Call) -> Option<
     let unsigned = |term| Some(Value::new(term, Type::unsigned()).into());
     match function {
         Device::Barrier { is_aligned } => ev.barrier(1, is_aligned, span),
-        Device::VotingBarrier => return Some(voting_barrier(ev, call)),
+        Device::VotingBarrier { is_any } => return Some(voting_barrier(ev, call, is_any)),
         Device::SyncWarp => {
             let mask = arg(ev, call, 0);
             sync_warp(ev, mask.map(|mask| mask.term), span);
@@ -83,9 +83,12 @@ pub fn device_call(ev: &mut Evaluator, function: Device, call: &Call) -> Option<
     Some(Operand::void())
 }
 
-fn voting_barrier(ev: &mut Evaluator, call: &Call) -> Operand {
-    read_args(ev, call);
+fn voting_barrier(ev: &mut Evaluator, call: &Call, is_any: bool) -> Operand {
+    let votes = read_args(ev, call);
     ev.barrier(1, true, call.span);
+    if let Some(outcome) = votes.first().filter(|_| is_any).and_then(|it| only_vote(ev, it)) {
+        return Value::new(Term::from_cond(&outcome), Type::int()).into();
+    }
     let symbol = ev.symbol(call.name, Role::Opaque, Range::new(0, 1024));
     let mut vote = Term::apply(symbol, ev.instance(1));
     // A loop on it may be the block's wait for what one of its threads is sent.
@@ -93,6 +96,17 @@ fn voting_barrier(ev: &mut Evaluator, call: &Call) -> Operand {
         vote = ev.handed_value(vote);
     }
     Value::new(vote, Type::int()).into()
+}
+
+/// The vote of the one thread that can say yes, where all threads take part.
+fn only_vote(ev: &Evaluator, vote: &Term) -> Option<Cond> {
+    let (threads, is_yes) = (ev.frames.get(1)?.variables(), Cond::non_zero(vote));
+    let (mut pin, exists) = ev.designated(&is_yes, threads)?;
+    let outcome = pin.cond(&is_yes).and(&exists);
+    threads
+        .iter()
+        .all(|it| !outcome.mentions(it) && !ev.path.guard().mentions(it))
+        .then_some(outcome)
 }
 
 fn vote(ev: &mut Evaluator, call: &Call, has_mask: bool, ty: &Type) -> Option<Operand> {

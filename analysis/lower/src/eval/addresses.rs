@@ -6,6 +6,7 @@ use ldls_syntax::ast::Name;
 use std::sync::Arc;
 
 pub const MAX_ALTERNATIVES: usize = 24;
+const EFFORT_PER_CASE: usize = 20;
 
 /// One thing that a pointer may point to.
 #[derive(Clone, Debug)]
@@ -55,6 +56,7 @@ pub fn alternatives(pointer: &Term, known: &Cond) -> Vec<Alternative> {
     let mut budget = 8 * MAX_ALTERNATIVES;
     while let Some((when, term)) = pending.pop() {
         budget -= 1;
+        ldls_model::effort::spend(EFFORT_PER_CASE);
         if budget == 0 {
             return vec![(Cond::always(), None, pointer.clone())];
         }

@@ -30,6 +30,11 @@ impl Budget {
         self.steps > MAX_STEPS
     }
 
+    /// Too low to take on code that may just as well be a gap.
+    pub fn is_low(&self) -> bool {
+        self.steps > MAX_STEPS / 8
+    }
+
     pub fn spend(&mut self, steps: u32) {
         self.steps = self.steps.saturating_add(steps);
     }

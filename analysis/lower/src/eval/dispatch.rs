@@ -11,6 +11,7 @@ use ldls_syntax::ast::{self, Name, Span};
 
 /// More would exhaust the budget, and leave the region with nothing to say.
 const MAX_OVERRIDERS: usize = 8;
+const STEPS_PER_CLASS: u32 = 200;
 
 impl Evaluator<'_> {
     /// The whole objects that the pointer may lead to, each with its condition. `None` where the
@@ -67,8 +68,7 @@ impl Evaluator<'_> {
                 None => cases.push((when, (part, overrider))),
             }
         }
-        let is_nested = self.stack.iter().filter(|it| it.is_guessing).count() > 1;
-        if cases.len() > if is_nested { 1 } else { MAX_OVERRIDERS } {
+        if cases.len() > MAX_OVERRIDERS {
             return None;
         }
         if let [only] = &mut cases[..] {
@@ -112,8 +112,14 @@ impl Evaluator<'_> {
         {
             return Some(known);
         }
+        // Guesses inside guesses multiply, and one after a gap can prove nothing.
+        let is_futile = self.stack.iter().any(|it| it.is_guessing) || self.spmd.thread.is_uncertain;
+        if is_futile || !self.needs().accesses || self.budget.is_low() {
+            return None;
+        }
         let subclasses = self.sema().subclasses(class);
-        if subclasses.is_empty() || !self.needs().accesses {
+        self.budget.spend(STEPS_PER_CLASS * subclasses.len() as u32);
+        if subclasses.is_empty() {
             return None;
         }
         self.rely_on(Assumption::OverridesInSight(method.clone()));

@@ -1,5 +1,6 @@
 //! The state of a symbolic execution, and what it leaves to the code that drives it.
 
+use super::addresses::Alternative;
 use super::budget::Budget;
 use super::control::{Branches, Facts, Landing};
 use super::effects::Loops;
@@ -9,10 +10,11 @@ use super::spmd::{Spmd, Thread};
 use super::store::{Checkpoint, Store};
 use crate::digest::Identities;
 use crate::sema::{Binding, Builtin, Callee, Context, Names, Operand, Place, Sema, Type};
-use ldls_model::{Atom, Frame, Term};
+use ldls_model::{Atom, Cond, Frame, Term};
 use ldls_syntax::Program;
 use ldls_syntax::ast::{Asm, Function, Name, Span, Stmt};
 use ldls_syntax::omp::Directive;
+use rustc_hash::FxHashMap;
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -34,6 +36,8 @@ pub struct Evaluator<'a> {
     pub frames: Arc<[Frame]>,
     pub spmd: Spmd,
     pub loops: Loops,
+    /// Of each pointer under each guard. One access asks several times.
+    pub alternatives: RefCell<FxHashMap<(Term, Cond), Vec<Alternative>>>,
     pub numbering: Numbering,
     pub budget: Budget,
     pub setting: Setting,
@@ -152,6 +156,7 @@ impl<'a> Evaluator<'a> {
             frames: Arc::new([]),
             spmd: Spmd::default(),
             loops: Loops::default(),
+            alternatives: RefCell::default(),
             numbering: Numbering::default(),
             budget: Budget::default(),
             setting: Setting {

@@ -121,8 +121,9 @@ impl Evaluator<'_> {
     /// Code that is not understood may have changed any variable that it names, and what those lead to.
     pub fn forget_named_in(&mut self, span: Span) {
         let names = self.names.names_in(span);
+        let locals = self.names.visible_variables(&names).into_iter().map(|it| it.1);
         let variables: Vec<Term> =
-            self.names.visible_variables(&names).into_iter().map(|it| it.1.address).collect();
+            locals.chain(self.names.locals().this.clone()).map(|it| it.address).collect();
         let globals =
             self.globals.mutable.iter().filter(|&&slot| names.contains(&self.store[slot].name));
         let slots = self.reachable(globals.copied().collect(), &variables);

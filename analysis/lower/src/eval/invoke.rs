@@ -96,7 +96,7 @@ impl Evaluator<'_> {
     pub fn linked(&mut self, callee: &Callee) -> Option<Callee> {
         let Callee { function, context, .. } = callee.clone();
         let is_wanted = function.specifiers.is_kernel
-            || self.needs().accesses && !function.specifiers.is_noreturn;
+            || self.needs().accesses && !function.specifiers.is_noreturn && !self.budget.is_low();
         let Candidate { function, context } = (function.body.is_none() && is_wanted)
             .then(|| self.sema().definition_elsewhere(&Candidate { function, context }))??;
         Some(Callee { function, context, ..callee.clone() })

@@ -266,6 +266,7 @@ impl<'a> Evaluator<'a> {
         for round in 0.. {
             if self.budget.is_exhausted() || round == MAX_ROUNDS {
                 self.gap(parts.span, GapKind::Loop);
+                self.lose_all(&mut effects);
                 return self.forget_named_in(parts.span);
             }
             let carried = self.carried_cells(&effects);

@@ -31,7 +31,19 @@ impl Evaluator<'_> {
                 }
             }
         };
-        alternatives(pointer, &self.path.guard()).into_iter().filter_map(pointee).collect()
+        if let [_] | [] = pointer.parts()
+            && pointer.depth() < 3
+        {
+            return alternatives(pointer, &self.path.guard())
+                .into_iter()
+                .filter_map(pointee)
+                .collect();
+        }
+        let mut known = self.alternatives.borrow_mut();
+        let found = known
+            .entry((pointer.clone(), self.path.guard()))
+            .or_insert_with_key(|it| alternatives(&it.0, &it.1));
+        found.iter().cloned().filter_map(pointee).collect()
     }
 
     /// The one object that the pointer is known to lead to.

@@ -5,7 +5,7 @@ use super::state::{Host, Met, Orphans};
 use super::trace::Event;
 use crate::eval::{Evaluator, Sink};
 use crate::region::fork;
-use crate::sema::{Binding, Candidate, Context, Kind, Operand, Place, Type, last_name, plain};
+use crate::sema::{Candidate, Context, Kind, Operand, Place, RecordId, last_name};
 use ldls_model::{Assumption, Cond, ForkKind, Gap, GapKind, Header, Model, RegionKind};
 use ldls_syntax::Program;
 use ldls_syntax::ast::{Decl, Function};
@@ -22,7 +22,10 @@ pub fn is_main(function: &Function) -> bool {
 
 /// Each explicit instance of it, and in a team if its directives need one.
 pub fn execute_root<'a>(program: &'a dyn Program, host: &Rc<Host<'a>>, root: &Definition) {
-    for instance in 0..evaluator_for(program, host).sema().instantiations(&root.function).len() {
+    let mut ev = evaluator_for(program, host);
+    let count =
+        ev.sema().instantiations(&root.function).len() * classes_of(&mut ev, root).len().max(1);
+    for instance in 0..count {
         let start = host.trace.borrow().position();
         execute_guarded(&mut evaluator_for(program, host), host, root, instance, Orphans::None);
         let Met { orphans, has_team } = host.met.take();
@@ -81,9 +84,10 @@ fn execute_instance(
 ) {
     let (function, span) = (&root.function, root.function.name_span);
     ev.globals.is_program_start = is_main(function);
-    let template_args =
-        ev.sema().instantiations(function).into_iter().nth(instance).unwrap_or_default();
-    let (candidate, this) = as_member(ev, root);
+    let mut instances = ev.sema().instantiations(function);
+    let class = classes_of(ev, root).get(instance / instances.len()).copied();
+    let template_args = instances.swap_remove(instance % instances.len());
+    let (candidate, this) = as_member(ev, root, class);
     let callee = ev.sema().with_template_args(&candidate, &template_args);
     let args = ev.unknown_arguments(&callee);
     let call = |ev: &mut Evaluator| {
@@ -106,24 +110,36 @@ fn execute_instance(
     }
 }
 
-/// For a member function, its class's context and some object of the class.
-fn as_member(ev: &mut Evaluator, root: &Definition) -> (Candidate, Option<Place>) {
-    let (function, context) = (root.function.clone(), Context::of(&root.item, false));
+/// The class of a member function: each instance that the unit names, if it is a template.
+fn classes_of(ev: &mut Evaluator, root: &Definition) -> Vec<RecordId> {
     let class = match &root.item.decl {
         Decl::Record(record) => Some(record.name.clone()),
-        _ => ev.names.owner_name(&function),
+        _ => ev.names.owner_name(&root.function),
     };
-    let ty = class.and_then(|class| {
-        ev.within(&context, |ev| ev.sema().lookup_item(&[], &plain(&class), function.name_span))?
-    });
-    let Some(Binding::Type(ty @ Type { kind: Kind::Record(id), .. })) = ty else {
-        return (Candidate { function, context }, None);
+    let (context, span) = (Context::of(&root.item, false), root.function.name_span);
+    class
+        .and_then(|class| ev.within(&context, |ev| ev.sema().class_instances(&class, span)))
+        .unwrap_or_default()
+}
+
+/// For a member function, its class's context and some object of the class.
+fn as_member(
+    ev: &mut Evaluator,
+    root: &Definition,
+    class: Option<RecordId>,
+) -> (Candidate, Option<Place>) {
+    let function = root.function.clone();
+    let Some(id) = class else {
+        return (Candidate { function, context: Context::of(&root.item, false) }, None);
     };
     let own = ev
         .names
         .own_methods(id, &last_name(&function.name))
         .into_iter()
         .find(|c| c.function.span == function.span);
-    let this = ev.unknown_operand(&"this".into(), &ty, true, function.name_span).place().cloned();
+    let this = ev
+        .unknown_operand(&"this".into(), &Kind::Record(id).into(), true, function.name_span)
+        .place()
+        .cloned();
     (own.unwrap_or(Candidate { function, context: ev.names.records[id].context.clone() }), this)
 }

@@ -71,7 +71,14 @@ pub fn walk_host(program: &dyn Program, overrides: &Overrides) -> Vec<Work> {
         trace.watched.extend(enclosures.chain([site.statement]).flatten());
     }
     let (trace, (met, has_general_call)) = (Rc::new(RefCell::new(trace)), Default::default());
-    let host = Rc::new(Host { overrides, leading, trace, met, has_general_call });
+    let host = Rc::new(Host {
+        overrides,
+        leading,
+        trace,
+        met,
+        efforts: RefCell::default(),
+        has_general_call,
+    });
     let mut walk = Walk {
         program,
         host,

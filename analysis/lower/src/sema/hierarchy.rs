@@ -1,11 +1,12 @@
 //! Derived classes, and their overrides.
 
-use super::binding::{Candidate, Context, last_name};
+use super::binding::{Binding, Candidate, Context, last_name, plain};
 use super::resolver::{Evaluate, Sema};
 use super::types::RecordId;
 use super::value::Place;
 use indexmap::IndexSet;
-use ldls_syntax::ast::{self, Decl, Name};
+use ldls_syntax::ast::{self, Decl, Name, Span};
+use std::sync::Arc;
 
 impl<'a, E: Evaluate<'a>> Sema<'_, E> {
     /// An override is virtual without saying so.
@@ -77,5 +78,34 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
             .iter()
             .rev()
             .find_map(|&(base, at)| self.member_at(base, offset.checked_sub(at)?))
+    }
+
+    /// The instances of a class template that are written out or derived from, or else its general form.
+    pub fn class_instances(&mut self, name: &Name, span: Span) -> Vec<RecordId> {
+        let general = match self.lookup_item(&[], &plain(name), span) {
+            Some(Binding::Type(ty)) => ty.record(),
+            _ => None,
+        };
+        let Some(general) = general else { return Vec::new() };
+        let decl = self.names().records[general].decl.clone();
+        let mentions = if decl.as_ref().is_some_and(|it| !it.template.is_empty()) {
+            self.names().program().mentions(name)
+        } else {
+            Arc::default()
+        };
+        let mut found = IndexSet::new();
+        for item in mentions.iter() {
+            let written = match &item.decl {
+                Decl::Instantiation(path) => vec![ast::Type::Named(path.clone())],
+                Decl::Record(derived) if derived.template.is_empty() => derived.bases.clone(),
+                _ => Vec::new(),
+            };
+            let named = written.iter().filter_map(|ty| {
+                self.within(&Context::of(item, false), |sema| sema.resolve(ty, span))?.record()
+            });
+            let named: Vec<_> = named.collect();
+            found.extend(named.into_iter().filter(|&id| self.names().records[id].decl == decl));
+        }
+        if found.is_empty() { vec![general] } else { found.into_iter().collect() }
     }
 }

@@ -397,8 +397,12 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         };
         let binding =
             if param.referent().is_some() && arg.ty().is_const && !to.is_const { 4 } else { 0 };
-        if let Operand::List(..) = arg {
-            return Some(if to.is_aggregate() { 2 } else { 16 });
+        if let Operand::List(items, _) = arg {
+            return Some(match to.is_aggregate() {
+                true => 2,
+                false if to.is_pointer() && items.len() > 1 => MISMATCH,
+                false => 16,
+            });
         }
         Some(
             binding

@@ -18,6 +18,8 @@ const USEFUL_BOUND: i128 = 1 << 15;
 pub struct Signs {
     /// Each is at least 0.
     known: Vec<Term>,
+    /// The disjunctions, which is what a bound on a selection becomes.
+    choices: Vec<Cond>,
     defined: FxHashSet<Atom>,
     natural: FxHashMap<Atom, bool>,
     visited: FxHashSet<Term>,
@@ -32,7 +34,8 @@ impl Signs {
                 CondKind::Zero(term) => {
                     [term.clone(), -term].into_iter().for_each(|it| self.add(it))
                 }
-                CondKind::NonZero(_) | CondKind::All(_) | CondKind::Any(_) => {}
+                CondKind::Any(_) => self.choices.push(conjunct.clone()),
+                CondKind::NonZero(_) | CondKind::All(_) => {}
             }
         }
     }
@@ -64,6 +67,10 @@ impl Signs {
                 self.define_quotient(&own, a, b);
             }
             AtomKind::Select(condition, a, b) => {
+                let lowest = [&own - 1, own.clone()]
+                    .into_iter()
+                    .find(|it| self.choices.contains(&Cond::non_negative(it)));
+                lowest.into_iter().for_each(|it| self.add(it));
                 let CondKind::NonNegative(margin) = condition.kind() else { return };
                 for sign in [1, -1] {
                     let gap = (b - a) * sign;

@@ -40,6 +40,13 @@ impl Converter<'_> {
     }
 
     fn declare(&mut self, node: &Node, level: Level, out: &mut Vec<Decl>) -> Option<()> {
+        if self.shape.word(node.lead) == "template"
+            && matches!(self.shape.word(node.lead + 1), "struct" | "class")
+        {
+            let name = node.lead + 2;
+            out.push(Decl::Instantiation(self.path(name..self.shape.path_end(name)?)));
+            return Some(());
+        }
         match node.kind {
             "function_definition" | "declaration" | "field_declaration" => {
                 return self.declarators(node, level, out);

@@ -33,7 +33,11 @@ impl Converter<'_> {
         let is_set_to = |words: &[&str]| {
             (last.saturating_sub(2)..=last + 1).any(|at| {
                 self.shape.word(at) == "="
-                    && words.contains(&self.shape.word(at + 1))
+                    && self
+                        .shape
+                        .tokens
+                        .get(at + 1)
+                        .is_some_and(|it| words.contains(&it.text.as_str()))
                     && self.shape.word(at + 2) == ";"
             })
         };

@@ -71,7 +71,9 @@ pub enum Device {
     Barrier {
         is_aligned: bool,
     },
-    VotingBarrier,
+    VotingBarrier {
+        is_any: bool,
+    },
     SyncWarp,
     SyncGrid,
     SyncTile,

@@ -166,7 +166,8 @@ impl Table {
         let mut add = |names, device| self.add(names, Builtin::Device(device));
         add("__syncthreads", Barrier { is_aligned: true });
         add("__barrier_sync", Barrier { is_aligned: false });
-        add("__syncthreads_{and,or,count}", VotingBarrier);
+        add("__syncthreads_{and,count}", VotingBarrier { is_any: false });
+        add("__syncthreads_or", VotingBarrier { is_any: true });
         add("__syncwarp", SyncWarp);
         add("__ldls_sync_grid", SyncGrid);
         add("__ldls_sync_tile", SyncTile);
