@@ -1,6 +1,6 @@
 //! The other files of a project, in which a unit's callees and launches are looked for.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -16,7 +16,8 @@ pub struct Project(Mutex<State>);
 
 #[derive(Debug, Default)]
 struct State {
-    members: BTreeSet<PathBuf>,
+    /// By absolute path, as the user spelled it: reports name them so.
+    members: BTreeMap<PathBuf, PathBuf>,
     /// Folders whose sources are members, and are yet to be listed.
     roots: Vec<PathBuf>,
     folders: HashMap<PathBuf, Vec<PathBuf>>,
@@ -29,7 +30,10 @@ impl Project {
     }
 
     pub fn add_sources<'p>(&self, paths: impl IntoIterator<Item = &'p PathBuf>) {
-        self.state().members.extend(paths.into_iter().map(|it| source::absolute(it)));
+        let members = &mut self.state().members;
+        paths
+            .into_iter()
+            .for_each(|it| _ = members.entry(source::absolute(it)).or_insert(it.clone()));
     }
 
     pub fn add_folder(&self, folder: &Path) {
@@ -56,24 +60,24 @@ fn sources_in(folder: &Path, depth: Option<usize>) -> Vec<PathBuf> {
 impl State {
     fn find(
         &mut self,
-        mut files: BTreeSet<PathBuf>,
+        mut files: BTreeMap<PathBuf, PathBuf>,
         test: impl Fn(&Symbols, bool) -> bool,
     ) -> Vec<PathBuf> {
         for root in std::mem::take(&mut self.roots) {
-            self.members.extend(sources_in(&root, None));
+            self.members.extend(sources_in(&root, None).into_iter().map(|it| (it.clone(), it)));
         }
-        files.retain(|it| !self.members.contains(it));
+        files.retain(|it, _| !self.members.contains_key(it));
         let read =
             |path: &Path| source::read(path).map(|it| Symbols::of(&it.0)).unwrap_or_default();
         let all =
             self.members.iter().map(|it| (it, true)).chain(files.iter().map(|it| (it, false)));
-        let found = all.filter(|&(path, is_member)| {
+        let found = all.filter(|&((path, _), is_member)| {
             if !self.symbols.contains_key(path) {
                 self.symbols.insert(path.clone(), read(path));
             }
             test(&self.symbols[path], is_member)
         });
-        found.map(|it| it.0.clone()).collect()
+        found.map(|it| it.0.1.clone()).collect()
     }
 }
 
@@ -95,8 +99,10 @@ impl<F: Fn(&Path) -> Option<String> + Send + Sync> Loader for Files<F> {
         let beside = folder.map(|it| {
             state.folders.entry(it).or_insert_with_key(|it| sources_in(it, Some(1))).clone()
         });
+        let spelled = |it: PathBuf| Some((it.clone(), header?.with_file_name(it.file_name()?)));
+        let beside = beside.into_iter().flatten().filter_map(spelled).collect();
         let header = header.and_then(Path::file_name).and_then(|it| it.to_str());
-        state.find(beside.into_iter().flatten().collect(), |symbols, is_member| {
+        state.find(beside, |symbols, is_member| {
             let defines = |name: &str| symbols.defined.iter().any(|it| it == name);
             defines(symbol)
                 && (is_member && !defines("main")
@@ -111,6 +117,6 @@ impl<F: Fn(&Path) -> Option<String> + Send + Sync> Loader for Files<F> {
     fn launchers(&self, kernel: &str) -> Vec<PathBuf> {
         self.project
             .state()
-            .find(BTreeSet::new(), |symbols, _| symbols.launched.iter().any(|it| it == kernel))
+            .find(BTreeMap::new(), |symbols, _| symbols.launched.iter().any(|it| it == kernel))
     }
 }

@@ -5,6 +5,7 @@ mod client;
 mod lsp;
 mod lsp_protocol;
 mod lsp_runs;
+mod projects;
 mod runs;
 mod samples;
 mod saved_files;

@@ -62,3 +62,8 @@ fn what_is_not_understood_is_not_proved_and_what_is_not_proved_is_no_error() {
 fn runs_neither_confirm_nor_dismiss_on_made_up_values() {
     check("run.tsv");
 }
+
+#[test]
+fn idioms_of_real_projects_are_told_from_their_racy_twins() {
+    check("precise.tsv");
+}

@@ -107,7 +107,10 @@ impl Analysis<'_> {
         let is_undecided = matches!(answer, Answer::Unknown);
         let goes_elsewhere = skips.and(&other.cond(exits));
         let has_only_exited = self.solver.refutes(&goes_elsewhere.and(&facts));
-        let together = warp_of(self.model).map(|warp| Cond::equal(&warp, &other.term(&warp)));
+        // GPUs whose warps run in lockstep are older than that rule.
+        let together = warp_of(self.model)
+            .filter(|_| !self.model.warp_lockstep)
+            .map(|warp| Cond::equal(&warp, &other.term(&warp)));
         if has_only_exited
             && together.is_some_and(|it| self.solver.refutes(&skips.and(&facts).and(&it)))
         {

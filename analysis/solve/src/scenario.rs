@@ -175,8 +175,8 @@ impl Analysis<'_> {
 
     /// Whether `event` goes away for values that a caller may well be passing:
     /// - 1 for an open second or third dimension that neither index has in it;
-    /// - blocks of two threads a side, since blocks that collide only when they are large were written
-    ///   for some smaller shape;
+    /// - blocks of two threads, or two a side, since blocks that collide only when they are large were
+    ///   written for some smaller shape;
     /// - a huge stride that nothing tests, or a huge pitch that is scaled down, as from bits to words.
     pub fn needs_odd_values(
         &mut self,
@@ -204,12 +204,17 @@ impl Analysis<'_> {
             .filter_map(|(size, _)| size.as_atom().filter(is_open))
             .map(|it| (it.clone(), vec![1]))
             .collect();
-        let mut choices = vec![flat.clone()];
+        let (mut choices, mut slim) = (vec![flat.clone()], Vec::new());
         if is_across_blocks {
             let sides = atoms.iter().filter(|atom| {
                 atom.role() == Some(Role::GroupSize) && flat.iter().all(|it| it.0 != **atom)
             });
             choices.push(sides.map(|atom| (atom.clone(), vec![2])).chain(flat.clone()).collect());
+            let sizes = self.model.shape.iter().flat_map(|it| it.block.iter().zip([2, 1, 1]));
+            slim.extend(sizes.filter_map(|(size, side)| {
+                Some((size.as_atom().filter(is_open)?.clone(), vec![side]))
+            }));
+            choices.push(slim.clone());
         }
         let inputs = || {
             atoms.iter().filter(|atom| atom.role() == Some(Role::Input) && !self.sides.varies(atom))
@@ -227,7 +232,8 @@ impl Analysis<'_> {
         {
             let others =
                 inputs().filter(|it| *it != pitch).map(|it| (it.clone(), FALLBACKS.to_vec()));
-            choices.push([(pitch.clone(), vec![1 << 30])].into_iter().chain(others).collect());
+            let huge = [(pitch.clone(), vec![1 << 30])];
+            choices.push(huge.into_iter().chain(others).chain(slim.clone()).collect());
         }
         choices.into_iter().filter(|wishes| !wishes.is_empty()).any(|wishes| {
             self.pin(facts, wishes)

@@ -96,10 +96,7 @@ pub(crate) fn places(pc: usize) -> Vec<Place> {
             places.extend(frame.location.and_then(place));
         }
     }
-    // gcc describes the functions of a unit with a `target` in a way that cannot be read, but its lines can.
-    if places.is_empty() {
-        places.extend(debug_info.find_location(call as u64).ok().flatten().and_then(place));
-    }
+
     places
 }
 

@@ -265,6 +265,8 @@ impl Builder<'_> {
             }
         } else {
             flags.push("--param=tsan-instrument-func-entry-exit=0");
+            // In DWARF 5, a unit with a `target` gets the wrong folder for its source.
+            flags.push("-gdwarf-4");
             // Otherwise the atomic update of a float ends in an instruction with no hook.
             flags.push("-fno-inline-atomics");
             flags.extend(["-fno-ipa-icf", "-fno-crossjumping", "-fno-tree-tail-merge"]);

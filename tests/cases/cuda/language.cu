@@ -142,7 +142,7 @@ __device__ void elsewhere(int *);
 __device__ int inspect(const int *);
 
 __global__ void unknown_call(int *data) {
-  elsewhere(data); // warning[data-race] // info[not-analyzed]
+  elsewhere(data); // info[not-analyzed]
 }
 
 __global__ void unknown_reader(const int *in, int *out) {

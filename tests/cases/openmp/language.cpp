@@ -96,7 +96,7 @@ void caught(int *a, int *halves, int n) {
 }
 
 void copied_closure(int *a, int n) {
-  auto next = [count = 0]() mutable { return count++; }; // warning[data-race]
+  auto next = [count = 0]() mutable { return count++; };
 #pragma omp parallel for firstprivate(next)
   for (int i = 0; i < n; i++) a[i] = next();
 }

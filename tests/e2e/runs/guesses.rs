@@ -176,12 +176,15 @@ fn a_block_gets_the_shared_memory_that_it_touches_unless_the_launch_says() {
 }
 
 #[test]
-fn the_last_block_is_dismissed_or_confirmed_by_its_barrier() {
+fn the_last_block_is_confirmed_to_race_only_without_its_barrier() {
     let run = |source| Project::new(&[("a.cu", source)]).check("--run-main a.cu");
-    let fixed = run(include_str!("../../cases/tables/run/latency_quantile.fixed.cu"));
-    assert_eq!(fixed.statuses("median_latency<64>"), ["hint dismissed"], "{fixed:#?}");
+    let fixed = run(include_str!("../../cases/tables/precise/latency_quantile.fixed.cu"));
     assert!(
-        run(include_str!("../../cases/tables/run/latency_quantile.racy.cu"))
+        fixed.stderr.contains("1 run") && fixed.each("diagnostics", "code").is_empty(),
+        "{fixed:#?}"
+    );
+    assert!(
+        run(include_str!("../../cases/tables/precise/latency_quantile.racy.cu"))
             .confirmed_lines()
             .contains(&25)
     );

@@ -123,3 +123,16 @@ fn a_report_has_the_cheap_fixes_of_errors_and_of_warnings() {
         assert_eq!(fixes, [snapshot.fixes(path, &report.diagnostics[0]).unwrap()]);
     }
 }
+
+#[test]
+fn an_indirect_write_is_offered_a_statement_that_settles_it() {
+    let scatter = "void scatter(int n, const int *slot, float *out) {\n  #pragma omp parallel for\n  for (int i = 0; i < n; i++)\n    out[slot[i]] = i;\n}\n";
+    let statements = |text: &str| {
+        let (snapshot, path) = (host(&[("a.c", text)]).snapshot(), Path::new("a.c"));
+        snapshot.statements(path, &snapshot.check(path).unwrap().diagnostics[0]).unwrap()
+    };
+    let [statement] = &statements(scatter)[..] else { panic!("one statement is expected") };
+    assert_eq!(statement.title, "State that slot has no duplicates");
+    assert!(check("a.c", &apply(scatter, statement)).diagnostics.is_empty());
+    assert!(statements(&scatter.replace("slot[i]", "slot[i / 2]")).is_empty());
+}

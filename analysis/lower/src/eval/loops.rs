@@ -2,7 +2,7 @@
 //! affine is unrolled.
 //!
 //! A trial run with a placeholder in each variable that the loop changes shows how one iteration
-//! transforms it. [`crate::recurrence`] turns that into a value for iteration `k`, and the body is
+//! transforms it. [`super::recurrence`] turns that into a value for iteration `k`, and the body is
 //! then executed with those values.
 
 use super::addresses::{base_address, holds_address};

@@ -119,3 +119,55 @@ fn answers_agree_with_exhaustive_search() {
         "{refuted} refuted, {solved} solved"
     );
 }
+
+/// With its value, given the number and the radices of its two lowest digits.
+type Index = (Term, Rc<dyn Fn(i128, i128, i128) -> i128>);
+
+impl Generator {
+    /// The digits of `number`, put together in some order with radices that may be the wrong ones.
+    fn index(&mut self, number: &Term, [m, n]: [&Term; 2]) -> Index {
+        let low = match self.below(2) {
+            0 => number.floor_mod(m),
+            _ => number.minus_multiple(&(number.floor_div(m) * m)),
+        };
+        let digits = [low, number.floor_div(m).floor_mod(n), number.floor_div(&(m * n))];
+        let weights = [Term::int(1), m.clone(), n.clone(), m * n, m * n + m.clone(), Term::zero()];
+        let mut chosen = [[0, 1, 3], [2, 0, 3], [0, 1, 4]][self.below(3) as usize];
+        if self.below(2) == 0 {
+            chosen[self.below(3) as usize] = self.below(6) as usize;
+        }
+        let term = (0..3).fold(Term::zero(), |sum, at| sum + &digits[at] * &weights[chosen[at]]);
+        let meaning = move |x: i128, m: i128, n: i128| {
+            let (digits, weights) =
+                ([x % m, x / m % n, x / (m * n)], [1, m, n, m * n, m * n + m, 0]);
+            (0..3).map(|at| digits[at] * weights[chosen[at]]).sum()
+        };
+        (term, Rc::new(meaning))
+    }
+}
+
+#[test]
+fn indices_that_digits_tell_apart_never_collide() {
+    let variable = |id, role, lo| {
+        let name = format!("v{id}").into();
+        Atom::variable(Symbol { id, name, role, range: Range::new(lo, 1 << 20) }).term()
+    };
+    let [x, y] = [10, 11].map(|id| variable(id, Role::Thread, 0));
+    let [m, n] = [12, 13].map(|id| variable(id, Role::Input, 1));
+    let (mut refuted, mut colliding) = (0, 0);
+    for state in 0..300 {
+        let index =
+            |number, state| Generator { state, variables: Vec::new() }.index(number, [&m, &n]);
+        let ((a, first), (b, second)) = (index(&x, state), index(&y, state + state % 4 / 3));
+        let collision = Cond::equal(&a, &b).and(&Cond::equal(&x, &y).not());
+        let pairs = || (0..20).flat_map(|x| (0..20).map(move |y| (x, y)));
+        let collides = pairs().filter(|&(m, n)| m < 4 && n < 4).any(|(m, n)| {
+            pairs().any(|(x, y)| x != y && first(x, m + 1, n + 1) == second(y, m + 1, n + 1))
+        });
+        let is_refuted = Solver::default().refutes_by_digits(&collision);
+        assert!(!(is_refuted && collides), "{collision}");
+        refuted += usize::from(is_refuted);
+        colliding += usize::from(collides);
+    }
+    assert!(refuted > 50 && colliding > 50, "{refuted} refuted, {colliding} colliding");
+}

@@ -4,13 +4,14 @@
 //! signal, and one after the wait unless the later access is volatile or atomic. A lock needs both.
 //! Every part must have a scope that holds both threads.
 
+mod locks;
+mod turns;
+
 use crate::Analysis;
 use crate::parallel::Meeting;
 use crate::sides::Side;
-use crate::tickets::{Observation, observations, operation, same_place, step};
-use ldls_model::{
-    Access, Assumption, Atomic, Cause, Cond, Mode, Point, Scope, Sync, SyncKind, Term,
-};
+use crate::tickets::{Observation, observations, same_place, step};
+use ldls_model::{Access, Assumption, Cause, Cond, Mode, Point, Scope, Sync, SyncKind, Term};
 use ldls_syntax::ast::Span;
 
 const MAX_HOPS: u64 = 4;
@@ -64,15 +65,6 @@ fn share_a_loop(a: &Point, b: &Point) -> bool {
 /// A volatile flag has no scope of its own.
 fn scope_of(access: &Access) -> Scope {
     access.atomic_scope().unwrap_or(Scope::Device)
-}
-
-/// What an attempt to take a lock finds when it succeeds.
-fn free_value(attempt: &Observation) -> Option<Term> {
-    match operation(attempt.access)? {
-        Atomic::CompareExchange { expected } => Some(attempt.side.term(expected)),
-        Atomic::Exchange => Some(Term::zero()),
-        _ => None,
-    }
 }
 
 fn is_atomic_on(access: &Access, wait: &Observation) -> bool {
@@ -342,211 +334,6 @@ impl<'m> Analysis<'m> {
                     .refutes(&in_data_block.and(&self.publishes(data, signal, wait, rules).not())));
         chain.signals.extend(is_counted.then_some(arrival.point.span));
         is_counted
-    }
-
-    /// Blocks that take turns: each waits for its own number in a counter, and then leaves the next.
-    fn take_turns(
-        &mut self,
-        known: &Cond,
-        a: Party,
-        b: Party,
-        rules: Rules,
-        chain: &mut Chain,
-    ) -> bool {
-        let (first, second) =
-            (observations(self.model, &a.knowledge()), observations(self.model, &b.knowledge()));
-        let mut pairs = first.iter().flat_map(|x| second.iter().map(move |y| (x, y)));
-        pairs.any(|(x, y)| {
-            let [release] = self.writes_to(x)[..] else { return false };
-            let is_same_counter = same_place(self.model, (x.access, &x.side), (y.access, &y.side));
-            let are_in_turn = std::ptr::eq(x.access, y.access)
-                && self.can_scan()
-                && self.solver.refutes(
-                    &known.and(&is_same_counter.and(&Cond::equal(&x.value, &y.value).not()).not()),
-                )
-                && self.passes_turn(known, x, a, release)
-                && self.passes_turn(known, y, b, release)
-                && self.follows_its_wait(x.access, release)
-                && [(a, b, y), (b, a, x)].into_iter().all(|(data, later, wait)| {
-                    let side = self.sides.other(0, 2);
-                    let signal = Party { access: release, side: &side };
-                    let in_data_block = Cond::all([
-                        known.clone(),
-                        signal.knowledge(),
-                        side.agrees_with(data.side, &release.point.frames[..1]),
-                    ]);
-                    wait.access.point.order < later.access.point.order
-                        && self.solver.refutes(
-                            &in_data_block.and(&self.publishes(data, signal, wait, rules).not()),
-                        )
-                        && self.acquires(known, data, wait, later, rules)
-                });
-            if are_in_turn {
-                chain.waits.push(x.access.point.span);
-                chain.signals.push(release.point.span);
-                chain.orders.extend([x.access.point.order, release.point.order]);
-            }
-            are_in_turn
-        })
-    }
-
-    /// Whether every thread that makes `release` has seen the number before the one that it leaves.
-    fn follows_its_wait(&mut self, wait: &Access, release: &Access) -> bool {
-        let knowledge = Party { access: release, side: &Side::default() }.knowledge();
-        let seen = observations(self.model, &knowledge)
-            .into_iter()
-            .filter(|it| std::ptr::eq(it.access, wait));
-        let is_next =
-            seen.filter_map(|it| Some(Cond::equal(release.stored.as_ref()?, &(it.value + 1))));
-        self.solver.refutes(&knowledge.and(&Cond::any(is_next).not()))
-    }
-
-    /// Whether, in the block of `holder`, `release` moves the counter from what `wait` saw to the next
-    /// number, and no other thread leaves that number.
-    fn passes_turn(
-        &mut self,
-        known: &Cond,
-        wait: &Observation,
-        holder: Party,
-        release: &Access,
-    ) -> bool {
-        let (Some(stored), [blocks, _]) = (&release.stored, &release.point.frames[..]) else {
-            return false;
-        };
-        let [own, other] = [2, 3].map(|copy| self.sides.other(0, copy));
-        let releases = |side| {
-            let is_counter = same_place(self.model, (wait.access, &wait.side), (release, side));
-            (
-                Party { access: release, side }.knowledge(),
-                is_counter.and(&Cond::equal(&side.term(stored), &(&wait.value + 1))),
-            )
-        };
-        let ((runs, moves_on), (other_runs, also_moves_on)) = (releases(&own), releases(&other));
-        let in_block = Cond::all([
-            known.clone(),
-            runs,
-            own.agrees_with(holder.side, std::slice::from_ref(blocks)),
-        ]);
-        let has_rival = Cond::all([
-            in_block.clone(),
-            other_runs,
-            also_moves_on,
-            own.agrees_with(&other, &release.point.frames).not(),
-        ]);
-        self.model.shape.is_some()
-            && self.solver.refutes(&in_block.and(&moves_on.not()))
-            && self.solver.refutes(&has_rival)
-    }
-
-    /// The acquisitions of spin locks that `holder` runs under, each with its scope.
-    fn spin_locks(
-        &mut self,
-        holder: Party,
-        rules: Rules,
-        chain: &mut Chain,
-    ) -> Vec<(Observation<'m>, Scope)> {
-        let (point, knowledge) = (&holder.access.point, holder.knowledge());
-        let mut locks = Vec::new();
-        for taken in observations(self.model, &knowledge) {
-            if !self.can_scan() {
-                break;
-            }
-            let (acquire, Some(free)) = (&taken.access.point, free_value(&taken)) else { continue };
-            let later = self
-                .writes_to(&taken)
-                .into_iter()
-                .filter(|write| write.point.order > acquire.order);
-            let Some(release) =
-                later.into_iter().find(|write| !write.point.guard.and(&point.guard).is_false())
-            else {
-                continue;
-            };
-            let is_own = Cond::all_equal(
-                &taken.side.instance(threads(acquire)),
-                &holder.side.instance(threads(acquire)),
-            )
-            .is_true();
-            let marks = taken.access.stored.as_ref().is_some_and(|stored| {
-                self.solver.refutes(&knowledge.and(&Cond::equal(&taken.side.term(stored), &free)))
-            });
-            if !(marks
-                && acquire.order < point.order
-                && point.order < release.point.order
-                && (is_own || self.has_barrier(point, &release.point)))
-                || !self.solver.refutes(&knowledge.and(&Cond::equal(&taken.value, &free).not()))
-                || !self.is_released_by_holders_only(&taken)
-            {
-                continue;
-            }
-            let widest = |from: &Point, to: &Point, releasing: bool| {
-                let fences = self.fences(from.order, to.order, releasing);
-                fences
-                    .filter(|(fence, _)| {
-                        from.guard.entails(&fence.guard) || to.guard.entails(&fence.guard)
-                    })
-                    .map(|fence| fence.1)
-                    .max()
-            };
-            let entry =
-                widest(acquire, point, false)
-                    .or((!matches!(rules, Rules::All | Rules::AnyScope)).then_some(Scope::Device));
-            let exit = widest(point, &release.point, true)
-                .or((rules == Rules::NoFences).then_some(Scope::Device));
-            if let (Some(entry), Some(exit)) = (entry, exit) {
-                chain.waits.extend(widest(acquire, point, false).is_none().then_some(acquire.span));
-                chain.signals.extend(
-                    widest(point, &release.point, true).is_none().then_some(release.point.span),
-                );
-                chain.orders.extend([acquire.order, release.point.order]);
-                let scope = [entry, exit, scope_of(taken.access), scope_of(release)]
-                    .into_iter()
-                    .min()
-                    .unwrap_or(Scope::Thread);
-                locks.push((taken, scope));
-            }
-        }
-        locks
-    }
-
-    /// Whether each later write that may free the lock is made once, by a thread that took it.
-    fn is_released_by_holders_only(&mut self, taken: &Observation) -> bool {
-        let (own, free) = (Side::default(), free_value(taken).and_then(|it| it.as_int()));
-        let may_free = |write: &&Access| {
-            let stored = write.stored.as_ref().and_then(Term::as_int);
-            write.point.order > taken.access.point.order
-                && (stored.is_none() || stored == free)
-                && !same_place(self.model, (write, &own), (taken.access, &taken.side)).is_false()
-        };
-        let releases: Vec<_> = self.writes_to(taken).into_iter().filter(may_free).collect();
-        releases.into_iter().all(|access| {
-            let knowledge = Party { access, side: &own }.knowledge();
-            let held = observations(self.model, &knowledge).into_iter().filter_map(|it| {
-                let is_once =
-                    access.point.common_depth(&it.access.point) == access.point.frames.len();
-                let is_same = same_place(self.model, (access, &own), (it.access, &it.side));
-                is_once.then_some(Cond::equal(&it.value, &free_value(&it)?).and(&is_same))
-            });
-            self.solver.refutes(&knowledge.and(&Cond::any(held).not()))
-        })
-    }
-
-    fn exclude_each_other(
-        &mut self,
-        known: &Cond,
-        a: Party,
-        b: Party,
-        rules: Rules,
-        chain: &mut Chain,
-    ) -> bool {
-        let (first, second) = (self.spin_locks(a, rules, chain), self.spin_locks(b, rules, chain));
-        let pairs = first.iter().flat_map(|x| second.iter().map(move |y| (x, y)));
-        let excluded = Cond::any(pairs.map(|((x, x_scope), (y, y_scope))| {
-            let point = &x.access.point;
-            let is_same_lock = same_place(self.model, (x.access, &x.side), (y.access, &y.side));
-            let covers = self.covers(*x_scope.min(y_scope), rules, point, a.side, b.side);
-            Cond::all([is_same_lock, x.side.agrees_with(&y.side, threads(point)).not(), covers])
-        }));
-        !excluded.is_false() && self.solver.refutes(&known.and(&excluded.not()))
     }
 
     /// Whether the two accesses are those of a volatile flag that a thread waits on.
