@@ -41,6 +41,17 @@ fn a_file_alone_finds_a_definition_only_beside_its_header_or_in_the_database() {
 }
 
 #[test]
+fn a_destructor_that_another_file_defaults_destroys_the_members() {
+    let header = "extern int live;\nstruct Part { ~Part() { live--; } };\nstruct Whole { Part part; ~Whole(); };";
+    let files = [
+        ("whole.h", header),
+        ("whole.cpp", "#include \"whole.h\"\nWhole::~Whole() = default;"),
+        ("main.cpp", "#include \"whole.h\"\nvoid f() {\n#pragma omp parallel\n{ Whole whole; }\n}"),
+    ];
+    assert_eq!(verdicts(&files, "."), ["race"]);
+}
+
+#[test]
 fn two_definitions_leave_the_call_unknown() {
     let one = ("a/noise.c", "int noise(int *seed) { return 1; }");
     let other = ("b/noise.c", "int noise(int *seed) { return 2; }");

@@ -55,6 +55,8 @@ template <class T, int... Options> struct BlockReduce : __ldls_collective {
   LDLS_COLLECTIVE(BlockReduce)
   template <class... A> T Sum(A... args) { exchange(); return __ldls_unknown<T>(); }
   template <class... A> T Reduce(A... args) { return Sum(); }
+  template <int Items> T Sum(T (&items)[Items]) { __ldls_read(items, Items); exchange(); return __ldls_unknown<T>(); }
+  template <int Items, class F> T Reduce(T (&items)[Items], F) { return Sum<Items>(items); }
 };
 
 template <class T, int... Options> struct BlockScan : __ldls_collective {

@@ -195,6 +195,7 @@ template <class Allocator> struct vector<bool, Allocator> {
   template <class... A> void push_front(A... args) { insert(); }                                 \
   template <class... A> void emplace_back(A... args) { insert(); }                               \
   void __ldls_holds(unsigned long) { insert(); }                                                 \
+  void reserve(unsigned long) { insert(); }                                                      \
   void pop() { insert(); }                                                                       \
   void pop_back() { insert(); }                                                                  \
   void pop_front() { insert(); }                                                                 \

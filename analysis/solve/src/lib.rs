@@ -122,7 +122,8 @@ fn run(mut analysis: Analysis<'_>) -> Outcome<Span> {
     let mut gaps: Vec<Gap> = model.gaps.iter().cloned().chain(contradiction).collect();
     let races = analysis.find_races();
     if analysis.is_incomplete() {
-        gaps.push(Gap { span: model.header.name_span, kind: GapKind::TooManyAccesses });
+        // It hides races, so it must be among those that are shown.
+        gaps.insert(0, Gap { span: model.header.name_span, kind: GapKind::TooManyAccesses });
     }
     let raced_on = races
         .iter()

@@ -88,6 +88,9 @@ impl<'m> Analysis<'m> {
                 by_object[access.object.0 as usize].push(access);
             }
         }
+        // What is easy to settle must not be left to the end of the budget.
+        let is_hard = |it: &&Access| it.offset.parts().iter().any(|part| part.0.len() > 1);
+        by_object.sort_by_key(|accesses| (accesses.iter().any(is_hard), accesses.len()));
         by_object
     }
 

@@ -65,6 +65,7 @@ impl Symbols {
                     depth += 1;
                 }
                 "}" => (depth, start) = (depth.saturating_sub(1), at + 1),
+                "default" if depth == 0 => self.defined.append(&mut heads),
                 ";" if depth == 0 => (start, heads) = (at + 1, Vec::new()),
                 name if lexeme.token.kind != Kind::Identifier || name.is_empty() => {}
                 name if word(at + 1) == "<<" && word(at + 2) == "<" => {
@@ -92,7 +93,7 @@ mod tests {
     fn definitions_are_told_from_prototypes_and_calls() {
         let symbols = Symbols::of(
             "#include <a/b.h>\n#define M(x) {\nint p(int);\nnamespace n { extern \"C\" {\n\
-             void f() { g(); k<<<1, 2>>>(); } }\nS::~S() {}\nint S::operator()(int) const { return 1; } }",
+             void f() { g(); k<<<1, 2>>>(); } }\nS::~S() = default;\nint S::operator()(int) const { return 1; } }",
         );
         assert_eq!(symbols.defined, ["f", "~", "S::~", "operator", "S::operator"]);
         assert_eq!((symbols.launched, symbols.included), (vec!["k".into()], vec!["b.h".into()]));

@@ -73,3 +73,22 @@ __global__ void scattered_twice(float *out, const int *to) {
   // ldls: assume distinct(to)
   out[to[threadIdx.x]] = blockIdx.x; // warning[data-race]
 }
+
+// Written for blocks of 32x1x4, which nothing says.
+__global__ void unlaunched(int *out) {
+  int x = blockIdx.x * 32 + threadIdx.x, y = blockIdx.y + threadIdx.y;
+  if (x < 1024) out[y * 1024 + x] = threadIdx.y; // warning[data-race]
+}
+
+// ldls: block=256 grid=1
+__global__ void reduce_items(float *out, int n) {
+  using Reduce = cub::BlockReduce<float, 256>;
+  __shared__ typename Reduce::TempStorage storage;
+  float total = 0;
+  for (int i = 0; i < n; i++) {
+    float items[4] = {1, 2, 3, 4};
+    total += Reduce(storage).template Sum<4>(items);
+    __syncthreads();
+  }
+  out[threadIdx.x] = total;
+}

@@ -74,3 +74,36 @@ template <class Op> struct Apply {
 struct Twice : Apply<Twice> {
   static int of(int i) { return 2 * i; }
 };
+
+struct Stepper {
+  int step;
+  Stepper() : step(1) {}
+  explicit Stepper(int given) : step(given) {}
+};
+struct Walker : Stepper {
+  typedef Stepper Super;
+  explicit Walker(int given) : Super(given) {}
+};
+
+void base_by_its_alias(int *a) {
+  Walker still(0), wide(2);
+#pragma omp parallel for
+  for (int i = 0; i < 64; i++) a[i * still.step] = i; // error[data-race]
+#pragma omp parallel for
+  for (int i = 0; i < 64; i++) a[i * wide.step] = a[i * wide.step + 1];
+}
+
+template <class... T> void pointer_pack(int *a, const T *...rest) {
+#pragma omp parallel for
+  for (int i = 0; i < 64; i++) a[i] = i;
+}
+
+void spare_parentheses(char *bytes) {
+  float *all = (float (*))(bytes);
+#pragma omp parallel for
+  for (int i = 0; i < 64; i++) {
+    float (*own);
+    own = all + i;
+    *own = i;
+  }
+}

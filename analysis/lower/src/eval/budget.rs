@@ -14,6 +14,8 @@ const MAX_NESTING: u32 = 2_500;
 #[derive(Default)]
 pub struct Budget {
     pub steps: u32,
+    /// The steps before the current pass over a region. Each pass must take on the same code.
+    pub pass_start: u32,
     meter: Meter,
     nesting: u32,
 }
@@ -32,7 +34,7 @@ impl Budget {
 
     /// Too low to take on code that may just as well be a gap.
     pub fn is_low(&self) -> bool {
-        self.steps > MAX_STEPS / 8
+        self.steps.saturating_sub(self.pass_start) > MAX_STEPS / 8
     }
 
     pub fn spend(&mut self, steps: u32) {

@@ -131,7 +131,7 @@ impl Evaluator<'_> {
     }
 
     /// The member of a struct of the host's that `target` lies in.
-    fn member_of(&mut self, target: &Target) -> Option<Name> {
+    pub(super) fn member_of(&mut self, target: &Target) -> Option<Name> {
         let id = self.store[target.slot].ty.as_ref()?.record()?;
         let is_own = self.grid().is_none() && !self.names.records[id].context.is_library;
         is_own.then(|| self.sema().member_at(id, target.offset.constant().try_into().ok()?))?

@@ -75,7 +75,9 @@ impl Evaluator<'_> {
             Some((_, slot)) => slot,
             None => {
                 let name = if is_owned {
-                    self.store[target.slot].name.clone()
+                    let owner = self.store[target.slot].name.clone();
+                    self.member_of(target)
+                        .map_or(owner.clone(), |it| format!("{owner}.{it}").into())
                 } else {
                     place.name.clone()
                 };

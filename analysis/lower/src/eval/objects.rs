@@ -307,12 +307,19 @@ impl Evaluator<'_> {
             return;
         };
         if let [(delegate, args)] = &function.initializers[..]
-            && last_name(delegate) == self.names.records[id].name
+            && (last_name(delegate) == self.names.records[id].name
+                || self.sema().layout(id).fields.iter().all(|it| it.name != last_name(delegate))
+                    && self.names_class(delegate, id, this.span))
         {
             let args = Operand::arguments(self.eval_args(args));
             return self.initialise(&this, Some(args));
         }
         self.initialise_members(&this, id, &function.initializers);
+    }
+
+    fn names_class(&mut self, path: &Path, class: RecordId, span: Span) -> bool {
+        let named = ldls_syntax::ast::Type::Named(path.clone());
+        self.sema().resolve(&named, span).record() == Some(class)
     }
 
     fn initialise_members(&mut self, place: &Place, id: RecordId, given: &[(Path, Vec<Expr>)]) {
@@ -322,7 +329,12 @@ impl Evaluator<'_> {
             Some(Operand::arguments(ev.eval_args(args)))
         };
         for &(base, offset) in &layout.bases {
-            let init = listed(self, &self.names.records[base].name.clone());
+            let alias = given.iter().map(|it| &it.0).find(|path| {
+                let is_field = layout.fields.iter().any(|it| it.name == last_name(path));
+                !is_field && self.names_class(path, base, place.span)
+            });
+            let name = alias.map_or_else(|| self.names.records[base].name.clone(), last_name);
+            let init = listed(self, &name);
             self.initialise(&place.part(offset, Kind::Record(base).into()), init);
         }
         for field in &layout.fields {

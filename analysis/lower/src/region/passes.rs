@@ -71,6 +71,7 @@ fn settle(
     let mut passes = 0;
     let Pass { outline, mut spmd, mut events, changed, .. } = loop {
         passes += 1;
+        ev.budget.pass_start = ev.budget.steps;
         let start = Spmd {
             foresight: foresight.clone(),
             context: Some(ev.path.guard()),

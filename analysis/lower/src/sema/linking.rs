@@ -4,8 +4,9 @@ use super::binding::{Candidate, Context, last_name, named_only};
 use super::namespaces::home;
 use super::resolver::{Evaluate, Sema};
 use super::types::Type;
-use ldls_syntax::ast::{Decl, Name};
+use ldls_syntax::ast::{Decl, Function, Name, Stmt, StmtKind};
 use ldls_syntax::symbol_name;
+use std::sync::Arc;
 
 impl<'a, E: Evaluate<'a>> Sema<'_, E> {
     /// The one function of another file that the prototype declares.
@@ -36,14 +37,14 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
                 let is_public =
                     !other.specifiers.is_static && !item.namespace.iter().any(|it| it.is_empty());
                 let candidate = Candidate {
-                    function: other.clone(),
+                    function: with_default_body(other),
                     context: Context { file: file.clone(), ..context.clone() },
                 };
                 let is_new = found.iter().all(|it: &Candidate| it.function.span != other.span);
                 if is_here
                     && is_public
                     && is_new
-                    && other.body.is_some()
+                    && candidate.function.body.is_some()
                     && other.template.is_empty()
                     && self.signature(&candidate) == signature
                 {
@@ -65,6 +66,15 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         };
         (self.within(context, resolve).unwrap_or_default(), function.is_const)
     }
+}
+
+/// `= default` gives a constructor with no parameters, or a destructor, an empty body.
+fn with_default_body(function: &Arc<Function>) -> Arc<Function> {
+    if !function.specifiers.is_defaulted || !function.params.is_empty() {
+        return function.clone();
+    }
+    let body = Some(Stmt { kind: StmtKind::Empty, span: function.span });
+    Arc::new(Function { body, ..Function::clone(function) })
 }
 
 /// A name that more files define is one that each has for itself.

@@ -169,6 +169,7 @@ impl<'a> Shape<'a> {
             }
             "(" => {
                 self.word(start) == "void"
+                    || self.word(next + 1) == "*" && self.word(next + 2) == ")"
                     || self.is_pointer_declarator(next)
                     || is_known && self.starts_parameter(next + 1)
                     || self.declares_parameter(next + 1)

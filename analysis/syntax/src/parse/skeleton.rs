@@ -195,6 +195,8 @@ impl<'a> Writer<'a> {
             "..." if shape.is_in_case_label(at) => {
                 shape.outermost(at..shape.tokens.len()).find(|&at| shape.word(at) == ":")
             }
+            // The grammar has no pack of pointers.
+            "*" if next == "..." => Some(at + 1),
             "explicit" if next == "(" => Some(after_operand),
             "[" if next == "[" => Some(shape.after(at)),
             "=" if matches!(next, "default" | "delete") && shape.word(at + 2) == ";" => {
@@ -333,6 +335,7 @@ impl<'a> Writer<'a> {
         match shape.word(end) {
             "(" if in_code && !is_type && !has_specifier => Some("*"),
             "(" if shape.is_pointer_declarator(end)
+                || shape.word(end + 1) == "*" && matches!(shape.word(end + 4), ";" | "," | "=")
                 || matches!(shape.word(end + 1), "*" | "&") && !in_code =>
             {
                 Some("const")

@@ -224,7 +224,9 @@ impl Converter<'_> {
                     }
                     declared.is_pack |= kind == "variadic_declarator";
                     declared.function = function;
-                    ty
+                    let is_pointer = kind == "variadic_declarator"
+                        && self.shape.tokens.word_before(node.start) == "*";
+                    if is_pointer { Type::Pointer(Box::new(ty)) } else { ty }
                 }
             };
         }
