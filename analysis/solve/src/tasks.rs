@@ -155,16 +155,16 @@ fn outlasts(
     // Chains of dependences through other iterations, and into a wait or a later group, are not followed.
     let has_dependences = |task: &Task| !task.dependences.is_empty();
     let in_loop = |point: &Point| point.frames.len() > context;
-    let may_chain = match &later {
-        Some(later) => {
-            has_dependences(later.task) && (in_loop(&first.point) || in_loop(&later.point))
-        }
-        None => model.syncs.iter().any(|sync| match &sync.kind {
+    let is_looped = in_loop(&first.point) || later.as_ref().is_some_and(|it| in_loop(&it.point));
+    let is_between =
+        |point: &Point| later.as_ref().is_none_or(|it| is_looped || point.order < it.task.order);
+    let may_chain = is_looped && later.as_ref().is_some_and(|it| has_dependences(it.task))
+        || model.syncs.iter().filter(|sync| is_between(&sync.point)).any(|sync| match &sync.kind {
             SyncKind::TaskWait { dependences } => dependences.is_some(),
             SyncKind::TaskGroupEnd { start } => *start > task.order,
+            SyncKind::TaskStart => matches!(sync.point.frames.last(), Some(Frame::Task(it)) if it.order > task.order && has_dependences(it) && !it.deferred.is_true()),
             _ => false,
-        }),
-    };
+        });
     conditions.extend((may_chain && has_dependences(task)).then(unproved));
     Cond::all(conditions)
 }

@@ -171,3 +171,21 @@ void result_of_a_task_reduction(int *out, int n) {
     }
   }
 }
+
+// The group waits for the first task too, through the dependence. That chain is not followed.
+void chain_into_a_group(int *a) {
+  int token;
+#pragma omp parallel
+#pragma omp single
+  {
+#pragma omp task depend(out : token)
+    a[0] = 1;
+#pragma omp taskgroup
+    {
+#pragma omp task depend(inout : token)
+      a[1] = 1;
+    }
+#pragma omp task
+    a[2] = a[0]; // warning[data-race]
+  }
+}
