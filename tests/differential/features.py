@@ -1,8 +1,8 @@
 """Features of C++ through which an index, a store or a launch can pass.
 
-In each text, `$` is a prefix that is unique to the use, and `X` the operand. `MAP(e)` becomes either
-`e`, which keeps threads apart, or `e / 2`, which does not. So a feature with several of them races
-only if the one that the language picks is of the second kind.
+In each text, `$` is a prefix that is unique to the use, and `X` the operand. `MAP(e)` becomes
+either `e`, which keeps threads apart, or `e / 2`, which does not. So a feature with several of them
+races only if the one that the language picks is of the second kind.
 """
 
 from __future__ import annotations
@@ -151,7 +151,9 @@ TEMPLATES = [
         )
         for argument in ("int", "double")
     ),
-    Feature("$f(0, X, 0)", "template <class... T> DEVICE int $f(T... x) { return MAP((x + ...)); }"),
+    Feature(
+        "$f(0, X, 0)", "template <class... T> DEVICE int $f(T... x) { return MAP((x + ...)); }"
+    ),
     Feature(
         "$f<2>(X)",
         "template <int N> DEVICE int $f(int x) { return $f<N - 1>(x); }\n"
@@ -202,8 +204,7 @@ STORES = [
     Feature("$S{a + X} << t;", "struct $S { int *p; DEVICE void operator<<(int v) { *p = v; } };"),
     Feature(
         "$S{a + X}->v = t;",
-        "struct $C { int v; };\n"
-        "struct $S { int *p; DEVICE $C *operator->() { return ($C *)p; } };",
+        "struct $C { int v; };\nstruct $S { int *p; DEVICE $C *operator->() { return ($C *)p; } };",
     ),
     unseen("$f(a, X, t);", "DEVICE void $f(int *p, int at, int v) { p[at] = v; }"),
     unseen("$M(X);", "#define $M(at) a[at] = t"),

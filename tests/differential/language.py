@@ -1,4 +1,4 @@
-"""Generates small programs whose verdict hangs on features of C++, in the kernel and on the host."""
+"""Generates small programs whose verdict hangs on features of C++, in kernel and host code."""
 
 from __future__ import annotations
 
@@ -23,7 +23,9 @@ class LanguageGenerator:
 
         def spelt(text: str) -> str:
             text = text.replace("$", prefix).replace("DEVICE", "__device__")
-            return re.sub(r"MAP\(", lambda _: self.random.choices(["KEPT(", "HALVED("], odds)[0], text)
+            return re.sub(
+                r"MAP\(", lambda _: self.random.choices(["KEPT(", "HALVED("], odds)[0], text
+            )
 
         odds = [1 - LOSS_CHANCE, LOSS_CHANCE]
         self.declarations.append(spelt(feature.declarations))

@@ -70,10 +70,11 @@ def wrapped(program: Program, wrapper: Wrapper) -> Program:
         return tuple(rewrite(it) for it in block)
 
     def rewrite(statement: Statement) -> Statement:
-        if SIMPLE.fullmatch(statement.text) and random.random() < 0.7:
-            if parts := wrapper(program, f"KERNEL_step{len(definitions)}", statement.text):
-                definitions.append(parts[0])
-                return Statement(parts[1])
+        is_chosen = SIMPLE.fullmatch(statement.text) and random.random() < 0.7
+        name = f"KERNEL_step{len(definitions)}"
+        if is_chosen and (parts := wrapper(program, name, statement.text)):
+            definitions.append(parts[0])
+            return Statement(parts[1])
         return replace(statement, blocks=tuple(visit(it) for it in statement.blocks))
 
     body = visit(program.body)

@@ -101,11 +101,13 @@ fn is_atomic_directive(line: &str) -> bool {
     line.starts_with('#') && line.split_whitespace().any(|word| word == "atomic")
 }
 
+type LazyText = OnceLock<Option<Arc<SourceFile>>>;
+
 /// The user's files, for giving a run's places the form of the static check's.
 pub(super) struct Files<'a> {
     overlay: &'a Overlay,
     /// By key: the path as it was given or included, and its text once that is needed.
-    paths: HashMap<String, (PathBuf, OnceLock<Option<Arc<SourceFile>>>)>,
+    paths: HashMap<String, (PathBuf, LazyText)>,
 }
 
 impl<'a> Files<'a> {

@@ -59,7 +59,8 @@ impl Evaluator<'_> {
         }
         let condition = self.eval_condition(condition);
         // An assertion about shared data is what a race would break.
-        if !condition.is_false() && !(self.needs().accesses && condition.has(Role::Opaque)) {
+        let is_data = self.needs().accesses && condition.has(Role::Opaque);
+        if !condition.is_false() && !is_data {
             self.assume_stated(&condition);
         }
     }

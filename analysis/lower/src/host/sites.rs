@@ -21,7 +21,7 @@ pub enum Subject {
     },
     /// A launch of whatever an expression gives.
     Indirect,
-    Construct(Header),
+    Construct(Box<Header>),
 }
 
 /// A function around a site, and for a lambda the statement that makes it.
@@ -162,7 +162,9 @@ impl Finder<'_, '_> {
                 if starts_threads(directive) && !around.is_in_region && !around.is_in_kernel =>
             {
                 self.add(
-                    Subject::Construct(construct_header(&around.function, directive, stmt.span)),
+                    Subject::Construct(
+                        construct_header(&around.function, directive, stmt.span).into(),
+                    ),
                     stmt.span,
                     around,
                 );

@@ -200,7 +200,7 @@ impl Walk<'_> {
         for site in self.sites.iter().filter(|site| self.account.fate(site) == Fate::Open) {
             if let Subject::Construct(header) = &site.subject {
                 work.push(Work::Lowered(
-                    Model::unknown(header.clone(), self.account.cause(site)).into(),
+                    Model::unknown((**header).clone(), self.account.cause(site)).into(),
                 ));
             }
         }
