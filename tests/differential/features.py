@@ -178,12 +178,12 @@ ALIASES = [
     ),
     Feature("[](int y) { int &same = y; same = MAP(same); return y; }(X)"),
     Feature("[](int y) { int &same = y; auto copy = same; copy = MAP(y); return y; }(X)"),
-    Feature("$M(X)", "#define $M(x) MAP((x))"),
+    Feature("$M(X)", "#define $M(...) MAP((__VA_ARGS__))"),
 ]
 
 MISSING = [
     unseen("$f(X)", "DEVICE int $f(int x) { return MAP(x); }"),
-    unseen("$M(X)", "#define $M(x) MAP((x))"),
+    unseen("$M(X)", "#define $M(...) MAP((__VA_ARGS__))"),
     unseen("(X / (3 - $C))", "constexpr int $C = MAP(2);"),
     unseen("(X * $C)", "#define $C MAP(1)"),
     unseen("(int)$S(X).v", "struct $S { int v; DEVICE $S(int x) : v(MAP(x)) {} };"),
@@ -207,7 +207,7 @@ STORES = [
         "struct $C { int v; };\nstruct $S { int *p; DEVICE $C *operator->() { return ($C *)p; } };",
     ),
     unseen("$f(a, X, t);", "DEVICE void $f(int *p, int at, int v) { p[at] = v; }"),
-    unseen("$M(X);", "#define $M(at) a[at] = t"),
+    unseen("$M(X);", "#define $M(...) a[__VA_ARGS__] = t"),
     unseen("{ $S s(a + X, t); }", "struct $S { DEVICE $S(int *p, int v) { *p = v; } };"),
 ]
 

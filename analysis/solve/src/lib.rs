@@ -102,10 +102,26 @@ pub fn solve(model: &Model) -> Outcome<Span> {
     strongest(model, &|model| run(Analysis::new(model)))
 }
 
-/// A proof that needs no undeclared name to be the same for all threads has no gap.
+/// Neither a proof nor an error may need an undeclared name to be the same for all threads.
 fn strongest(model: &Model, solve: &dyn Fn(&Model) -> Outcome<Span>) -> Outcome<Span> {
-    let varying = model.with_varying_names.as_deref().map(solve);
-    varying.filter(|it| it.verdict == Verdict::RaceFree).unwrap_or_else(|| solve(model))
+    let Some(varying) = model.with_varying_names.as_deref() else { return solve(model) };
+    let general = match varying.gaps.is_empty().then(|| solve(varying)) {
+        Some(proof) if proof.verdict == Verdict::RaceFree => return proof,
+        other => other,
+    };
+    let uniform = solve(model);
+    if uniform.verdict != Verdict::Race {
+        return uniform;
+    }
+    match general.unwrap_or_else(|| solve(varying)) {
+        mut doubtful if doubtful.verdict == Verdict::PossibleRace => {
+            let is_gap = |it: &Finding<Span>| it.code == Code::NotAnalyzed;
+            doubtful.findings.retain(|it| !is_gap(it));
+            doubtful.findings.extend(uniform.findings.into_iter().filter(is_gap));
+            doubtful
+        }
+        _ => uniform,
+    }
 }
 
 /// With a small part of the budget, for a region whose siblings have used up theirs.

@@ -250,3 +250,15 @@ __global__ void folds(int *a, int *b, int *c) {
   if (any_zero(t, size)) c[0] += 1;
   b[sum(t, t, 3)] = 1; // error[data-race]
 }
+
+// ldls: block=8 grid=1
+__global__ void undeclared_index(int *a) {
+  a[(unsigned char)LANE_ID] = threadIdx.x; // warning[data-race] // info[not-analyzed]
+}
+
+struct Cursor { int start; int at = start; };
+
+// ldls: block=8 grid=1
+__global__ void default_from_an_earlier_member(int *a) {
+  a[Cursor{(int)threadIdx.x}.at] = threadIdx.x;
+}

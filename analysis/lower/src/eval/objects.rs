@@ -288,8 +288,10 @@ impl Evaluator<'_> {
                 }
                 Some(index) => self.initialise(&part, items.remove(index).map(|item| item.1)),
                 None => {
-                    let context =
-                        place.ty.record().map(|id| self.names.records[id].context.clone());
+                    let context = place.ty.record().map(|id| Context {
+                        this: Some(place.clone()),
+                        ..self.names.records[id].context.clone()
+                    });
                     let default = default
                         .zip(context)
                         .and_then(|(init, context)| self.within(&context, |ev| ev.eval(&init)));

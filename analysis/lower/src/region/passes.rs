@@ -49,7 +49,7 @@ pub fn record(ev: &mut Evaluator, header: Header, facts: &Cond, body: Body) -> R
     if let Some((name, span)) = undeclared.filter(|_| !ev.is_trial()) {
         let varying = settle(ev, &outline, facts, body, true).0.model;
         if varying != recording.model {
-            recording.model.with_varying_names = varying.gaps.is_empty().then(|| Arc::new(varying));
+            recording.model.with_varying_names = Some(Arc::new(varying));
             recording.model.gaps.push(Gap { span, kind: GapKind::Undeclared(name) });
         }
     }
