@@ -90,7 +90,8 @@ CLASSES = [
     with_operator(
         "$f(X)", "DEVICE $S(int x) : v(MAP(x)) {}", "DEVICE int $f($S s) { return s.v; }"
     ),
-    with_operator("$S{X}.w", "int w = MAP(v);"),
+    # Outside a function of its own, nvcc gives the rest of the statement the initialiser's line.
+    with_operator("[](int x) { return $S{x}.w; }(X)", "int w = MAP(v);"),
     with_operator("[](int y) { auto [p, q] = $S{MAP(y), MAP(y)}; return q; }(X)", "int w;"),
     Feature(
         "[](int y) { { $S s{&y}; } return y; }(X)",

@@ -274,7 +274,7 @@ impl Table {
         add("__builtin_{expect,assume_aligned}", Identity);
         add(
             "{__builtin,_mm}_prefetch _mm_pause __brkpt __nanosleep __prof_trigger __atomic_signal_fence \
-            cudaGridDependencySynchronize cudaTriggerProgrammaticLaunchCompletion",
+            cudaGridDependencySynchronize cudaTriggerProgrammaticLaunchCompletion cudaGraphSetConditional",
             Nothing,
         );
         add("__ldls_read", Touch { kind: Reads, is_uncertain: false });
