@@ -1,15 +1,22 @@
 //! The `ldls` binary: the command line and the language server, over the analysis and the runtime.
 
+mod advice;
 mod baseline;
 mod cli;
 mod config;
+mod discover;
+mod fixing;
+mod headers;
+mod includes;
 mod job;
 mod lsp;
+mod program;
 mod project;
 mod render;
 mod report;
 mod rules;
 mod run;
+mod selection;
 mod source;
 mod stderr;
 mod unit;

@@ -6,9 +6,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use ldls_analysis::{Loader, Symbols};
 
-use crate::source;
-
-pub const SOURCE_EXTENSIONS: [&str; 6] = ["cu", "c", "cc", "cpp", "cxx", "c++"];
+use crate::includes::Includes;
+use crate::source::{self, is_source};
 
 /// No file is read until something is looked for, and then each is read once.
 #[derive(Debug, Default)]
@@ -22,6 +21,7 @@ struct State {
     roots: Vec<PathBuf>,
     folders: HashMap<PathBuf, Vec<PathBuf>>,
     symbols: HashMap<PathBuf, Symbols>,
+    includes: Includes,
 }
 
 impl Project {
@@ -40,10 +40,18 @@ impl Project {
         self.state().roots.push(folder.into());
     }
 
+    /// See [`Includes::includers`].
+    pub fn includers(&self, header: &Path, workspace: &Path) -> Vec<PathBuf> {
+        let mut state = self.state();
+        let members = state.members.keys().cloned().collect();
+        state.includes.includers(&source::absolute(header), workspace, members)
+    }
+
     /// The file is read again when it is next needed.
     pub fn forget(&self, path: &Path) {
         let (path, mut state) = (source::absolute(path), self.state());
         state.symbols.remove(&path);
+        state.includes.forget(&path);
         state.folders.retain(|folder, _| Some(&**folder) != path.parent());
     }
 }
@@ -51,10 +59,11 @@ impl Project {
 fn sources_in(folder: &Path, depth: Option<usize>) -> Vec<PathBuf> {
     let entries =
         ignore::WalkBuilder::new(folder).max_depth(depth).sort_by_file_path(Path::cmp).build();
-    let is_source = |path: &PathBuf| {
-        path.extension().is_some_and(|it| SOURCE_EXTENSIONS.iter().any(|known| it == *known))
-    };
-    entries.flatten().map(|entry| source::absolute(entry.path())).filter(is_source).collect()
+    entries
+        .flatten()
+        .map(|entry| source::absolute(entry.path()))
+        .filter(|it| is_source(it))
+        .collect()
 }
 
 impl State {

@@ -24,6 +24,13 @@ pub fn all() -> impl Iterator<Item = Rule> {
     })
 }
 
+pub fn named(name: &str) -> Result<Rule, String> {
+    all().find(|rule| rule.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
+        let names: Vec<_> = all().map(|rule| rule.name).collect();
+        format!("there is no rule `{name}`; the rules are {}", names.join(", "))
+    })
+}
+
 pub fn severity_name(severity: Severity) -> &'static str {
     match severity {
         Severity::Error => "error",

@@ -148,6 +148,18 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
     Ok(())
 }
 
+fn has_extension(path: &Path, known: &[&str]) -> bool {
+    path.extension().is_some_and(|own| known.iter().any(|it| own.eq_ignore_ascii_case(it)))
+}
+
+pub fn is_source(path: &Path) -> bool {
+    has_extension(path, &["cu", "c", "cc", "cpp", "cxx", "c++"])
+}
+
+pub fn is_header(path: &Path) -> bool {
+    has_extension(path, &["cuh", "h", "hh", "hpp", "hxx", "inl"])
+}
+
 /// One spelling for each path, found without the file system: the file need not exist.
 pub fn absolute(path: &Path) -> PathBuf {
     let mut normal = PathBuf::new();
@@ -159,6 +171,12 @@ pub fn absolute(path: &Path) -> PathBuf {
         }
     }
     normal
+}
+
+/// From the working folder if it lies in there, as a user would have named it.
+pub fn shown(path: &Path) -> PathBuf {
+    let path = absolute(path);
+    path.strip_prefix(absolute(Path::new("."))).map_or(path.clone(), Into::into)
 }
 
 /// A program's path from `folder`. A bare name is left for the search of `PATH`.

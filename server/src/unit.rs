@@ -69,7 +69,7 @@ fn check(snapshot: &Snapshot, path: &Path, fixes: Fixes) -> Result<Report, Cance
         return Ok(Report::failure(source::unreadable(path, &error)));
     }
     let (analysis, found) = match fixes {
-        Fixes::Compute => snapshot.check_with_fixes(path)?,
+        Fixes::Compute => snapshot.check_with_remedies(path)?,
         Fixes::Skip => (snapshot.check(path)?, Vec::new()),
     };
     let mut report = Report::from(analysis);
@@ -78,8 +78,8 @@ fn check(snapshot: &Snapshot, path: &Path, fixes: Fixes) -> Result<Report, Cance
         report.dependencies.iter().filter(|it| snapshot.source(it).is_none() && it.is_file());
     let causes = unread.filter_map(|it| Some(source::unreadable(it, &source::read(it).err()?)));
     report.failures.extend(causes.collect::<Vec<_>>());
-    for (diagnostic, fixes) in report.diagnostics.iter_mut().zip(found) {
-        diagnostic.fixes = fixes;
+    for (diagnostic, remedies) in report.diagnostics.iter_mut().zip(found) {
+        diagnostic.remedies = remedies;
     }
     Ok(report)
 }

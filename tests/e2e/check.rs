@@ -149,8 +149,8 @@ fn a_baseline_passes_old_findings_that_move_and_fails_new_ones() {
 
     project.check("--write-baseline src/a.cu").assert_fails_with("is no baseline");
     assert!(project.read("src/a.cu").starts_with(RACY));
-    project.write("known.json", r#"{"version": 2}"#);
-    project.check("").assert_fails_with("baselines of version 1, not 2");
+    project.write("known.json", r#"{"version": 3}"#);
+    project.check("").assert_fails_with("baselines up to version 2, not 3");
 }
 
 #[test]
@@ -167,7 +167,10 @@ fn github_annotations_are_escaped() {
     let lines: Vec<_> = output.stdout.lines().collect();
     let start = "::error file=a%2Cb%3A100%25%0A.cu,line=6,endLine=6,col=12,endColumn=20,\
                  title=ldls (data-race)::";
-    assert!(lines.len() == 2 && lines[0].starts_with(start), "{lines:#?}");
+    assert!(
+        lines.len() == 3 && lines[0].starts_with(start) && lines[1].contains(",line=5,"),
+        "{lines:#?}"
+    );
     assert!(lines[0].contains("%0Aa,b:100%25%0A.cu:5: thread "), "{lines:#?}");
 }
 
@@ -220,9 +223,9 @@ fn input_that_may_hide_a_region_counts_as_unknown_until_a_baseline_accepts_it() 
 #[test]
 fn a_baselined_warning_does_not_hide_the_error_that_it_becomes() {
     let source = "// ldls: block=64 grid=1\n__global__ void k(int *a, const int *b) {\n\
-        int i = b[threadIdx.x];\n a[i] = threadIdx.x; }\n";
-    let proved = source.replace("b[threadIdx.x]", "0");
-    for (old, new, status) in [(source, &*proved, 1), (source, source, 0), (&proved, source, 0)] {
+        if (b[threadIdx.x]) a[0] = threadIdx.x; }\n";
+    let proved = &*source.replace("if (b[threadIdx.x])", "");
+    for (old, new, status) in [(source, proved, 1), (source, source, 0), (proved, source, 0)] {
         let project = Project::new(&[("a.cu", old)]);
         project.check("--write-baseline known.json");
         project.write("a.cu", new);

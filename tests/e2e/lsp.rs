@@ -14,7 +14,7 @@ pub fn open(project: &Project, params: Value, text: &str) -> (Client, String) {
     (client, uri)
 }
 
-fn titles(items: &Value, pointer: &str) -> Vec<String> {
+pub fn titles(items: &Value, pointer: &str) -> Vec<String> {
     let title = |item: &Value| item.pointer(pointer).unwrap().as_str().unwrap().to_owned();
     items.as_array().unwrap().iter().map(title).collect()
 }
@@ -24,14 +24,14 @@ pub fn lenses(client: &mut Client, uri: &str) -> Vec<String> {
     titles(&lenses, "/command/title")
 }
 
-fn actions_on_line(client: &mut Client, uri: &str, line: u32) -> Value {
+pub fn actions_on_line(client: &mut Client, uri: &str, line: u32) -> Value {
     let range = json!({ "start": position(line, 0), "end": position(line, 0) });
     let params =
         json!({ "textDocument": { "uri": uri }, "range": range, "context": { "diagnostics": [] } });
     client.request("textDocument/codeAction", params)
 }
 
-fn apply(client: &mut Client, uri: &str, action: &Value) {
+pub fn apply(client: &mut Client, uri: &str, action: &Value) {
     for edit in action["edit"]["changes"][uri].as_array().unwrap().iter().rev() {
         client.change(uri, json!({ "range": edit["range"], "text": edit["newText"] }));
     }
@@ -41,7 +41,11 @@ fn apply(client: &mut Client, uri: &str, action: &Value) {
 fn a_race_comes_with_its_other_access_and_goes_with_an_edit() {
     let project = Project::new(&[]);
     let (mut client, uri) = open(&project, json!({}), RACY);
-    let [race] = &client.diagnostics(&uri)[..] else { panic!("not one diagnostic") };
+    let [race, other_end] = &client.diagnostics(&uri)[..] else { panic!("not two ends") };
+    assert_eq!(
+        (&other_end["range"]["start"], &other_end["severity"]),
+        (&position(4, 2), &json!(1))
+    );
     assert_eq!((&race["code"], &race["severity"]), (&json!("data-race"), &json!(1)));
     assert_eq!(race["range"], json!({ "start": position(5, 11), "end": position(5, 19) }));
     let other = &race["relatedInformation"][0]["location"];
@@ -102,7 +106,7 @@ fn a_race_in_a_header_is_shown_there_until_its_includer_closes() {
     let project = Project::new(&[("shift.cuh", RACY)]);
     let (mut client, source) = open(&project, json!({}), "#include \"shift.cuh\"\n");
     let header = uri(&project.path("shift.cuh"));
-    client.until_count(&header, 1);
+    client.until_count(&header, 2);
     client.notify("textDocument/didClose", json!({ "textDocument": { "uri": source } }));
     client.until_count(&header, 0);
 }
@@ -171,7 +175,7 @@ fn code_actions_fix_or_silence_the_race() {
 fn a_buffer_that_is_no_file_is_checked() {
     let (mut client, _) = Client::start(Project::new(&[]).command(), json!({}));
     client.open("untitled:Untitled-1", RACY);
-    assert_eq!(client.diagnostics("untitled:Untitled-1").len(), 1);
+    assert_eq!(client.diagnostics("untitled:Untitled-1").len(), 2);
 }
 
 #[test]

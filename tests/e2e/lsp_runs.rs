@@ -19,7 +19,8 @@ fn run_check(uri: &str, line: u32, launch: &str) -> Value {
 }
 
 fn run_status(diagnostics: &[Value]) -> &Value {
-    assert_eq!(diagnostics.len(), 1, "{diagnostics:#?}");
+    let findings = diagnostics.iter().filter(|it| it["data"]["otherEnd"] != true);
+    assert_eq!(findings.count(), 1, "{diagnostics:#?}");
     &diagnostics[0]["data"]["run"]["status"]
 }
 

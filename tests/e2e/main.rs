@@ -2,6 +2,7 @@
 
 mod check;
 mod client;
+mod daily;
 mod lsp;
 mod lsp_protocol;
 mod lsp_runs;

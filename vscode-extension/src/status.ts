@@ -4,6 +4,11 @@ import * as vscode from "vscode";
 
 export type ServerState = "starting" | "running" | "stopped";
 
+/** A race is marked at each of its ends, and counts once. */
+function isFinding({ source, severity, data }: vscode.Diagnostic & { data?: { otherEnd?: boolean } }): boolean {
+  return source === "ldls" && severity <= vscode.DiagnosticSeverity.Warning && data?.otherEnd !== true;
+}
+
 export class Status implements vscode.Disposable {
   private readonly item = vscode.window.createStatusBarItem("ldls", vscode.StatusBarAlignment.Left);
   private readonly listeners: vscode.Disposable[];
@@ -47,7 +52,7 @@ export class Status implements vscode.Disposable {
     } else {
       const count = vscode.languages
         .getDiagnostics(document.uri)
-        .filter(({ source, severity }) => source === "ldls" && severity <= vscode.DiagnosticSeverity.Warning).length;
+        .filter(isFinding).length;
       const findings = count === 0 ? "" : `: ${count} finding${count === 1 ? "" : "s"}`;
       const mode = vscode.workspace.isTrusted ? "" : " (static only)";
       this.show(`ldls${findings}${mode}`, "Show the problems", "workbench.actions.view.problems");

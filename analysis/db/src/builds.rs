@@ -3,13 +3,13 @@
 use crate::architectures::architectures;
 use crate::checked::Checked;
 use crate::engine::{Answers, plain_finding};
-use crate::ignores;
 use crate::inputs::{Database, Unit};
 use crate::linked::own_jobs;
 use crate::queries::{Build, Memoised, TrackedJob, chunks, jobs, parsed, preprocessed, settings};
-use crate::report::{Diagnostic, Region, RegionLaunch, Report};
+use crate::report::{Diagnostic, Region, RegionLaunch, Report, own_place};
 use crate::schedule::solve_all;
 use crate::source::Location;
+use crate::{hidden, ignores};
 use ldls_model::{Assumption, Code, Finding, GapKind, Header, RegionKind, Verdict};
 use ldls_syntax::Lookup;
 use ldls_syntax::ast::ChunkId;
@@ -141,6 +141,7 @@ impl<'a> Builds<'a> {
             self.state_coverage(&mut report, index);
         }
         report.diagnostics.sort_by_key(|it| it.region);
+        hidden::report(&self.checked, &mut report);
         ignores::apply(&self.checked[0], &mut report);
         report
     }
@@ -185,7 +186,7 @@ impl<'a> Builds<'a> {
         (region.verdict, region.reason) = (Verdict::Unknown, Some(reason.clone()));
         region.launches.iter_mut().for_each(|launch| launch.verdict = Verdict::Unknown);
         let finding = plain_finding(Code::NotAnalyzed, region.name_location.clone(), reason);
-        report.diagnostics.push(Diagnostic { finding, region: Some(index), launch: None });
+        report.diagnostics.push(Diagnostic::new(finding, Some(index)));
     }
 }
 
@@ -194,8 +195,9 @@ fn is_same_finding(one: &Finding<Location>, other: &Finding<Location>) -> bool {
         it.accesses
             .iter()
             .take(2)
-            .map(|site| site.place.clone())
-            .chain([it.place.clone()])
+            .flat_map(|site| [&site.place, own_place(site)])
+            .chain([&it.place])
+            .cloned()
             .collect()
     };
     (one.code, one.severity) == (other.code, other.severity) && places(one) == places(other)
@@ -258,13 +260,14 @@ fn merge(report: &mut Report, checked: &Checked<'_>, architecture: u32) {
                     .map(|it| RegionLaunch { architecture: Some(architecture), ..it.clone() }),
             );
         }
-        for Diagnostic { mut finding, launch, .. } in new {
+        for Diagnostic { mut finding, launch, conflicts, .. } in new {
             finding.notes.push(format!("when built for sm_{}", architecture / 10));
             finding.collisions.iter_mut().for_each(|it| it.launch += first);
             report.diagnostics.push(Diagnostic {
                 finding,
                 region: Some(index),
                 launch: launch.map(|it| it + first),
+                conflicts,
             });
         }
     }

@@ -2,8 +2,9 @@
 
 use crate::engine::{Answers, Preprocessed, Solved, not_analyzed};
 use crate::inputs::Settings;
+use crate::meaning::Meanings;
 use crate::reach::Reach;
-use crate::report::{Diagnostic, Region, RegionLaunch, Report};
+use crate::report::{Diagnostic, Region, RegionLaunch, Report, own_place};
 use crate::source::Location;
 use crate::{problems, statement};
 use indexmap::IndexMap;
@@ -14,6 +15,7 @@ use rustc_hash::{FxHashMap, FxHasher};
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::hash::{Hash, Hasher};
+use std::path::Path;
 use std::sync::Arc;
 
 const TRUNCATED: &str = "the input is past a limit, and was not read to its end";
@@ -77,9 +79,12 @@ impl<'a> Checked<'a> {
     }
 
     /// The other files whose code the regions have.
+    fn linked_files(&self) -> BTreeSet<&Path> {
+        self.solved.iter().flat_map(|it| &it.model.linked).map(|file| &**file).collect()
+    }
+
     fn linked(&self) -> impl Iterator<Item = &'a Preprocessed> {
-        let files: BTreeSet<_> = self.solved.iter().flat_map(|it| &it.model.linked).collect();
-        files.into_iter().map(|file| self.answers.linked_text(file))
+        self.linked_files().into_iter().map(|file| self.answers.linked_text(file))
     }
 
     /// The macro calls that lead to `span`, outermost first, and then where it was written.
@@ -162,6 +167,7 @@ impl<'a> Checked<'a> {
             notes: finding.notes.clone(),
             cause,
             collisions: finding.collisions.clone(),
+            pairs: finding.pairs.clone(),
         }
     }
 
@@ -173,8 +179,11 @@ impl<'a> Checked<'a> {
             problems: problems::collect(self),
             ..Report::default()
         };
+        let answers = self.linked_files().into_iter().map(|file| self.answers.linked(file));
+        let linked: Vec<_> = self.linked().zip(answers).collect();
+        let meanings = Meanings::new(self, &linked);
         for group in self.groups() {
-            let (region, diagnostics) = self.region(&group, report.regions.len());
+            let (region, diagnostics) = self.region(&group, report.regions.len(), &meanings);
             report.regions.push(region);
             report.diagnostics.extend(diagnostics);
         }
@@ -291,7 +300,12 @@ impl<'a> Checked<'a> {
             .collect()
     }
 
-    fn region(&self, group: &Group<'_>, index: usize) -> (Region, Vec<Diagnostic>) {
+    fn region(
+        &self,
+        group: &Group<'_>,
+        index: usize,
+        meanings: &Meanings<'_>,
+    ) -> (Region, Vec<Diagnostic>) {
         let header = &group.header;
         let (location, name_location) =
             (self.outermost(header.span), self.outermost(header.name_span));
@@ -301,14 +315,16 @@ impl<'a> Checked<'a> {
         (header.span, self.reach(header)).hash(&mut hasher);
         let mut diagnostics = IndexMap::<_, Diagnostic>::new();
         let mut add = |finding: &Finding<Span>, launch: Option<usize>| {
-            let mut finding = self.locate(finding);
+            let located = self.locate(finding);
+            let (conflicts, mut finding) = (meanings.conflicts(finding, &located), located);
             finding.collisions.iter_mut().for_each(|it| it.launch = launch.unwrap_or(0));
+            let lead = finding.accesses.iter().take(2);
             let mut pair: Vec<_> =
-                finding.accesses.iter().take(2).map(|site| site.place.clone()).collect();
+                lead.flat_map(|it| [&it.place, own_place(it)]).cloned().collect();
             pair.sort();
             let key =
                 (finding.code, if pair.is_empty() { vec![finding.place.clone()] } else { pair });
-            let mut new = Diagnostic { finding, region: Some(index), launch };
+            let mut new = Diagnostic { finding, region: Some(index), launch, conflicts };
             let Some(known) = diagnostics.get_mut(&key) else {
                 return drop(diagnostics.insert(key, new));
             };
@@ -316,6 +332,8 @@ impl<'a> Checked<'a> {
                 std::mem::swap(known, &mut new);
             }
             adopt_collisions(&mut known.finding, new.finding);
+            new.conflicts.retain(|it| !known.conflicts.contains(it));
+            known.conflicts.append(&mut new.conflicts);
         };
         for Solved { header, outcome, model, .. } in &group.members {
             region.has_lanes_or_teams |= model.has_lanes_or_teams();
@@ -374,8 +392,9 @@ impl<'a> Checked<'a> {
 /// `kept` stands for `other`, which is the same finding under another launch.
 fn adopt_collisions(kept: &mut Finding<Location>, other: Finding<Location>) {
     let number = |site: usize| {
-        let Site { place, kind, .. } = &other.accesses[site];
-        kept.accesses.iter().position(|own| (&own.place, &own.kind) == (place, kind))
+        let site = &other.accesses[site];
+        let key = |it: &'_ Site<Location>| (it.place.clone(), own_place(it).clone(), it.kind);
+        kept.accesses.iter().position(|own| key(own) == key(site))
     };
     kept.collisions.extend(other.collisions.into_iter().filter_map(|collision| {
         Some(Collision {

@@ -177,6 +177,7 @@ pub(crate) fn plain_finding<P>(code: Code, place: P, message: String) -> Finding
         notes: Vec::new(),
         cause,
         collisions: Vec::new(),
+        pairs: Vec::new(),
     }
 }
 

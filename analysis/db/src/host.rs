@@ -6,7 +6,7 @@ use crate::device_code::DeviceCode;
 use crate::engine::Preprocessed;
 use crate::inputs::{Database, Db, Loader, Settings};
 use crate::neighbours::{self, Sharing};
-use crate::report::{Diagnostic, Fix, Report};
+use crate::report::{Diagnostic, Fix, Remedies, Report};
 use crate::source::{Location, SourceFile};
 use crate::{fix, pool, queries};
 use ldls_syntax::Stated;
@@ -89,10 +89,15 @@ impl Snapshot {
     /// The verified fixes for a diagnostic of the unit `path`, best first. Each costs an analysis
     /// of the patched text.
     pub fn fixes(&self, path: &Path, diagnostic: &Diagnostic) -> Result<Vec<Fix>, Cancelled> {
+        Ok(self.remedies(path, diagnostic)?.fixes)
+    }
+
+    /// [`Snapshot::fixes`], and the edits among which only the user can choose.
+    pub fn remedies(&self, path: &Path, diagnostic: &Diagnostic) -> Result<Remedies, Cancelled> {
         let diagnostic = diagnostic.clone();
         self.ask(path, move |db, builds| {
             let open = |path: &Path| queries::open(db, path);
-            pool::contain(|| fix::fixes(builds.of(&diagnostic), &open, &diagnostic, u64::MAX))
+            pool::contain(|| fix::remedies(builds.of(&diagnostic), &open, &diagnostic, u64::MAX))
                 .unwrap_or_default()
         })
     }
@@ -109,11 +114,17 @@ impl Snapshot {
 
     /// [`Snapshot::check`], with those fixes of each diagnostic that take little effort to verify.
     pub fn check_with_fixes(&self, path: &Path) -> Result<(Report, Vec<Vec<Fix>>), Cancelled> {
+        let (report, remedies) = self.check_with_remedies(path)?;
+        Ok((report, remedies.into_iter().map(|it| it.fixes).collect()))
+    }
+
+    /// [`Snapshot::check_with_fixes`], with the choices too.
+    pub fn check_with_remedies(&self, path: &Path) -> Result<(Report, Vec<Remedies>), Cancelled> {
         self.ask(path, |db, builds| {
             let report = builds.report();
-            let fixes =
-                fix::cheap_fixes(&|it| builds.of(it), &|path| queries::open(db, path), &report);
-            (report, fixes)
+            let remedies =
+                fix::cheap_remedies(&|it| builds.of(it), &|path| queries::open(db, path), &report);
+            (report, remedies)
         })
     }
 

@@ -6,13 +6,16 @@
 mod architectures;
 mod builds;
 mod checked;
+mod definitions;
 mod device_code;
 mod engine;
 mod fix;
+mod hidden;
 mod host;
 mod ignores;
 mod inputs;
 mod linked;
+mod meaning;
 mod neighbours;
 mod pool;
 mod problems;
@@ -20,24 +23,27 @@ mod queries;
 mod reach;
 mod report;
 mod schedule;
-
 mod source;
 mod statement;
 
 pub use architectures::{ARCHITECTURE_LIST, chosen_architecture};
 pub use device_code::DeviceCode;
 pub use host::{Cancelled, Host, Snapshot};
-pub use ignores::rule_name;
+pub use ignores::{RULE_NAMES, rule_name};
 pub use inputs::{Loader, Settings};
 pub use ldls_model::{
-    AccessKind, Assumption, Cause, Code, Collision, Finding, Launch, Overrides, Param, ParamType,
-    RegionKind, Severity, Site, Spelling, Unknowns, Verdict, Witness, WitnessThread,
+    AccessKind, Assumption, Cause, Code, Collision, Finding, Launch, Overrides, Pair, Param,
+    ParamType, RegionKind, Severity, Site, Spelling, Unknowns, Verdict, Witness, WitnessThread,
 };
 pub use ldls_solve::runs;
 pub use ldls_syntax::ast::Name;
-pub use ldls_syntax::{Language, PartId, Stated, Symbols, UnreadHeader, check_argument};
+pub use ldls_syntax::{
+    BUFFER_CONTENTS, Language, PartId, Stated, Symbols, UnreadHeader, check_argument,
+};
 pub use neighbours::{Neighbour, Sharing};
+pub use pool::limit_threads;
 pub use report::{
-    Diagnostic, Edit, Fix, Ignore, Problem, ProblemKind, Region, RegionLaunch, Report,
+    Conflict, Diagnostic, Edit, Fix, Ignore, Problem, ProblemKind, Region, RegionLaunch, Remedies,
+    Report, Usage, own_place,
 };
 pub use source::{Columns, Location, Position, SourceFile};

@@ -2,14 +2,22 @@
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::{LazyLock, mpsc};
+use std::sync::{LazyLock, OnceLock, mpsc};
 
 /// Parsing and lowering recurse as deep as their limits allow. Only the pages touched cost memory.
 const STACK_BYTES: usize = 64 << 20;
 
+static THREADS: OnceLock<usize> = OnceLock::new();
+
+/// Sets how many threads analysis has, in place of one for each core. Call it before the first check.
+pub fn limit_threads(count: usize) {
+    THREADS.get_or_init(|| count);
+}
+
 static POOL: LazyLock<ThreadPool> = LazyLock::new(|| {
     let builder = ThreadPoolBuilder::new().stack_size(STACK_BYTES);
     builder
+        .num_threads(THREADS.get().copied().unwrap_or(0))
         .thread_name(|index| format!("ldls-analysis-{index}"))
         .build()
         .expect("threads can be started")

@@ -1,7 +1,7 @@
 //! What a check returns. A report owns the text that it points into, so it outlives later edits.
 
 use crate::source::Location;
-use ldls_model::{Assumption, Finding, Launch, RegionKind, Severity, Unknowns, Verdict};
+use ldls_model::{Assumption, Finding, Launch, RegionKind, Severity, Site, Unknowns, Verdict};
 use ldls_syntax::ast::Name;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -21,6 +21,8 @@ pub struct Report {
     pub dependencies: Vec<PathBuf>,
     /// The same for the project's other files, into which calls and launches were followed.
     pub linked: BTreeSet<PathBuf>,
+    /// The branches of `#if`s that hide regions. A diagnostic stands at the start of each.
+    pub inactive: Vec<Location>,
 }
 
 /// A kernel instance, or an outermost OpenMP construct.
@@ -99,10 +101,40 @@ pub struct RegionLaunch {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Diagnostic {
     pub finding: Finding<Location>,
-    /// An index into [`Report::regions`]; `None` for an unused `ignore` comment.
+    /// An index into [`Report::regions`]; `None` for an unused `ignore` comment or an inactive branch.
     pub region: Option<usize>,
     /// An index into the region's [`Region::launches`]: the launch that the witness belongs to.
     pub launch: Option<usize>,
+    /// What it stands for, under all launches. May be empty if it is about no access.
+    pub conflicts: Vec<Conflict>,
+}
+
+impl Diagnostic {
+    pub(crate) fn new(finding: Finding<Location>, region: Option<usize>) -> Self {
+        Self { finding, region, launch: None, conflicts: Vec::new() }
+    }
+}
+
+/// Two accesses that race, or one place that a finding is about.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Conflict {
+    /// Of each access: its [`own_place`], and where it was written.
+    pub places: Vec<[Location; 2]>,
+    pub severity: Severity,
+    /// The threads are in different blocks or teams.
+    pub is_across_groups: bool,
+    /// Two names for what it means. Layout, comments and the names of locals change neither; a renamed
+    /// or a new parameter changes only one.
+    pub digests: [u64; 2],
+}
+
+/// Where the region's own code makes an access: the access itself, or the call that leads to it.
+pub fn own_place(site: &Site<Location>) -> &Location {
+    // A macro's argument is the caller's own code.
+    let inward = site.calls.iter().chain([&site.place]);
+    inward
+        .reduce(|outer, next| if outer.contains(next) { next } else { outer })
+        .unwrap_or(&site.place)
 }
 
 /// Something wrong with the input, which is no finding about its threads.
@@ -124,6 +156,16 @@ pub struct Ignore {
     pub codes: Vec<String>,
     /// The lines that it covers.
     pub target: Location,
+    pub usage: Usage,
+}
+
+/// What an `ignore` comment does in one unit. One in a header may serve another unit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Usage {
+    Unused,
+    /// The code that it is for was not checked.
+    Unknown,
+    Used,
 }
 
 impl Ignore {
@@ -132,6 +174,18 @@ impl Ignore {
         (self.codes.is_empty() || self.codes.iter().any(|name| name == code))
             && self.target.path() == place.path()
             && (self.target.start..=self.target.end).contains(&place.start)
+    }
+
+    /// On a call, it does not silence a finding that is mainly about another call of the same helper.
+    pub fn silences_finding(&self, finding: &Finding<Location>) -> bool {
+        let covers = |place: &Location| self.silences(crate::rule_name(finding.code), place);
+        let lead = || finding.accesses.iter().take(2);
+        let is_own_call = |(index, site): (usize, &Site<Location>)| {
+            site.calls.iter().any(covers) && (index < 2 || lead().all(|it| it.place != site.place))
+        };
+        covers(&finding.place)
+            || finding.accesses.iter().any(|site| covers(&site.place))
+            || finding.accesses.iter().enumerate().any(is_own_call)
     }
 }
 
@@ -148,4 +202,13 @@ pub struct Fix {
 pub struct Edit {
     pub location: Location,
     pub text: String,
+}
+
+/// What a user can do about a finding. Each edit is verified to remove it.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Remedies {
+    /// These keep what the program is meant to compute. The best comes first.
+    pub fixes: Vec<Fix>,
+    /// These give different results, and the code does not say which is meant.
+    pub choices: Vec<Fix>,
 }

@@ -88,6 +88,17 @@ pub struct Finding<P> {
     pub cause: Cause<P>,
     /// In a kernel: each pair of the accesses that may race, or the barrier that may diverge.
     pub collisions: Vec<Collision>,
+    /// Each pair of the accesses that races. Empty for what is no race, and for what a run found.
+    pub pairs: Vec<Pair>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pair {
+    /// Indices into the finding's accesses.
+    pub sites: [usize; 2],
+    pub severity: Severity,
+    /// The threads are in different blocks or teams.
+    pub is_across_groups: bool,
 }
 
 /// An access, where the user wrote it.

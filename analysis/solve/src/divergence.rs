@@ -181,6 +181,7 @@ impl Analysis<'_> {
             notes: witness.iter().filter_map(crate::describe::launch_note).collect(),
             witness,
             cause: Cause::Divergence,
+            pairs: Vec::new(),
         })
     }
 }

@@ -2,11 +2,11 @@
 
 use crate::describe::{Viewpoint, circumstances, launch_note, site_of};
 use crate::parallel::{Overlap, warp_of};
-use crate::races::{Doubt, Race, site};
+use crate::races::{Doubt, Race, own_call, site};
 use crate::sides::Side;
 use ldls_model::{
-    Access, Atoms, Cause, Code, Collision, Finding, ForkKind, Frame, Model, Role, Severity,
-    SyncKind, Witness,
+    Access, Atoms, Cause, Code, Collision, Finding, ForkKind, Frame, Model, Pair, Role, Scope,
+    Severity, SyncKind, Witness,
 };
 use ldls_syntax::ast::Span;
 use std::cmp::Reverse;
@@ -212,12 +212,19 @@ fn finding(model: &Model, Group { lead: race, cause, further, races }: Group) ->
     let number = |access: &Access| listed.iter().position(|own| site(own) == site(access));
     // Equal stores are not what a warning is about.
     let races = races.iter().filter(|it| it.code != Code::BenignRace || it.code == race.code);
-    let collisions = races.filter_map(|it| {
-        let sites = [number(it.accesses[0])?, number(it.accesses[1])?];
-        Some(Collision { sites, ..it.collision.clone()? })
+    let numbered =
+        races.filter_map(|it| Some((it, [number(it.accesses[0])?, number(it.accesses[1])?])));
+    let collisions = numbered
+        .clone()
+        .filter_map(|(it, sites)| Some(Collision { sites, ..it.collision.clone()? }));
+    let pairs = numbered.map(|(it, sites)| Pair {
+        sites,
+        severity: it.severity(),
+        is_across_groups: it.meeting.scope() == Scope::Device,
     });
     Finding {
         collisions: collisions.collect(),
+        pairs: pairs.collect(),
         code: race.code,
         severity: race.severity(),
         message,
@@ -247,7 +254,19 @@ impl Group<'_, '_> {
         self.lead.accesses.iter().chain(&self.further).any(|own| site(own) == site(access))
     }
 
+    /// A call that races with itself is a cause of its own, whatever other calls of its helper do.
+    fn is_about_another_call(&self, race: &Race) -> bool {
+        let [call, other] = race.accesses.map(own_call);
+        let is_twin = |own: &&Access| {
+            own_call(own) != call && race.accesses.iter().any(|it| it.point.span == own.point.span)
+        };
+        call.is_some() && call == other && self.lead.accesses.iter().any(is_twin)
+    }
+
     fn explains(&self, race: &Race, cause: &Cause<Span>) -> bool {
+        if race.code != Code::BenignRace && self.is_about_another_call(race) {
+            return false;
+        }
         let is_same_kind = std::mem::discriminant(&self.cause) == std::mem::discriminant(cause)
             && self.lead.code == race.code;
         let known = race.accesses.iter().filter(|access| self.has(access)).count();

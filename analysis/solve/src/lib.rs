@@ -95,6 +95,7 @@ fn not_analyzed(gap: &Gap) -> Finding<Span> {
         notes: gap.kind.remedy().into_iter().collect(),
         cause: Cause::Other,
         collisions: Vec::new(),
+        pairs: Vec::new(),
     }
 }
 

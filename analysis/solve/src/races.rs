@@ -57,10 +57,15 @@ fn has_product(condition: &Cond) -> bool {
     matches!(condition.kind(), CondKind::NonNegative(term) if term.parts().iter().any(|part| part.0.len() > 1))
 }
 
-pub type Site = (Span, AccessKind);
+/// An access as a user sees it: a helper's is another one for each call in the region's own code.
+pub type Site = (Span, AccessKind, Option<Span>);
 
 pub fn site(access: &Access) -> Site {
-    (access.point.span, access.kind)
+    (access.point.span, access.kind, own_call(access))
+}
+
+pub fn own_call(access: &Access) -> Option<Span> {
+    access.point.calls.first().copied()
 }
 
 impl<'m> Analysis<'m> {
@@ -75,7 +80,7 @@ impl<'m> Analysis<'m> {
             let stored = access.stored.as_ref().filter(|_| self.model.shape.is_some());
             if seen.insert((
                 access.object,
-                site(access),
+                (point.span, access.kind),
                 phase,
                 &access.rows,
                 &access.offset,

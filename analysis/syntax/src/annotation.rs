@@ -2,6 +2,10 @@
 
 use crate::ast::Annotation;
 
+/// What an argument may say that a buffer holds.
+pub const BUFFER_CONTENTS: [&str; 8] =
+    ["zeros", "iota", "permutation", "random", "bits", "spread", "sparse", "null"];
+
 pub(crate) enum Comment<'a> {
     /// The rules that it names.
     Ignore(Vec<String>),
@@ -72,15 +76,14 @@ pub fn integer_argument(value: &str) -> Option<i128> {
 
 /// Fails if no parameter of any type could take the value.
 pub fn check_argument(value: &str) -> Result<(), String> {
-    const CONTENTS: [&str; 8] =
-        ["zeros", "iota", "permutation", "random", "bits", "spread", "sparse", "null"];
     let is_float = [value, value.trim_end_matches('f')].iter().any(|it| it.parse::<f64>().is_ok());
-    let is_content =
-        CONTENTS.contains(&value) || matches!(value, "nullptr" | "NULL") || value.ends_with(".npy");
+    let is_content = BUFFER_CONTENTS.contains(&value)
+        || matches!(value, "nullptr" | "NULL")
+        || value.ends_with(".npy");
     if is_float || is_content || integer_argument(value).is_some() {
         return Ok(());
     }
-    Err(format!("`{value}` is not a number, a .npy file, or one of {}", CONTENTS.join(", ")))
+    Err(format!("`{value}` is not a number, a .npy file, or one of {}", BUFFER_CONTENTS.join(", ")))
 }
 
 fn dimensions(name: &str, value: &str) -> Result<[u32; 3], String> {

@@ -39,7 +39,7 @@ impl CpuDevice {
         CpuDevice {
             memory: GlobalMemory::default(),
             modules: Vec::new(),
-            cores: std::thread::available_parallelism().map_or(1, usize::from),
+            cores: ldls_device::cores(),
             facilities: Facilities {
                 instructions,
                 memory_limit: affordable(Self::DEFAULT_MEMORY_LIMIT),

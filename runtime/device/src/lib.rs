@@ -1,8 +1,10 @@
 //! The interface of a device that runs PTX. The CPU device and the CUDA device implement it.
 
+mod cores;
 mod error;
 mod launch;
 
+pub use cores::{cores, limit_cores};
 pub use error::{DeviceError, Fault, FaultKind, Location, Object, Place};
 pub use launch::{Cancel, Dim3, Launch, RunStats, Thread};
 use serde::{Deserialize, Serialize};

@@ -84,8 +84,8 @@ impl<'a> Prepared<'a> {
         work: impl FnOnce(&mut Rounds) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let Self { job, kernel, regions, globals, shared, blocks } = self;
-        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64);
-        let parallel_blocks = if device.name() == "cpu" { cores() } else { GPU_SLOTS };
+        let parallel_blocks =
+            if device.name() == "cpu" { ldls_device::cores() as u64 } else { GPU_SLOTS };
         let layout = Layout::new(mode, job, shared, blocks.len() as u64, parallel_blocks)?;
         let table: Vec<u8> =
             blocks.iter().flat_map(|&[x, y, z]| [x, y, z, 0]).flat_map(u32::to_le_bytes).collect();

@@ -6,6 +6,7 @@ use std::process::Command;
 use ldls_toolchain::{Error, Nvcc, Overlay, compile, compile_leniently, find_on_path};
 
 use crate::clang_ir::compile_through_ir;
+use crate::link::Linked;
 use crate::{Compilers, Request, Source};
 
 const INSTALL_LIBOMP: &str = "install LLVM's OpenMP runtime (`apt-get install libomp-dev`)";
@@ -96,12 +97,11 @@ struct Builder<'a> {
     optimization: Optimization,
 }
 
-/// Gives the shared object, which lies in the overlay's scratch folder.
 pub(crate) fn build(
     request: &Request,
     overlay: &mut Overlay,
     optimization: Optimization,
-) -> Result<PathBuf, Error> {
+) -> Result<Linked, Error> {
     let needs_nvcc = request.sources.iter().any(|source| source.is_cuda);
     let nvcc = needs_nvcc.then(|| Nvcc::find(request.compilers.nvcc.as_deref())).transpose()?;
     let mut builder = Builder { request, overlay, nvcc, optimization };
@@ -109,13 +109,12 @@ pub(crate) fn build(
 }
 
 impl Builder<'_> {
-    fn build(&mut self) -> Result<PathBuf, Error> {
+    fn build(&mut self) -> Result<Linked, Error> {
         let request = self.request;
         let libomp = request.openmp.as_ref().map(|_| find_libomp()).transpose()?;
         let linker = find_compiler(&request.compilers, request.sources.iter().all(Source::is_c))?;
-        let program = self.overlay.scratch().join("program.so");
         let mut link = Command::new(&linker);
-        link.args(["-shared", "-pthread", "-Wl,-Bsymbolic,-z,lazy", "-o"]).arg(&program);
+        link.args(["-shared", "-pthread", "-Wl,-Bsymbolic,-z,lazy"]);
         let mut commands = Vec::new();
         // Only clang can compile the hooks that such calls go to.
         let has_cheap_calls = cfg!(target_arch = "x86_64")
@@ -168,16 +167,17 @@ impl Builder<'_> {
         link.args(commands.iter().map(|it| it.unit.with_extension("o")));
         self.compile_all(commands, has_cheap_calls)?;
         let flags = request.sources.iter().flat_map(|source| &source.flags.extra);
-        link.args(libomp).args(flags.filter(|flag| is_for_linker(flag))).arg("-lm");
+        link.args(libomp)
+            .args(flags.filter(|flag| is_for_linker(flag)))
+            .args(&request.link)
+            .arg("-lm");
         (request.progress)("linking");
-        compile(&mut link, self.overlay.scratch(), request.cancel)?;
-        Ok(program)
+        Linked::new(link, self.overlay.scratch(), request.cancel)
     }
 
     fn compile_all(&self, commands: Vec<Compilation>, has_cheap_calls: bool) -> Result<(), Error> {
         let (Request { progress, cancel, .. }, scratch) = (self.request, self.overlay.scratch());
-        let workers =
-            std::thread::available_parallelism().map_or(1, usize::from).min(commands.len());
+        let workers = ldls_device::cores().min(commands.len());
         let queue = std::sync::Mutex::new(commands.into_iter());
         let work = || {
             while let Some(Compilation { name, mut command, unit, is_through_ir }) =

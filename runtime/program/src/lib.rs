@@ -7,6 +7,7 @@ mod build;
 mod cheap_calls;
 mod child;
 mod clang_ir;
+mod link;
 mod missed_accesses;
 mod protocol;
 mod supervise;
@@ -25,6 +26,7 @@ use ldls_evidence::{Detector, Sighting, Strength, Trial};
 pub use ldls_omp::RegionUse;
 use ldls_omp::{Prediction, Settings};
 use ldls_toolchain::{Error, Flags, Overlay};
+use link::{Linked, undefined_symbol};
 use protocol::{Event, Plan};
 use supervise::{Ended, Turn, supervise};
 
@@ -65,6 +67,8 @@ pub struct OpenMp {
 pub struct Request<'a> {
     pub sources: Vec<Source>,
     pub compilers: Compilers,
+    /// Further arguments for the linker.
+    pub link: Vec<String>,
     pub unsaved: &'a [(PathBuf, String)],
     pub arguments: &'a [OsString],
     pub cuda: CudaSettings,
@@ -96,12 +100,19 @@ pub struct Outcome {
 
 pub fn run(request: &Request) -> Result<Outcome, Error> {
     let mut overlay = Overlay::new(request.unsaved)?;
-    let program = build::build(request, &mut overlay, Optimization::Full)?;
-    let mut session = Session { request, overlay, program, outcome: Outcome::default() };
+    let linked = build::build(request, &mut overlay, Optimization::Full)?;
+    let mut session = Session { request, overlay, linked, outcome: Outcome::default() };
     let users_choice = std::env::var("OMP_NUM_THREADS").ok();
     let threads = request.openmp.as_ref().map_or(1, |openmp| openmp.threads);
     let threads = users_choice.clone().unwrap_or(threads.to_string());
-    let first = session.check(threads.clone(), Turn::First)?;
+    let mut first = session.check(threads.clone(), Turn::First)?;
+    if let Some(failure) = &mut first.failure
+        && let Some(symbol) = first.undefined.take().or(undefined_symbol(failure).map(Into::into))
+    {
+        let lines = session.linked.complaints(&symbol, session.overlay.scratch(), request.cancel);
+        failure.extend(lines.iter().map(|line| format!("\n{line}")));
+        *failure += "\nname the source that defines it, or its library with -l or under [program] in ldls.toml";
+    }
     if let Some(openmp) = request.openmp.as_ref().filter(|it| !it.single_run && !it.sample) {
         session.check_unoptimized(threads, &first)?;
         let is_quick = first.failure.is_none() && first.duration < SHORT_RUN;
@@ -126,7 +137,7 @@ pub fn run(request: &Request) -> Result<Outcome, Error> {
 struct Session<'a> {
     request: &'a Request<'a>,
     overlay: Overlay,
-    program: PathBuf,
+    linked: Linked,
     outcome: Outcome,
 }
 
@@ -149,7 +160,7 @@ impl Session<'_> {
             return Ok(());
         }
         let saw_race = self.has_seen_race();
-        self.program = build::build(self.request, &mut self.overlay, Optimization::None)?;
+        self.linked = build::build(self.request, &mut self.overlay, Optimization::None)?;
         let optimized = std::mem::take(&mut self.outcome.openmp);
         let ended = self.check(threads, Turn::Later)?;
         let is_worse = match self.has_seen_race() {
@@ -272,7 +283,7 @@ impl Session<'_> {
             cuda.save_launch = None;
         }
         let plan = Plan {
-            program: self.program.clone(),
+            program: self.linked.program.clone(),
             arguments: name.into_iter().chain(request.arguments.iter().cloned()).collect(),
             events: overlay.scratch().join("events"),
             cuda,

@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use ldls_toolchain::{Error, ProcessGroup};
 
 use crate::Request;
+use crate::link::{readable, undefined_symbol};
 use crate::protocol::{CHILD_FLAG, Event, Plan};
 
 const SHOWN_BYTES: u64 = 4 << 20;
@@ -31,6 +32,8 @@ pub(crate) struct Ended {
     pub events: Vec<Event>,
     /// Why the program did not run to its end.
     pub failure: Option<String>,
+    /// The function whose absence ended it.
+    pub undefined: Option<String>,
     pub exit_code: Option<i32>,
     pub duration: Duration,
 }
@@ -94,6 +97,7 @@ pub(crate) fn supervise(
     let failure = stopped.map(|(reason, _)| reason).or_else(|| describe_failure(status?, &tail));
     Ok(Ended {
         events: read_events(&plan.events)?,
+        undefined: undefined_symbol(&tail).filter(|_| failure.is_some()).map(Into::into),
         failure,
         exit_code: status.and_then(|it| it.code()),
         duration,
@@ -114,17 +118,14 @@ fn reason_to_stop(request: &Request, start: Instant, printed: u64) -> Option<Str
 
 fn describe_failure(status: ExitStatus, tail: &str) -> Option<String> {
     // What the dynamic linker does when a lazily bound function is missing.
-    if let Some((_, rest)) =
-        tail.rsplit_once("undefined symbol: ").filter(|_| status.code() == Some(127))
-    {
-        let name = rest.split([',', '\n']).next().unwrap_or_default();
+    if let Some(name) = undefined_symbol(tail).filter(|_| status.code() == Some(127)) {
         let bare = name.trim_start_matches('_');
         let is_driver_api =
             bare.strip_prefix("cu").is_some_and(|it| it.starts_with(char::is_uppercase));
         let libraries = ["cuda", "cublas", "cufft", "curand", "cusolver", "cusparse", "tsan_"];
         let is_ours = is_driver_api || libraries.iter().any(|prefix| bare.starts_with(prefix));
         let remedy = if is_ours { "ldls does not provide" } else { "none of the sources defines" };
-        return Some(format!("the program called `{name}`, which {remedy}"));
+        return Some(format!("the program called `{}`, which {remedy}", readable(name)));
     }
     // What Rust prints before it aborts.
     if status.signal() == Some(libc::SIGABRT) && tail.contains("memory allocation of ") {

@@ -17,7 +17,7 @@ pub use complaints::{Complaint, Rejection};
 pub use lenient::compile_leniently;
 pub use nvcc::{DEFAULT_ARCHITECTURE, INSTANCE_PREFIX, Nvcc, architecture};
 pub use overlay::Overlay;
-pub use process::{ProcessGroup, compile};
+pub use process::{ProcessGroup, compile, show_commands};
 
 /// Why a compiler gave no result.
 #[derive(Debug, thiserror::Error)]

@@ -4,6 +4,7 @@ use std::io::{Read, Seek};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
@@ -13,7 +14,14 @@ use crate::Error;
 
 const COMPILE_TIMEOUT: Duration = Duration::from_secs(600);
 const POLL_INTERVAL: Duration = Duration::from_millis(2);
-const MAX_OUTPUT_BYTES: u64 = 1 << 20;
+const MAX_OUTPUT_BYTES: u64 = 16 << 20;
+
+static SHOW: OnceLock<fn(&[String])> = OnceLock::new();
+
+/// Has `show` called with the words of each command that is started from now on.
+pub fn show_commands(show: fn(&[String])) {
+    SHOW.get_or_init(|| show);
+}
 
 /// A child in a process group of its own. Dropping it kills the group.
 pub struct ProcessGroup {
@@ -23,6 +31,10 @@ pub struct ProcessGroup {
 
 impl ProcessGroup {
     pub fn spawn(command: &mut Command) -> std::io::Result<Self> {
+        if let Some(show) = SHOW.get() {
+            let words = [command.get_program()].into_iter().chain(command.get_args());
+            show(&words.map(|word| word.display().to_string()).collect::<Vec<_>>());
+        }
         let child = command.process_group(0).spawn()?;
         Ok(Self { child, status: None })
     }

@@ -1,15 +1,17 @@
 //! The flags.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::num::NonZero;
+use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
 use clap::{ArgGroup, Parser, ValueHint};
 use ldls_analysis::{Name, Overrides, Settings};
 
-use crate::config::{Config, Explicit, FailOn, parse_argument, parse_dimensions};
+use crate::config::{Config, Explicit, FailOn, link_flags, parse_argument, parse_dimensions};
 use crate::render::Format;
 use crate::run::RunArgs;
+use crate::selection::Selection;
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -51,7 +53,7 @@ pub struct Args {
     /// Also run each CUDA kernel in isolation; no host code runs
     #[arg(long, requires = "check", help_heading = "Actions")]
     pub run: bool,
-    /// Also build the sources as one program, and run its `main`
+    /// Also build the sources as one program, and run its `main`; with no PATH, that of ldls.toml
     #[arg(long, requires = "check", conflicts_with = "run", help_heading = "Actions")]
     pub run_main: bool,
     /// Apply the verified fixes
@@ -61,6 +63,12 @@ pub struct Args {
     #[arg(long, requires = "check", help_heading = "Actions")]
     #[arg(conflicts_with_all = ["run", "run_main", "write_baseline"])]
     pub diff: bool,
+    /// Use at most this many cores [default: all]
+    #[arg(short, long, value_name = "N", help_heading = "Actions")]
+    pub jobs: Option<NonZero<usize>>,
+    /// Show each file's flags, the commands that are run, and benign races
+    #[arg(short, long, help_heading = "Actions")]
+    pub verbose: bool,
 
     /// Search this folder for headers
     #[arg(short = 'I', value_name = "DIR", value_hint = ValueHint::DirPath, help_heading = "Input")]
@@ -71,6 +79,12 @@ pub struct Args {
     /// Take flags from this compile_commands.json, or the one in this folder
     #[arg(short = 'p', value_name = "PATH", help_heading = "Input")]
     compile_commands: Option<PathBuf>,
+    /// With --run-main: link this library
+    #[arg(short = 'l', value_name = "NAME", requires = "run_main", help_heading = "Input")]
+    libraries: Vec<String>,
+    /// With --run-main: search this folder for libraries
+    #[arg(short = 'L', value_name = "DIR", requires = "run_main", help_heading = "Input")]
+    library_dirs: Vec<String>,
     /// Use this ldls.toml in place of the nearest one
     #[arg(long, value_name = "FILE", help_heading = "Input")]
     config: Option<PathBuf>,
@@ -108,10 +122,17 @@ pub struct Args {
     #[arg(long, value_name = "FILE", requires = "check", help_heading = "Report")]
     #[arg(conflicts_with = "baseline")]
     pub write_baseline: Option<PathBuf>,
+    /// Remove from the baseline what is gone, and add nothing
+    #[arg(long, requires = "check", help_heading = "Report")]
+    #[arg(conflicts_with_all = ["write_baseline", "diff", "kernel"])]
+    pub prune_baseline: bool,
     /// Suggest no fixes, which saves the time to verify them
     #[arg(long, requires = "check", help_heading = "Report")]
     #[arg(conflicts_with_all = ["fix", "diff"])]
     pub no_fixes: bool,
+
+    #[command(flatten, next_help_heading = "Selection")]
+    pub selection: Selection,
 
     #[command(flatten, next_help_heading = "Runs")]
     run_args: RunArgs,
@@ -133,7 +154,10 @@ impl Args {
             ..Settings::default()
         };
         let (config, compile_commands) = (self.config.clone(), self.compile_commands.clone());
-        Explicit { config, compile_commands, settings, ..Explicit::default() }
+        let folders = self.library_dirs.iter().map(|it| format!("-L{it}"));
+        let flags = folders.chain(self.libraries.iter().map(|it| format!("-l{it}")));
+        let link = link_flags(flags, Path::new("."));
+        Explicit { config, compile_commands, settings, link, ..Explicit::default() }
     }
 
     /// A flag that asks for a file to be read or written must not be passed over in silence.

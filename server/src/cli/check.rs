@@ -1,215 +1,231 @@
 //! `ldls --check`.
 
 use std::collections::HashSet;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::sync::Arc;
 
-use anyhow::bail;
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use anyhow::{Context, bail};
 use ldls_analysis::{Code, Name, RegionKind, Severity};
 
 use super::args::Args;
-use super::discover::{self, Files};
-use super::{EXIT_FAILURE, EXIT_FINDINGS, fix, print, write_to};
-use crate::config::{FailOn, Resolver};
-use crate::job::RunJob;
-use crate::render::{self, Format};
-use crate::report::{Region, Report};
-use crate::unit::{Fixes, Overlay, Unit, guarded};
-use crate::{baseline, run, source, stderr};
+use super::units::Units;
+use super::{EXIT_FAILURE, EXIT_FINDINGS, print, write_to};
+use crate::baseline::{self, Comparison, Coverage};
+use crate::config::{Config, FailOn, Resolver};
+use crate::discover::{Files, discover};
+use crate::fixing::Patch;
+use crate::render::{self, Format, Layout};
+use crate::report::{Report, counted};
+use crate::selection::Selection;
+use crate::unit::Overlay;
+use crate::{program, source, stderr};
+
+/// More would bury the findings. The JSON report has all.
+const MOST_STALE_SHOWN: usize = 5;
+
+struct Check<'a> {
+    args: &'a Args,
+    /// That of the first path.
+    config: Arc<Config>,
+    selection: Selection,
+    paths: Vec<PathBuf>,
+    files: Files,
+    resolver: Resolver,
+}
 
 pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
-    if args.run_main && (args.paths.is_empty() || args.paths.iter().any(|path| path.is_dir())) {
-        bail!("--run-main needs the source files of one program, each by name");
-    }
     args.require_mode_of_run_flags()?;
-    let paths = if args.paths.is_empty() { vec![PathBuf::from(".")] } else { args.paths.clone() };
-    let mut resolver = Resolver::new(args.explicit());
-    let config = resolver.config(&paths[0]);
-    let files = discover::discover(&paths, &mut resolver, args.force_exclude);
-    let fixes = if args.no_fixes { Fixes::Skip } else { Fixes::Compute };
-    let mut units = check_files(&files, &mut resolver, fixes);
-    let mut failures: Vec<_> = resolver.errors().iter().map(ToString::to_string).collect();
+    let mut check = Check::new(args)?;
+    let mut units = Units::check(args, &check.files, &mut check.resolver);
+    let mut failures: Vec<_> = check.resolver.errors().iter().map(ToString::to_string).collect();
     // With the wrong settings, a fix or a run would be one of other code than the user's.
-    let settings_are_whole = failures.is_empty();
-    failures.extend(files.failures.iter().cloned());
-
-    if (args.fix || args.diff) && settings_are_whole {
-        let named: HashSet<_> = files.named.iter().map(|path| source::absolute(path)).collect();
-        let mut may_edit = |path: &Path| {
-            named.contains(&source::absolute(path)) || !resolver.config(path).excludes(path)
-        };
-        let patch = fix::Patch::compute(&units, &mut may_edit);
-        if args.diff {
-            write_to(std::io::stdout().lock(), &patch.diff())?;
-            stderr::say(patch.summary());
-        } else if !patch.is_empty() {
-            failures.extend(patch.write());
-            units = check_files(&files, &mut resolver, fixes);
-        }
-        failures.extend(patch.failures);
+    if failures.is_empty() {
+        failures = check.fix_and_run(&mut units)?;
     }
-    if (args.run || args.run_main) && settings_are_whole {
-        run_units(args, &mut units, &mut resolver)?;
-    }
-
-    let checked = files.sources.len() + files.headers.len();
-    let checked = checked - units.iter().filter(|unit| unit.report.dependencies.is_empty()).count();
-    let reports = units.into_iter().map(|unit| unit.report);
-    let mut report =
-        Report::merge([Report { failures, ..Report::default() }].into_iter().chain(reports));
+    let mut report = units.report(&mut check.resolver);
+    report.failures.splice(0..0, failures.into_iter().chain(check.files.failures.clone()));
     report.failures.extend(unmatched_kernel(args, &report));
-    if let Err(error) = use_baseline(args, config.baseline.as_ref(), &mut report) {
+    if let Err(error) = check.use_baseline(&mut report) {
         report.failures.push(format!("{error:#}"));
     }
+    check.selection.apply(&mut report);
+    let files = check.files.sources.len() + check.files.headers.len() - units.unread();
+    let shows_benign =
+        args.verbose || check.selection.names(ldls_analysis::rule_name(Code::BenignRace));
+    show(args, &report, Layout { files, shows_benign })?;
+    Ok(exit_status(&report, args.fail_on.unwrap_or(check.config.fail_on)))
+}
 
-    for name in unmatched_arguments(args, &report) {
+impl<'a> Check<'a> {
+    fn new(args: &'a Args) -> anyhow::Result<Self> {
+        let mut paths =
+            if args.paths.is_empty() { vec![PathBuf::from(".")] } else { args.paths.clone() };
+        let mut resolver = Resolver::new(args.explicit());
+        let config = resolver.config(&paths[0]);
+        if args.run_main {
+            paths = program::sources(&args.paths, &config, &mut resolver)
+                .map_err(anyhow::Error::msg)?;
+            if paths.is_empty() {
+                bail!(
+                    "--run-main found no source; name the program's, or list them under [program] in ldls.toml"
+                );
+            }
+        }
+        let mut files = discover(&paths, &mut resolver, args.force_exclude);
+        if args.run_main {
+            files.named.retain(|path| args.paths.contains(path));
+        }
+        Ok(Self {
+            args,
+            selection: args.selection.over(&config.selection),
+            config,
+            paths,
+            files,
+            resolver,
+        })
+    }
+
+    /// Gives the failures.
+    fn fix_and_run(&mut self, units: &mut Units) -> anyhow::Result<Vec<String>> {
+        let args = self.args;
+        let (mut must_run, mut failures) = (args.run || args.run_main, Vec::new());
+        if args.fix || args.diff {
+            // What a run dismisses needs no fix.
+            let is_dismissible = |report: Report| report.count_severity(Severity::Warning) > 0;
+            let runs_first = must_run && self.wanted(units).is_some_and(is_dismissible);
+            if runs_first {
+                self.run(units)?;
+            }
+            let patch = self.patch(units);
+            must_run &= !runs_first || !patch.is_empty();
+            if args.diff {
+                write_to(std::io::stdout().lock(), &patch.diff())?;
+                stderr::say(patch.summary());
+            } else if !patch.is_empty() {
+                failures.extend(patch.write());
+                *units = Units::check(args, &self.files, &mut self.resolver);
+            }
+            failures.extend(patch.failures);
+        }
+        if must_run {
+            self.run(units)?;
+        }
+        Ok(failures)
+    }
+
+    fn run(&mut self, units: &mut Units) -> anyhow::Result<()> {
+        let program = &self.config.program;
+        let is_configured = program.sources.is_empty()
+            || program::configured(&self.config, &mut self.resolver)
+                .is_ok_and(|it| it.contains(&source::absolute(&self.paths[0])));
+        let arguments = match &self.args.program_args[..] {
+            [] if is_configured => program.args.iter().map(OsString::from).collect(),
+            given => given.to_vec(),
+        };
+        units.run(self.args, &arguments, &mut self.resolver)
+    }
+
+    /// The findings that would be reported; `None` if the baseline cannot be read.
+    fn wanted(&mut self, units: &Units) -> Option<Report> {
+        let mut report = units.report(&mut self.resolver);
+        if let Some(path) = self.baseline().filter(|_| self.args.write_baseline.is_none()) {
+            Comparison::new(path, &report, &self.coverage(&report)).ok()?.apply(&mut report);
+        }
+        self.selection.apply(&mut report);
+        Some(report)
+    }
+
+    fn patch(&mut self, units: &Units) -> Patch {
+        let wanted = self.wanted(units).unwrap_or_default();
+        let named: HashSet<_> =
+            self.files.named.iter().map(|path| source::absolute(path)).collect();
+        let mut may_edit = |path: &Path| {
+            named.contains(&source::absolute(path)) || !self.resolver.config(path).excludes(path)
+        };
+        Patch::compute(&units.all, &wanted, Overlay::new(), &mut may_edit)
+    }
+
+    fn baseline(&self) -> Option<&PathBuf> {
+        self.args
+            .write_baseline
+            .as_ref()
+            .or(self.args.baseline.as_ref())
+            .or(self.config.baseline.as_ref())
+    }
+
+    fn coverage(&self, report: &Report) -> Coverage {
+        if self.args.kernel.is_some() || !report.failures.is_empty() {
+            return Coverage::default();
+        }
+        let Files { sources, headers, .. } = &self.files;
+        Coverage {
+            files: sources.iter().chain(headers).map(|it| source::absolute(it)).collect(),
+            folders: self
+                .paths
+                .iter()
+                .filter(|it| it.is_dir())
+                .map(|it| source::absolute(it))
+                .collect(),
+            has_runs: self.args.run || self.args.run_main,
+        }
+    }
+
+    fn use_baseline(&self, report: &mut Report) -> anyhow::Result<()> {
+        let args = self.args;
+        if self.baseline().is_none() && !args.prune_baseline {
+            return Ok(());
+        }
+        let path = self
+            .baseline()
+            .context("--prune-baseline needs --baseline, or `baseline` in ldls.toml")?;
+        if (args.write_baseline.is_some() || args.prune_baseline) && !report.failures.is_empty() {
+            bail!("{} was not written, as the check was not complete", path.display());
+        }
+        if args.write_baseline.is_some() {
+            baseline::write(path, report)?;
+        }
+        let comparison = Comparison::new(path, report, &self.coverage(report))?;
+        comparison.apply(report);
+        let path = source::shown(path);
+        if args.prune_baseline {
+            comparison.prune()?;
+            let pruned = counted(std::mem::take(&mut report.stale).len(), "stale finding");
+            stderr::say(format_args!("Removed {pruned} from {}.", path.display()));
+        } else if comparison.is_old_version {
+            stderr::say(format_args!(
+                "note: {} knows findings by their text alone; --prune-baseline converts it",
+                path.display()
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn show(args: &Args, report: &Report, layout: Layout) -> anyhow::Result<()> {
+    for name in unmatched_arguments(args, report) {
         stderr::say(format_args!(
             "warning: --arg {name}: no kernel that was checked has such a parameter"
         ));
     }
-    report.failures.iter().for_each(stderr::error);
+    for entry in report.stale.iter().take(if args.verbose { usize::MAX } else { MOST_STALE_SHOWN })
+    {
+        stderr::say(format_args!(
+            "note: stale in the baseline, and removed by --prune-baseline: {entry}"
+        ));
+    }
+    let output = || render::render(report, args.format, layout);
     match args.format {
-        _ if args.diff => stderr::say(render::summary(&report, checked)),
-        Format::Text => {
-            let text = render::render(&report, args.format, checked);
-            write_to(anstream::stdout().lock(), text.as_bytes())?;
-        }
-        Format::Github => print(&render::render(&report, args.format, checked))?,
-        Format::Json | Format::Sarif => {
-            print(&render::render(&report, args.format, checked))?;
-            stderr::say(render::summary(&report, checked));
-        }
+        _ if args.diff => {}
+        Format::Text | Format::Concise => write_to(anstream::stdout().lock(), output().as_bytes())?,
+        Format::Github | Format::Json | Format::Sarif => print(&output())?,
     }
-    Ok(exit_status(&report, args.fail_on.unwrap_or(config.fail_on)))
-}
-
-/// A header is checked where it is included, with the real template arguments and launches. Only
-/// one that no source gave a region is checked alone.
-fn check_files(files: &Files, resolver: &mut Resolver, fixes: Fixes) -> Vec<Unit> {
-    resolver.project().add_sources(&files.sources);
-    let mut units: Vec<_> = files.sources.iter().map(|path| resolver.unit(path)).collect();
-    check_units(&mut units, fixes);
-    drop_included_sources(&mut units, files);
-    drop_idle_kernels(&mut units);
-    let regions = units.iter().flat_map(|unit| &unit.report.regions);
-    let covered: HashSet<_> =
-        regions.map(|region| source::absolute(region.analysis.location.path())).collect();
-    let mut headers: Vec<_> = (files.headers.iter())
-        .filter(|path| !covered.contains(&source::absolute(path)))
-        .filter(|path| discover::may_hold_regions(path))
-        .map(|path| resolver.unit(path))
-        .collect();
-    check_units(&mut headers, fixes);
-    units.append(&mut headers);
-    units
-}
-
-/// A source that another one includes is a header in all but its name.
-fn drop_included_sources(units: &mut Vec<Unit>, files: &Files) {
-    let included: HashSet<_> = (units.iter())
-        .flat_map(|unit| {
-            let read = unit.report.dependencies.iter().map(|path| source::absolute(path));
-            read.filter(|path| *path != source::absolute(&unit.path))
-        })
-        .collect();
-    let is_part = |unit: &Unit| {
-        included.contains(&source::absolute(&unit.path))
-            && !files.named.contains(&unit.path)
-            && !discover::may_be_a_program(&unit.path)
-    };
-    // Sources that include one another in a ring have no whole to be checked through.
-    let wholes: HashSet<_> = units
-        .iter()
-        .filter(|unit| !is_part(unit))
-        .flat_map(|unit| &unit.report.dependencies)
-        .map(|path| source::absolute(path))
-        .collect();
-    units.retain(|unit| !is_part(unit) || !wholes.contains(&source::absolute(&unit.path)));
-}
-
-/// A header's kernel is judged by the files that launch it, not by those that merely include it.
-fn drop_idle_kernels(units: &mut [Unit]) {
-    let place = |region: &Region| {
-        (source::absolute(region.analysis.location.path()), region.analysis.location.start)
-    };
-    let launched = |unit: &Unit| -> HashSet<_> {
-        let regions = unit.report.regions.iter();
-        regions
-            .filter(|it| it.analysis.launches.iter().any(|it| it.launch.has_site))
-            .map(place)
-            .collect()
-    };
-    let anywhere: HashSet<_> = units.iter().flat_map(launched).collect();
-    for unit in units {
-        let (here, main) = (launched(unit), source::absolute(&unit.path));
-        unit.report.retain_regions(|it| {
-            here.contains(&place(it)) || !anywhere.contains(&place(it)) || place(it).0 == main
-        });
+    report.failures.iter().for_each(stderr::error);
+    if args.diff || matches!(args.format, Format::Json | Format::Sarif) {
+        stderr::say(render::summary(report, Layout { shows_benign: true, ..layout }));
     }
-}
-
-fn check_units(units: &mut [Unit], fixes: Fixes) {
-    if let [] | [_] = units {
-        return units.iter_mut().for_each(|unit| unit.check(&Overlay::new(), fixes));
-    }
-    let bar = progress_bar("Checking", units.len());
-    let workers = std::thread::available_parallelism().map_or(1, usize::from).min(units.len());
-    let queue = Mutex::new(units.iter_mut());
-    let next = || queue.lock().ok()?.next();
-    // Plain threads, as a rayon worker that waits for the analysis's pool would start more units.
-    std::thread::scope(|scope| {
-        for _ in 0..workers {
-            scope.spawn(|| {
-                while let Some(unit) = next() {
-                    bar.set_message(unit.path.display().to_string());
-                    unit.check(&Overlay::new(), fixes);
-                    bar.inc(1);
-                }
-            });
-        }
-    });
-    bar.finish_and_clear();
-}
-
-fn run_units(args: &Args, units: &mut [Unit], resolver: &mut Resolver) -> anyhow::Result<()> {
-    let group_size = if args.run_main { units.len().max(1) } else { 1 };
-    let bar = progress_bar("Running", units.len() / group_size);
-    if args.run_main {
-        // The program writes to the same terminal.
-        bar.set_draw_target(ProgressDrawTarget::hidden());
-    }
-    bar.enable_steady_tick(Duration::from_millis(200));
-    for group in units.chunks_mut(group_size) {
-        let path = group[0].path.clone();
-        let job = RunJob {
-            args: &args.run_args(&resolver.config(&path))?,
-            overlay: &Overlay::new(),
-            cancelled: &Arc::default(),
-            progress: &|step| bar.set_message(step.to_owned()),
-            in_editor: false,
-        };
-        if group.iter().all(|unit| unit.report.failures.is_empty()) {
-            let ran = guarded(&path, || match args.run_main {
-                true => run::check_program(group, &args.program_args, &job),
-                false => run::check_kernels(&mut group[0], None, &job),
-            });
-            group[0].report.failures.extend(ran.err());
-        }
-        group.iter_mut().for_each(|unit| unit.report.drop_ignored_run_findings());
-        bar.inc(1);
-    }
-    bar.finish_and_clear();
     Ok(())
-}
-
-/// It is drawn only when stderr is a terminal.
-fn progress_bar(verb: &'static str, length: usize) -> ProgressBar {
-    let template = "{prefix:.cyan.bold} [{bar:24}] {pos}/{len} {elapsed} {wide_msg}";
-    let style = ProgressStyle::with_template(template).expect("the template is well-formed");
-    ProgressBar::new(length as u64).with_style(style.progress_chars("=> ")).with_prefix(verb)
 }
 
 /// A misspelt name must not pass as a clean check.
@@ -232,23 +248,6 @@ fn unmatched_arguments<'a>(args: &'a Args, report: &Report) -> Vec<&'a Name> {
         launches().any(|found| found.launch.params.iter().any(|param| param.name == whole))
     };
     args.arguments.iter().map(|(name, _)| name).filter(|name| !is_parameter(name)).collect()
-}
-
-fn use_baseline(
-    args: &Args,
-    configured: Option<&PathBuf>,
-    report: &mut Report,
-) -> anyhow::Result<()> {
-    if let Some(path) = &args.write_baseline {
-        if !report.failures.is_empty() {
-            bail!("{} was not written, as the check was not complete", path.display());
-        }
-        baseline::write(path, report)?;
-    }
-    if let Some(path) = args.write_baseline.as_ref().or(args.baseline.as_ref()).or(configured) {
-        baseline::apply(path, report)?;
-    }
-    Ok(())
 }
 
 fn exit_status(report: &Report, fail_on: FailOn) -> ExitCode {

@@ -2,14 +2,13 @@
 
 mod args;
 mod check;
-mod discover;
-mod fix;
+mod units;
 
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Context, bail};
+use anyhow::Context;
 use clap::{CommandFactory, Parser};
 
 use crate::config::Resolver;
@@ -28,6 +27,18 @@ pub fn main() -> ExitCode {
 }
 
 fn dispatch(args: &Args) -> anyhow::Result<ExitCode> {
+    if let Some(jobs) = args.jobs {
+        ldls_analysis::limit_threads(jobs.get());
+        ldls_device::limit_cores(jobs);
+    }
+    if args.verbose {
+        ldls_toolchain::show_commands(|words| {
+            stderr::say(format_args!(
+                "+ {}",
+                shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default()
+            ));
+        });
+    }
     if args.check {
         return check::check(args);
     }
@@ -46,10 +57,7 @@ fn dispatch(args: &Args) -> anyhow::Result<ExitCode> {
 }
 
 fn explanation(code: &str) -> anyhow::Result<String> {
-    let Some(rule) = rules::all().find(|rule| rule.name.eq_ignore_ascii_case(code)) else {
-        let names: Vec<_> = rules::all().map(|rule| rule.name).collect();
-        bail!("there is no rule `{code}`; the rules are {}", names.join(", "));
-    };
+    let rule = rules::named(code).map_err(anyhow::Error::msg)?;
     Ok(format!("# {}\n\n{}\n", rule.name, rule.text))
 }
 

@@ -30,6 +30,8 @@ pub struct CompilerFlags {
     pub architectures: Vec<u32>,
     /// Flags that matter to a run alone.
     pub compiler_only: Vec<String>,
+    /// Its `-l` and `-L`, if it links too.
+    pub link: Vec<String>,
     pub failures: Vec<String>,
 }
 
@@ -45,12 +47,14 @@ enum Flag {
     Architecture,
     ResponseFile,
     HostOptions,
+    Library,
+    LibraryFolder,
     /// Its value is of no use, and may look like a flag.
     Skipped,
 }
 
 /// The first spelling that fits is taken.
-const SPELLINGS: [(&str, Flag); 31] = [
+const SPELLINGS: [(&str, Flag); 33] = [
     ("-arch", Flag::Architecture),
     ("--gpu-architecture", Flag::Architecture),
     ("-gencode", Flag::Architecture),
@@ -82,6 +86,8 @@ const SPELLINGS: [(&str, Flag); 31] = [
     ("--compiler-options", Flag::HostOptions),
     ("-Xptxas", Flag::Skipped),
     ("-Xlinker", Flag::Skipped),
+    ("-l", Flag::Library),
+    ("-L", Flag::LibraryFolder),
 ];
 
 impl CompilerFlags {
@@ -126,6 +132,21 @@ impl CompilerFlags {
                 self.compiler_only.extend(["-isystem".into(), path().display().to_string()]);
             }
             Flag::Include | Flag::SystemInclude => self.include_dirs.push(path()),
+            // ldls brings its own CUDA and OpenMP runtimes, and nvcc's `-lineinfo` names no library.
+            Flag::Library
+                if [
+                    "cuda",
+                    "cudart",
+                    "cudart_static",
+                    "cudadevrt",
+                    "gomp",
+                    "omp",
+                    "ineinfo",
+                    "to",
+                ]
+                .contains(&&*value) => {}
+            Flag::Library => self.link.push(format!("-l{value}")),
+            Flag::LibraryFolder => self.link.extend(link_flags([format!("-L{value}")], directory)),
             Flag::Define => self.defines.push(value),
             Flag::Undefine => {
                 self.defines.retain(|define| define.split(['=', '(']).next() != Some(&value));
@@ -167,6 +188,33 @@ impl CompilerFlags {
             Vec::new()
         })
     }
+}
+
+/// With paths that start from `folder`. The program finds a shared library where the linker did.
+pub fn link_flags(flags: impl IntoIterator<Item = String>, folder: &Path) -> Vec<String> {
+    let resolved = |path: &str| source::absolute(&folder.join(path)).display().to_string();
+    let run_path =
+        |path: &str| ["-Xlinker".into(), "-rpath".into(), "-Xlinker".into(), resolved(path)];
+    let (mut flags, mut all) = (flags.into_iter(), Vec::new());
+    while let Some(flag) = flags.next() {
+        if let Some(attached) = flag.strip_prefix("-L") {
+            let path = if attached.is_empty() {
+                flags.next().unwrap_or_default()
+            } else {
+                attached.into()
+            };
+            all.push(format!("-L{}", resolved(&path)));
+            all.extend(run_path(&path));
+        } else if !flag.starts_with('-') && (flag.contains('/') || folder.join(&flag).is_file()) {
+            all.push(resolved(&flag));
+            all.extend(
+                flag.contains(".so").then(|| run_path(&format!("{flag}/.."))).into_iter().flatten(),
+            );
+        } else {
+            all.push(flag);
+        }
+    }
+    all
 }
 
 /// Code with intrinsics does not compile without these.

@@ -8,8 +8,9 @@ use ldls_analysis::{Overrides, SourceFile, Stated, check_argument};
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
-use super::{ConfigError, Toolchain, folder_of, launch};
+use super::{ConfigError, Toolchain, folder_of, launch, lenient, link_flags};
 use crate::cli::parse_run_args;
+use crate::selection::{Selection, parse_rule, parse_severity};
 use crate::source;
 
 const VERSION: u32 = 1;
@@ -30,26 +31,32 @@ pub enum FailOn {
 /// A checked ldls.toml, with absolute paths.
 #[derive(Debug, Default)]
 pub struct Config {
+    pub folder: PathBuf,
+    /// What is wrong with the keys that were left out.
+    pub errors: Vec<ConfigError>,
     pub include_dirs: Vec<PathBuf>,
     pub defines: Vec<String>,
     pub compile_commands: Option<PathBuf>,
     pub overrides: Overrides,
     pub stated: Stated,
     pub fail_on: FailOn,
+    pub selection: Selection,
     pub baseline: Option<PathBuf>,
     pub toolchain: Toolchain,
     /// The `[run]` table, as command-line flags.
     pub run_flags: Vec<String>,
-    /// What the editor's "Run program" builds, and passes to `main`.
+    /// What `--run-main` builds, and passes to `main`.
     pub program: Program,
     exclude: Option<Gitignore>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Program {
     pub sources: Vec<PathBuf>,
     pub args: Vec<String>,
+    libraries: Vec<String>,
+    link_flags: Vec<String>,
 }
 
 #[derive(Default, Deserialize)]
@@ -59,7 +66,7 @@ struct Assume {
     pure: Vec<String>,
 }
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 struct Versioned {
     version: Option<Spanned<u32>>,
 }
@@ -74,6 +81,9 @@ struct Written {
     compile_commands: Option<PathBuf>,
     exclude: Vec<Spanned<String>>,
     fail_on: FailOn,
+    select: Vec<Spanned<String>>,
+    ignore: Vec<Spanned<String>>,
+    min_severity: Option<Spanned<String>>,
     baseline: Option<PathBuf>,
     warp_lockstep: bool,
     block_dim: Option<Spanned<Vec<u32>>>,
@@ -91,64 +101,91 @@ struct Written {
 impl Config {
     pub(super) fn parse(file: &SourceFile) -> Result<Self, ConfigError> {
         // A later version may have other keys, and its number is the better message.
-        if let Some(version) = deserialize::<Versioned>(file)?.version
+        if let Some(version) = lenient::deserialize::<Versioned>(file).0.version
             && *version.get_ref() != VERSION
         {
             let cause = format!("this ldls reads version {VERSION}, not {}", version.get_ref());
             return Err(ConfigError::at(file, version.span().start, cause));
         }
-        let written: Written = deserialize(file)?;
+        let (written, errors) = lenient::deserialize::<Written>(file);
+        let mut values = Values { file, errors };
         let folder = folder_of(file.path());
         let resolve = |path: PathBuf| source::absolute(&folder.join(path));
         let tool = |path: PathBuf| source::program_from(&folder, path);
-        let dimensions = |sizes: Option<Spanned<Vec<u32>>>| {
-            sizes.map(|sizes| located(file, &sizes, |sizes| launch::dimensions(sizes))).transpose()
-        };
         let mut overrides = Overrides {
-            block_dim: dimensions(written.block_dim)?,
-            grid_dim: dimensions(written.grid_dim)?,
+            block_dim: values.all(&written.block_dim, |sizes| launch::dimensions(sizes)).pop(),
+            grid_dim: values.all(&written.grid_dim, |sizes| launch::dimensions(sizes)).pop(),
             warp_lockstep: written.warp_lockstep,
-
             ..Overrides::default()
         };
         for (name, value) in &written.args {
-            let checked =
-                |value: &Value| scalar(value).and_then(|text| check_argument(&text).map(|()| text));
-            let mut value = located(file, value, checked)?;
-            if value.ends_with(".npy") {
-                value = resolve(value.into()).display().to_string();
-            }
-            overrides.args.push((name.into(), value));
+            overrides.args.extend(values.all([value], |value| {
+                let text = scalar(value)?;
+                check_argument(&text)?;
+                Ok((
+                    name.into(),
+                    if text.ends_with(".npy") {
+                        resolve(text.into()).display().to_string()
+                    } else {
+                        text
+                    },
+                ))
+            }));
         }
-        let mut run_flags = Vec::new();
-        for (key, value) in &written.run {
-            run_flags.extend(located(file, value, |value| run_flag(key, value))?);
-        }
+        let run = written
+            .run
+            .iter()
+            .flat_map(|(key, value)| values.all([value], |value| run_flag(key, value)));
+        let run_flags = run.flatten().collect();
         let mut stated = Stated::default();
         stated.distinct.extend(written.assume.distinct.into_iter().map(Into::into));
         stated.pure.extend(written.assume.pure.into_iter().map(Into::into));
-        let Program { sources, args } = written.program;
+        let mut program = written.program;
+        program.sources = program.sources.into_iter().map(resolve).collect();
+        let library = |it: &String| {
+            if it.contains('/') || it.ends_with(".a") || it.ends_with(".so") {
+                it.clone()
+            } else {
+                format!("-l{it}")
+            }
+        };
+        let link = link_flags(
+            program.link_flags.iter().cloned().chain(program.libraries.iter().map(library)),
+            &folder,
+        );
+        let mut exclude = GitignoreBuilder::new(&folder);
+        values.all(&written.exclude, |it| {
+            exclude.add_line(None, it).map(drop).map_err(|error| error.to_string())
+        });
         Ok(Self {
             include_dirs: written.include_dirs.into_iter().map(resolve).collect(),
-            defines: written
-                .defines
-                .iter()
-                .map(|it| located(file, it, |text| define(text)))
-                .collect::<Result<_, _>>()?,
+            defines: values.all(&written.defines, |text| define(text)),
             compile_commands: written.compile_commands.map(resolve),
             overrides,
             stated,
             fail_on: written.fail_on,
+            selection: Selection {
+                select: values.all(&written.select, |name| parse_rule(name)),
+                ignore: values.all(&written.ignore, |name| parse_rule(name)),
+                min_severity: values.all(&written.min_severity, |name| parse_severity(name)).pop(),
+            },
             baseline: written.baseline.map(resolve),
             toolchain: Toolchain {
                 nvcc: written.nvcc.map(tool),
                 cc: written.cc.map(tool),
                 cxx: written.cxx.map(tool),
                 flags: written.compiler_flags,
+                link,
             },
             run_flags,
-            program: Program { sources: sources.into_iter().map(resolve).collect(), args },
-            exclude: exclusions(file, &folder, &written.exclude)?,
+            program,
+            exclude: values
+                .all(written.exclude.first(), |_| {
+                    exclude.build().map_err(|error| error.to_string())
+                })
+                .pop(),
+            errors: values.errors,
+            folder,
         })
     }
 
@@ -161,18 +198,25 @@ impl Config {
     }
 }
 
-fn deserialize<T: serde::de::DeserializeOwned>(file: &SourceFile) -> Result<T, ConfigError> {
-    toml::from_str(file.text()).map_err(|error| {
-        ConfigError::at(file, error.span().map_or(0, |span| span.start), error.message().trim())
-    })
+/// Converts values, and keeps the mistakes.
+struct Values<'a> {
+    file: &'a SourceFile,
+    errors: Vec<ConfigError>,
 }
 
-fn located<T, U>(
-    file: &SourceFile,
-    value: &Spanned<T>,
-    convert: impl FnOnce(&T) -> Result<U, String>,
-) -> Result<U, ConfigError> {
-    convert(value.get_ref()).map_err(|cause| ConfigError::at(file, value.span().start, cause))
+impl Values<'_> {
+    fn all<'v, T: 'v, U>(
+        &mut self,
+        values: impl IntoIterator<Item = &'v Spanned<T>>,
+        mut convert: impl FnMut(&T) -> Result<U, String>,
+    ) -> Vec<U> {
+        let converted = values.into_iter().filter_map(|value| {
+            let keep =
+                |cause| self.errors.push(ConfigError::at(self.file, value.span().start, cause));
+            convert(value.get_ref()).map_err(keep).ok()
+        });
+        converted.collect()
+    }
 }
 
 fn scalar(value: &Value) -> Result<String, String> {
@@ -204,21 +248,6 @@ fn run_flag(key: &str, value: &Value) -> Result<Option<String>, String> {
     Ok((value.as_bool() != Some(false)).then_some(flag))
 }
 
-fn exclusions(
-    file: &SourceFile,
-    folder: &Path,
-    patterns: &[Spanned<String>],
-) -> Result<Option<Gitignore>, ConfigError> {
-    let Some(first) = patterns.first() else { return Ok(None) };
-    let mut builder = GitignoreBuilder::new(folder);
-    for pattern in patterns {
-        located(file, pattern, |pattern| {
-            builder.add_line(None, pattern).map(drop).map_err(|error| error.to_string())
-        })?;
-    }
-    located(file, first, |_| builder.build().map(Some).map_err(|error| error.to_string()))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -246,6 +275,21 @@ mod tests {
     }
 
     #[test]
+    fn a_mistake_costs_only_its_own_key() {
+        let config = parse(
+            "includes = []\ndefines = ['N=1', '2x']\nfail-on = all\ncc = 'clang'\n\
+             [program]\nsource = 1\nargs = ['-s']\n[other]\nkey = 1",
+        )
+        .unwrap();
+        let mut lines: Vec<_> =
+            config.errors.iter().map(|it| it.position.unwrap().line + 1).collect();
+        lines.sort();
+        assert_eq!(lines, [1, 2, 3, 6, 8], "{:?}", config.errors);
+        assert_eq!((config.defines, config.program.args), (vec!["N=1".into()], vec!["-s".into()]));
+        assert!(config.toolchain.cc.is_some());
+    }
+
+    #[test]
     fn a_mistake_is_given_its_place_and_cause() {
         for (text, place, cause) in [
             ("\nincludes = []", "2:1", "unknown field `includes`"),
@@ -262,7 +306,9 @@ mod tests {
             ("version =\u{a0}1", "1:10", "U+00A0"),
             ("defines = [", "1:12", "unclosed array"),
         ] {
-            let message = parse(text).unwrap_err().to_string();
+            let errors = parse(text).map_or_else(|error| vec![error], |config| config.errors);
+            let [error] = &errors[..] else { panic!("{text}: {errors:?}") };
+            let message = error.to_string();
             assert!(message.starts_with(&format!("/project/ldls.toml:{place}: ")), "{message}");
             assert!(message.contains(cause), "{message}");
         }

@@ -5,6 +5,7 @@ mod compile_commands;
 mod compiler_flags;
 mod file;
 mod launch;
+mod lenient;
 
 use std::collections::HashMap;
 use std::fmt;
@@ -18,7 +19,7 @@ use crate::report::Report;
 use crate::source;
 use crate::unit::Unit;
 use compile_commands::CompileCommands;
-pub use compiler_flags::CompilerFlags;
+pub use compiler_flags::{CompilerFlags, link_flags};
 pub use file::{Config, FailOn};
 pub use launch::{parse_argument, parse_dimensions, parse_launch};
 
@@ -33,6 +34,8 @@ pub struct Toolchain {
     pub cxx: Option<PathBuf>,
     /// Further arguments for the compiler.
     pub flags: Vec<String>,
+    /// For the linker of a program.
+    pub link: Vec<String>,
 }
 
 /// A mistake in a file of settings.
@@ -92,6 +95,7 @@ pub struct Explicit {
     pub compile_commands: Option<PathBuf>,
     pub nvcc: Option<PathBuf>,
     pub settings: Settings,
+    pub link: Vec<String>,
     pub project: Arc<Project>,
 }
 
@@ -112,7 +116,7 @@ impl Resolver {
         Self { explicit, ..Self::default() }
     }
 
-    /// The nearest ldls.toml at or above `path`. A broken one gives the defaults, and an error.
+    /// The nearest ldls.toml at or above `path`. What is wrong in it keeps its default, and gives an error.
     pub fn config(&mut self, path: &Path) -> Arc<Config> {
         let found = self.explicit.config.clone().or_else(|| self.nearest(path, &[CONFIG_FILE]));
         found.and_then(|path| load(&mut self.configs, path, Config::parse)).unwrap_or_default()
@@ -144,6 +148,7 @@ impl Resolver {
         let mut toolchain = config.toolchain.clone();
         toolchain.nvcc = self.explicit.nvcc.clone().or(toolchain.nvcc);
         toolchain.flags.splice(0..0, recorded.compiler_only);
+        toolchain.link = [self.explicit.link.clone(), toolchain.link, recorded.link].concat();
         let report = Report { failures: recorded.failures, ..Report::default() };
         Unit {
             path: path.into(),
@@ -159,12 +164,38 @@ impl Resolver {
         &self.explicit.project
     }
 
+    /// The sources that may include `header`, as absolute paths, without those that are excluded.
+    pub fn includers(&mut self, header: &Path, workspace: &Path) -> Vec<PathBuf> {
+        // Reading the database makes its files a part of the project.
+        self.built_files(header);
+        let mut found = self.project().includers(header, workspace);
+        found.retain(|path| !self.config(path).excludes(path));
+        found
+    }
+
+    /// The sources of the compilation database for `path`, as absolute paths.
+    pub fn built_files(&mut self, path: &Path) -> Vec<PathBuf> {
+        let config = self.config(path);
+        let database = self.database(path, &config);
+        database
+            .iter()
+            .flat_map(|it| it.files())
+            .filter(|it| source::is_source(it))
+            .cloned()
+            .collect()
+    }
+
+    pub fn has_named_database(&self) -> bool {
+        self.explicit.compile_commands.is_some()
+    }
+
     /// The mistakes in the files that were read so far.
     pub fn errors(&self) -> Vec<&ConfigError> {
         let configs = self.configs.values().filter_map(|loaded| loaded.as_ref().err());
         let databases = self.databases.values().filter_map(|loaded| loaded.as_ref().err());
-        let mut errors: Vec<_> = configs.chain(databases).collect();
-        errors.sort_by_key(|error| &error.path);
+        let keys = self.configs.values().flatten().flat_map(|config| &config.errors);
+        let mut errors: Vec<_> = configs.chain(databases).chain(keys).collect();
+        errors.sort_by_key(|error| (&error.path, error.position));
         errors
     }
 

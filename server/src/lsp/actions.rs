@@ -1,189 +1,187 @@
-//! Code lenses and code actions.
+//! Code actions.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use ldls_analysis::{Cancelled, Finding, Fix, Location, RegionKind, Severity, Snapshot, Verdict};
-use serde_json::json;
+use ldls_analysis::{
+    Cancelled, Code, Finding, Fix, Location, Remedies, Severity, Snapshot, own_place,
+};
 use tower_lsp::jsonrpc::{Error, Result};
 use tower_lsp::lsp_types::{
-    CodeAction, CodeActionKind, CodeActionOrCommand, CodeActionParams, CodeActionResponse,
-    CodeLens, Command, DocumentChanges, OneOf, OptionalVersionedTextDocumentIdentifier,
+    self as lsp, CodeAction, CodeActionKind, CodeActionOrCommand, CodeActionParams,
+    CodeActionResponse, Command, DocumentChanges, OneOf, OptionalVersionedTextDocumentIdentifier,
     TextDocumentEdit, TextEdit, Url, WorkspaceEdit,
 };
 
-use super::hover::SHOW_VERDICT;
-use super::runs::{RUN_CHECK, RUN_MAIN};
+use super::lenses::{run_command, show_race};
 use super::session::{Session, SessionHandle};
-use super::{convert, picture};
-use crate::report::{Diagnostic, Region, Report, RunStatus, counted, verdict_name};
-
-/// The client's own command, which takes a [`picture::picture`].
-const SHOW_RACE: &str = "ldls.showRace";
-
-pub fn lenses(session: &mut Session, path: &Path) -> Vec<CodeLens> {
-    let report = &session.documents[path].unit.report;
-    // The instances of a template share one row of lenses.
-    let mut rows = BTreeMap::<usize, Vec<usize>>::new();
-    for (index, region) in report.regions.iter().enumerate() {
-        if convert::is_in(&region.analysis.name_location, path) {
-            rows.entry(region.analysis.name_location.start).or_default().push(index);
-        }
-    }
-    let mut lenses = Vec::new();
-    for indices in rows.values() {
-        let region = &report.regions[indices[0]];
-        let findings: Vec<_> = (report.diagnostics.iter())
-            .filter(|found| found.region.is_some_and(|index| indices.contains(&index)))
-            .collect();
-        let title = verdict_title(report, indices, &findings);
-        let mut commands = vec![region_command(session, region, &title, SHOW_VERDICT)];
-        commands.push(run_command(session, region));
-        let gravest = findings.iter().rev().max_by_key(|found| found.finding.severity);
-        commands.push(gravest.and_then(|found| show_race(session, report, found)));
-        let range = convert::range(&region.analysis.name_location, session.peer.columns);
-        let lens = |command| CodeLens { range, command: Some(command), data: None };
-        lenses.extend(commands.into_iter().flatten().map(lens));
-    }
-    lenses
-}
-
-fn verdict_title(report: &Report, indices: &[usize], findings: &[&Diagnostic]) -> String {
-    let regions = || indices.iter().map(|&index| &report.regions[index]);
-    let worst = regions().map(|region| region.analysis.verdict).max();
-    let mut title = format!("ldls: {}", worst.map_or("", verdict_name));
-    if indices.len() > 1 {
-        title += &format!(" ({})", counted(indices.len(), "instance"));
-    }
-    let has = |status| {
-        findings.iter().any(|found| found.run.as_ref().is_some_and(|run| run.status == status))
-    };
-    title += match () {
-        () if has(RunStatus::Confirmed) && worst < Some(Verdict::PossibleRace) => {
-            ", but a run saw a fault"
-        }
-        () if has(RunStatus::Confirmed) => ", confirmed by a run",
-        () if has(RunStatus::InputDependent) => ", input-dependent in runs",
-        () if has(RunStatus::Dismissed) => ", dismissed by a run",
-        () if regions().any(|region| region.run.is_some()) => ", a run saw no race",
-        () => "",
-    };
-    title
-}
-
-fn region_command(session: &Session, region: &Region, title: &str, name: &str) -> Option<Command> {
-    let place = session.location(&region.analysis.name_location)?;
-    let argument = json!({ "uri": place.uri, "position": place.range.start });
-    Some(Command::new(title.into(), name.into(), Some(vec![argument])))
-}
-
-fn run_command(session: &Session, region: &Region) -> Option<Command> {
-    match region.analysis.kind {
-        _ if session.peer.options.untrusted => None,
-        RegionKind::CudaKernel => region_command(session, region, "Run check", RUN_CHECK),
-        RegionKind::OmpRegion => {
-            region_command(session, region, "Run check (runs the program)", RUN_MAIN)
-        }
-    }
-}
-
-fn show_race(session: &Session, report: &Report, diagnostic: &Diagnostic) -> Option<Command> {
-    if !session.peer.options.show_race {
-        return None;
-    }
-    let picture = picture::picture(session, report, diagnostic)?;
-    Some(Command::new("Show race".into(), SHOW_RACE.into(), Some(vec![picture])))
-}
+use super::{annotations, convert, fix_all};
 
 pub async fn code_actions(
     handle: &SessionHandle,
     params: CodeActionParams,
 ) -> Result<Option<CodeActionResponse>> {
-    let (uri, selection) = (params.text_document.uri, params.range);
+    let (uri, only) = (params.text_document.uri, params.context.only);
+    let mut actions = Vec::new();
+    if let Some(kind) = only.iter().flatten().find_map(fix_all::kind_for) {
+        actions.extend(fix_all::action(handle, uri.clone(), kind).await?);
+    }
+    if only.as_ref().is_none_or(|kinds| kinds.contains(&CodeActionKind::QUICKFIX)) {
+        let Some(mut found) = for_selection(handle, uri, params.range).await? else {
+            return Ok(None);
+        };
+        found.retain(|action| only.is_none() || action.kind.is_some());
+        actions.append(&mut found);
+    }
+    Ok(Some(actions.into_iter().map(CodeActionOrCommand::CodeAction).collect()))
+}
+
+async fn for_selection(
+    handle: &SessionHandle,
+    uri: Url,
+    selection: lsp::Range,
+) -> Result<Option<Vec<CodeAction>>> {
+    let offsets = move |session: &Session, path: &Path| {
+        convert::offsets(&session.documents[path].file, selection, session.peer.columns)
+    };
     let found = handle.ask_when_checked(uri.clone(), move |session, path| {
-        let range =
-            convert::offsets(&session.documents[path].file, selection, session.peer.columns);
-        // A header's findings may come from the units that include it.
-        let mut findings = Vec::new();
-        for (unit, document) in session.documents.iter().filter(|(_, found)| found.is_current()) {
-            let selected = document.analysis.diagnostics.iter();
-            let selected = selected.filter(|found| is_selected(&found.finding, path, &range));
-            findings.extend(selected.map(|found| (unit.clone(), found.clone())));
-        }
-        let snapshot = session.host.snapshot();
+        let (selected, snapshot) =
+            (selected(session, path, &offsets(session, path)), session.host.snapshot());
         session.runtime.spawn_blocking(move || {
-            let fixes = findings.into_iter().map(|(unit, found)| fixes(&snapshot, &unit, found));
-            fixes.collect::<std::result::Result<Vec<_>, Cancelled>>()
+            selected
+                .into_iter()
+                .map(|it| it.edits(&snapshot))
+                .collect::<std::result::Result<Vec<_>, Cancelled>>()
         })
     });
     let Some(work) = found.await? else { return Ok(None) };
-    let fixes = work.await.map_err(|_| Error::internal_error())?;
-    let fixes = fixes.map_err(|Cancelled| Error::content_modified())?;
-    let only = params.context.only;
-    handle
-        .ask_when_checked(uri, move |session, path| {
-            let range =
-                convert::offsets(&session.documents[path].file, selection, session.peer.columns);
-            let mut actions = fix_actions(session, fixes);
-            actions.extend(command_actions(session, path, &range));
-            let is_wanted = |action: &CodeAction| {
-                only.as_ref()
-                    .is_none_or(|kinds| action.kind.iter().any(|kind| kinds.contains(kind)))
-            };
-            actions.into_iter().filter(is_wanted).map(CodeActionOrCommand::CodeAction).collect()
-        })
-        .await
+    let edits = work.await.map_err(|_| Error::internal_error())?;
+    let edits = edits.map_err(|Cancelled| Error::content_modified())?;
+    let actions = move |session: &mut Session, path: &Path| {
+        [edit_actions(session, &edits), region_actions(session, path, &offsets(session, path))]
+            .concat()
+    };
+    handle.ask_when_checked(uri, actions).await
 }
 
 fn is_selected(finding: &Finding<Location>, path: &Path, range: &Range<usize>) -> bool {
-    let accesses = finding.accesses.iter().map(|site| &site.place);
+    let accesses = finding.accesses.iter().flat_map(|site| [&site.place, own_place(site)]);
     accesses.chain([&finding.place]).any(|place| convert::shares_a_line(place, path, range))
 }
 
-struct Fixes {
-    diagnostic: Diagnostic,
-    verified: Vec<Fix>,
+/// A static finding under the cursor.
+struct Selected {
+    /// The main file of the unit that has it.
+    unit: PathBuf,
+    found: ldls_analysis::Diagnostic,
+    /// What the client shows for it there.
+    shown: Vec<lsp::Diagnostic>,
+}
+
+fn selected(session: &Session, path: &Path, range: &Range<usize>) -> Vec<Selected> {
+    let mut all = Vec::new();
+    for document in session.speakers(path) {
+        let report = &document.report;
+        for diagnostic in
+            report.diagnostics.iter().filter(|it| is_selected(&it.finding, path, range))
+        {
+            let region = report.region_of(diagnostic).map(|it| &it.name);
+            let found = document.parts.iter().find_map(|part| {
+                let is_it = |it: &&ldls_analysis::Diagnostic| {
+                    (it.finding.code, &it.finding.accesses, &it.finding.place)
+                        == (
+                            diagnostic.finding.code,
+                            &diagnostic.finding.accesses,
+                            &diagnostic.finding.place,
+                        )
+                        && it.region.map(|at| &part.analysis.regions[at].name) == region
+                };
+                Some((part.path.clone(), part.analysis.diagnostics.iter().find(is_it)?.clone()))
+            });
+            // What only a run found, or only all includers together, has no fix but a comment.
+            let (unit, found) = found.unwrap_or_else(|| {
+                let finding = diagnostic.finding.clone();
+                (
+                    path.into(),
+                    ldls_analysis::Diagnostic {
+                        finding,
+                        region: None,
+                        launch: None,
+                        conflicts: Vec::new(),
+                    },
+                )
+            });
+            let shown = session.diagnostics(report, diagnostic).into_iter();
+            let shown = shown.filter(|it| convert::is_in(it.0, path)).map(|it| it.1).collect();
+            all.push(Selected { unit, found, shown });
+        }
+    }
+    all
+}
+
+struct Edits {
+    shown: Vec<lsp::Diagnostic>,
+    is_grave: bool,
+    remedies: Remedies,
     comments: Vec<Fix>,
 }
 
-fn fixes(
-    snapshot: &Snapshot,
-    unit: &Path,
-    diagnostic: ldls_analysis::Diagnostic,
-) -> std::result::Result<Fixes, Cancelled> {
-    let verified = snapshot.fixes(unit, &diagnostic)?;
-    let mut comments = snapshot.statements(unit, &diagnostic)?;
-    comments.extend(snapshot.ignore_fix(&diagnostic));
-    Ok(Fixes { diagnostic: diagnostic.into(), verified, comments })
+impl Selected {
+    fn edits(self, snapshot: &Snapshot) -> std::result::Result<Edits, Cancelled> {
+        let Self { unit, found, shown } = self;
+        let (remedies, mut comments) =
+            match found.region.is_some() && found.finding.code != Code::NotAnalyzed {
+                true => (snapshot.remedies(&unit, &found)?, snapshot.statements(&unit, &found)?),
+                false => Default::default(),
+            };
+        comments.extend(snapshot.ignore_fix(&found));
+        Ok(Edits {
+            shown,
+            is_grave: found.finding.severity >= Severity::Warning,
+            remedies,
+            comments,
+        })
+    }
 }
 
-/// Real fixes come before the comments that only silence.
-fn fix_actions(session: &Session, all: Vec<Fixes>) -> Vec<CodeAction> {
-    let verified = all.iter().flat_map(|fixes| {
-        fixes.verified.iter().enumerate().map(move |(rank, fix)| (fixes, fix, rank == 0))
+/// Real fixes come before the comments that only silence. No choice is preferred.
+fn edit_actions(session: &Session, all: &[Edits]) -> Vec<CodeAction> {
+    let verified = all.iter().flat_map(|edits| {
+        let fixes = edits
+            .remedies
+            .fixes
+            .iter()
+            .enumerate()
+            .map(|(rank, fix)| (fix, rank == 0 && edits.is_grave));
+        fixes
+            .chain(edits.remedies.choices.iter().map(|fix| (fix, false)))
+            .map(move |it| (edits, it))
     });
     let comments =
-        all.iter().flat_map(|fixes| fixes.comments.iter().map(move |fix| (fixes, fix, false)));
+        all.iter().flat_map(|edits| edits.comments.iter().map(move |fix| (edits, (fix, false))));
     let mut actions = Vec::<CodeAction>::new();
-    for (Fixes { diagnostic, .. }, fix, is_best) in verified.chain(comments) {
-        let edit = workspace_edit(session, fix);
-        if edit.is_some() && actions.iter().all(|action| action.edit != edit) {
+    for (edits, (fix, is_preferred)) in verified.chain(comments) {
+        if let Some(action) =
+            edit_action(session, fix).filter(|new| actions.iter().all(|it| it.edit != new.edit))
+        {
             actions.push(CodeAction {
-                title: fix.title.clone(),
-                kind: Some(CodeActionKind::QUICKFIX),
-                diagnostics: Some(vec![session.diagnostic(diagnostic)]),
-                edit,
-                is_preferred: Some(is_best && diagnostic.finding.severity >= Severity::Warning),
-                ..Default::default()
+                diagnostics: Some(edits.shown.clone()),
+                is_preferred: Some(is_preferred),
+                ..action
             });
         }
     }
     actions
 }
 
+fn edit_action(session: &Session, fix: &Fix) -> Option<CodeAction> {
+    let (title, edit) = (fix.title.clone(), Some(workspace_edit(session, fix)?));
+    Some(CodeAction { title, kind: Some(CodeActionKind::QUICKFIX), edit, ..Default::default() })
+}
+
 /// `None` when a file has changed since the fix was verified.
-fn workspace_edit(session: &Session, fix: &Fix) -> Option<WorkspaceEdit> {
+pub fn workspace_edit(session: &Session, fix: &Fix) -> Option<WorkspaceEdit> {
     let mut changes = BTreeMap::<Url, Vec<TextEdit>>::new();
     for edit in &fix.edits {
         let place = session.location(&edit.location)?;
@@ -207,8 +205,8 @@ fn workspace_edit(session: &Session, fix: &Fix) -> Option<WorkspaceEdit> {
     Some(WorkspaceEdit { document_changes, ..Default::default() })
 }
 
-fn command_actions(session: &Session, path: &Path, range: &Range<usize>) -> Vec<CodeAction> {
-    let report = &session.documents[path].unit.report;
+fn region_actions(session: &Session, path: &Path, range: &Range<usize>) -> Vec<CodeAction> {
+    let report = &session.documents[path].report;
     let selected = report.diagnostics.iter().find(|found| is_selected(&found.finding, path, range));
     let enclosing = (report.regions.iter())
         .find(|region| convert::shares_a_line(&region.analysis.location, path, range))
@@ -223,5 +221,7 @@ fn command_actions(session: &Session, path: &Path, range: &Range<usize>) -> Vec<
         command: Some(command),
         ..Default::default()
     };
-    commands.into_iter().flatten().map(action).collect()
+    let saving =
+        enclosing.and_then(annotations::save_launch).and_then(|fix| edit_action(session, &fix));
+    saving.into_iter().chain(commands.into_iter().flatten().map(action)).collect()
 }

@@ -1,6 +1,10 @@
 //! Hovers: who may touch an access's memory, a race's witness, and a region's verdict with what it rests on.
 
-use ldls_analysis::{Cancelled, Columns, Launch, Location, Name, Neighbour, Sharing, Witness};
+use std::collections::HashSet;
+
+use ldls_analysis::{
+    Cancelled, Columns, Launch, Location, Name, Neighbour, Sharing, Witness, own_place,
+};
 use tower_lsp::jsonrpc::{Error, Result};
 use tower_lsp::lsp_types::{
     Hover, HoverContents, MarkupContent, MarkupKind, MessageType, TextDocumentPositionParams,
@@ -9,6 +13,7 @@ use tower_lsp::lsp_types::{
 use super::convert;
 use super::runs::RunRequest;
 use super::session::{Session, SessionHandle};
+use crate::advice::advice;
 use crate::report::{Diagnostic, Region, Report, counted, verdict_name};
 use crate::rules::access_name;
 
@@ -24,9 +29,13 @@ pub async fn hover(
         let offset = convert::offset(&file, at.position, columns);
         let at = Location { file, start: offset, end: offset };
         let mut sections = reported_sections(session, &at);
-        let snapshot = session.host.snapshot();
+        let (snapshot, units) = (session.host.snapshot(), session.documents[path].parts.iter());
+        let units: Vec<_> = units.map(|part| part.path.clone()).collect();
         session.runtime.spawn_blocking(move || {
-            let sharing = snapshot.sharing(at.path(), at.clone())?;
+            let sharing = units
+                .iter()
+                .find_map(|unit| snapshot.sharing(unit, at.clone()).transpose())
+                .transpose()?;
             sections.extend(sharing.map(|sharing| (sharing_lines(&sharing), sharing.place)));
             Ok(render(sections, columns))
         })
@@ -38,7 +47,7 @@ pub async fn hover(
 /// What a click on a verdict's lens says.
 pub async fn show_verdict(handle: &SessionHandle, request: RunRequest) -> Result<()> {
     let shown = handle.ask_when_checked(request.uri.clone(), move |session, path| {
-        let report = &session.documents[path].unit.report;
+        let report = &session.documents[path].report;
         let regions = request.regions(session, path).into_iter().take(MAX_SECTIONS);
         let lines: Vec<_> =
             regions.flat_map(|index| region_lines(&report.regions[index])).collect();
@@ -55,10 +64,10 @@ type Section = (Vec<String>, Location);
 fn reported_sections(session: &Session, at: &Location) -> Vec<Section> {
     let is_under = |place: &&Location| convert::touches(place, at.path(), &at.range());
     let mut sections = Vec::new();
-    for document in session.documents.values().filter(|document| document.is_current()) {
-        let report = &document.unit.report;
+    for report in session.speakers(at.path()).map(|document| &document.report) {
         for diagnostic in &report.diagnostics {
-            let mut accesses = diagnostic.finding.accesses.iter().map(|site| &site.place);
+            let mut accesses =
+                diagnostic.finding.accesses.iter().flat_map(|site| [&site.place, own_place(site)]);
             let access = accesses.find(is_under);
             sections.extend(access.map(|place| (finding_lines(report, diagnostic), place.clone())));
         }
@@ -67,7 +76,8 @@ fn reported_sections(session: &Session, at: &Location) -> Vec<Section> {
             sections.extend(name.map(|place| (region_lines(region), place.clone())));
         }
     }
-    sections.dedup();
+    let mut seen = HashSet::new();
+    sections.retain(|(lines, _)| seen.insert(lines.clone()));
     sections.truncate(MAX_SECTIONS);
     sections
 }
@@ -108,10 +118,12 @@ fn finding_lines(report: &Report, diagnostic: &Diagnostic) -> Vec<String> {
         Some(object) => format!("{} on `{object}`", diagnostic.code()),
         None => diagnostic.code().into(),
     }];
+    lines[0].extend(report.region_of(diagnostic).map(|region| format!(", in `{}`", region.name)));
     let sites = finding.accesses.iter().take(2);
     lines.extend(sites.map(|site| format!("{}: {}", quoted(&site.place), site.label)));
     lines.extend(finding.witness.as_ref().map(witness_line));
     lines.extend(diagnostic.run.as_ref().map(|run| run.summary()));
+    lines.extend(advice(report, diagnostic).map(|advice| format!("to mend it: {advice}")));
     let assumptions = report.region_of(diagnostic).into_iter().flat_map(|found| &found.assumptions);
     lines.extend(assumptions.map(|assumption| format!("assumes: {assumption}")));
     lines

@@ -4,8 +4,12 @@
 //! and runs work on threads of their own, and report back to it.
 
 mod actions;
+mod annotations;
 mod convert;
+mod document;
+mod fix_all;
 mod hover;
+mod lenses;
 mod picture;
 mod publish;
 mod run_results;
@@ -124,7 +128,17 @@ fn capabilities(columns: Columns) -> ServerCapabilities {
         }),
         text_document_sync: Some(sync.into()),
         hover_provider: Some(true.into()),
-        code_action_provider: Some(true.into()),
+        code_action_provider: Some(
+            CodeActionOptions {
+                code_action_kinds: Some(vec![CodeActionKind::QUICKFIX, fix_all::KIND]),
+                ..Default::default()
+            }
+            .into(),
+        ),
+        completion_provider: Some(CompletionOptions {
+            trigger_characters: Some(annotations::TRIGGERS.map(String::from).into()),
+            ..Default::default()
+        }),
         code_lens_provider: Some(CodeLensOptions { resolve_provider: Some(false) }),
         execute_command_provider: Some(ExecuteCommandOptions {
             commands: [RUN_CHECK, RUN_MAIN, hover::SHOW_VERDICT].map(String::from).into(),
@@ -196,11 +210,17 @@ impl LanguageServer for Server {
     }
 
     async fn code_lens(&self, params: CodeLensParams) -> Result<Option<Vec<CodeLens>>> {
-        self.session().ask_when_checked(params.text_document.uri, actions::lenses).await
+        self.session().ask_when_checked(params.text_document.uri, lenses::lenses).await
     }
 
     async fn code_action(&self, params: CodeActionParams) -> Result<Option<CodeActionResponse>> {
         actions::code_actions(self.session(), params).await
+    }
+
+    async fn completion(&self, params: CompletionParams) -> Result<Option<CompletionResponse>> {
+        Ok(annotations::complete(self.session(), params.text_document_position)
+            .await?
+            .map(CompletionResponse::Array))
     }
 
     async fn hover(&self, params: HoverParams) -> Result<Option<Hover>> {

@@ -1,4 +1,5 @@
-//! Sends diagnostics. A file's list joins what every open document's report says about it.
+//! Sends diagnostics. A file's list joins what every open document's report says about it, but an
+//! open header has its own report alone: that one weighs all its includers.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
@@ -13,15 +14,23 @@ use tower_lsp::lsp_types::{
 use super::convert;
 use super::session::Session;
 use crate::render::json;
-use crate::report::Diagnostic;
+use crate::report::{Diagnostic, Report};
 use crate::source;
+
+const MOST_ACCESSES_MARKED: usize = 64;
 
 impl Session {
     /// Publishes the report of the document `path`, in each file that it speaks or spoke of.
     pub fn publish(&mut self, path: &Path) {
         let Some(document) = self.documents.get_mut(path) else { return };
-        let report = &document.unit.report;
-        let findings = report.diagnostics.iter().map(|diagnostic| &diagnostic.finding.place);
+        let report = &document.report;
+        let findings = report.diagnostics.iter().flat_map(|found| {
+            found
+                .marks(MOST_ACCESSES_MARKED)
+                .into_iter()
+                .map(|it| it.place)
+                .chain([&found.finding.place])
+        });
         let places = findings.chain(report.problems.iter().map(|problem| &problem.location));
         let shown_in: BTreeSet<_> = places.map(|place| source::absolute(place.path())).collect();
         let mut files = std::mem::replace(&mut document.shown_in, shown_in.clone());
@@ -53,21 +62,27 @@ impl Session {
                 && open.is_none_or(|document| document.file.text() == place.file.text())
         };
         let mut diagnostics = Vec::new();
-        for document in self.documents.values().filter(|found| found.shown_in.contains(file)) {
-            let report = &document.unit.report;
-            let findings = report.diagnostics.iter().filter(|found| is_here(&found.finding.place));
-            diagnostics.extend(findings.map(|found| self.diagnostic(found)));
+        let is_alone = open.is_some() && source::is_header(file);
+        let speakers = self
+            .documents
+            .iter()
+            .filter(|(path, it)| it.shown_in.contains(file) && (!is_alone || *path == file));
+        for report in speakers.map(|(_, document)| &document.report) {
+            let shown =
+                report.findings_to_show().into_iter().flat_map(|it| self.diagnostics(report, it.0));
+            diagnostics.extend(shown.filter(|it| is_here(it.0)).map(|it| it.1));
             let problems = report.problems.iter().filter(|problem| is_here(&problem.location));
             diagnostics.extend(problems.map(|problem| self.problem(problem)));
         }
-        let failures = open.iter().flat_map(|document| &document.unit.report.failures);
+        let failures = open.iter().flat_map(|document| &document.report.failures);
         diagnostics.extend(failures.map(|cause| plain(Range::default(), Severity::Error, cause)));
 
         // Template instances and includers repeat a finding; the gravest and best known stays.
         diagnostics.sort_by_key(|found| {
             let has_run = found.data.as_ref().is_some_and(|data| !data["run"].is_null());
             let is_error = found.severity == Some(DiagnosticSeverity::ERROR);
-            (found.range.start, !is_error, !has_run, found.severity)
+            let is_other_end = found.data.as_ref().is_some_and(|data| data["otherEnd"] == true);
+            (is_other_end, found.range.start, !is_error, !has_run, found.severity)
         });
         let mut seen = HashSet::new();
         diagnostics.retain(|found| {
@@ -85,8 +100,7 @@ impl Session {
         let errors = self.resolver.errors();
         let broken: BTreeSet<_> = errors.iter().map(|error| error.path.clone()).collect();
         for path in broken.union(&self.broken_settings) {
-            let error = errors.iter().find(|error| error.path == *path);
-            let diagnostic = error.map(|error| {
+            let diagnostics = errors.iter().filter(|error| error.path == *path).map(|error| {
                 if !self.broken_settings.contains(path) {
                     self.show(lsp::MessageType::ERROR, error.to_string());
                 }
@@ -94,7 +108,7 @@ impl Session {
                 plain(Range::new(position, position), Severity::Error, &error.cause)
             });
             if let Some(uri) = self.uri(path) {
-                let diagnostics = diagnostic.into_iter().collect();
+                let diagnostics = diagnostics.collect();
                 self.runtime.block_on(self.client.publish_diagnostics(uri, diagnostics, None));
             }
         }
@@ -114,14 +128,36 @@ impl Session {
         Some(lsp::Location::new(self.uri(place.path())?, convert::range(place, self.peer.columns)))
     }
 
-    pub fn diagnostic(&self, diagnostic: &Diagnostic) -> lsp::Diagnostic {
+    /// One at the finding's place, and one at each of its other marks.
+    pub fn diagnostics<'a>(
+        &self,
+        report: &Report,
+        diagnostic: &'a Diagnostic,
+    ) -> Vec<(&'a Location, lsp::Diagnostic)> {
+        let (own, place) = (self.diagnostic(report, diagnostic), &diagnostic.finding.place);
+        let mut all = vec![(place, own.clone())];
+        for mark in diagnostic.marks(MOST_ACCESSES_MARKED) {
+            let (range, message) =
+                (convert::range(mark.place, self.peer.columns), mark.message(&own.message));
+            let mut other = lsp::Diagnostic { range, message, ..own.clone() };
+            // A client counts a finding once in each file.
+            let is_other_end = all.iter().any(|it| it.0.path() == mark.place.path());
+            other.data.iter_mut().for_each(|data| data["otherEnd"] = is_other_end.into());
+            all.push((mark.place, other));
+        }
+        all
+    }
+
+    fn diagnostic(&self, report: &Report, diagnostic: &Diagnostic) -> lsp::Diagnostic {
         let finding = &diagnostic.finding;
         // The other access comes first: the diagnostic itself already stands on its own.
         let (own, others): (Vec<_>, Vec<_>) =
             finding.accesses.iter().partition(|site| site.place == finding.place);
         let accesses = others.into_iter().chain(own).map(|site| (&site.place, site.label.as_str()));
-        let calls = finding.accesses.iter().take(2).flat_map(|site| &site.calls);
-        let related = accesses.chain(calls.map(|call| (call, "called from here")));
+        let mut calls: Vec<_> =
+            finding.accesses.iter().take(2).flat_map(|site| &site.calls).collect();
+        calls.dedup();
+        let related = accesses.chain(calls.into_iter().map(|call| (call, "called from here")));
         let related = related.filter_map(|(place, label)| {
             Some(DiagnosticRelatedInformation {
                 location: self.location(place)?,
@@ -137,7 +173,7 @@ impl Session {
                 "run": diagnostic.run,
                 "witness": finding.witness.as_ref().map(json::witness),
             })),
-            ..plain(range, finding.severity, &diagnostic.full_message())
+            ..plain(range, finding.severity, &report.full_message(diagnostic))
         }
     }
 

@@ -34,6 +34,7 @@ impl RunResults {
         shown: &Region,
         ran: &Report,
         index: usize,
+        ignores: usize,
         program: &[Arc<SourceFile>],
     ) {
         let shown = &shown.analysis;
@@ -45,7 +46,7 @@ impl RunResults {
             location: shown.location.clone(),
             run: ran.regions[index].run.clone(),
             diagnostics: diagnostics.cloned().collect(),
-            ignores: ran.ignores.len(),
+            ignores,
             program: program.into(),
         });
     }

@@ -8,7 +8,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use ldls_analysis::{Finding, RegionKind, Severity, SourceFile};
+use ldls_analysis::{Finding, Overrides, RegionKind, Severity, SourceFile};
+use ldls_run::Origin;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::sync::{mpsc, oneshot};
@@ -22,14 +23,16 @@ use tower_lsp::lsp_types::{
     WorkDoneProgressReport,
 };
 
-use super::convert;
 use super::session::{Session, SessionHandle};
+use super::{convert, document};
 use crate::cli::parse_run_args;
 use crate::config::parse_launch;
+use crate::discover::may_be_a_program;
 use crate::job::RunJob;
-use crate::report::{Region, RunStatus, counted};
+use crate::report::{Diagnostic, Region, Report, RunStatus, counted};
 use crate::run::{self, RunArgs};
 use crate::unit::{Fixes, Overlay, Unit, guarded};
+use crate::{program, source};
 
 pub const RUN_CHECK: &str = "ldls.runCheck";
 pub const RUN_MAIN: &str = "ldls.runMain";
@@ -58,7 +61,7 @@ impl RunRequest {
     /// The regions around the position, or else those that race in a callee there.
     pub fn regions(&self, session: &Session, path: &Path) -> Vec<usize> {
         let document = &session.documents[path];
-        let report = &document.unit.report;
+        let report = &document.report;
         let offset =
             self.position.map(|at| convert::offset(&document.file, at, session.peer.columns));
         let range = offset.map_or(0..document.file.text().len(), |offset| offset..offset);
@@ -134,6 +137,10 @@ pub async fn run(handle: &SessionHandle, request: RunRequest, scope: Scope) -> R
 struct Run {
     scope: Scope,
     units: Vec<Unit>,
+    /// The open header whose includers `units` are.
+    header: Option<PathBuf>,
+    /// What the request gave for the launch.
+    given: Overrides,
     /// The regions to run, as the editor shows them, by document.
     shown: Vec<(PathBuf, Region)>,
     args: RunArgs,
@@ -154,38 +161,47 @@ impl Run {
             return Err("a run check starts a compiler, so it needs a trusted workspace".into());
         }
         let config = session.resolver.config(path);
-        let document = &session.documents[path];
-        let mut units = vec![Unit { report: Default::default(), ..document.unit.clone() }];
-        let mut shown = Vec::new();
+        let mut units = session.documents[path].checked_units();
+        let regions = session.documents.iter().flat_map(|(path, document)| {
+            document.report.regions.iter().map(|region| (path.clone(), region.clone()))
+        });
+        let mut shown: Vec<_> = regions.collect();
         if scope == Scope::Kernel {
-            let regions = request.regions(session, path).into_iter();
-            let regions =
-                regions.map(|index| (path.to_owned(), document.unit.report.regions[index].clone()));
-            shown
-                .extend(regions.filter(|(_, found)| found.analysis.kind == RegionKind::CudaKernel));
-            if shown.is_empty() {
+            let own = &session.documents[path].report.regions;
+            let chosen: Vec<_> =
+                request.regions(session, path).into_iter().map(|at| &own[at]).collect();
+            let is_chosen = |region: &Region| {
+                region.analysis.kind == RegionKind::CudaKernel
+                    && chosen.iter().any(|it| is_same_region(it, region))
+            };
+            shown.retain(|(_, region)| is_chosen(region));
+            units.retain(|unit| unit.report.regions.iter().any(is_chosen));
+            if units.is_empty() {
                 return Err(format!(
                     "there is no CUDA kernel here; OpenMP code is checked by running its program \
                      ({RUN_MAIN})"
                 ));
             }
-        } else {
-            if !config.program.sources.is_empty() {
-                units =
-                    config.program.sources.iter().map(|file| session.resolver.unit(file)).collect();
-            }
-            for (path, document) in &session.documents {
-                let regions = document.unit.report.regions.iter();
-                shown.extend(regions.map(|region| (path.clone(), region.clone())));
-            }
+        } else if !config.program.sources.is_empty() {
+            let sources = program::configured(&config, &mut session.resolver)?;
+            units = sources.iter().map(|file| session.resolver.unit(file)).collect();
+        } else if source::is_header(path) {
+            let main = units.iter().position(|unit| may_be_a_program(&unit.path));
+            units = vec![units.swap_remove(main.ok_or("no source with a `main` includes this header; list the program's `sources` under [program] in ldls.toml")?)];
         }
+        let mut given = Overrides::default();
+        parse_launch(&request.launch, &mut given)?;
         for unit in &mut units {
+            unit.report = Report::default();
             parse_launch(&request.launch, &mut unit.settings.overrides)?;
         }
         let program_args = request.args.unwrap_or_else(|| config.program.args.clone());
         Ok(Self {
             scope,
             units,
+            header: Some(path.to_owned())
+                .filter(|it| scope == Scope::Kernel && source::is_header(it)),
+            given,
             shown,
             args: parse_run_args(&config.run_flags)?,
             program_args: program_args.into_iter().map(OsString::from).collect(),
@@ -234,27 +250,17 @@ impl Run {
         if self.units.iter().any(|unit| !unit.report.failures.is_empty()) {
             return;
         }
-        let only: Vec<_> = self.pairs(&self.units[0]).map(|(_, _, index)| index).collect();
         let (args, overlay, cancelled) = (&self.args, &self.overlay, &self.cancelled);
         let job = RunJob { args, overlay, cancelled, progress, in_editor: true };
-        match self.scope {
-            Scope::Kernel => run::check_kernels(&mut self.units[0], Some(&only), &job),
-            Scope::Program => run::check_program(&mut self.units, &self.program_args, &job),
+        if self.scope == Scope::Program {
+            return run::check_program(&mut self.units, &self.program_args, &job);
         }
-    }
-
-    /// Each shown region that is in `unit`: its document, itself, and its index in the unit.
-    fn pairs<'a>(
-        &'a self,
-        unit: &'a Unit,
-    ) -> impl Iterator<Item = (&'a PathBuf, &'a Region, usize)> {
-        self.shown.iter().filter_map(|(path, shown)| {
-            let index = unit.report.regions.iter().position(|Region { analysis, .. }| {
-                (&analysis.name, &analysis.location)
-                    == (&shown.analysis.name, &shown.analysis.location)
-            })?;
-            Some((path, shown, index))
-        })
+        self.header.iter().for_each(|header| document::narrow(&mut self.units, header));
+        for unit in &mut self.units {
+            let only: Vec<_> =
+                pairs(&self.shown, &unit.report).map(|(_, _, index)| index).collect();
+            run::check_kernels(unit, Some(&only), &job);
+        }
     }
 
     fn finish(self, session: &mut Session) -> Value {
@@ -264,70 +270,86 @@ impl Run {
         let program: Vec<_> = (self.units.iter().filter(|_| self.scope == Scope::Program))
             .flat_map(|unit| &unit.report.dependencies)
             .filter_map(|path| {
-                let unsaved = self.overlay.get(&crate::source::absolute(path)).cloned();
+                let unsaved = self.overlay.get(&source::absolute(path)).cloned();
                 let text = unsaved.or_else(|| Some(crate::unit::load(path)?.into()))?;
                 Some(Arc::new(SourceFile::new(path, text)))
             })
             .collect();
-        let mut documents = Vec::new();
-        for unit in &self.units {
-            for (path, shown, index) in self.pairs(unit) {
-                if let Some(document) = session.documents.get_mut(path) {
-                    document.run_results.record(shown, &unit.report, index, &program);
-                    documents.push(path);
+        let mut report = Report::merge(self.units.iter().map(|unit| unit.report.clone()));
+        // A run lists its scalars, and not what its buffers held.
+        for run in report.regions.iter_mut().filter_map(|region| region.run.as_mut()) {
+            for (name, value) in &self.given.args {
+                if run.values.iter().all(|it| it.name != *name) {
+                    run.values.push(ldls_run::Value {
+                        name: name.to_string(),
+                        value: value.clone(),
+                        origin: Origin::User,
+                    });
                 }
             }
         }
-        documents.sort();
-        documents.dedup();
+        let mut documents = BTreeSet::new();
+        for (path, shown, index) in pairs(&self.shown, &report) {
+            if let Some(document) = session.documents.get_mut(path) {
+                document.run_results.record(
+                    shown,
+                    &report,
+                    index,
+                    document.report.ignores.len(),
+                    &program,
+                );
+                documents.insert(path);
+            }
+        }
         documents.into_iter().for_each(|path| session.refresh(path));
 
-        let reports = || self.units.iter().map(|unit| &unit.report);
-        let failures: Vec<_> = reports().flat_map(|report| report.failures.clone()).collect();
-        let missing: Vec<_> = reports().flat_map(|report| &report.missing_values).collect();
-        let (kind, summary) = match failures.is_empty() {
-            true => (MessageType::INFO, self.summary() + &self.confirmed_elsewhere()),
-            false => (MessageType::ERROR, failures.join("\n")),
+        let (kind, summary) = match report.failures.is_empty() {
+            true => (MessageType::INFO, self.summary(&report) + &self.confirmed_elsewhere(&report)),
+            false => (MessageType::ERROR, report.failures.join("\n")),
         };
         session.show(kind, summary.clone());
-        json!({ "summary": summary, "failures": failures, "missingValues": missing })
+        json!({ "summary": summary, "failures": report.failures, "missingValues": report.missing_values })
     }
 
     /// The confirmed findings of sources that are not open, which no diagnostic shows.
-    fn confirmed_elsewhere(&self) -> String {
-        let mut lines = BTreeSet::new();
-        for unit in &self.units {
-            let shown: Vec<_> = self.pairs(unit).map(|(_, _, index)| Some(index)).collect();
-            for found in unit.report.diagnostics.iter().filter(|it| !shown.contains(&it.region)) {
-                if found.run.as_ref().is_some_and(|run| run.status == RunStatus::Confirmed) {
-                    let Finding { place, message, .. } = &found.finding;
-                    let (path, line) = (place.path().display(), place.line_number());
-                    lines.insert(format!("\n{path}:{line}: {message}"));
-                }
-            }
-        }
+    fn confirmed_elsewhere(&self, report: &Report) -> String {
+        let shown: Vec<_> = pairs(&self.shown, report).map(|(_, _, index)| Some(index)).collect();
+        let unseen = report.diagnostics.iter().filter(|it| !shown.contains(&it.region));
+        let line = |found: &Diagnostic| {
+            let Finding { place, message, .. } = &found.finding;
+            format!("\n{}:{}: {message}", place.path().display(), place.line_number())
+        };
+        let lines: BTreeSet<_> =
+            unseen.filter(|it| it.status() == Some(RunStatus::Confirmed)).map(line).collect();
         lines.into_iter().collect()
     }
 
-    fn summary(&self) -> String {
-        let diagnostics = || self.units.iter().flat_map(|unit| &unit.report.diagnostics);
-        let runs = || {
-            let findings = diagnostics().filter(|found| found.finding.severity != Severity::Info);
-            findings.filter_map(|found| found.run.as_ref())
-        };
-        let counts = [
-            (RunStatus::Confirmed, "confirmed"),
-            (RunStatus::InputDependent, "input-dependent"),
-            (RunStatus::Dismissed, "dismissed"),
-            (RunStatus::NotExercised, "not exercised"),
-        ]
-        .map(|(status, words)| (runs().filter(|run| run.status == status).count(), words));
+    fn summary(&self, report: &Report) -> String {
+        let findings =
+            || report.diagnostics.iter().filter(|found| found.finding.severity != Severity::Info);
+        let counts = RunStatus::OUTCOMES.map(|(status, words)| {
+            (findings().filter(|it| it.status() == Some(status)).count(), words)
+        });
         let parts: Vec<_> = (counts.iter().filter(|(count, _)| *count > 0))
             .map(|&(count, words)| format!("{} {words}", counted(count, "finding")))
             .collect();
         let result = if parts.is_empty() { "no race was seen".into() } else { parts.join(", ") };
         format!("Ran {}: {result}.", self.subject())
     }
+}
+
+fn is_same_region(one: &Region, other: &Region) -> bool {
+    (&one.analysis.name, &one.analysis.location) == (&other.analysis.name, &other.analysis.location)
+}
+
+/// Each shown region that is in `report`: its document, itself, and its index there.
+fn pairs<'a>(
+    shown: &'a [(PathBuf, Region)],
+    report: &'a Report,
+) -> impl Iterator<Item = (&'a PathBuf, &'a Region, usize)> {
+    shown.iter().filter_map(|(path, shown)| {
+        Some((path, shown, report.regions.iter().position(|it| is_same_region(it, shown))?))
+    })
 }
 
 /// Ends when the run drops its sender.

@@ -6,13 +6,14 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use ldls_analysis::{Host, Language, SourceFile};
+use ldls_analysis::{Host, Language, SourceFile, Symbols};
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 use tower_lsp::Client;
 use tower_lsp::jsonrpc::{Error, Result};
 use tower_lsp::lsp_types::{DidChangeTextDocumentParams, MessageType, TextDocumentItem, Url};
 
+use super::document::{self, Document, Part};
 use super::run_results::RunResults;
 use super::runs::Runs;
 use super::watch::Watcher;
@@ -20,32 +21,17 @@ use super::{Options, Peer, convert};
 use crate::config::{Explicit, Resolver};
 use crate::project::{Files, Project};
 use crate::report::Report;
-use crate::source;
 use crate::unit::{self, Overlay, Unit, guarded};
+use crate::{headers, source};
 
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
 /// The host keeps what it knows of closed files. After this many it is made anew.
 const MAX_CLOSED_DOCUMENTS: usize = 32;
+/// Each is checked again at every edit of the header.
+const MAX_INCLUDERS: usize = 16;
 
 type Task = Box<dyn FnOnce(&mut Session) + Send>;
 type Waiter = Box<dyn FnOnce(&mut Session, &Path) + Send>;
-
-pub struct Document {
-    pub uri: Url,
-    pub version: i32,
-    pub file: Arc<SourceFile>,
-    language: Option<Language>,
-    /// Its report is the one that is shown: the static result with the results of runs.
-    pub unit: Unit,
-    /// The static result alone.
-    pub analysis: Arc<ldls_analysis::Report>,
-    pub run_results: RunResults,
-    /// The files that its report has diagnostics in.
-    pub shown_in: BTreeSet<PathBuf>,
-    is_stale: bool,
-    /// Requests that wait for the report.
-    waiters: Vec<Waiter>,
-}
 
 pub struct Session {
     pub client: Client,
@@ -58,6 +44,8 @@ pub struct Session {
     pub runs: Runs,
     /// The settings files that have a diagnostic.
     pub broken_settings: BTreeSet<PathBuf>,
+    /// Requests that wait for a document's report.
+    waiters: HashMap<PathBuf, Vec<Waiter>>,
     command_line: Explicit,
     watcher: Arc<Watcher>,
     /// Counts changes, so that a report that was overtaken by one is known.
@@ -105,10 +93,10 @@ impl SessionHandle {
         let (reply, answer) = oneshot::channel();
         self.tell(move |session| {
             let path = convert::path(&uri);
-            match session.documents.get_mut(&path) {
+            match session.documents.get(&path) {
                 None => drop(reply.send(None)),
                 Some(document) if document.is_stale => {
-                    document.waiters.push(Box::new(|session, path| {
+                    session.waiters.entry(path).or_default().push(Box::new(|session, path| {
                         let _ = reply.send(Some(question(session, path)));
                     }));
                 }
@@ -150,6 +138,7 @@ impl Session {
             documents: HashMap::new(),
             runs: Runs::default(),
             broken_settings: BTreeSet::new(),
+            waiters: HashMap::new(),
             command_line,
             watcher,
             revision: 0,
@@ -188,6 +177,15 @@ impl Session {
         self.runtime.block_on(self.client.show_message(kind, message));
     }
 
+    /// The current documents whose reports count for the open file `path`.
+    pub fn speakers(&self, path: &Path) -> impl Iterator<Item = &Document> {
+        let counts = move |(own, document): &(&PathBuf, &Document)| {
+            document.is_current()
+                && (*own == path || !source::is_header(path) && !source::is_header(own))
+        };
+        self.documents.iter().filter(counts).map(|(_, document)| document)
+    }
+
     /// The text of each open document.
     pub fn overlay(&self) -> Overlay {
         let documents = self.documents.iter();
@@ -208,13 +206,15 @@ impl Session {
             version: item.version,
             file: Arc::new(SourceFile::new(&path, item.text)),
             language,
-            unit: self.resolver.unit(&path),
-            analysis: Arc::default(),
+            units: Vec::new(),
+            parts: Vec::new(),
+            report: Report::default(),
             run_results: RunResults::default(),
             shown_in: self.documents.remove(&path).map(|old| old.shown_in).unwrap_or_default(),
             is_stale: true,
-            waiters: Vec::new(),
         };
+        self.waiters.remove(&path);
+        self.command_line.project.forget(&path);
         self.documents.insert(path.clone(), document);
         self.apply_settings(&path);
         self.settings_were_read();
@@ -236,13 +236,14 @@ impl Session {
             document.file = Arc::new(SourceFile::new(&path, text));
         }
         document.version = params.text_document.version;
-        document.waiters.clear();
+        self.waiters.remove(&path);
         self.text_changed(path);
     }
 
     pub fn close(&mut self, uri: &Url) {
         let path = convert::path(uri);
         let Some(mut document) = self.documents.remove(&path) else { return };
+        self.waiters.remove(&path);
         self.closed_documents += 1;
         if self.closed_documents > MAX_CLOSED_DOCUMENTS {
             self.renew_host();
@@ -286,26 +287,69 @@ impl Session {
         explicit.settings.include_dirs.extend(folders);
         explicit.settings.defines.extend(options.defines.iter().cloned());
         self.resolver = Resolver::new(explicit);
+        self.apply_all_settings();
+    }
+
+    /// Checking a document again is also what puts its headers under watch.
+    fn apply_all_settings(&mut self) {
         for path in self.documents.keys().cloned().collect::<Vec<_>>() {
             self.apply_settings(&path);
         }
+        self.documents.values_mut().for_each(|document| document.is_stale = true);
+        self.revision += 1;
         self.settings_were_read();
     }
 
     fn apply_settings(&mut self, path: &Path) {
-        let Some(document) = self.documents.get_mut(path) else { return };
-        let Unit { mut settings, stated, toolchain, report, .. } = self.resolver.unit(path);
-        settings.language = settings.language.or(document.language);
-        self.host.set_settings(path, settings.clone());
-        self.host.set_stated(path, stated.clone());
-        let unit = &mut document.unit;
-        if (&settings, &stated, &toolchain) != (&unit.settings, &unit.stated, &unit.toolchain) {
-            document.run_results = RunResults::default();
-            (unit.settings, unit.stated, unit.toolchain) = (settings, stated, toolchain);
-            document.is_stale = true;
-            self.revision += 1;
+        let mut units = Vec::new();
+        for main in [path.to_owned()].into_iter().chain(self.includers(path)) {
+            let mut unit = self.resolver.unit(&main);
+            let language = self.documents.get(&main).and_then(|open| open.language);
+            unit.settings.language = unit.settings.language.or(language);
+            self.host.set_settings(&main, unit.settings.clone());
+            self.host.set_stated(&main, unit.stated.clone());
+            unit.report
+                .failures
+                .drain(..)
+                .for_each(|failure| self.show(MessageType::ERROR, failure));
+            units.push(unit);
         }
-        report.failures.into_iter().for_each(|failure| self.show(MessageType::ERROR, failure));
+        let Some(document) = self.documents.get_mut(path) else { return };
+        let is_same = |(old, new): (&Unit, &Unit)| {
+            (&old.settings, &old.stated, &old.toolchain)
+                == (&new.settings, &new.stated, &new.toolchain)
+        };
+        if !document.units.iter().zip(&units).all(is_same) {
+            document.run_results = RunResults::default();
+        }
+        (document.units, document.is_stale) = (units, true);
+        self.revision += 1;
+    }
+
+    /// The sources that a header is checked in: the open ones, then those that use what it defines.
+    fn includers(&mut self, header: &Path) -> Vec<PathBuf> {
+        let Some(document) = self.documents.get(header).filter(|_| source::is_header(header))
+        else {
+            return Vec::new();
+        };
+        let mut saved = self.resolver.includers(header, &self.peer.root);
+        if saved.len() > MAX_INCLUDERS {
+            let names = Symbols::of(document.file.text()).defined;
+            saved.sort_by_cached_key(|path| {
+                let text = unit::load(path).unwrap_or_default();
+                std::cmp::Reverse(names.iter().filter(|name| text.contains(name.as_str())).count())
+            });
+        }
+        let open = self.documents.iter().filter(|(path, open)| {
+            !source::is_header(path)
+                && open.parts.iter().any(|it| headers::is_read(&it.analysis.dependencies, header))
+        });
+        let open: BTreeSet<_> = open.map(|(path, _)| path.clone()).collect();
+        saved.retain(|path| !open.contains(path));
+        saved.truncate(MAX_INCLUDERS.saturating_sub(open.len()));
+        let mut all: Vec<_> = open.into_iter().chain(saved).collect();
+        all.sort();
+        all
     }
 
     fn settings_were_read(&mut self) {
@@ -324,11 +368,11 @@ impl Session {
     fn invalidate(&mut self, changed: &Path) {
         self.revision += 1;
         for (path, document) in &mut self.documents {
-            let mut dependencies =
-                document.analysis.dependencies.iter().chain(&document.analysis.linked);
             document.is_stale = document.is_stale
                 || path == changed
-                || dependencies.any(|dependency| source::absolute(dependency) == changed);
+                || document
+                    .dependencies()
+                    .any(|dependency| source::absolute(dependency) == changed);
         }
     }
 
@@ -336,14 +380,10 @@ impl Session {
         self.closed_documents = 0;
         self.watcher = Arc::default();
         self.host = new_host(&self.watcher, &self.command_line.project);
-        for (path, document) in &mut self.documents {
+        for (path, document) in &self.documents {
             self.host.set_file(path, document.file.text());
-            self.host.set_settings(path, document.unit.settings.clone());
-            self.host.set_stated(path, document.unit.stated.clone());
-            // Checking it again is what puts its headers under watch.
-            document.is_stale = true;
         }
-        self.settings_were_read();
+        self.apply_all_settings();
     }
 
     /// Starts on the next stale document, the one being edited first. The next change to the host
@@ -355,8 +395,11 @@ impl Session {
         self.is_checking = true;
         let (snapshot, revision, handle) =
             (self.host.snapshot(), self.revision, self.handle.clone());
+        let includers: Vec<_> =
+            self.documents[&path].units.iter().skip(1).map(|it| it.path.clone()).collect();
         self.runtime.spawn_blocking(move || {
-            let checked = guarded(&path, || snapshot.check(&path).ok()).transpose();
+            let checked =
+                guarded(&path, || document::check(&snapshot, &path, &includers).ok()).transpose();
             drop(snapshot);
             handle.tell(move |session| {
                 session.is_checking = false;
@@ -367,28 +410,40 @@ impl Session {
         });
     }
 
-    fn checked(
-        &mut self,
-        path: &Path,
-        checked: std::result::Result<ldls_analysis::Report, String>,
-    ) {
+    fn checked(&mut self, path: &Path, checked: std::result::Result<Vec<Part>, String>) {
         let Some(document) = self.documents.get_mut(path) else { return };
         document.is_stale = false;
-        let waiters = std::mem::take(&mut document.waiters);
         match checked {
-            Ok(analysis) => {
-                document.analysis = Arc::new(analysis);
+            Ok(parts) => {
+                document.parts = parts;
                 self.refresh(path);
             }
             Err(failure) => {
-                let dependencies = document.analysis.dependencies.clone();
-                document.analysis =
-                    Arc::new(ldls_analysis::Report { dependencies, ..Default::default() });
-                document.unit.report = Report::failure(failure);
+                for Part { analysis, .. } in &mut document.parts {
+                    let dependencies = std::mem::take(&mut analysis.dependencies);
+                    *analysis = ldls_analysis::Report { dependencies, ..Default::default() };
+                }
+                document.report = Report::failure(failure);
                 self.publish(path);
             }
         }
-        waiters.into_iter().for_each(|waiter| waiter(self, path));
+        self.waiters.remove(path).into_iter().flatten().for_each(|waiter| waiter(self, path));
+        self.join_headers(path);
+    }
+
+    /// An open source may have come to include an open header.
+    fn join_headers(&mut self, includer: &Path) {
+        let Some(document) = self.documents.get(includer).filter(|_| !source::is_header(includer))
+        else {
+            return;
+        };
+        let is_new = |(path, header): &(&PathBuf, &Document)| {
+            source::is_header(path)
+                && header.units.iter().all(|unit| unit.path != includer)
+                && document.parts.iter().any(|it| headers::is_read(&it.analysis.dependencies, path))
+        };
+        let headers: Vec<_> = self.documents.iter().filter(is_new).map(|it| it.0.clone()).collect();
+        headers.iter().for_each(|header| self.apply_settings(header));
     }
 
     /// Shows the static result with the results of the runs that still hold.
@@ -397,16 +452,10 @@ impl Session {
             return;
         };
         let snapshot = self.host.snapshot();
-        document.unit.report = Report::from((*document.analysis).clone());
-        document.run_results.apply(&mut document.unit.report, &|path| snapshot.source(path));
+        document.report = document.static_report();
+        document.run_results.apply(&mut document.report, &|path| snapshot.source(path));
         drop(snapshot);
+        self.resolver.config(path).selection.apply(&mut document.report);
         self.publish(path);
-    }
-}
-
-impl Document {
-    /// Whether its report speaks of its present text.
-    pub fn is_current(&self) -> bool {
-        !self.is_stale
     }
 }

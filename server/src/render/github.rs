@@ -4,36 +4,48 @@ use std::path::Path;
 
 use ldls_analysis::{Location, Severity};
 
-use super::Extent;
-use crate::report::Report;
-use crate::source;
+use super::{Extent, Shown};
+use crate::report::{Diagnostic, Report};
+use crate::{advice, source};
 
-pub fn render(report: &Report) -> String {
+/// GitHub shows few annotations for a step.
+const MOST_ACCESSES_MARKED: usize = 3;
+
+pub(super) fn render(report: &Report, shown: &[Shown<'_>]) -> String {
     // GitHub resolves paths from the checkout, whichever folder the step ran in.
     let root = std::env::var_os("GITHUB_WORKSPACE").unwrap_or_else(|| ".".into());
     let root = Path::new(&root);
     let mut output = String::new();
-    for problem in &report.problems {
-        let (place, code) = (&problem.location, problem.kind.name());
-        output += &command(problem.severity, code, place, &problem.message, root);
-    }
-    for (diagnostic, _) in report.findings_to_show() {
-        let finding = &diagnostic.finding;
-        let mut message = diagnostic.full_message();
-        for site in &finding.accesses {
-            let (file, line) =
-                (source::path_from(root, site.place.path()), site.place.line_number());
-            message += &format!("\n{file}:{line}: {}", site.label);
-        }
-        if let Some(fix) = diagnostic.fixes.first() {
-            message += &format!("\nfix: {}", fix.title);
-        }
-        output += &command(finding.severity, diagnostic.code(), &finding.place, &message, root);
+    for shown in shown {
+        output += &match *shown {
+            Shown::Problem(it) => {
+                command(it.severity, it.kind.name(), &it.location, &it.message, root)
+            }
+            Shown::Finding(found, _) => commands(report, found, root),
+        };
     }
     for failure in &report.failures {
         output += &format!("::error title=ldls::{}\n", escape_message(failure));
     }
     output
+}
+
+fn commands(report: &Report, diagnostic: &Diagnostic, root: &Path) -> String {
+    let finding = &diagnostic.finding;
+    let mut message = report.full_message(diagnostic);
+    for site in &finding.accesses {
+        let (file, line) = (source::path_from(root, site.place.path()), site.place.line_number());
+        message += &format!("\n{file}:{line}: {}", site.label);
+    }
+    if let Some(help) = advice::help(report, diagnostic).first() {
+        message += &format!("\nfix: {help}");
+    }
+    let at =
+        |place, message: &str| command(finding.severity, diagnostic.code(), place, message, root);
+    let marks = diagnostic.marks(MOST_ACCESSES_MARKED);
+    marks.iter().fold(at(&finding.place, &message), |all, mark| {
+        all + &at(mark.place, &mark.message(&message))
+    })
 }
 
 fn command(severity: Severity, code: &str, place: &Location, message: &str, root: &Path) -> String {

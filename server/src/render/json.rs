@@ -4,6 +4,7 @@ use ldls_analysis::{Fix, Location, Name, Problem, RegionKind, Site, Witness};
 use serde_json::{Map, Value, json};
 
 use super::Extent;
+use crate::advice::advice;
 use crate::report::{Diagnostic, Region, Report, verdict_name};
 use crate::rules::{access_name, severity_name};
 
@@ -18,6 +19,7 @@ pub fn report(report: &Report) -> Value {
         "problems": Value::from_iter(report.problems.iter().map(problem)),
         "failures": report.failures,
         "baselined": report.baselined,
+        "stale_baseline": report.stale,
     })
 }
 
@@ -52,7 +54,10 @@ fn diagnostic(report: &Report, diagnostic: &Diagnostic) -> Value {
         "witness": finding.witness.as_ref().map_or(json!({}), witness),
         "notes": finding.notes,
         "run": diagnostic.run,
-        "fixes": Value::from_iter(diagnostic.fixes.iter().map(fix)),
+        "in_region": located(diagnostic.own_place(), json!({})),
+        "fixes": Value::from_iter(diagnostic.remedies.fixes.iter().map(fix)),
+        "choices": Value::from_iter(diagnostic.remedies.choices.iter().map(fix)),
+        "advice": advice(report, diagnostic).filter(|_| diagnostic.remedies.fixes.is_empty()),
     });
     located(&finding.place, fields)
 }

@@ -1,18 +1,23 @@
 //! The output formats of `ldls --check`.
 
+mod concise;
 mod github;
 pub mod json;
 mod sarif;
+mod summary;
 mod text;
 
-use ldls_analysis::{Columns, Location, Severity, Verdict};
+use ldls_analysis::{Code, Columns, Location, Problem, Severity};
+pub use summary::summary;
 
-use crate::report::{Report, counted, verdict_name};
+use crate::report::{Diagnostic, Report};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
     /// Annotated source
     Text,
+    /// One line for each finding
+    Concise,
     /// For scripts
     Json,
     /// SARIF 2.1.0, for code scanning
@@ -21,43 +26,52 @@ pub enum Format {
     Github,
 }
 
+#[derive(Clone, Copy)]
+pub struct Layout {
+    /// How many were checked.
+    pub files: usize,
+    /// Otherwise the formats for people only count benign races.
+    pub shows_benign: bool,
+}
+
 /// Text has colour codes, which the stream that it is written to may strip.
-pub fn render(report: &Report, format: Format, files: usize) -> String {
-    let summary = || summary(report, files);
+pub fn render(report: &Report, format: Format, layout: Layout) -> String {
+    let (shown, closing) = (shown(report, layout), summary(report, layout));
     match format {
-        Format::Text => format!("{}{}\n", text::render(report), summary()),
+        Format::Text => {
+            format!("{}{}{closing}\n", text::render(report, &shown), summary::table(report))
+        }
+        Format::Concise => format!("{}{closing}\n", concise::render(report, &shown)),
         Format::Json => format!("{:#}\n", json::report(report)),
         Format::Sarif => format!("{:#}\n", sarif::log(report)),
-        Format::Github => format!("{}{}\n", github::render(report), summary()),
+        Format::Github => format!("{}{closing}\n", github::render(report, &shown)),
     }
 }
 
-/// Counts regions by verdict, so that unchecked code is never mistaken for clean.
-pub fn summary(report: &Report, files: usize) -> String {
-    let mut line = format!("Checked {}: ", counted(files, "file"));
-    if report.regions.is_empty() {
-        line += "no CUDA kernels or OpenMP regions found";
-    } else {
-        let verdicts = [Verdict::RaceFree, Verdict::Race, Verdict::PossibleRace, Verdict::Unknown]
-            .map(|verdict| format!("{} {}", report.count_verdict(verdict), verdict_name(verdict)));
-        line += &format!("{} ({})", counted(report.regions.len(), "region"), verdicts.join(", "));
-    }
-    let ran = report.regions.iter().filter(|region| region.run.is_some()).count();
-    if ran > 0 {
-        line += &format!(", {ran} run");
-    }
-    for (count, noun) in [
-        (report.count_severity(Severity::Error), "error"),
-        (report.count_severity(Severity::Warning), "warning"),
-        (report.problems.len(), "input problem"),
-        (report.baselined, "baselined finding"),
-        (report.failures.len(), "failure"),
-    ] {
-        if count > 0 {
-            line += &format!(", {}", counted(count, noun));
+enum Shown<'a> {
+    Problem(&'a Problem),
+    /// With the number of further instances of its template that have it too.
+    Finding(&'a Diagnostic, usize),
+}
+
+/// The gravest come last, where they stay on the screen.
+fn shown(report: &Report, layout: Layout) -> Vec<Shown<'_>> {
+    let findings = report.findings_to_show().into_iter();
+    let findings =
+        findings.filter(|it| layout.shows_benign || it.0.finding.code != Code::BenignRace);
+    let findings = findings.map(|(found, repeats)| Shown::Finding(found, repeats));
+    let mut shown: Vec<_> = report.problems.iter().map(Shown::Problem).chain(findings).collect();
+    shown.sort_by_key(Shown::severity);
+    shown
+}
+
+impl Shown<'_> {
+    fn severity(&self) -> Severity {
+        match self {
+            Self::Problem(problem) => problem.severity,
+            Self::Finding(found, _) => found.finding.severity,
         }
     }
-    line + "."
 }
 
 /// Lines and columns from 1, in characters. The end column is one past the last character.

@@ -8,8 +8,7 @@ use serde_json::{Value, json};
 use tower_lsp::lsp_types::Url;
 
 use super::Extent;
-use crate::baseline::Identity;
-use crate::report::{Diagnostic, Report};
+use crate::report::{Diagnostic, Identity, Report};
 use crate::{rules, source};
 
 const ROOT_ID: &str = "%SRCROOT%";
@@ -22,7 +21,7 @@ pub fn log(report: &Report) -> Value {
         let fingerprint = Identity::new(report, diagnostic, &root).fingerprint();
         let occurrence = occurrences.entry(fingerprint.clone()).or_default();
         *occurrence += 1;
-        results.push(result(diagnostic, &format!("{fingerprint}:{occurrence}"), &root));
+        results.push(result(report, diagnostic, &format!("{fingerprint}:{occurrence}"), &root));
     }
     results.extend(report.problems.iter().map(|found| problem(found, &root)));
     let rules = rules::all().map(|rule| {
@@ -56,7 +55,7 @@ pub fn log(report: &Report) -> Value {
     })
 }
 
-fn result(diagnostic: &Diagnostic, fingerprint: &str, root: &Path) -> Value {
+fn result(report: &Report, diagnostic: &Diagnostic, fingerprint: &str, root: &Path) -> Value {
     let finding = &diagnostic.finding;
     let related = finding.accesses.iter().flat_map(|site| {
         let calls = site.calls.iter().map(|call| (call, "called from here"));
@@ -68,11 +67,14 @@ fn result(diagnostic: &Diagnostic, fingerprint: &str, root: &Path) -> Value {
     json!({
         "ruleId": diagnostic.code(),
         "level": level(finding.severity),
-        "message": message(&diagnostic.full_message()),
-        "locations": [{ "physicalLocation": physical(&finding.place, root) }],
+        "message": message(&report.full_message(diagnostic)),
+        "locations": [{
+            "physicalLocation": physical(diagnostic.own_place(), root),
+            "logicalLocations": Value::from_iter(report.region_of(diagnostic).map(|it| json!({ "name": it.name, "kind": "function" }))),
+        }],
         "relatedLocations": Value::from_iter(related),
         "partialFingerprints": { "ldls/v1": fingerprint },
-        "fixes": Value::from_iter(diagnostic.fixes.iter().map(|found| fix(found, root))),
+        "fixes": Value::from_iter(diagnostic.remedies.fixes.iter().map(|found| fix(found, root))),
         "properties": { "run": diagnostic.run },
     })
 }

@@ -5,17 +5,20 @@ use std::ops::Range;
 use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
 use ldls_analysis::{Location, Problem, Severity};
 
+use super::Shown;
+use crate::advice;
 use crate::report::{Diagnostic, Report, counted};
 
 /// More would bury the two that matter.
 const MAX_ACCESSES_SHOWN: usize = 6;
 
-pub fn render(report: &Report) -> String {
+pub(super) fn render(report: &Report, shown: &[Shown<'_>]) -> String {
     let renderer = Renderer::styled();
-    let problems = report.problems.iter().map(problem);
-    let shown = report.findings_to_show().into_iter();
-    let diagnostics = shown.map(|(found, repeats)| diagnostic(report, found, repeats));
-    problems.chain(diagnostics).map(|group| renderer.render(&[group]) + "\n\n").collect()
+    let groups = shown.iter().map(|shown| match *shown {
+        Shown::Problem(found) => problem(found),
+        Shown::Finding(found, repeats) => diagnostic(report, found, repeats),
+    });
+    groups.map(|group| renderer.render(&[group]) + "\n\n").collect()
 }
 
 fn level(severity: Severity) -> Level<'static> {
@@ -42,7 +45,9 @@ fn diagnostic<'a>(report: &'a Report, diagnostic: &'a Diagnostic, repeats: usize
             marks.push((&site.place, Some(&site.label)));
         }
     }
-    for call in finding.accesses.iter().take(2).flat_map(|site| &site.calls) {
+    let further =
+        finding.accesses.iter().take(MAX_ACCESSES_SHOWN).filter_map(|site| site.calls.first());
+    for call in finding.accesses.iter().take(2).flat_map(|site| &site.calls).chain(further) {
         if marks.iter().all(|(place, _)| *place != call) {
             marks.push((call, Some("called from here")));
         }
@@ -52,8 +57,7 @@ fn diagnostic<'a>(report: &'a Report, diagnostic: &'a Diagnostic, repeats: usize
     if let hidden @ 1.. = finding.accesses.len().saturating_sub(MAX_ACCESSES_SHOWN) {
         notes.push(format!("the same cause holds in {}", counted(hidden, "more place")));
     }
-    // The instances of a template share their lines.
-    if let Some(region) = report.region_of(diagnostic).filter(|region| region.name.contains('<')) {
+    if let Some(region) = report.region_of(diagnostic) {
         notes.push(match repeats {
             0 => format!("in `{}`", region.name),
             _ => format!("in `{}` and {}", region.name, counted(repeats, "other instance")),
@@ -64,7 +68,9 @@ fn diagnostic<'a>(report: &'a Report, diagnostic: &'a Diagnostic, repeats: usize
     title
         .elements(snippets(marks))
         .elements(notes.into_iter().map(|note| Level::NOTE.no_name().message(note)))
-        .elements(diagnostic.fixes.iter().map(|fix| Level::HELP.message(&fix.title)))
+        .elements(
+            advice::help(report, diagnostic).into_iter().map(|help| Level::HELP.message(help)),
+        )
 }
 
 /// One snippet for each file. The first mark is the primary one.

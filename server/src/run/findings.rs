@@ -160,6 +160,13 @@ fn diagnostic_of(sighting: &Sighting, files: &Files, fallback: &Location) -> Dia
         notes: explanation.into_iter().collect(),
         cause: Cause::Other,
         collisions: Vec::new(),
+        pairs: Vec::new(),
     };
-    Diagnostic { finding, region: None, run: None, fixes: Vec::new() }
+    Diagnostic {
+        finding,
+        region: None,
+        run: None,
+        remedies: Default::default(),
+        conflicts: Vec::new(),
+    }
 }

@@ -225,6 +225,7 @@ fn region_run(runs: &[Runs], device: &str) -> RegionRun {
         device: device.into(),
         blocks: runs.iter().map(|runs| runs.blocks).sum(),
         instructions: runs.iter().map(|runs| runs.instructions).sum(),
+        values: runs.first().map(|runs| runs.values.clone()).unwrap_or_default(),
         extra,
     }
 }

@@ -19,6 +19,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 pub use args::RunArgs;
 pub use kernels::check_kernels;
 use ldls_analysis::{ARCHITECTURE_LIST, RegionKind, chosen_architecture};
+use ldls_device::cores;
 pub use ldls_program::child_main;
 use ldls_program::{Compilers, find_compiler, find_libomp};
 use ldls_toolchain::{Flags, Nvcc, architecture};
@@ -90,10 +91,6 @@ fn replaced_files<'a>(
     unsaved
         .chain(wide.filter_map(|path| Some((path.clone(), source::read(path).ok()?.0))))
         .collect()
-}
-
-fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 /// Maps `items` in order, on at most `workers` cores. These are plain threads, as the work waits

@@ -97,13 +97,9 @@ fn run(units: &[Unit], arguments: &[OsString], job: &RunJob) -> Result<Outcome, 
             path.display()
         ));
     }
-    let has_extension = |unit: &Unit, known: &[&str]| {
-        unit.path.extension().is_some_and(|extension| known.iter().any(|it| extension == *it))
-    };
-    let compiled =
-        units.iter().filter(|unit| !has_extension(unit, &["h", "hh", "hpp", "hxx", "cuh", "inl"]));
+    let compiled = units.iter().filter(|unit| !source::is_header(&unit.path));
     let source = |unit: &Unit| {
-        let is_cuda = has_extension(unit, &["cu"])
+        let is_cuda = unit.path.extension().is_some_and(|it| it == "cu")
             || regions_of(unit, RegionKind::CudaKernel).next().is_some();
         Source { path: unit.path.clone(), flags: flags(unit), is_cuda }
     };
@@ -121,6 +117,7 @@ fn run(units: &[Unit], arguments: &[OsString], job: &RunJob) -> Result<Outcome, 
     let request = Request {
         sources,
         compilers: compilers(&first.toolchain),
+        link: link_flags(units),
         unsaved: &replaced_files(units, job),
         arguments,
         cuda: CudaSettings {
@@ -138,6 +135,17 @@ fn run(units: &[Unit], arguments: &[OsString], job: &RunJob) -> Result<Outcome, 
         progress: job.progress,
     };
     ldls_program::run(&request).map_err(|error| error.to_string())
+}
+
+/// The units mostly repeat each other's, and the order within one of them matters.
+fn link_flags(units: &[Unit]) -> Vec<String> {
+    let mut lists: Vec<&[String]> = Vec::new();
+    for Unit { toolchain, .. } in units {
+        if !lists.contains(&&toolchain.link[..]) {
+            lists.push(&toolchain.link);
+        }
+    }
+    lists.concat()
 }
 
 fn misses_a_finding(units: &[Unit], mut trials: Vec<Trial>) -> bool {
@@ -209,6 +217,7 @@ fn kernel_run(kernels: &[&KernelRuns]) -> Option<RegionRun> {
         blocks: sum(|runs| runs.blocks),
         instructions: sum(|runs| runs.instructions),
         extra: [("launch_count".into(), json!(sum(|runs| runs.launches)))].into_iter().collect(),
+        values: Vec::new(),
     })
 }
 

@@ -5,7 +5,6 @@ use super::{typing, usage};
 use crate::report::Edit;
 use crate::source::Location;
 use ldls_syntax::ast::{Decl, Expr, ExprKind, Span, Stmt, StmtKind};
-use ldls_syntax::walk::Node;
 
 /// An `if` with no `else`.
 pub(super) struct Branch<'a> {
@@ -38,27 +37,12 @@ impl<'a> Branch<'a> {
         })
     }
 
-    /// Whether the condition gives the same answer when it is tested again after `stmts`.
-    pub fn is_stable(&self, subject: &Subject<'_>, stmts: &[Stmt]) -> bool {
-        let is_changed =
-            |name: &str| stmts.iter().any(|stmt| usage::may_change(Node::Stmt(stmt), name));
-        Node::Expr(self.condition).descendants().all(|node| match node {
-            Node::Expr(expr @ Expr { kind: ExprKind::Name(_), .. }) => {
-                let is_shared = typing::variable(subject, expr)
-                    .is_some_and(|found| found.specifiers.is_shared || found.specifiers.is_device);
-                !is_shared && !usage::name_of(expr).is_some_and(|name| is_changed(name))
-            }
-            Node::Expr(expr) => !usage::has_effect(expr) && !usage::is_load(expr),
-            _ => false,
-        })
-    }
-
     /// The edits that let the body be cut before each of the tokens `cuts`: variables that are used
     /// across a cut are declared before the `if`. `None` if the cuts would change the meaning.
     pub fn prepare_cuts(&self, subject: &Subject<'_>, cuts: &[u32]) -> Option<Vec<Edit>> {
         let before_last =
             self.body.partition_point(|stmt| cuts.iter().any(|&cut| stmt.span.end <= cut));
-        if !self.is_stable(subject, &self.body[..before_last]) {
+        if !usage::is_stable(subject, self.condition, &self.body[..before_last]) {
             return None;
         }
         let (mut hoisted, mut edits) = (Vec::new(), Vec::new());

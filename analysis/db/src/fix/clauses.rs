@@ -5,20 +5,24 @@ use super::typing;
 use super::usage::{self, is_named};
 use crate::report::Edit;
 use ldls_syntax::Lookup;
-use ldls_syntax::ast::{Decl, ExprKind, Name, Span, Type, Variable};
+use ldls_syntax::ast::{Decl, Expr, ExprKind, Name, Span, Type, Variable};
 use ldls_syntax::omp::{Clause, Directive};
 use ldls_syntax::walk::Node;
 
-/// A scalar variable that threads race on by its own name.
-pub(super) struct SharedScalar<'a> {
+/// A variable that threads race on by its own name.
+pub(super) struct SharedVariable<'a> {
     pub name: Name,
     pub variable: Variable,
+    /// Its own type, or that of its elements.
+    pub ty: Type,
+    /// Empty unless it is an array.
+    pub extents: Vec<Expr>,
     pub is_local: bool,
     /// The nodes around each of the racing accesses.
     pub sites: Vec<Ancestors<'a>>,
 }
 
-impl<'a> SharedScalar<'a> {
+impl<'a> SharedVariable<'a> {
     pub fn find(subject: &Subject<'a>) -> Option<Self> {
         let (name, accesses) = (subject.finding.object.clone()?, &subject.finding.accesses);
         let sites: Vec<_> = accesses.iter().map(|site| subject.ancestors(site.place)).collect();
@@ -26,8 +30,8 @@ impl<'a> SharedScalar<'a> {
         let variable = typing::named(subject, &name, place)?;
         let is_local =
             typing::local(subject, &name, place).is_some() && !variable.specifiers.is_static;
-        let ty = typing::resolve(subject, &variable.ty, place)?;
-        let is_scalar = !matches!(ty, Type::Array(..) | Type::Reference(_) | Type::Volatile(_));
+        let (ty, extents) = typing::extents(subject, &variable.ty, place)?;
+        let can_be_copied = !matches!(ty, Type::Reference(_) | Type::Volatile(_));
         let is_by_name = accesses.iter().all(|site| {
             site.place.chunk == place.chunk && usage::is_mentioned(subject, site.place, &name)
         });
@@ -56,7 +60,27 @@ impl<'a> SharedScalar<'a> {
         let is_hidden = is_aliased
             || !is_local
                 && subject.checked.reach(&subject.solved.header).into_iter().any(is_seen_elsewhere);
-        (is_scalar && is_by_name && !is_hidden).then_some(Self { name, variable, is_local, sites })
+        (can_be_copied && is_by_name && !is_hidden).then_some(Self {
+            name,
+            variable,
+            ty,
+            extents,
+            is_local,
+            sites,
+        })
+    }
+
+    pub fn scalar(subject: &Subject<'a>) -> Option<Self> {
+        Self::find(subject).filter(|it| it.extents.is_empty())
+    }
+
+    /// Whether a copy of it fits on a thread's stack.
+    pub fn is_small(&self, subject: &Subject<'_>) -> bool {
+        const MOST_ELEMENTS: i64 = 1 << 15;
+        let mut lengths = self.extents.iter().map(|it| typing::constant(subject, it));
+        lengths
+            .try_fold(1, |count: i64, length| count.checked_mul(length?))
+            .is_some_and(|it| it <= MOST_ELEMENTS)
     }
 
     /// The functions that may see the variable, if it is not local.
@@ -93,21 +117,23 @@ fn can_be_made(subject: &Subject<'_>, ty: &Type) -> bool {
     })
 }
 
-/// Adds `name` to the clause `kind(modifier: ...)` of `directive`, and takes it out of `shared`.
+/// Adds `item`, a name or a section of an array, to the clause `kind(modifier: ...)` of `directive`,
+/// and takes it out of `shared`.
 pub(super) fn add(
     subject: &Subject<'_>,
     directive: &Directive,
     kind: &str,
     modifier: Option<&str>,
-    name: &str,
+    item: &str,
 ) -> Option<Vec<Edit>> {
+    let name = item.split('[').next()?;
     let lists = |clause: &&Clause| clause.args.iter().any(|arg| is_named(&arg.expr, name));
     let listing = directive.clauses.iter().find(lists);
     if listing.is_some_and(|clause| clause.name != "shared") {
         return None;
     }
     let written = format!(
-        "{kind}({}{name})",
+        "{kind}({}{item})",
         modifier.map(|modifier| format!("{modifier}:")).unwrap_or_default()
     );
     let is_alike = |clause: &&Clause| {
@@ -125,7 +151,7 @@ pub(super) fn add(
         });
     }
     let (end, text) = match directive.clauses.iter().find(is_alike) {
-        Some(clause) => (clause.span.end - 1, format!(", {name}")),
+        Some(clause) => (clause.span.end - 1, format!(", {item}")),
         None => (directive.span.end - 1, format!(" {written}")),
     };
     let last = subject.checked.outermost(Span { start: end - 1, end, ..directive.span });

@@ -1,9 +1,10 @@
 //! Puts `#pragma omp critical` before statements that may run in any order, but not at once.
 
-use super::subject::{Subject, has_word};
+use super::subject::{Subject, contents, has_word};
+use super::typing;
 use super::update::{Update, common_name, holds};
-use super::{typing, usage};
-use crate::report::Fix;
+use super::usage::{self, Counting};
+use crate::report::{Edit, Fix};
 use ldls_model::Site;
 use ldls_syntax::ast::{BinaryOp, Expr, ExprKind, Span, Stmt, StmtKind, Type};
 use ldls_syntax::walk::Node;
@@ -44,7 +45,51 @@ fn fix(subject: &Subject<'_>) -> Option<Fix> {
         "Make line {} a critical section",
         subject.checked.outermost(stmts.first()?.span).line_number()
     );
-    Some(Fix { title, edits: stmts.iter().map(edit).collect::<Option<_>>()? })
+    let mut edits: Vec<_> = stmts.iter().map(edit).collect::<Option<_>>()?;
+    edits.extend(stmts.iter().filter_map(|stmt| tie_break(subject, stmt)).flatten());
+    Some(Fix { title, edits })
+}
+
+/// Whether the result is the same whichever of two equal candidates comes first.
+pub(super) fn settles_ties(subject: &Subject<'_>) -> bool {
+    let mut stmts = subject.writes().filter_map(|site| unordered_stmt(subject, site.place));
+    stmts.all(|stmt| match &stmt.kind {
+        StmtKind::If { then, .. } => {
+            contents(then).len() == 1 || tie_break(subject, stmt).is_some()
+        }
+        _ => true,
+    })
+}
+
+/// Makes `if (v < best) { best = v; at = i; }` keep the same `i` among equals as a serial loop does.
+fn tie_break(subject: &Subject<'_>, stmt: &Stmt) -> Option<Vec<Edit>> {
+    let StmtKind::If { condition, then, .. } = &stmt.kind else { return None };
+    let ExprKind::Binary(op, left, right) = &condition.kind else { return None };
+    let ancestors = subject.ancestors(stmt.span);
+    let StmtKind::Omp { body: Some(body), .. } = &ancestors.constructs().next()?.1.kind else {
+        return None;
+    };
+    let counter = Counting::of(body)?.variable;
+    let at = contents(then).iter().find_map(|it| match &it.kind {
+        StmtKind::Expr(Expr { kind: ExprKind::Assign(None, target, value), .. })
+            if usage::is_named(value, counter) =>
+        {
+            subject.source(target.span)
+        }
+        _ => None,
+    })?;
+    let [whole, left, right] = [condition, left, right].map(|it| subject.exact(it.span));
+    let (whole, left, right) = (whole?, left?, right?);
+    let operator = left.at(left.end, right.start);
+    let keeps_first = matches!(op, BinaryOp::Lt | BinaryOp::Gt);
+    let order = if keeps_first { '<' } else { '>' };
+    let tie = format!(" || ({} == {} && {counter} {order} {at})", left.text(), right.text());
+    let strict = operator.text().replace('=', "");
+    let is_plain = matches!(strict.trim(), "<" | ">") && usage::is_pure(condition);
+    let edits = [whole.insert(whole.end, tie)]
+        .into_iter()
+        .chain((!keeps_first).then(|| operator.replace(&strict)));
+    is_plain.then(|| edits.collect())
 }
 
 /// Across a call, a section with no name may come to stand inside another, which never ends.

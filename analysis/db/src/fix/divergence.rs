@@ -2,6 +2,7 @@
 
 use super::branch::Branch;
 use super::subject::{Subject, contents};
+use super::usage;
 use crate::report::{Edit, Fix};
 use ldls_model::{Code, SyncKind};
 use ldls_syntax::ast::{Expr, ExprKind, Stmt, StmtKind};
@@ -37,8 +38,7 @@ fn is_bare_barrier(subject: &Subject<'_>, stmt: &Stmt) -> bool {
 fn cut_branch(subject: &Subject<'_>, barrier: &Stmt) -> Option<Vec<Edit>> {
     let branch = Branch::around(subject, barrier)?;
     if let [only] = branch.body {
-        return branch
-            .is_stable(subject, &[])
+        return usage::is_stable(subject, branch.condition, &[])
             .then_some(vec![branch.location.replace(subject.source(only.span)?)]);
     }
     let (last, rest) = branch.body.split_last()?;

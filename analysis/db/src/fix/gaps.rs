@@ -3,7 +3,9 @@
 use super::layout::Side;
 use super::subject::{Subject, contents, loop_body};
 use crate::report::Fix;
-use ldls_syntax::ast::{Stmt, StmtKind};
+use ldls_model::Site;
+use ldls_syntax::ast::{Span, Stmt, StmtKind};
+use std::ops::Range;
 
 #[derive(Clone, Copy)]
 pub(super) struct Gap<'a> {
@@ -48,9 +50,18 @@ impl<'a> Gaps<'a> {
         {
             let (first, last) =
                 (one.span.start.min(other.span.start), one.span.start.max(other.span.start));
-            let mut passed = stmts.iter().filter(|stmt| (first..last).contains(&stmt.span.start));
-            let ends = passed.next().into_iter().chain(passed.next_back());
-            gaps.between.extend(ends.map(|stmt| Gap { stmt, side: Side::After, depth }));
+            let passed: Vec<_> =
+                stmts.iter().filter(|stmt| (first..last).contains(&stmt.span.start)).collect();
+            // One barrier that serves several findings is what the author left out.
+            let spans = racing_spans(subject, stmts);
+            let served =
+                |stmt: &Stmt| spans.iter().filter(|it| it.contains(&stmt.span.start)).count();
+            let best = passed.iter().rev().max_by_key(|stmt| served(stmt));
+            for &stmt in [best, passed.first(), passed.last()].into_iter().flatten() {
+                if gaps.between.iter().all(|gap| gap.stmt.span != stmt.span) {
+                    gaps.between.push(Gap { stmt, side: Side::After, depth });
+                }
+            }
         }
         gaps
     }
@@ -85,4 +96,19 @@ impl<'a> Gaps<'a> {
         }
         fixes
     }
+}
+
+/// For each of the region's races between two of `stmts`: from the start of one to that of the other.
+fn racing_spans(subject: &Subject<'_>, stmts: &[Stmt]) -> Vec<Range<u32>> {
+    let start = |site: &Site<Span>| {
+        let holds =
+            |stmt: &&Stmt| site.calls.iter().chain([&site.place]).any(|&it| stmt.span.contains(it));
+        stmts.iter().find(holds).map(|stmt| stmt.span.start)
+    };
+    let findings = subject.solved.outcome.findings.iter();
+    let pairs = findings.flat_map(|finding| {
+        let within = finding.pairs.iter().filter(|it| !it.is_across_groups);
+        within.map(|pair| pair.sites.map(|at| start(&finding.accesses[at])))
+    });
+    pairs.filter_map(|[one, other]| Some(one?.min(other?)..one?.max(other?))).collect()
 }

@@ -1,12 +1,14 @@
 //! Inserts an `ignore` comment, and removes one that silences nothing.
 
 use crate::ignores::rule_name;
-use crate::report::Fix;
+use crate::report::{Fix, own_place};
 use crate::source::Location;
 use ldls_model::{Code, Finding};
 
 pub(crate) fn fix(finding: &Finding<Location>) -> Fix {
-    let place = &finding.place;
+    // In a helper, the comment would silence every caller.
+    let site = finding.accesses.iter().find(|site| site.place == finding.place);
+    let place = site.map_or(&finding.place, own_place);
     if finding.code == Code::UnusedIgnore {
         return Fix {
             title: "Remove the unused ignore comment".to_owned(),
@@ -25,5 +27,10 @@ pub(crate) fn fix(finding: &Finding<Location>) -> Fix {
     } else {
         place.insert(start, format!("{}// ldls: ignore[{rule}]{}", place.indent(), place.newline()))
     };
-    Fix { title: format!("Ignore this {rule}"), edits: vec![edit] }
+    let mut title = format!("Ignore this {rule}");
+    if *place != finding.place {
+        let name = place.path().file_name().unwrap_or_default().display();
+        title += &format!(" for the call at {name}:{}", place.line_number());
+    }
+    Fix { title, edits: vec![edit] }
 }

@@ -40,6 +40,25 @@ impl Location {
         &head[..head.len() - head.trim_start().len()]
     }
 
+    /// One level of indentation, as its file has it.
+    pub(super) fn indent_step(&self) -> &str {
+        let lines =
+            self.file.text().split(['\r', '\n']).filter(|it| !it.trim_start().starts_with('*'));
+        let indents = lines
+            .filter(|it| !it.trim().is_empty())
+            .map(|it| &it[..it.len() - it.trim_start().len()]);
+        let steps = indents.filter(|it| *it == "\t" || it.len() > 1 && !it.contains('\t'));
+        steps.min_by_key(|it| it.len()).unwrap_or("  ")
+    }
+
+    /// What it would be indented by on a line of its own, beyond its present line.
+    pub(super) fn nesting(&self) -> &str {
+        let head = self.line_head().trim();
+        let is_sibling = head.is_empty()
+            || head.ends_with([';', '}']) && head.matches('{').count() <= head.matches('}').count();
+        if is_sibling { "" } else { self.indent_step() }
+    }
+
     pub(super) fn starts_line(&self) -> bool {
         self.line_head().trim().is_empty()
     }
@@ -74,8 +93,10 @@ impl Location {
         let own_lines: String = lines.iter().map(|line| format!("{newline}{line}")).collect();
         match self.free_line_end() {
             Some(end) => self.insert(end, own_lines),
-            None if own_lines.contains('#') => {
-                self.insert(self.end, format!("{own_lines}{newline}{}", self.indent()))
+            None if own_lines.contains('#') || self.last_line_number() > self.line_number() => {
+                let tail = self.line_tail();
+                let blanks = self.at(self.end, self.end + tail.len() - tail.trim_start().len());
+                blanks.replace(format!("{own_lines}{newline}{}", self.indent()))
             }
             None => self.insert(
                 self.end,
@@ -84,14 +105,16 @@ impl Location {
         }
     }
 
-    /// Puts the directive or statement `line` right before it.
+    /// Puts the directive or statement `line` right before it. `line` is indented as its line is.
     pub(super) fn prepend(&self, line: &str) -> Edit {
         let (newline, head) = (self.newline(), self.line_head());
         if self.starts_line() {
             self.insert(self.start - head.len(), format!("{line}{newline}"))
         } else if line.contains('#') {
             let blanks = self.at(self.start - (head.len() - head.trim_end().len()), self.start);
-            blanks.replace(format!("{newline}{line}{newline}{}", self.indent()))
+            let (indent, nesting) = (self.indent(), self.nesting());
+            let deeper = if line.starts_with('#') { "" } else { nesting };
+            blanks.replace(format!("{newline}{deeper}{line}{newline}{indent}{nesting}"))
         } else {
             self.insert(self.start, format!("{} ", line.trim_start()))
         }

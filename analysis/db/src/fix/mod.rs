@@ -1,13 +1,17 @@
 //! Fixes. Each kind proposes edits from the finding's cause and the syntax tree, and answers for
 //! keeping the program's intent. [`verify`] then analyses the patched text, and answers for the race.
 
+mod accumulator;
 mod barrier;
 mod branch;
+mod capture;
 mod clauses;
+mod contribution;
 mod critical;
 mod cuda_atomic;
 mod distinct;
 mod divergence;
+mod early_return;
 mod fence;
 mod gaps;
 pub(crate) mod ignore;
@@ -15,10 +19,12 @@ mod layout;
 mod nowait;
 mod omp_atomic;
 mod omp_wait;
+mod one_thread;
 mod patch;
 mod private;
 mod reduction;
 mod scope;
+mod scratch;
 mod split;
 mod subject;
 mod trial;
@@ -30,7 +36,7 @@ mod verify;
 use crate::checked::Checked;
 use crate::engine::Opened;
 use crate::pool::contain;
-use crate::report::{Diagnostic, Fix, Report};
+use crate::report::{Diagnostic, Fix, Remedies, Report};
 use ldls_model::effort::Meter;
 use ldls_model::{Code, RegionKind, Severity};
 use std::collections::{BTreeMap, VecDeque};
@@ -41,22 +47,52 @@ use verify::{Demand, Judgement, Verifier};
 /// Proposes fixes of one kind, the cheapest first. At most one of them is offered.
 type Proposer = fn(&Subject<'_>) -> Vec<Fix>;
 
+struct Kind {
+    propose: Proposer,
+    demand: Demand,
+    /// Whether the code shows that the result is the one that is meant. If not, it is a choice.
+    is_meant: fn(&Subject<'_>) -> bool,
+    /// It is tried only if no earlier kind gave a fix.
+    is_fallback: bool,
+}
+
+impl Kind {
+    const fn new(propose: Proposer, demand: Demand) -> Self {
+        Self { propose, demand, is_meant: |_| true, is_fallback: false }
+    }
+
+    const fn meant_if(self, is_meant: fn(&Subject<'_>) -> bool) -> Self {
+        Self { is_meant, ..self }
+    }
+
+    const fn fallback(self) -> Self {
+        Self { is_fallback: true, ..self }
+    }
+}
+
 /// In order of preference.
-const CUDA: [(Proposer, Demand); 6] = [
-    (divergence::propose, Demand::Pair),
-    (scope::propose, Demand::Pair),
-    (fence::propose, Demand::Pair),
-    (barrier::propose, Demand::Pair),
-    (split::propose, Demand::Statement),
-    (cuda_atomic::propose, Demand::EveryAccess),
+const CUDA: &[Kind] = &[
+    Kind::new(divergence::propose, Demand::Pair),
+    Kind::new(scope::propose, Demand::Pair),
+    Kind::new(fence::propose, Demand::Pair),
+    Kind::new(barrier::preferred, Demand::Pair),
+    Kind::new(barrier::other, Demand::Pair).fallback(),
+    Kind::new(early_return::propose, Demand::Pair).fallback(),
+    Kind::new(barrier::outside_branch, Demand::Pair).fallback(),
+    Kind::new(split::propose, Demand::Statement).fallback(),
+    Kind::new(one_thread::propose, Demand::EveryAccess).meant_if(contribution::is_one_per_block),
+    Kind::new(cuda_atomic::propose, Demand::EveryAccess).meant_if(contribution::is_one_per_thread),
 ];
-const OPENMP: [(Proposer, Demand); 6] = [
-    (reduction::propose, Demand::EveryAccess),
-    (private::propose, Demand::EveryAccess),
-    (nowait::propose, Demand::Pair),
-    (omp_atomic::propose, Demand::EveryAccess),
-    (omp_wait::propose, Demand::Pair),
-    (critical::propose, Demand::EveryAccess),
+const OPENMP: &[Kind] = &[
+    Kind::new(reduction::propose, Demand::EveryAccess),
+    Kind::new(accumulator::propose, Demand::EveryAccess).fallback(),
+    Kind::new(private::propose, Demand::EveryAccess),
+    Kind::new(scratch::propose, Demand::EveryAccess).meant_if(scratch::is_filled_before_use),
+    Kind::new(nowait::propose, Demand::Pair),
+    Kind::new(omp_atomic::propose, Demand::EveryAccess),
+    Kind::new(capture::propose, Demand::EveryAccess).meant_if(capture::draws_a_slot),
+    Kind::new(omp_wait::propose, Demand::Pair),
+    Kind::new(critical::propose, Demand::EveryAccess).meant_if(critical::settles_ties),
 ];
 
 /// Patched texts that are analysed for one kind of fix.
@@ -76,25 +112,31 @@ const ERROR_EFFORT: u64 = 10_000_000;
 type Open<'a> = &'a dyn Fn(&Path) -> Option<Opened>;
 
 /// Makes no attempt that would take it past `allowance`.
-pub(crate) fn fixes(
+pub(crate) fn remedies(
     checked: &Checked<'_>,
     open: Open<'_>,
     diagnostic: &Diagnostic,
     allowance: u64,
-) -> Vec<Fix> {
-    let Some(subject) = Subject::find(checked, &diagnostic.finding) else { return Vec::new() };
+) -> Remedies {
+    let mut remedies = Remedies::default();
+    let Some(subject) = Subject::find(checked, &diagnostic.finding) else { return remedies };
     let (outcome, meter) = (&subject.solved.outcome, Meter::start());
     let launches = checked.solved.iter().filter(|it| it.header.span == subject.solved.header.span);
     let attempt: u64 = launches.map(|solved| solved.outcome.effort).sum();
     let can_afford = || meter.spent() + attempt < allowance;
     if ldls_solve::is_over_budget(outcome) || !can_afford() {
-        return Vec::new();
+        return remedies;
     }
     let verifier = Verifier::new(&subject, open);
-    proposers(&subject)
-        .iter()
-        .filter_map(|&(propose, demand)| best(&verifier, propose(&subject), demand, &can_afford))
-        .collect()
+    for kind in kinds(&subject) {
+        if (!kind.is_fallback || remedies.fixes.is_empty())
+            && let Some(fix) = best(&verifier, (kind.propose)(&subject), kind.demand, &can_afford)
+        {
+            let is_meant = (kind.is_meant)(&subject);
+            if is_meant { &mut remedies.fixes } else { &mut remedies.choices }.push(fix);
+        }
+    }
+    remedies
 }
 
 /// Comments that state a fact under which the finding is gone. Only the user knows whether it holds.
@@ -109,11 +151,11 @@ pub(crate) fn statements(
 }
 
 /// The fixes for each of `report`'s diagnostics, as far as they come cheaply.
-pub(crate) fn cheap_fixes<'a>(
+pub(crate) fn cheap_remedies<'a>(
     build_of: &dyn Fn(&Diagnostic) -> &'a Checked<'a>,
     open: Open<'_>,
     report: &Report,
-) -> Vec<Vec<Fix>> {
+) -> Vec<Remedies> {
     // The instances of a template are at one place, and share their allowance.
     let mut spent = BTreeMap::new();
     let find = |diagnostic: &Diagnostic| {
@@ -121,12 +163,12 @@ pub(crate) fn cheap_fixes<'a>(
         let allowance = match severity {
             Severity::Error => ERROR_EFFORT,
             Severity::Warning => WARNING_EFFORT,
-            _ => return Vec::new(),
+            _ => return Remedies::default(),
         };
         let place = diagnostic.region.map(|region| &report.regions[region].location);
         let (spent, meter) = (spent.entry((place, severity)).or_insert(0), Meter::start());
         let found = contain(|| {
-            fixes(build_of(diagnostic), open, diagnostic, allowance.saturating_sub(*spent))
+            remedies(build_of(diagnostic), open, diagnostic, allowance.saturating_sub(*spent))
         });
         *spent += meter.spent();
         found.unwrap_or_default()
@@ -134,12 +176,12 @@ pub(crate) fn cheap_fixes<'a>(
     report.diagnostics.iter().map(find).collect()
 }
 
-fn proposers(subject: &Subject<'_>) -> &'static [(Proposer, Demand)] {
+fn kinds(subject: &Subject<'_>) -> &'static [Kind] {
     match (subject.finding.code, subject.solved.header.kind) {
         (Code::DataRace | Code::ScopedRace | Code::BarrierDivergence, RegionKind::CudaKernel) => {
-            &CUDA
+            CUDA
         }
-        (Code::DataRace, RegionKind::OmpRegion) => &OPENMP,
+        (Code::DataRace, RegionKind::OmpRegion) => OPENMP,
         _ => &[],
     }
 }

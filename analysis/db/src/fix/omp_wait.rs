@@ -20,7 +20,7 @@ pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
     match subject.finding.cause {
         Cause::Task { .. } => {
             // Waiting as late as possible lets the most run meanwhile.
-            gaps.between.reverse();
+            gaps.between.sort_by_key(|gap| std::cmp::Reverse(gap.stmt.span));
             gaps.fill(subject, "#pragma omp taskwait", |stmt| {
                 enclosing(stmt).is_none_or(|outer| !has_word(outer, &["simd", "atomic"]))
             })

@@ -1,6 +1,6 @@
 //! Gives each thread its own copy of a variable, where no value is meant to pass between them.
 
-use super::clauses::{self, SharedScalar};
+use super::clauses::{self, SharedVariable};
 use super::subject::{LOOPS, Subject, has_word, loop_body};
 use super::usage::{self, FirstUse};
 use crate::report::Fix;
@@ -9,7 +9,7 @@ use ldls_syntax::omp::Directive;
 use ldls_syntax::walk::Node;
 
 pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
-    let Some(scalar) = SharedScalar::find(subject) else { return Vec::new() };
+    let Some(scalar) = SharedVariable::scalar(subject) else { return Vec::new() };
     let mut constructs: Vec<_> =
         scalar.sites.iter().take(2).flat_map(|site| site.constructs()).collect();
     constructs.sort_by_key(|(directive, stmt)| (directive.words != ["task"], stmt.span));
@@ -24,7 +24,7 @@ pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
 
 fn clause_for(
     subject: &Subject<'_>,
-    scalar: &SharedScalar<'_>,
+    scalar: &SharedVariable<'_>,
     directive: &Directive,
     construct: &Stmt,
 ) -> Option<&'static str> {
@@ -89,7 +89,7 @@ fn is_starting_value(directive: &Directive, body: &Stmt, name: &str) -> bool {
 }
 
 /// Whether the value that `construct` leaves in the variable may be read.
-fn is_read_after(subject: &Subject<'_>, scalar: &SharedScalar<'_>, construct: &Stmt) -> bool {
+fn is_read_after(subject: &Subject<'_>, scalar: &SharedVariable<'_>, construct: &Stmt) -> bool {
     let name = &scalar.name;
     let reads = |node: Node<'_>| FirstUse::of(node, name) == FirstUse::Read;
     let ancestors = subject.ancestors(construct.span).in_function();

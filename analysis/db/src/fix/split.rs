@@ -57,16 +57,8 @@ struct Split<'a> {
 }
 
 impl Split<'_> {
-    /// A name that the function does not use.
     fn temporary(&self) -> String {
-        let whole = self
-            .subject
-            .checked
-            .chunk(self.stmt.span.chunk)
-            .map_or(self.stmt.span, |(chunk, _)| chunk.whole());
-        let mut names = std::iter::once("staged".to_owned())
-            .chain((2..).map(|number| format!("staged{number}")));
-        names.find(|name| !usage::is_mentioned(self.subject, whole, name)).unwrap_or_default()
+        self.subject.fresh_name(self.stmt.span, "staged")
     }
 
     fn edits(&self, outer: &Stmt, name: String, loads: &[String]) -> Option<Vec<Edit>> {
@@ -90,7 +82,8 @@ impl Split<'_> {
     /// For a statement that only some threads run: the barrier goes before its `if`.
     fn outside_branch(&self) -> Option<Vec<Edit>> {
         let branch = Branch::around(self.subject, self.stmt).filter(|branch| {
-            branch.body[0].span == self.stmt.span && branch.is_stable(self.subject, &[])
+            branch.body[0].span == self.stmt.span
+                && usage::is_stable(self.subject, branch.condition, &[])
         })?;
         let (name, value) = (self.temporary(), self.subject.source(self.value.span)?);
         let has_lambda =

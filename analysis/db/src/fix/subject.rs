@@ -1,9 +1,11 @@
 //! The finding that is to be fixed, and the syntax around it.
 
 use crate::checked::Checked;
+use crate::definitions::{Definitions, ancestors};
 use crate::engine::Solved;
+use crate::report::own_place;
 use crate::source::Location;
-use ldls_model::{AccessKind, Finding, Site};
+use ldls_model::{Access, AccessKind, Finding, Site};
 use ldls_syntax::Lookup;
 use ldls_syntax::ast::{Decl, Expr, Function, Name, Span, Stmt, StmtKind};
 use ldls_syntax::omp::Directive;
@@ -23,22 +25,63 @@ impl<'a> Subject<'a> {
     pub fn find(checked: &'a Checked<'a>, wanted: &Finding<Location>) -> Option<Self> {
         checked.solved.iter().find_map(|solved| {
             let is_wanted = |finding: &&Finding<Span>| {
-                let places =
-                    finding.accesses.iter().take(2).map(|site| checked.written(site.place));
+                let lead = |it: &Finding<Location>| -> Vec<_> {
+                    it.accesses
+                        .iter()
+                        .take(2)
+                        .flat_map(|it| [&it.place, own_place(it)])
+                        .cloned()
+                        .collect()
+                };
                 finding.code == wanted.code
                     && checked.written(finding.place) == wanted.place
-                    && places.eq(wanted.accesses.iter().take(2).map(|site| site.place.clone()))
+                    && lead(&checked.locate(finding)) == lead(wanted)
             };
             Some(Self { checked, solved, finding: solved.outcome.findings.iter().find(is_wanted)? })
         })
     }
 
     pub fn ancestors(&self, span: Span) -> Ancestors<'a> {
-        let items = self.checked.chunk(span.chunk).map_or(&[][..], |(_, parsed)| &parsed.items);
-        let around =
-            |nodes: Vec<Node<'a>>| nodes.into_iter().find(|node| node.span().contains(span));
-        let top = around(items.iter().flat_map(|item| Node::of_decl(&item.decl)).collect());
-        Ancestors(std::iter::successors(top, |node| around(node.children())).collect())
+        let chunk = self.checked.chunk(span.chunk);
+        Ancestors(chunk.map(|(_, parsed)| ancestors(parsed, span)).unwrap_or_default())
+    }
+
+    /// Of the chunk that holds `span`.
+    pub fn definitions(&self, span: Span) -> Option<Definitions<'a>> {
+        Some(Definitions::new(self.checked.chunk(span.chunk)?.1))
+    }
+
+    /// The model's accesses for one of the finding's.
+    pub fn executions(&self, site: &'a Site<Span>) -> impl Iterator<Item = &'a Access> + use<'a> {
+        self.solved
+            .model
+            .accesses
+            .iter()
+            .filter(move |it| (it.point.span, it.kind) == (site.place, site.kind))
+    }
+
+    /// Whether `construct` touches the raced memory only inside `spans`, under whatever name.
+    pub fn is_touched_only_in(&self, construct: &Stmt, spans: &[Span]) -> bool {
+        let raced = self.finding.accesses.first().and_then(|site| self.executions(site).next());
+        let Some(raced) = raced else { return false };
+        let same = self.solved.model.accesses.iter().filter(|it| {
+            it.object == raced.object
+                && (it.member.is_none() || raced.member.is_none() || it.member == raced.member)
+        });
+        same.filter(|it| {
+            it.point.calls.iter().chain([&it.point.span]).any(|&it| construct.span.contains(it))
+        })
+        .all(|it| spans.iter().any(|span| span.contains(it.point.span)))
+    }
+
+    /// `wanted`, with a number if the code around `at` has that name already.
+    pub fn fresh_name(&self, at: Span, wanted: &str) -> String {
+        let chunk = self.checked.chunk(at.chunk).map(|it| it.0);
+        let is_taken =
+            |name: &str| chunk.is_some_and(|it| it.words().any(|(_, word)| word == name));
+        let mut names =
+            [wanted.to_owned()].into_iter().chain((2..).map(|it| format!("{wanted}{it}")));
+        names.find(|name| !is_taken(name)).unwrap_or_default()
     }
 
     /// The statements around an access and around each call that leads to it, outermost first.

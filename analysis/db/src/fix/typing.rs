@@ -1,7 +1,7 @@
 //! The declared types of simple expressions: enough to know that a fix will compile.
 
 use super::subject::Subject;
-use super::usage::name_of;
+use crate::definitions::name_of;
 use ldls_syntax::Lookup;
 use ldls_syntax::ast::{
     BinaryOp, Decl, Expr, ExprKind, Name, Span, StmtKind, Type, UnaryOp, Variable,
@@ -137,6 +137,47 @@ fn spelled(name: &str) -> Option<Type> {
         "double" => Type::Float { bytes: 8 },
         _ => return None,
     })
+}
+
+/// The value of an integer expression of literals and constants.
+pub(super) fn constant(subject: &Subject<'_>, expr: &Expr) -> Option<i64> {
+    fn within(subject: &Subject<'_>, expr: &Expr, depth: usize) -> Option<i64> {
+        match &expr.kind {
+            &ExprKind::Int { value, .. } => value.try_into().ok(),
+            &ExprKind::Bool(value) => Some(value.into()),
+            ExprKind::Unary(UnaryOp::Negate, operand) => {
+                within(subject, operand, depth)?.checked_neg()
+            }
+            ExprKind::Binary(op, left, right) => {
+                let (left, right) = (within(subject, left, depth)?, within(subject, right, depth)?);
+                match op {
+                    BinaryOp::Add => left.checked_add(right),
+                    BinaryOp::Sub => left.checked_sub(right),
+                    BinaryOp::Mul => left.checked_mul(right),
+                    BinaryOp::Shl => left.checked_mul(2_i64.checked_pow(right.try_into().ok()?)?),
+                    _ => None,
+                }
+            }
+            ExprKind::Name(_) => {
+                let found = named(subject, name_of(expr)?, expr.span)?;
+                let is_constant =
+                    found.specifiers.is_constexpr || matches!(found.ty, Type::Const(_));
+                within(subject, found.init.as_ref().filter(|_| is_constant)?, depth.checked_sub(1)?)
+            }
+            _ => None,
+        }
+    }
+    within(subject, expr, MOST_ALIASES)
+}
+
+/// The type of an array's elements, and its extents. A scalar has none.
+pub(super) fn extents(subject: &Subject<'_>, ty: &Type, at: Span) -> Option<(Type, Vec<Expr>)> {
+    let (mut ty, mut extents) = (resolve(subject, ty, at)?, Vec::new());
+    while let Type::Array(element, extent) = ty {
+        extents.push(*extent.filter(|_| extents.len() < MOST_ALIASES)?);
+        ty = resolve(subject, &element, at)?;
+    }
+    Some((ty, extents))
 }
 
 /// CUDA's 64-bit atomics take this type and not `unsigned long`, which the tree does not tell from it.

@@ -1,15 +1,11 @@
 //! How code uses a variable. Every answer errs on the side of offering no fix.
 
 use super::subject::{Subject, has_word, loop_body};
-use ldls_syntax::ast::{BinaryOp, Decl, Expr, ExprKind, Name, Span, Stmt, StmtKind, Type, UnaryOp};
+use super::typing;
+use ldls_syntax::ast::{BinaryOp, Decl, Expr, ExprKind, Span, Stmt, StmtKind, Type, UnaryOp};
 use ldls_syntax::walk::Node;
 
-pub(super) fn name_of(expr: &Expr) -> Option<&Name> {
-    match &expr.kind {
-        ExprKind::Name(path) if path.segments.len() == 1 => Some(&path.segments[0].name),
-        _ => None,
-    }
-}
+pub(super) use crate::definitions::{assigned, name_of};
 
 pub(super) fn is_named(expr: &Expr, name: &str) -> bool {
     name_of(expr).is_some_and(|own| own == name)
@@ -27,16 +23,12 @@ pub(super) fn exprs(node: Node<'_>) -> impl Iterator<Item = &Expr> {
         .filter_map(|node| if let Node::Expr(expr) = node { Some(expr) } else { None })
 }
 
-/// What `expr` itself assigns to, increments or decrements.
-pub(super) fn assigned(expr: &Expr) -> Option<&Expr> {
-    use UnaryOp::{PostDecrement, PostIncrement, PreDecrement, PreIncrement};
-    match &expr.kind {
-        ExprKind::Assign(_, target, _)
-        | ExprKind::Unary(PreIncrement | PreDecrement | PostIncrement | PostDecrement, target) => {
-            Some(target)
-        }
-        _ => None,
-    }
+/// The array of `array[i][j]`, and its subscripts.
+pub(super) fn subscripts(expr: &Expr) -> (&Expr, Vec<&Expr>) {
+    let ExprKind::Index(base, index) = &expr.kind else { return (expr, Vec::new()) };
+    let (array, mut indices) = subscripts(base);
+    indices.push(index);
+    (array, indices)
 }
 
 /// Whether `expr` itself, its operands aside, may change anything.
@@ -91,6 +83,61 @@ pub(super) fn may_change(node: Node<'_>, name: &str) -> bool {
         _ => assigned(expr).is_some_and(|target| is_part_of(target, name)),
     };
     is_aliased(node, name) || exprs(node).any(changes)
+}
+
+/// Whether `condition` gives the same answer when it is tested again after `stmts`.
+pub(super) fn is_stable(subject: &Subject<'_>, condition: &Expr, stmts: &[Stmt]) -> bool {
+    let is_changed = |name: &str| stmts.iter().any(|stmt| may_change(Node::Stmt(stmt), name));
+    Node::Expr(condition).descendants().all(|node| match node {
+        Node::Expr(expr @ Expr { kind: ExprKind::Name(_), .. }) => {
+            let is_shared = typing::variable(subject, expr)
+                .is_some_and(|found| found.specifiers.is_shared || found.specifiers.is_device);
+            !is_shared && !name_of(expr).is_some_and(|name| is_changed(name))
+        }
+        Node::Expr(expr) => !has_effect(expr) && !is_load(expr),
+        _ => false,
+    })
+}
+
+/// `for (i = first; i < bound; i++)`, whose body leaves `i` alone.
+pub(super) struct Counting<'a> {
+    pub variable: &'a str,
+    pub first: &'a Expr,
+    pub bound: &'a Expr,
+    pub is_inclusive: bool,
+}
+
+impl<'a> Counting<'a> {
+    pub fn of(stmt: &'a Stmt) -> Option<Self> {
+        let StmtKind::Loop { init: Some(init), condition: Some(condition), step: Some(step), body } =
+            &stmt.kind
+        else {
+            return None;
+        };
+        let ExprKind::Binary(op @ (BinaryOp::Lt | BinaryOp::Le), counter, bound) = &condition.kind
+        else {
+            return None;
+        };
+        let variable = name_of(counter)?;
+        let first = match Node::Stmt(init).children()[..] {
+            [Node::Variable(declared)] if declared.name == *variable => declared.init.as_ref()?,
+            [Node::Expr(Expr { kind: ExprKind::Assign(None, target, value), .. })]
+                if is_named(target, variable) =>
+            {
+                value
+            }
+            _ => return None,
+        };
+        let is_by_one = matches!(&step.kind, ExprKind::Unary(UnaryOp::PreIncrement | UnaryOp::PostIncrement, it) if is_named(it, variable));
+        let is_kept =
+            !exprs(Node::Stmt(body)).filter_map(assigned).any(|it| is_named(it, variable));
+        (is_by_one && is_kept).then_some(Self {
+            variable,
+            first,
+            bound,
+            is_inclusive: *op == BinaryOp::Le,
+        })
+    }
 }
 
 /// What some code does first with the value that a variable has on entry.

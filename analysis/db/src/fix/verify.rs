@@ -26,7 +26,7 @@ pub(super) enum Demand {
 }
 
 pub(super) enum Judgement {
-    /// The race is gone and nothing got worse. This many accesses to its object still race.
+    /// The race is gone and nothing got worse. This many accesses that such a fix could serve still race.
     Fixed {
         remaining: usize,
     },
@@ -87,7 +87,11 @@ impl<'a> Verifier<'a> {
             return Judgement::Rejected;
         }
         let mut related = findings.iter().filter(|finding| is_same_kind(finding, &self.target));
-        let remaining = related.clone().map(|finding| places(finding).count()).sum();
+        let lacks_barrier = |it: &Finding<Location>| matches!(it.cause, Cause::SameGroup { .. });
+        let is_alike = |it: &&Finding<Location>| {
+            is_same_kind(it, &self.target) || lacks_barrier(it) && lacks_barrier(&self.target)
+        };
+        let remaining = findings.iter().filter(is_alike).flat_map(places).count();
         let is_target = |finding: &&Finding<Location>| {
             let is_left = |old| places(finding).any(|new| is_same_place(old, new, edits));
             match demand {
@@ -132,8 +136,13 @@ impl<'a> Verifier<'a> {
             .findings
             .iter()
             .filter(|old| is_same_kind(old, finding) && old.severity >= finding.severity);
-        places(finding)
-            .all(|new| earlier.clone().flat_map(places).any(|old| is_same_place(old, new, edits)))
+        let is_old =
+            |new| earlier.clone().flat_map(places).any(|old| is_same_place(old, new, edits));
+        // One more barrier after a return that others follow already is no new fault.
+        match finding.collisions.iter().any(|it| it.has_only_returned) {
+            true => places(finding).any(is_old),
+            false => places(finding).all(is_old),
+        }
     }
 }
 

@@ -1,7 +1,9 @@
 //! Lines that start with `#`.
 
+use super::hidden::{HiddenRegions, count_regions};
 use super::macros::Macro;
 use super::{Placed, Preprocessor};
+use crate::ast::Name;
 use crate::literal;
 use crate::problem::ProblemKind;
 use crate::source_map::{Origin, Place};
@@ -11,10 +13,10 @@ use std::sync::Arc;
 /// An `#if` whose `#endif` has not come yet.
 pub(super) struct Conditional {
     pub origin: Origin,
-    /// One of its branches has been chosen.
-    is_decided: bool,
-    /// Otherwise it is like `#if 0`, and the same in every build.
-    names_a_macro: bool,
+    /// The directive of the branch that has been chosen.
+    chosen: Option<Place>,
+    /// Those that its conditions name. With none it is like `#if 0`, and the same in every build.
+    macros: Vec<Name>,
 }
 
 impl Preprocessor<'_> {
@@ -37,7 +39,7 @@ impl Preprocessor<'_> {
             }
             name @ ("if" | "ifdef" | "ifndef") => {
                 self.branch(
-                    Conditional { origin: whole, is_decided: false, names_a_macro: false },
+                    Conditional { origin: whole, chosen: None, macros: Vec::new() },
                     name,
                     line,
                     whole,
@@ -95,19 +97,21 @@ impl Preprocessor<'_> {
     /// else for `#else`.
     fn branch(&mut self, mut conditional: Conditional, test: &str, line: Vec<Placed>, at: Origin) {
         let is_defined = line.first().is_some_and(|name| self.is_defined(&name.token.text));
-        conditional.names_a_macro |= line.iter().any(|it| it.token.kind == Kind::Identifier);
-        let names_a_macro = conditional.names_a_macro;
-        let is_taken = !conditional.is_decided
+        let names = line.iter().map(|it| &it.token).filter(|it| it.kind == Kind::Identifier);
+        conditional.macros.extend(names.map(|it| it.text.clone()).filter(|it| it != "defined"));
+        let (macros, chosen) = (conditional.macros.clone(), conditional.chosen);
+        let is_taken = chosen.is_none()
             && match test {
                 "if" => self.condition(line, at),
                 "ifdef" => is_defined,
                 "ifndef" => !is_defined,
                 _ => true,
             };
-        conditional.is_decided |= is_taken;
+        conditional.chosen = chosen.or(is_taken.then_some(at.place));
         let Some(frame) = self.frames.last_mut() else { return };
         frame.conditionals.push(conditional);
         if is_taken {
+            self.entered.insert(at.place);
             return;
         }
 
@@ -130,7 +134,13 @@ impl Preprocessor<'_> {
         let text = lexemes[frame.next - 1].end..lexemes.get(next).map_or(u32::MAX, |it| it.start);
         frame.odd_blank.take_if(|(_, start)| text.contains(start));
         let branch = Place { end: lexemes[next - 1].end, ..at.place };
-        self.record.skipped.extend(names_a_macro.then_some(branch));
+        self.record.skipped.extend((!macros.is_empty()).then_some(branch));
+        if !macros.is_empty() && !self.entered.contains(&at.place) {
+            let (kernels, directives) = count_regions(&lexemes[frame.next..next]);
+            let hidden =
+                HiddenRegions { directive: at.place, branch, chosen, macros, kernels, directives };
+            self.record.hidden.extend((kernels + directives > 0).then_some(hidden));
+        }
         frame.next = next;
         self.spend(skipped, at);
     }

@@ -7,6 +7,7 @@ mod comments;
 mod condition;
 mod directive;
 mod expand;
+mod hidden;
 mod include;
 mod macros;
 mod system;
@@ -18,6 +19,7 @@ use crate::source_map::{Origin, Place, SourceMap};
 use crate::token::{Kind, Token};
 use crate::{Language, limits};
 pub use comments::IgnoreComment;
+pub use hidden::HiddenRegions;
 use macros::Macro;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::path::{Path, PathBuf};
@@ -85,6 +87,8 @@ pub struct Record {
     pub unread: Vec<UnreadHeader>,
     /// The branches that a macro ruled out, each from its `#if`, `#elif` or `#else`.
     pub skipped: Vec<Place>,
+    /// Those of them that hold regions, and were not entered when their file was read another time.
+    pub hidden: Vec<HiddenRegions>,
     pub ignores: Vec<IgnoreComment>,
     pub problems: Vec<Problem>,
     /// A limit was hit, and the rest of the input was not read.
@@ -108,6 +112,7 @@ pub(crate) fn preprocess(
         shadowed: FxHashMap::default(),
         opened: FxHashMap::default(),
         once: FxHashSet::default(),
+        entered: FxHashSet::default(),
         switches: Vec::new(),
         frames: Vec::new(),
         contexts: Vec::new(),
@@ -120,7 +125,9 @@ pub(crate) fn preprocess(
     while let Some(token) = preprocessor.next_expanded() {
         emit(token);
     }
-    preprocessor.record
+    let Preprocessor { mut record, mut entered, .. } = preprocessor;
+    record.hidden.retain(|it| entered.insert(it.directive));
+    record
 }
 
 /// A file that is being read.
@@ -150,6 +157,8 @@ struct Preprocessor<'a> {
     opened: FxHashMap<PathBuf, Option<(u32, Arc<Lexed>)>>,
     /// The files that said `#pragma once`.
     once: FxHashSet<u32>,
+    /// The directives of the branches that were taken.
+    entered: FxHashSet<Place>,
     /// The macros that the user defined as nothing or a number since the last unread header.
     switches: Vec<(Name, Name)>,
     frames: Vec<Frame>,

@@ -1,15 +1,18 @@
 //! The one value that text, JSON, SARIF, GitHub and LSP output are all made from: the static
 //! result, with what runs and fixes add to it.
 
-use std::collections::hash_map::Entry;
-use std::collections::{BTreeSet, HashMap};
-use std::hash::Hash;
+mod marks;
+mod merge;
+
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use ldls_analysis::{Code, Finding, Fix, Ignore, Location, Problem, Severity, Verdict};
-use serde::Serialize;
-
-use crate::source;
+use ldls_analysis::{
+    Code, Conflict, Finding, Ignore, Location, Problem, Remedies, Severity, Usage, Verdict,
+    own_place,
+};
+use merge::Distinct;
+use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default)]
 pub struct Report {
@@ -26,6 +29,20 @@ pub struct Report {
     pub missing_values: Vec<String>,
     /// How many findings a baseline took out.
     pub baselined: usize,
+    /// The baseline's entries that match nothing any longer.
+    pub stale: Vec<Identity>,
+    /// The branches of `#if`s that hide regions.
+    pub inactive: Vec<Location>,
+}
+
+/// A finding by what its code says, not by where it stands or which threads the solver picked.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Identity {
+    pub file: String,
+    pub region: Option<String>,
+    pub code: String,
+    /// The source text of the first two accesses, without white space, sorted.
+    pub accesses: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -41,7 +58,9 @@ pub struct Diagnostic {
     /// An index into [`Report::regions`].
     pub region: Option<usize>,
     pub run: Option<DiagnosticRun>,
-    pub fixes: Vec<Fix>,
+    pub remedies: Remedies,
+    /// Empty if only a run found it.
+    pub conflicts: Vec<Conflict>,
 }
 
 /// How much of a region was executed.
@@ -50,6 +69,9 @@ pub struct RegionRun {
     pub device: String,
     pub blocks: u64,
     pub instructions: u64,
+    /// The sizes and scalars of its first launch.
+    #[serde(skip)]
+    pub values: Vec<ldls_run::Value>,
     /// Further keys for the JSON report.
     #[serde(flatten)]
     pub extra: serde_json::Map<String, serde_json::Value>,
@@ -73,6 +95,16 @@ pub enum RunStatus {
     InputDependent,
     NotExercised,
     Failed,
+}
+
+impl RunStatus {
+    /// Those that say something of the code, with their words.
+    pub const OUTCOMES: [(Self, &str); 4] = [
+        (Self::Confirmed, "confirmed"),
+        (Self::InputDependent, "input-dependent"),
+        (Self::Dismissed, "dismissed"),
+        (Self::NotExercised, "not exercised"),
+    ];
 }
 
 impl DiagnosticRun {
@@ -110,25 +142,23 @@ impl Diagnostic {
     }
 
     pub fn is_silenced_by(&self, ignores: &[Ignore]) -> bool {
-        let sites = self.finding.accesses.iter();
-        let accesses = sites.flat_map(|site| site.calls.iter().chain([&site.place]));
-        let mut places = accesses.chain([&self.finding.place]);
-        places.any(|place| ignores.iter().any(|ignore| ignore.silences(self.code(), place)))
+        ignores.iter().any(|ignore| ignore.silences_finding(&self.finding))
     }
 
-    /// The message with the run's result and the notes, a line each.
-    pub fn full_message(&self) -> String {
-        let mut lines = vec![self.finding.message.clone()];
-        lines.extend(self.run.as_ref().map(DiagnosticRun::summary));
-        lines.extend(self.finding.notes.iter().cloned());
-        lines.join("\n")
+    pub fn status(&self) -> Option<RunStatus> {
+        self.run.as_ref().map(|run| run.status)
+    }
+
+    /// Whether it says that an `#if` hides regions.
+    pub fn is_inactive_branch(&self) -> bool {
+        self.finding.code == Code::NotAnalyzed && self.region.is_none()
     }
 }
 
 impl From<ldls_analysis::Diagnostic> for Diagnostic {
     fn from(diagnostic: ldls_analysis::Diagnostic) -> Self {
-        let ldls_analysis::Diagnostic { finding, region, .. } = diagnostic;
-        Self { finding, region, run: None, fixes: Vec::new() }
+        let ldls_analysis::Diagnostic { finding, region, conflicts, .. } = diagnostic;
+        Self { finding, region, run: None, remedies: Remedies::default(), conflicts }
     }
 }
 
@@ -141,6 +171,7 @@ impl From<ldls_analysis::Report> for Report {
             problems: report.problems,
             ignores: report.ignores,
             dependencies: report.dependencies,
+            inactive: report.inactive,
             ..Self::default()
         }
     }
@@ -155,15 +186,25 @@ impl Report {
         Some(&self.regions.get(diagnostic.region?)?.analysis)
     }
 
+    /// The message with its region, the run's result and the notes, a line each.
+    pub fn full_message(&self, diagnostic: &Diagnostic) -> String {
+        let mut lines = vec![diagnostic.finding.message.clone()];
+        lines.extend(self.region_of(diagnostic).map(|region| format!("in `{}`", region.name)));
+        lines.extend(diagnostic.run.as_ref().map(DiagnosticRun::summary));
+        lines.extend(diagnostic.finding.notes.iter().cloned());
+        lines.join("\n")
+    }
+
     /// Each finding once, with the number of further instances of its template that have it too.
     pub fn findings_to_show(&self) -> Vec<(&Diagnostic, usize)> {
         let mut shown = Distinct::default();
         for diagnostic in &self.diagnostics {
             let finding = &diagnostic.finding;
-            let places: BTreeSet<_> = finding.accesses.iter().map(|site| &site.place).collect();
+            let places: BTreeSet<_> =
+                finding.accesses.iter().flat_map(|it| [&it.place, own_place(it)]).collect();
             let message = places.is_empty().then_some(&finding.message);
             let region = self.region_of(diagnostic).map(|region| &region.location);
-            let status = diagnostic.run.as_ref().map(|run| run.status);
+            let status = diagnostic.status();
             let key =
                 (finding.code, finding.severity, &finding.place, places, message, region, status);
             let index = shown.keep_highest(key, (diagnostic, 0), |_| ());
@@ -188,8 +229,9 @@ impl Report {
         let (ignored, kept): (Vec<_>, _) = (std::mem::take(&mut self.diagnostics).into_iter())
             .partition(|found| found.run.is_some() && found.is_silenced_by(&self.ignores));
         self.diagnostics = kept;
-        for ignore in &self.ignores {
-            if ignored.iter().any(|found| found.is_silenced_by(std::slice::from_ref(ignore))) {
+        for ignore in &mut self.ignores {
+            if ignored.iter().any(|found| ignore.silences_finding(&found.finding)) {
+                ignore.usage = Usage::Used;
                 self.diagnostics.retain(|Diagnostic { finding, .. }| {
                     finding.code != Code::UnusedIgnore || finding.place != ignore.location
                 });
@@ -198,90 +240,15 @@ impl Report {
     }
 
     /// Drops the other regions, with their findings.
-    pub fn retain_regions(&mut self, keep: impl Fn(&Region) -> bool) {
+    pub fn retain_regions(&mut self, keep: impl Fn(usize, &Region) -> bool) {
         let kept: Vec<usize> =
-            (0..self.regions.len()).filter(|&it| keep(&self.regions[it])).collect();
-        self.regions.retain(keep);
+            (0..self.regions.len()).filter(|&it| keep(it, &self.regions[it])).collect();
+        let mut indices = 0..;
+        self.regions.retain(|_| indices.next().is_some_and(|it| kept.binary_search(&it).is_ok()));
         self.diagnostics.retain_mut(|diagnostic| {
             let Some(region) = &mut diagnostic.region else { return true };
             kept.binary_search(region).map(|index| *region = index).is_ok()
         });
-    }
-
-    /// Joins the reports of several units. What a shared header holds is listed once, at its worst.
-    pub fn merge(reports: impl IntoIterator<Item = Self>) -> Self {
-        let mut regions = Distinct::default();
-        let mut diagnostics = Distinct::default();
-        let mut problems = Distinct::default();
-        let mut failures = Distinct::default();
-        for report in reports {
-            let mut region_indices = Vec::new();
-            for region in report.regions {
-                let key = (place_key(&region.analysis.location), region.analysis.name.clone());
-                let rank = |region: &Region| (region.analysis.verdict, region.run.is_some());
-                region_indices.push(regions.keep_highest(key, region, rank));
-            }
-            for mut diagnostic in report.diagnostics {
-                diagnostic.region = diagnostic.region.map(|index| region_indices[index]);
-                let finding = &diagnostic.finding;
-                let accesses: Vec<_> =
-                    finding.accesses.iter().map(|site| place_key(&site.place)).collect();
-                // Two causes with no accesses to tell them apart differ in their messages.
-                let message = accesses.is_empty().then(|| finding.message.clone());
-                let place = place_key(&finding.place);
-                let key = (finding.code, diagnostic.region, place, accesses, message);
-                let rank = |found: &Diagnostic| (found.finding.severity, found.run.is_some());
-                diagnostics.keep_highest(key, diagnostic, rank);
-            }
-            for problem in report.problems {
-                let key = (place_key(&problem.location), problem.message.clone());
-                problems.keep_highest(key, problem, |problem| problem.severity);
-            }
-            for failure in report.failures {
-                failures.keep_highest(failure.clone(), failure, |_| ());
-            }
-        }
-        Self {
-            regions: regions.items,
-            diagnostics: diagnostics.items,
-            problems: problems.items,
-            failures: failures.items,
-            ..Self::default()
-        }
-    }
-}
-
-fn place_key(location: &Location) -> (PathBuf, usize, usize) {
-    (source::absolute(location.path()), location.start, location.end)
-}
-
-/// A list in first-seen order, with one item for each key.
-struct Distinct<K, T> {
-    indices: HashMap<K, usize>,
-    items: Vec<T>,
-}
-
-impl<K, T> Default for Distinct<K, T> {
-    fn default() -> Self {
-        Self { indices: HashMap::new(), items: Vec::new() }
-    }
-}
-
-impl<K: Hash + Eq, T> Distinct<K, T> {
-    fn keep_highest<R: Ord>(&mut self, key: K, item: T, rank: impl Fn(&T) -> R) -> usize {
-        match self.indices.entry(key) {
-            Entry::Vacant(entry) => {
-                self.items.push(item);
-                *entry.insert(self.items.len() - 1)
-            }
-            Entry::Occupied(entry) => {
-                let kept = &mut self.items[*entry.get()];
-                if rank(&item) > rank(kept) {
-                    *kept = item;
-                }
-                *entry.get()
-            }
-        }
     }
 }
 

@@ -3,18 +3,16 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use crate::config::Resolver;
-use crate::project::SOURCE_EXTENSIONS;
-use crate::source;
+use ldls_analysis::Symbols;
 
-const HEADER_EXTENSIONS: [&str; 5] = ["cuh", "h", "hh", "hpp", "hxx"];
+use crate::config::Resolver;
+use crate::source::{self, is_header, is_source};
 
 #[derive(Default)]
 pub struct Files {
-    /// Named files, and the sources in named folders.
+    /// With any named file that is no header.
     pub sources: Vec<PathBuf>,
     pub named: HashSet<PathBuf>,
-    /// The headers in named folders.
     pub headers: Vec<PathBuf>,
     pub failures: Vec<String>,
 }
@@ -25,7 +23,8 @@ pub fn discover(paths: &[PathBuf], resolver: &mut Resolver, force_exclude: bool)
         if path.is_dir() {
             walk(path, resolver, &mut files);
         } else if !(force_exclude && resolver.config(path).excludes(path)) {
-            files.sources.push(path.clone());
+            if is_header(path) { &mut files.headers } else { &mut files.sources }
+                .push(path.clone());
             files.named.insert(path.clone());
         }
     }
@@ -48,11 +47,10 @@ fn walk(folder: &Path, resolver: &mut Resolver, files: &mut Files) {
             }
         };
         let path = entry.path().strip_prefix(".").unwrap_or(entry.path());
-        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-        let list = match extension.as_str() {
-            known if SOURCE_EXTENSIONS.contains(&known) => &mut files.sources,
-            known if HEADER_EXTENSIONS.contains(&known) => &mut files.headers,
-            _ => continue,
+        let list = match () {
+            () if is_source(path) => &mut files.sources,
+            () if is_header(path) => &mut files.headers,
+            () => continue,
         };
         if !path.is_dir() && !resolver.config(path).excludes(path) {
             list.push(path.into());
@@ -60,14 +58,8 @@ fn walk(folder: &Path, resolver: &mut Resolver, files: &mut Files) {
     }
 }
 
-/// A cheap test that spares the analysis most headers.
-pub fn may_hold_regions(header: &Path) -> bool {
-    source::read(header).map_or(true, |(text, _)| {
-        // A macro may stand for `__global__`.
-        ["__global__", "threadIdx", "omp ", "omp\t"].iter().any(|sign| text.contains(sign))
-    })
-}
-
+/// A file that cannot be read may be anything.
 pub fn may_be_a_program(path: &Path) -> bool {
-    source::read(path).map_or(true, |(text, _)| text.contains("main(") || text.contains("main ("))
+    source::read(path)
+        .map_or(true, |(text, _)| Symbols::of(&text).defined.iter().any(|it| it == "main"))
 }

@@ -1,13 +1,13 @@
-//! `--fix` and `--diff`.
+//! Applies many fixes: `--fix`, `--diff` and an editor's "fix all".
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ldls_analysis::{Cancelled, Code, Fix, Severity, Snapshot, SourceFile};
+use ldls_analysis::{Cancelled, Code, Conflict, Fix, Severity, Snapshot, SourceFile};
 
-use crate::report::counted;
+use crate::report::{Report, counted};
 use crate::unit::{Fixes, Overlay, Unit, guarded};
 use crate::{source, stderr};
 
@@ -17,6 +17,8 @@ const MAX_FIXES_PER_UNIT: usize = 1000;
 /// The fixes of all units, held in memory.
 #[derive(Default)]
 pub struct Patch {
+    /// The texts that stand in for files before any fix.
+    unsaved: Overlay,
     changes: BTreeMap<PathBuf, Change>,
     pub failures: Vec<String>,
 }
@@ -29,17 +31,43 @@ struct Change {
     titles: Vec<String>,
 }
 
+/// Races by their region's name and their meaning, which outlast the fixes made around them.
+type Races = HashSet<(String, [u64; 2])>;
+
+fn races<'a>(
+    region: &'a str,
+    conflicts: &'a [Conflict],
+) -> impl Iterator<Item = (String, [u64; 2])> + 'a {
+    conflicts.iter().map(move |it| (region.to_owned(), it.digests))
+}
+
+fn grave_races(report: &Report) -> Races {
+    let grave = report.diagnostics.iter().filter(|it| it.finding.severity >= Severity::Warning);
+    grave
+        .filter_map(|it| Some(races(&report.region_of(it)?.name, &it.conflicts)))
+        .flatten()
+        .collect()
+}
+
 impl Patch {
-    pub fn compute(units: &[Unit], may_edit: &mut dyn FnMut(&Path) -> bool) -> Self {
-        let mut patch = Self::default();
-        for unit in units {
-            let mut findings = unit.report.diagnostics.iter();
-            if findings.any(|found| found.finding.severity >= Severity::Warning) {
-                let fixed = guarded(&unit.path, || patch.fix_unit(unit, units, may_edit));
-                patch.failures.extend(fixed.err());
-            }
+    /// Fixes the warnings and errors of `wanted`, and what comes to light behind them.
+    pub fn compute(
+        units: &[Unit],
+        wanted: &Report,
+        unsaved: Overlay,
+        may_edit: &mut dyn FnMut(&Path) -> bool,
+    ) -> Self {
+        let (mut patch, wanted) = (Self { unsaved, ..Self::default() }, grave_races(wanted));
+        for unit in units.iter().filter(|unit| !grave_races(&unit.report).is_disjoint(&wanted)) {
+            let fixed = guarded(&unit.path, || patch.fix_unit(unit, units, &wanted, may_edit));
+            patch.failures.extend(fixed.err());
         }
         patch
+    }
+
+    /// The new text of the file at this absolute path, if a fix changes it.
+    pub fn text_of(&self, path: &Path) -> Option<&str> {
+        self.changes.get(path).map(|change| &*change.after)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -48,15 +76,24 @@ impl Patch {
 
     /// One fix at a time: each was verified against the text that it is applied to, and may
     /// remove other findings too.
-    fn fix_unit(&mut self, unit: &Unit, all: &[Unit], may_edit: &mut dyn FnMut(&Path) -> bool) {
+    fn fix_unit(
+        &mut self,
+        unit: &Unit,
+        all: &[Unit],
+        wanted: &Races,
+        may_edit: &mut dyn FnMut(&Path) -> bool,
+    ) {
         let mut host = unit.host(&self.overlay());
+        let Ok(before) = host.snapshot().check(&unit.path) else { return };
+        let spared = &grave_races(&before.into()) - wanted;
         for _ in 0..MAX_FIXES_PER_UNIT {
             let is_acceptable = |fix: &Fix| {
                 let mut others = all.iter().filter(|other| other.path != unit.path);
                 fix.edits.iter().all(|edit| may_edit(edit.location.path()))
                     && !others.any(|other| self.harms(fix, other))
             };
-            let Ok(Some(fix)) = first_fix(&host.snapshot(), &unit.path, is_acceptable) else {
+            let Ok(Some(fix)) = first_fix(&host.snapshot(), &unit.path, &spared, is_acceptable)
+            else {
                 return;
             };
             for (path, (file, text)) in patched_texts(&fix) {
@@ -74,7 +111,9 @@ impl Patch {
     }
 
     fn overlay(&self) -> Overlay {
-        self.changes.iter().map(|(path, change)| (path.clone(), change.after.clone())).collect()
+        let changed =
+            self.changes.iter().map(|(path, change)| (path.clone(), change.after.clone()));
+        self.unsaved.clone().into_iter().chain(changed).collect()
     }
 
     /// A fix is verified in the unit that it is for. Another one may use the same header otherwise,
@@ -152,10 +191,14 @@ impl Change {
 fn first_fix(
     snapshot: &Snapshot,
     path: &Path,
+    spared: &Races,
     mut is_acceptable: impl FnMut(&Fix) -> bool,
 ) -> Result<Option<Fix>, Cancelled> {
-    for diagnostic in &snapshot.check(path)?.diagnostics {
+    let report = snapshot.check(path)?;
+    for diagnostic in &report.diagnostics {
         if diagnostic.finding.severity >= Severity::Warning
+            && let Some(region) = diagnostic.region.map(|at| &report.regions[at])
+            && races(&region.name, &diagnostic.conflicts).any(|it| !spared.contains(&it))
             && let Some(fix) =
                 snapshot.fixes(path, diagnostic)?.into_iter().find(&mut is_acceptable)
         {
