@@ -25,6 +25,13 @@ export function projectWith(...examples) {
   return folder;
 }
 
+/** A copy of a folder of tests/cases/daily. */
+export function dailyProject(name) {
+  const folder = path.join(scratchFolder(), "project");
+  cpSync(path.join(ROOT, "tests/cases/daily", name), folder, { recursive: true });
+  return folder;
+}
+
 /** The environment with a new home, in which ldls and the nvcc that set-up installed are found. */
 export function isolatedEnvironment() {
   const HOME = scratchFolder();

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { test } from "node:test";
-import { projectWith } from "./support.js";
+import { dailyProject, projectWith } from "./support.js";
 import { clickLens, lens, openInVsCode, problem, repeatUntil, runCommand } from "./vscode.js";
 
 test("VS Code shows the race, confirms it, draws it, and fixes it", async (t) => {
@@ -51,6 +51,27 @@ test("VS Code asks for launch values, and runs with them", async (t) => {
   await prompt.fill("index=zeros");
   await prompt.press("Enter");
   await page.locator(".squiggly-error").first().waitFor();
+});
+
+test("VS Code shows a helper's race at each call, and ignores one of them", async (t) => {
+  const page = await openInVsCode(t, path.join(dailyProject("helper"), "k.cu"), { trusted: true });
+  await page.locator(".squiggly-warning").first().waitFor();
+  await page.locator(".statusbar").getByText("ldls: 2 findings").waitFor();
+  const ignore = page.locator(".action-widget .monaco-list-row.focused", { hasText: "Ignore this data-race for the call" });
+  await repeatUntil(ignore, async (patience) => {
+    await page.locator(".view-line", { hasText: "idx[threadIdx.x]" }).getByText("put").click(patience);
+    await page.keyboard.press("Control+Period");
+  });
+  await page.keyboard.press("Enter");
+  await page.locator(".statusbar").getByText("ldls: 1 finding").waitFor();
+  await page.locator(".squiggly-error").first().waitFor();
+});
+
+test("VS Code checks and runs a header as its includer has it", async (t) => {
+  const page = await openInVsCode(t, path.join(dailyProject("header"), "tile.cuh"), { trusted: true });
+  await lens(page, "ldls: race-free").waitFor();
+  await page.locator(".statusbar").getByText("ldls: 1 finding").waitFor();
+  await repeatUntil(lens(page, "ldls: race, confirmed by a run"), (patience) => lens(page, "Run check").last().click(patience));
 });
 
 test("an untrusted workspace gets static diagnostics, and none of its programs is run", async (t) => {

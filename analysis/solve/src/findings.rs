@@ -189,7 +189,12 @@ fn finding(model: &Model, Group { lead: race, cause, further, races }: Group) ->
         None => format!("{} {} here", ["one thread", "another thread"][index], verb(access)),
     };
     let mut labels = [label(0, first), label(1, second)];
-    if matches!(cause, Cause::SameGroup { .. }) && first.point.order != second.point.order {
+    // No barrier would do if blocks race too.
+    let is_within = races.iter().all(|it| it.meeting.scope() != Scope::Device);
+    if matches!(cause, Cause::SameGroup { .. })
+        && is_within
+        && first.point.order != second.point.order
+    {
         labels[0].push_str(", with no barrier between");
     }
     let more = further.iter().map(|access| {

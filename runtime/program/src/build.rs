@@ -6,7 +6,7 @@ use std::process::Command;
 use ldls_toolchain::{Error, Nvcc, Overlay, compile, compile_leniently, find_on_path};
 
 use crate::clang_ir::compile_through_ir;
-use crate::link::Linked;
+use crate::link::Link;
 use crate::{Compilers, Request, Source};
 
 const INSTALL_LIBOMP: &str = "install LLVM's OpenMP runtime (`apt-get install libomp-dev`)";
@@ -97,11 +97,12 @@ struct Builder<'a> {
     optimization: Optimization,
 }
 
+/// Compiles the sources, and gives the link that is left to do.
 pub(crate) fn build(
     request: &Request,
     overlay: &mut Overlay,
     optimization: Optimization,
-) -> Result<Linked, Error> {
+) -> Result<Link, Error> {
     let needs_nvcc = request.sources.iter().any(|source| source.is_cuda);
     let nvcc = needs_nvcc.then(|| Nvcc::find(request.compilers.nvcc.as_deref())).transpose()?;
     let mut builder = Builder { request, overlay, nvcc, optimization };
@@ -109,7 +110,7 @@ pub(crate) fn build(
 }
 
 impl Builder<'_> {
-    fn build(&mut self) -> Result<Linked, Error> {
+    fn build(&mut self) -> Result<Link, Error> {
         let request = self.request;
         let libomp = request.openmp.as_ref().map(|_| find_libomp()).transpose()?;
         let linker = find_compiler(&request.compilers, request.sources.iter().all(Source::is_c))?;
@@ -164,7 +165,8 @@ impl Builder<'_> {
             let source = self.overlay.write("cudart.cpp", &ldls_cudart::api_source())?;
             commands.push(Compilation::new("the CUDA runtime", command, source));
         }
-        link.args(commands.iter().map(|it| it.unit.with_extension("o")));
+        let objects =
+            commands.iter().map(|it| (it.unit.with_extension("o"), it.name.into())).collect();
         self.compile_all(commands, has_cheap_calls)?;
         let flags = request.sources.iter().flat_map(|source| &source.flags.extra);
         link.args(libomp)
@@ -172,7 +174,7 @@ impl Builder<'_> {
             .args(&request.link)
             .arg("-lm");
         (request.progress)("linking");
-        Linked::new(link, self.overlay.scratch(), request.cancel)
+        Ok(Link { arguments: link.get_args().map(Into::into).collect(), linker, objects })
     }
 
     fn compile_all(&self, commands: Vec<Compilation>, has_cheap_calls: bool) -> Result<(), Error> {

@@ -26,7 +26,7 @@ use ldls_evidence::{Detector, Sighting, Strength, Trial};
 pub use ldls_omp::RegionUse;
 use ldls_omp::{Prediction, Settings};
 use ldls_toolchain::{Error, Flags, Overlay};
-use link::{Linked, undefined_symbol};
+use link::undefined_symbol;
 use protocol::{Event, Plan};
 use supervise::{Ended, Turn, supervise};
 
@@ -100,18 +100,19 @@ pub struct Outcome {
 
 pub fn run(request: &Request) -> Result<Outcome, Error> {
     let mut overlay = Overlay::new(request.unsaved)?;
-    let linked = build::build(request, &mut overlay, Optimization::Full)?;
-    let mut session = Session { request, overlay, linked, outcome: Outcome::default() };
+    let link = build::build(request, &mut overlay, Optimization::Full)?;
+    let program = link.run(&overlay, request.cancel)?;
+    let mut session = Session { request, overlay, program, outcome: Outcome::default() };
     let users_choice = std::env::var("OMP_NUM_THREADS").ok();
     let threads = request.openmp.as_ref().map_or(1, |openmp| openmp.threads);
     let threads = users_choice.clone().unwrap_or(threads.to_string());
     let mut first = session.check(threads.clone(), Turn::First)?;
     if let Some(failure) = &mut first.failure
-        && let Some(symbol) = first.undefined.take().or(undefined_symbol(failure).map(Into::into))
+        && let Some(symbol) = first.undefined.clone().or(undefined_symbol(failure).map(Into::into))
     {
-        let lines = session.linked.complaints(&symbol, session.overlay.scratch(), request.cancel);
+        let lines = link.complaints(&symbol, &session.overlay, request.cancel);
         failure.extend(lines.iter().map(|line| format!("\n{line}")));
-        *failure += "\nname the source that defines it, or its library with -l or under [program] in ldls.toml";
+        *failure += "\na library is named with -l, or under [program] in ldls.toml";
     }
     if let Some(openmp) = request.openmp.as_ref().filter(|it| !it.single_run && !it.sample) {
         session.check_unoptimized(threads, &first)?;
@@ -137,7 +138,7 @@ pub fn run(request: &Request) -> Result<Outcome, Error> {
 struct Session<'a> {
     request: &'a Request<'a>,
     overlay: Overlay,
-    linked: Linked,
+    program: PathBuf,
     outcome: Outcome,
 }
 
@@ -150,7 +151,8 @@ impl Session<'_> {
     /// The optimiser moves accesses to other lines, and removes some. If that may have hidden a
     /// finding from the first run, a run of the code as it is written takes its place.
     fn check_unoptimized(&mut self, threads: String, first: &Ended) -> Result<(), Error> {
-        let is_worth_it = first.duration * UNOPTIMIZED_SLOWDOWN < self.request.timeout
+        let is_worth_it = first.undefined.is_none()
+            && first.duration * UNOPTIMIZED_SLOWDOWN < self.request.timeout
             && (first.duration < SHORT_RUN || self.has_seen_race());
         let mut trials = self.outcome.openmp.clone();
         for trial in &mut trials {
@@ -160,7 +162,8 @@ impl Session<'_> {
             return Ok(());
         }
         let saw_race = self.has_seen_race();
-        self.linked = build::build(self.request, &mut self.overlay, Optimization::None)?;
+        let link = build::build(self.request, &mut self.overlay, Optimization::None)?;
+        self.program = link.run(&self.overlay, self.request.cancel)?;
         let optimized = std::mem::take(&mut self.outcome.openmp);
         let ended = self.check(threads, Turn::Later)?;
         let is_worse = match self.has_seen_race() {
@@ -283,7 +286,7 @@ impl Session<'_> {
             cuda.save_launch = None;
         }
         let plan = Plan {
-            program: self.linked.program.clone(),
+            program: self.program.clone(),
             arguments: name.into_iter().chain(request.arguments.iter().cloned()).collect(),
             events: overlay.scratch().join("events"),
             cuda,

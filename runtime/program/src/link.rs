@@ -1,42 +1,34 @@
 //! The program's link. It leaves symbols open, for ldls to provide or for the program never to call.
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 use std::sync::atomic::AtomicBool;
 
-use ldls_toolchain::{Error, compile};
+use ldls_toolchain::{Error, Overlay, compile};
 
 const MOST_LINES: usize = 10;
 
-pub(crate) struct Linked {
-    /// A shared object in the scratch folder.
-    pub program: PathBuf,
-    linker: OsString,
-    arguments: Vec<OsString>,
+pub(crate) struct Link {
+    pub linker: PathBuf,
+    pub arguments: Vec<OsString>,
+    /// Each object file, and the source that the user knows it by.
+    pub objects: Vec<(PathBuf, PathBuf)>,
 }
 
-impl Linked {
-    pub fn new(mut command: Command, scratch: &Path, cancel: &AtomicBool) -> Result<Self, Error> {
-        let (linker, arguments) =
-            (command.get_program().into(), command.get_args().map(Into::into).collect());
-        let program = scratch.join("program.so");
-        compile(command.arg("-o").arg(&program), scratch, cancel)?;
-        Ok(Self { program, linker, arguments })
+impl Link {
+    /// Gives a shared object in the scratch folder.
+    pub fn run(&self, overlay: &Overlay, cancel: &AtomicBool) -> Result<PathBuf, Error> {
+        self.with(&[], "program.so", overlay, cancel)
     }
 
     /// What the linker says of `symbol` when it may leave none open.
-    pub fn complaints(&self, symbol: &str, scratch: &Path, cancel: &AtomicBool) -> Vec<String> {
-        let mut command = Command::new(&self.linker);
-        command
-            .args(&self.arguments)
-            .args(["-Wl,-z,defs,--no-demangle", "-o"])
-            .arg(scratch.join("strict.so"));
-        let Err(Error::Failed { output, .. }) = compile(&mut command, scratch, cancel) else {
-            return Vec::new();
-        };
+    pub fn complaints(&self, symbol: &str, overlay: &Overlay, cancel: &AtomicBool) -> Vec<String> {
+        let strict = self.with(&["-Wl,-z,defs,--no-demangle"], "strict.so", overlay, cancel);
+        let Err(Error::Failed { output, .. }) = strict else { return Vec::new() };
         let names_it = |line: &&str| {
-            line.split(|it: char| !it.is_alphanumeric() && it != '_').any(|it| it == symbol)
+            let message = line.rsplit(": ").next().unwrap_or(line);
+            message.split(|it: char| !it.is_alphanumeric() && it != '_').any(|it| it == symbol)
         };
         output
             .lines()
@@ -44,6 +36,32 @@ impl Linked {
             .take(MOST_LINES)
             .map(|line| line.replace(symbol, &readable(symbol)))
             .collect()
+    }
+
+    fn with(
+        &self,
+        flags: &[&str],
+        name: &str,
+        overlay: &Overlay,
+        cancel: &AtomicBool,
+    ) -> Result<PathBuf, Error> {
+        let (mut command, result) = (Command::new(&self.linker), overlay.scratch().join(name));
+        command
+            .args(self.objects.iter().map(|it| &it.0))
+            .args(&self.arguments)
+            .args(flags)
+            .arg("-o")
+            .arg(&result);
+        match compile(&mut command, overlay.scratch(), cancel) {
+            Err(Error::Failed { output, .. }) => {
+                let named = |text: String, (object, source): &(PathBuf, PathBuf)| {
+                    text.replace(&*object.to_string_lossy(), &source.to_string_lossy())
+                };
+                let output = overlay.restore_paths(&self.objects.iter().fold(output, named));
+                Err(Error::Failed { tool: "the linker".into(), output })
+            }
+            linked => linked.map(|_| result),
+        }
     }
 }
 

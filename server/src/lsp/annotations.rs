@@ -136,6 +136,9 @@ fn candidates(written: &str, params: &[&Param]) -> Vec<(String, String)> {
 /// Writes above a kernel what its last run was given or made up. What the host code says is left to it.
 pub fn save_launch(region: &Region) -> Option<Fix> {
     let (place, values) = (&region.analysis.location, &region.run.as_ref()?.values);
+    let above = place.file.text()[..place.start].trim_end().rsplit(['\r', '\n']);
+    let comments = above.take_while(|line| line.is_empty() || line.trim_start().starts_with("//"));
+    let written: Vec<_> = comments.flat_map(str::split_whitespace).collect();
     let is_size = |it: &Value| matches!(&*it.name, "block" | "grid");
     let can_be_written =
         |it: &&Value| is_size(it) || !it.name.contains(' ') && check_argument(&it.value).is_ok();
@@ -145,7 +148,7 @@ pub fn save_launch(region: &Region) -> Option<Fix> {
             .filter(can_be_written)
             .filter(|it| is_wanted(it))
             .map(|it| format!("{}={}", it.name, it.value));
-        words.filter(|word| !place.text().split_whitespace().any(|it| it == word)).collect()
+        words.filter(|word| !written.contains(&word.as_str())).collect()
     };
     let open = words(&|it| {
         matches!(it.origin, Origin::User | Origin::Guess)
@@ -155,12 +158,8 @@ pub fn save_launch(region: &Region) -> Option<Fix> {
     let annotation = Some(if is_all_the_hosts { words(&is_size) } else { open }.join(" "))
         .filter(|it| !it.is_empty())?;
 
-    // A later annotation wins over an earlier one.
-    let (file, mut start) = (&place.file, place.start);
-    while file.text()[start..place.end].starts_with("//") {
-        let rest = file.text().get(file.line_range(file.line_of(start)).end..place.end)?;
-        start = place.end - rest.trim_start().len();
-    }
+    // It comes last, and so wins over an earlier annotation.
+    let (file, start) = (&place.file, place.start);
     let line = file.line_range(file.line_of(start));
     let (head, tail) = (&file.text()[line.start..start], &file.text()[line.end..]);
     let newline = ["\r\n", "\r"].into_iter().find(|it| tail.starts_with(it)).unwrap_or("\n");

@@ -16,14 +16,14 @@ use crate::report::{Diagnostic, Report};
 pub enum Format {
     /// Annotated source
     Text,
-    /// One line for each finding
-    Concise,
     /// For scripts
     Json,
     /// SARIF 2.1.0, for code scanning
     Sarif,
     /// Annotations for GitHub Actions
     Github,
+    /// One line for each finding
+    Concise,
 }
 
 #[derive(Clone, Copy)]

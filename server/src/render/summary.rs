@@ -53,7 +53,7 @@ pub fn summary(report: &Report, layout: Layout) -> String {
     line + "."
 }
 
-/// The files that are not all proved, the worst last. Empty if one file is all there is.
+/// The files that are not all proved, the worst last. Empty with one file, or with nothing to mend.
 pub(super) fn table(report: &Report) -> String {
     // The verdicts, then warnings and errors.
     let mut rows = BTreeMap::<PathBuf, [usize; 6]>::new();
@@ -71,7 +71,7 @@ pub(super) fn table(report: &Report) -> String {
     let rows = rows.into_iter().map(|(path, counts)| (path.display().to_string(), counts));
     let (proved, mut rows): (Vec<_>, Vec<_>) =
         rows.partition(|it| it.1[1..].iter().all(|&count| count == 0));
-    if rows.is_empty() || rows.len() + proved.len() == 1 {
+    if rows.iter().all(|it| it.1[4..] == [0, 0]) || rows.len() + proved.len() == 1 {
         return String::new();
     }
     rows.sort_by_key(|(_, counts)| (counts[5], counts[4], counts[3], counts[2], counts[1]));

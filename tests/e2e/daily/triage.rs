@@ -59,19 +59,13 @@ fn verbose_shows_flags_and_commands_and_the_summary_counts_what_runs_found() {
 
 #[test]
 fn a_finding_with_no_fix_gets_advice_that_is_no_barrier_between_blocks() {
-    let shift =
-        "__global__ void k(int *a) { int i = blockIdx.x * 64 + threadIdx.x; a[i] = a[i + 1]; }";
-    for (launch, advice) in
-        [("block=64 grid=2", "two launches"), ("block=1 grid=2", "two launches")]
-    {
-        let text = Project::new(&[(
-            "a.cu",
-            &format!("// ldls: {launch}\n{}", shift.replace("64", &launch[6..8])),
-        )])
-        .ldls("--check")
-        .stdout;
+    let shift = "__global__ void k(int *a) { int i = blockIdx.x * blockDim.x + threadIdx.x; a[i] = a[i + 1]; }";
+    for block in [1, 64] {
+        let text = Project::new(&[("a.cu", shift)])
+            .ldls(&format!("--check --grid-dim 2 --block-dim {block}"))
+            .stdout;
         assert!(
-            text.contains(advice) && !text.contains("__sync") && !text.contains("barrier"),
+            text.contains("two launches") && !text.contains("__sync") && !text.contains("barrier"),
             "{text}"
         );
     }
