@@ -30,7 +30,7 @@ pub fn advice(report: &Report, diagnostic: &Diagnostic) -> Option<&'static str> 
         }
         (_, RegionKind::CudaKernel, Cause::Other) => return None,
         (_, RegionKind::CudaKernel, _) if only_writes && finding.severity == Severity::Warning => {
-            "if no two threads have the same index, say why with `// ldls: assume`, or let a run check it; else let one thread write each element"
+            "if your input rules this out, say so with `// ldls: assume`, or let a run check it; else give each thread its own element"
         }
         (_, RegionKind::CudaKernel, _) if only_writes => {
             "give each thread its own element, or let one thread write"

@@ -242,6 +242,7 @@ fn merge(report: &mut Report, checked: &Checked<'_>, architecture: u32) {
             .collect();
         let own = &mut report.regions[index];
         own.assume(region.relied_on.iter().cloned());
+        own.is_over_budget |= region.is_over_budget;
         own.fingerprint = own.fingerprint.rotate_left(1) ^ region.fingerprint;
         if region.verdict > own.verdict {
             (own.verdict, own.reason) = (region.verdict, region.reason.clone());
@@ -260,7 +261,7 @@ fn merge(report: &mut Report, checked: &Checked<'_>, architecture: u32) {
                     .map(|it| RegionLaunch { architecture: Some(architecture), ..it.clone() }),
             );
         }
-        for Diagnostic { mut finding, launch, conflicts, .. } in new {
+        for Diagnostic { mut finding, launch, conflicts, context, .. } in new {
             finding.notes.push(format!("when built for sm_{}", architecture / 10));
             finding.collisions.iter_mut().for_each(|it| it.launch += first);
             report.diagnostics.push(Diagnostic {
@@ -268,6 +269,7 @@ fn merge(report: &mut Report, checked: &Checked<'_>, architecture: u32) {
                 region: Some(index),
                 launch: launch.map(|it| it + first),
                 conflicts,
+                context,
             });
         }
     }

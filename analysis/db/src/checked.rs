@@ -314,7 +314,7 @@ impl<'a> Checked<'a> {
         let mut hasher = FxHasher::default();
         (header.span, self.reach(header)).hash(&mut hasher);
         let mut diagnostics = IndexMap::<_, Diagnostic>::new();
-        let mut add = |finding: &Finding<Span>, launch: Option<usize>| {
+        let mut add = |finding: &Finding<Span>, launch: Option<usize>, context| {
             let located = self.locate(finding);
             let (conflicts, mut finding) = (meanings.conflicts(finding, &located), located);
             finding.collisions.iter_mut().for_each(|it| it.launch = launch.unwrap_or(0));
@@ -324,7 +324,7 @@ impl<'a> Checked<'a> {
             pair.sort();
             let key =
                 (finding.code, if pair.is_empty() { vec![finding.place.clone()] } else { pair });
-            let mut new = Diagnostic { finding, region: Some(index), launch, conflicts };
+            let mut new = Diagnostic { finding, region: Some(index), launch, conflicts, context };
             let Some(known) = diagnostics.get_mut(&key) else {
                 return drop(diagnostics.insert(key, new));
             };
@@ -359,7 +359,12 @@ impl<'a> Checked<'a> {
                 sample: outcome.sample.clone(),
                 unknowns: Arc::clone(&outcome.unknowns),
             }));
-            outcome.findings.iter().for_each(|finding| add(finding, launch));
+            region.is_over_budget |= outcome.is_over_budget;
+            for (finding, context) in
+                outcome.findings.iter().zip(meanings.contexts(model, &outcome.findings))
+            {
+                add(finding, launch, context);
+            }
         }
         if group.has_infeasible {
             region.assume([Assumption::FeasibleEntries]);
@@ -371,6 +376,7 @@ impl<'a> Checked<'a> {
                         if header.span.contains(*place) { *place } else { header.name_span },
                         reason.clone(),
                     ),
+                    None,
                     None,
                 );
             }

@@ -41,6 +41,8 @@ pub struct Region {
     /// The same, for decisions.
     pub relied_on: Vec<Assumption>,
     pub reason: Option<String>,
+    /// The solver's budget ran out, so any edit may change which pairs it leaves undecided.
+    pub is_over_budget: bool,
     /// Some access is made in a `simd` loop, or in a league of teams.
     pub has_lanes_or_teams: bool,
     /// Each distinct launch of a kernel. Empty for OpenMP, and for a kernel that was not parsed.
@@ -77,6 +79,7 @@ impl Region {
             assumptions,
             relied_on: Vec::new(),
             reason: None,
+            is_over_budget: false,
             has_lanes_or_teams: false,
             launches,
             fingerprint: 0,
@@ -107,11 +110,13 @@ pub struct Diagnostic {
     pub launch: Option<usize>,
     /// What it stands for, under all launches. May be empty if it is about no access.
     pub conflicts: Vec<Conflict>,
+    /// Digests, as a [`Conflict`] has them, of all accesses to its object and of the synchronisation between them.
+    pub context: Option<[u64; 2]>,
 }
 
 impl Diagnostic {
-    pub(crate) fn new(finding: Finding<Location>, region: Option<usize>) -> Self {
-        Self { finding, region, launch: None, conflicts: Vec::new() }
+    pub fn new(finding: Finding<Location>, region: Option<usize>) -> Self {
+        Self { finding, region, launch: None, conflicts: Vec::new(), context: None }
     }
 }
 

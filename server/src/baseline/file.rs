@@ -40,6 +40,9 @@ pub struct Entry {
     pub run: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub races: Vec<Race>,
+    /// The finding's [`context`](ldls_analysis::Diagnostic::context), in the form of a race.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub context: Option<Race>,
 }
 
 /// One [`Conflict`](ldls_analysis::Conflict), stored as `warning 0123456789ab ba9876543210`.
@@ -54,6 +57,12 @@ pub struct Race {
 impl Race {
     pub fn new(digests: [u64; 2], severity: Severity) -> Self {
         Self { digests: digests.map(|it| it >> 16), severity }
+    }
+
+    /// Whether `other` is no graver, and has at least `equal` of its digests.
+    pub fn covers(&self, other: &Self, equal: usize) -> bool {
+        self.severity >= other.severity
+            && (0..2).filter(|&at| self.digests[at] == other.digests[at]).count() >= equal
     }
 }
 

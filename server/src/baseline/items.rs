@@ -25,6 +25,7 @@ pub struct Item {
     /// Its region, and where its first two accesses were written. Version 1 has one entry for these.
     pub lead: (Option<usize>, Vec<Location>),
     pub severity: Severity,
+    pub is_over_budget: bool,
     /// Indices into [`Items::claims`].
     pub claims: Vec<usize>,
 }
@@ -68,9 +69,22 @@ impl Items {
             all.items.push(item);
         };
         let item = |origin, by_text: Identity, lead, severity| {
-            let entry =
-                Entry { identity: by_text.clone(), possible: false, run: false, races: Vec::new() };
-            Item { origin, entry, by_text, lead, severity, claims: Vec::new() }
+            let entry = Entry {
+                identity: by_text.clone(),
+                possible: false,
+                run: false,
+                races: Vec::new(),
+                context: None,
+            };
+            Item {
+                origin,
+                entry,
+                by_text,
+                lead,
+                severity,
+                is_over_budget: false,
+                claims: Vec::new(),
+            }
         };
         for (index, found) in report.diagnostics.iter().enumerate() {
             if found.can_fail_a_check() || found.status() == Some(RunStatus::Dismissed) {
@@ -86,7 +100,9 @@ impl Items {
                 );
                 if let Some(region) = report.region_of(found) {
                     item.entry.identity.file = source::path_from(root, region.location.path());
+                    item.is_over_budget = region.is_over_budget;
                 }
+                item.entry.context = found.context.map(|it| Race::new(it, Severity::Warning));
                 item.entry.run = found.conflicts.is_empty() && found.run.is_some();
                 add(item, conflicts(found));
             }

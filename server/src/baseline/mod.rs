@@ -81,6 +81,7 @@ impl Comparison {
             all,
         };
         comparison.match_by_meaning(&homeless);
+        comparison.match_by_context(&homeless);
         comparison.match_by_text();
         Ok(comparison)
     }
@@ -106,14 +107,31 @@ impl Comparison {
                 });
                 let races = candidates
                     .flat_map(|&at| self.left[at].iter().enumerate().map(move |it| (at, it)));
-                let fitting = races.filter(|(_, (_, old))| {
-                    old.severity >= claim.race.severity
-                        && (0..2).filter(|&at| old.digests[at] == claim.race.digests[at]).count()
-                            >= equal_digests
-                });
+                let fitting = races.filter(|(_, (_, old))| old.covers(&claim.race, equal_digests));
                 if let Some((entry, (race, _))) = fitting.min_by_key(|(_, (_, old))| old.severity) {
                     self.left[entry].swap_remove(race);
                     (self.is_matched[entry], self.is_accepted[index]) = (true, true);
+                }
+            }
+        }
+    }
+
+    /// Where the solver gives up, its warnings shift with any edit. They are the accepted ones as long
+    /// as their object is accessed and synchronised as it was.
+    fn match_by_context(&mut self, homeless: &[usize]) {
+        for item in self.all.items.iter().filter(|it| it.is_over_budget) {
+            let (own, Some(context)) = (&item.entry.identity, item.entry.context) else { continue };
+            for (at, Entry { identity: old, context: known, .. }) in self.entries.iter().enumerate()
+            {
+                let is_in_place =
+                    old.region == own.region && (old.file == own.file || homeless.contains(&at));
+                if is_in_place && known.is_some_and(|it| it.covers(&context, 1)) {
+                    self.is_matched[at] = true;
+                    let warnings = item
+                        .claims
+                        .iter()
+                        .filter(|&&it| self.all.claims[it].race.severity < Severity::Error);
+                    warnings.for_each(|&claim| self.is_accepted[claim] = true);
                 }
             }
         }

@@ -100,18 +100,9 @@ fn selected(session: &Session, path: &Path, range: &Range<usize>) -> Vec<Selecte
                 Some((part.path.clone(), part.analysis.diagnostics.iter().find(is_it)?.clone()))
             });
             // What only a run found, or only all includers together, has no fix but a comment.
-            let (unit, found) = found.unwrap_or_else(|| {
-                let finding = diagnostic.finding.clone();
-                (
-                    path.into(),
-                    ldls_analysis::Diagnostic {
-                        finding,
-                        region: None,
-                        launch: None,
-                        conflicts: Vec::new(),
-                    },
-                )
-            });
+            let bare =
+                || (path.into(), ldls_analysis::Diagnostic::new(diagnostic.finding.clone(), None));
+            let (unit, found) = found.unwrap_or_else(bare);
             let shown = session.diagnostics(report, diagnostic).into_iter();
             let shown = shown.filter(|it| convert::is_in(it.0, path)).map(|it| it.1).collect();
             all.push(Selected { unit, found, shown });

@@ -61,6 +61,7 @@ pub struct Diagnostic {
     pub remedies: Remedies,
     /// Empty if only a run found it.
     pub conflicts: Vec<Conflict>,
+    pub context: Option<[u64; 2]>,
 }
 
 /// How much of a region was executed.
@@ -157,8 +158,8 @@ impl Diagnostic {
 
 impl From<ldls_analysis::Diagnostic> for Diagnostic {
     fn from(diagnostic: ldls_analysis::Diagnostic) -> Self {
-        let ldls_analysis::Diagnostic { finding, region, conflicts, .. } = diagnostic;
-        Self { finding, region, run: None, remedies: Remedies::default(), conflicts }
+        let ldls_analysis::Diagnostic { finding, region, conflicts, context, .. } = diagnostic;
+        Self { finding, region, run: None, remedies: Remedies::default(), conflicts, context }
     }
 }
 

@@ -162,11 +162,5 @@ fn diagnostic_of(sighting: &Sighting, files: &Files, fallback: &Location) -> Dia
         collisions: Vec::new(),
         pairs: Vec::new(),
     };
-    Diagnostic {
-        finding,
-        region: None,
-        run: None,
-        remedies: Default::default(),
-        conflicts: Vec::new(),
-    }
+    ldls_analysis::Diagnostic::new(finding, None).into()
 }

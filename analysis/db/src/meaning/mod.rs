@@ -13,8 +13,9 @@ use crate::report::{Conflict, own_place};
 use crate::source::Location;
 use digest::Digest;
 use expressions::Reader;
-use ldls_model::{AccessKind, Finding, Severity, Site};
+use ldls_model::{AccessKind, Finding, Model, ObjectId, Severity, SyncKind};
 use ldls_syntax::ast::Span;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
 /// Another file whose code the regions have.
@@ -27,20 +28,66 @@ impl<'a> Meanings<'a> {
         Self(Reader::new(checked, linked))
     }
 
+    fn access(&self, kind: AccessKind, is_atomic: bool, place: Span, calls: &[Span]) -> Digest {
+        let kind = match kind {
+            AccessKind::Read => "read",
+            AccessKind::Write => "write",
+            AccessKind::Barrier => "barrier",
+        };
+        Digest::of(kind, [Digest::number(is_atomic.into()), self.0.access(place, calls)])
+    }
+
+    /// The [`context`](crate::Diagnostic::context) of each finding.
+    pub fn contexts(&self, model: &Model, findings: &[Finding<Span>]) -> Vec<Option<[u64; 2]>> {
+        let mut known = FxHashMap::default();
+        let context = |finding: &Finding<Span>| {
+            let site =
+                finding.accesses.first().filter(|_| finding.severity >= Severity::Warning)?;
+            let object = model
+                .accesses
+                .iter()
+                .find(|it| it.point.span == site.place && *it.point.calls == site.calls)?
+                .object;
+            Some(*known.entry(object).or_insert_with(|| self.context(model, object).0))
+        };
+        findings.iter().map(context).collect()
+    }
+
+    fn context(&self, model: &Model, object: ObjectId) -> Digest {
+        let mut seen = FxHashSet::default();
+        let accesses = model.accesses.iter().filter(|it| it.object == object);
+        let accesses = accesses
+            .filter(|it| seen.insert((it.point.span, it.kind, &it.point.calls)))
+            .map(|it| {
+                let access = self.access(
+                    it.kind,
+                    it.atomic_scope().is_some(),
+                    it.point.span,
+                    &it.point.calls,
+                );
+                let phase = model.syncs.iter().filter(|sync| {
+                    sync.point.order < it.point.order && sync.kind != SyncKind::Nowait
+                });
+                Digest::of(
+                    "access",
+                    [
+                        access,
+                        Digest::number(phase.count() as u64),
+                        Digest::number(it.locks.len() as u64),
+                    ],
+                )
+            });
+        let waits = model.syncs.iter().filter(|sync| sync.kind != SyncKind::Nowait).count();
+        Digest::of_set("context", accesses).then(Digest::number(waits as u64))
+    }
+
     /// `located` is `finding`, with positions.
     pub fn conflicts(&self, finding: &Finding<Span>, located: &Finding<Location>) -> Vec<Conflict> {
-        let access = |site: &Site<Span>| {
-            let kind = match site.kind {
-                AccessKind::Read => "read",
-                AccessKind::Write => "write",
-                AccessKind::Barrier => "barrier",
-            };
-            Digest::of(
-                kind,
-                [Digest::number(site.is_atomic.into()), self.0.access(site.place, &site.calls)],
-            )
-        };
-        let digests: Vec<_> = finding.accesses.iter().map(access).collect();
+        let digests: Vec<_> = finding
+            .accesses
+            .iter()
+            .map(|it| self.access(it.kind, it.is_atomic, it.place, &it.calls))
+            .collect();
         let conflict = |sites: &[usize], severity, is_across_groups| {
             let place = |&at: &usize| {
                 [own_place(&located.accesses[at]).clone(), located.accesses[at].place.clone()]
