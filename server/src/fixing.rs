@@ -9,7 +9,7 @@ use ldls_analysis::{Cancelled, Code, Conflict, Fix, Severity, Snapshot, SourceFi
 
 use crate::report::{Report, counted};
 use crate::unit::{Fixes, Overlay, Unit, guarded};
-use crate::{source, stderr};
+use crate::{replace, source, stderr};
 
 /// Each verified fix removes a finding, so this many rounds are never needed.
 const MAX_FIXES_PER_UNIT: usize = 1000;
@@ -84,15 +84,15 @@ impl Patch {
         may_edit: &mut dyn FnMut(&Path) -> bool,
     ) {
         let mut host = unit.host(&self.overlay());
-        let Ok(before) = host.snapshot().check(&unit.path) else { return };
+        let Ok(before) = host.snapshot().check(&unit.name) else { return };
         let spared = &grave_races(&before.into()) - wanted;
         for _ in 0..MAX_FIXES_PER_UNIT {
             let is_acceptable = |fix: &Fix| {
-                let mut others = all.iter().filter(|other| other.path != unit.path);
+                let mut others = all.iter().filter(|other| other.name != unit.name);
                 fix.edits.iter().all(|edit| may_edit(edit.location.path()))
                     && !others.any(|other| self.harms(fix, other))
             };
-            let Ok(Some(fix)) = first_fix(&host.snapshot(), &unit.path, &spared, is_acceptable)
+            let Ok(Some(fix)) = first_fix(&host.snapshot(), &unit.name, &spared, is_acceptable)
             else {
                 return;
             };
@@ -184,7 +184,7 @@ impl Change {
         if present != self.before {
             return Err(io::Error::other("it changed while it was being checked"));
         }
-        source::write_atomically(&self.path, &encoding.encode(&self.after)?)
+        replace::write(&self.path, &encoding.encode(&self.after)?)
     }
 }
 

@@ -1,6 +1,7 @@
 //! The other files of a project, in which a unit's callees and launches are looked for.
 
 use std::collections::{BTreeMap, HashMap};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -117,6 +118,11 @@ impl<F: Fn(&Path) -> Option<String> + Send + Sync> Loader for Files<F> {
                 && (is_member && !defines("main")
                     || symbols.included.iter().any(|it| Some(it.as_str()) == header))
         })
+    }
+
+    fn identity(&self, path: &Path) -> Option<u128> {
+        let metadata = path.metadata().ok()?;
+        Some(u128::from(metadata.dev()) << 64 | u128::from(metadata.ino()))
     }
 
     fn is_same_file(&self, one: &Path, other: &Path) -> bool {

@@ -1,8 +1,7 @@
-//! Files as people save them. Every text that ldls reads is decoded here, and every file that it
-//! changes is written here.
+//! Files as people save them. Every text that ldls reads is decoded here.
 
 use std::fs;
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::path::{Component, Path, PathBuf};
 
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -127,25 +126,6 @@ pub fn unreadable(path: &Path, error: &io::Error) -> String {
     let cause = error.to_string();
     let cause = cause.split(" (os error").next().unwrap_or_default();
     format!("cannot read {}: {cause}", path.display())
-}
-
-/// Replaces or creates the file in one step, through symbolic links, keeping its permissions.
-pub fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let target = fs::canonicalize(path).unwrap_or_else(|_| absolute(path));
-    let mut builder = tempfile::Builder::new();
-    #[cfg(unix)]
-    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-    let mut replacement = builder.tempfile_in(target.parent().unwrap_or(Path::new(".")))?;
-    if let Ok(metadata) = fs::metadata(&target) {
-        if metadata.permissions().readonly() {
-            return Err(io::Error::new(io::ErrorKind::PermissionDenied, "it is read-only"));
-        }
-        replacement.as_file().set_permissions(metadata.permissions())?;
-    }
-    replacement.write_all(bytes)?;
-    replacement.as_file().sync_all()?;
-    replacement.persist(target)?;
-    Ok(())
 }
 
 fn has_extension(path: &Path, known: &[&str]) -> bool {

@@ -5,7 +5,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ldls_analysis::{Cancelled, Host, Settings, Snapshot, Stated};
+use ldls_analysis::{Cancelled, Compiler, Host, Settings, Snapshot, Stated};
 
 use crate::config::Toolchain;
 use crate::project::{Files, Project};
@@ -19,7 +19,10 @@ pub type Overlay = HashMap<PathBuf, Arc<str>>;
 pub struct Unit {
     /// The main file, as it was given.
     pub path: PathBuf,
+    /// What a host knows it by: its path, with a number if the build compiles the file in several ways.
+    pub name: PathBuf,
     pub settings: Settings,
+    pub compiler: Compiler,
     pub stated: Stated,
     pub toolchain: Toolchain,
     pub project: Arc<Project>,
@@ -41,15 +44,26 @@ impl Unit {
             None => load(path),
         };
         let mut host = Host::new(Files { project: Arc::clone(&self.project), load });
-        host.set_settings(&self.path, self.settings.clone());
-        host.set_stated(&self.path, self.stated.clone());
+        self.configure(&mut host);
         host
+    }
+
+    pub fn configure(&self, host: &mut Host) {
+        host.add_variant(&self.name, &self.path);
+        host.set_settings(&self.name, self.settings.clone());
+        host.set_compiler(&self.name, self.compiler.clone());
+        host.set_stated(&self.name, self.stated.clone());
+    }
+
+    pub fn has_settings_of(&self, other: &Self) -> bool {
+        (&self.settings, &self.compiler, &self.stated, &self.toolchain)
+            == (&other.settings, &other.compiler, &other.stated, &other.toolchain)
     }
 
     /// Adds the static result to `self.report`.
     pub fn check(&mut self, overlay: &Overlay, fixes: Fixes) {
         let snapshot = self.host(overlay).snapshot();
-        let checked = guarded(&self.path, || check(&snapshot, &self.path, fixes));
+        let checked = guarded(&self.path, || check(&snapshot, self, fixes));
         let mut report = match checked {
             Ok(report) => report.unwrap_or_else(|error| Report::failure(error.to_string())),
             Err(failure) => Report::failure(failure),
@@ -63,14 +77,18 @@ pub fn load(path: &Path) -> Option<String> {
     source::read(path).ok().map(|(text, _)| text)
 }
 
-fn check(snapshot: &Snapshot, path: &Path, fixes: Fixes) -> Result<Report, Cancelled> {
+fn check(
+    snapshot: &Snapshot,
+    Unit { path, name, .. }: &Unit,
+    fixes: Fixes,
+) -> Result<Report, Cancelled> {
     if snapshot.source(path).is_none() {
         let error = source::read(path).err().unwrap_or(std::io::ErrorKind::NotFound.into());
         return Ok(Report::failure(source::unreadable(path, &error)));
     }
     let (analysis, found) = match fixes {
-        Fixes::Compute => snapshot.check_with_remedies(path)?,
-        Fixes::Skip => (snapshot.check(path)?, Vec::new()),
+        Fixes::Compute => snapshot.check_with_remedies(name)?,
+        Fixes::Skip => (snapshot.check(name)?, Vec::new()),
     };
     let mut report = Report::from(analysis);
     // To the analysis, a header that cannot be decoded is just missing.

@@ -25,14 +25,14 @@ fn run_status(diagnostics: &[Value]) -> &Value {
 }
 
 /// A project whose nvcc is this shell script.
-fn project_with_nvcc(script: &str) -> Project {
+pub fn project_with_nvcc(script: &str) -> Project {
     let script = format!("#!/bin/sh\n{script}\n");
     let project = Project::new(&[("ldls.toml", "nvcc = './nvcc'"), ("nvcc", &script)]);
     std::fs::set_permissions(project.path("nvcc"), PermissionsExt::from_mode(0o755)).unwrap();
     project
 }
 
-fn eventually<T>(find: impl Fn() -> Option<T>) -> T {
+pub fn eventually<T>(find: impl Fn() -> Option<T>) -> T {
     let pause = || std::thread::sleep(Duration::from_millis(20));
     (0..6000).find_map(|_| find().or_else(|| (pause(), None).1)).expect("it never happened")
 }

@@ -6,6 +6,7 @@ mod daily;
 mod lsp;
 mod lsp_protocol;
 mod lsp_runs;
+mod outside;
 mod projects;
 mod runs;
 mod samples;

@@ -6,7 +6,9 @@ use crate::source::{Location, SourceFile};
 use ldls_lower::Job;
 use ldls_model::{Cause, Code, Finding, Header, Model, Outcome, Overrides, Severity, Verdict};
 use ldls_syntax::ast::{Item, Name, Span};
-use ldls_syntax::{Files, Language, Lexed, Lookup, Options, Parsed, Place, Program, Stated, Unit};
+use ldls_syntax::{
+    Compiler, Files, Language, Lexed, Lookup, Options, Parsed, Place, Program, Stated, Unit,
+};
 use rustc_hash::FxHashMap;
 use std::ops::Deref;
 use std::path::Path;
@@ -20,6 +22,7 @@ pub(crate) const LOWERING_EFFORT: u64 = 20_000_000;
 pub(crate) struct Preprocessed {
     pub unit: Unit,
     pub sources: Vec<Arc<SourceFile>>,
+    pub compiler: Compiler,
     pub trials: Trials,
 }
 
@@ -43,7 +46,12 @@ impl Trials {
 pub(crate) type Opened = (Arc<SourceFile>, Arc<Lexed>);
 
 impl Preprocessed {
-    pub fn new(path: &Path, settings: &Settings, open: &dyn Fn(&Path) -> Option<Opened>) -> Self {
+    pub fn new(
+        path: &Path,
+        settings: &Settings,
+        compiler: &Compiler,
+        open: &dyn Fn(&Path) -> Option<Opened>,
+    ) -> Self {
         struct Opener<'a>(&'a dyn Fn(&Path) -> Option<Opened>);
         impl Files for Opener<'_> {
             fn open(&self, path: &Path) -> Option<Arc<Lexed>> {
@@ -58,10 +66,11 @@ impl Preprocessed {
             include_dirs: &settings.include_dirs,
             defines: &settings.defines,
             forced_includes: &settings.forced_includes,
+            compiler,
         };
         let unit = Unit::new(path, &Opener(open), options);
         let sources = unit.record().files.iter().filter_map(|path| source(path)).collect();
-        Self { unit, sources, trials: Trials::default() }
+        Self { unit, sources, compiler: compiler.clone(), trials: Trials::default() }
     }
 
     pub fn location(&self, place: Place) -> Location {

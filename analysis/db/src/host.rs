@@ -9,7 +9,7 @@ use crate::neighbours::{self, Sharing};
 use crate::report::{Diagnostic, Fix, Remedies, Report};
 use crate::source::{Location, SourceFile};
 use crate::{fix, pool, queries};
-use ldls_syntax::Stated;
+use ldls_syntax::{Compiler, Stated};
 use salsa::Setter;
 use std::fmt;
 use std::panic::AssertUnwindSafe;
@@ -53,6 +53,22 @@ impl Host {
         let unit = self.db.unit(path, Settings::default);
         if *unit.stated(&self.db) != stated {
             unit.set_stated(&mut self.db).to(stated);
+        }
+    }
+
+    /// Sets what the unit's compiler flags change beside its settings.
+    pub fn set_compiler(&mut self, path: &Path, compiler: Compiler) {
+        let unit = self.db.unit(path, Settings::default);
+        if *unit.compiler(&self.db) != compiler {
+            unit.set_compiler(&mut self.db).to(compiler);
+        }
+    }
+
+    /// Makes `name` stand, wherever a unit's path is taken, for a further unit with the main file `path`.
+    pub fn add_variant(&mut self, name: &Path, path: &Path) {
+        let unit = self.db.unit(name, Settings::default);
+        if unit.path(&self.db) != path {
+            unit.set_path(&mut self.db).to(path.into());
         }
     }
 
@@ -145,6 +161,7 @@ impl Snapshot {
             DeviceCode::new(Preprocessed::new(
                 unit.path(&db),
                 &built_for(unit.settings(&db), None),
+                unit.compiler(&db),
                 &open,
             ))
         };

@@ -2,7 +2,7 @@
 
 use crate::source::SourceFile;
 use ldls_model::Overrides;
-use ldls_syntax::{Language, Stated, normalize_path};
+use ldls_syntax::{Compiler, Language, Stated, normalize_path};
 use rustc_hash::FxHashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -19,6 +19,11 @@ pub trait Loader: Send + Sync {
 
     fn is_same_file(&self, one: &Path, other: &Path) -> bool {
         normalize_path(one) == normalize_path(other)
+    }
+
+    /// A number that all links to a file share, for `#pragma once`.
+    fn identity(&self, _path: &Path) -> Option<u128> {
+        None
     }
 
     /// The project's sources that may launch a kernel.
@@ -57,6 +62,8 @@ pub(crate) struct Unit {
     pub settings: Settings,
     #[default]
     pub stated: Stated,
+    #[default]
+    pub compiler: Compiler,
 }
 
 /// What all clones of a database share.

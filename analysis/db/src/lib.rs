@@ -38,7 +38,8 @@ pub use ldls_model::{
 pub use ldls_solve::runs;
 pub use ldls_syntax::ast::Name;
 pub use ldls_syntax::{
-    BUFFER_CONTENTS, Language, PartId, Stated, Symbols, UnreadHeader, check_argument,
+    BUFFER_CONTENTS, Compiler, Language, PartId, Stated, Symbols, UnreadHeader, check_argument,
+    names_array_file,
 };
 pub use neighbours::{Neighbour, Sharing};
 pub use pool::limit_threads;

@@ -27,7 +27,10 @@ pub(crate) struct TrackedChunk<'db> {
 
 #[salsa::tracked(no_eq)]
 fn lexed(db: &dyn Db, file: File) -> Option<Opened> {
-    file.source(db).as_ref().map(|source| (Arc::clone(source), Arc::new(Lexed::new(source.text()))))
+    let source = file.source(db).as_ref()?;
+    let mut lexed = Lexed::new(source.text());
+    lexed.identity = db.loader().identity(source.path());
+    Some((Arc::clone(source), Arc::new(lexed)))
 }
 
 pub(crate) fn open(db: &dyn Db, path: &Path) -> Option<Opened> {
@@ -81,6 +84,7 @@ pub(crate) fn preprocessed<'db>(db: &'db dyn Db, build: Build<'db>) -> Preproces
     Preprocessed::new(
         build.file(db).as_ref().unwrap_or(build.unit(db).path(db)),
         settings(db, build),
+        build.unit(db).compiler(db),
         &|path| open(db, path),
     )
 }

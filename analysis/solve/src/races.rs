@@ -126,15 +126,14 @@ impl<'m> Analysis<'m> {
         for accesses in self.distinct_accesses() {
             let mut worst: FxHashMap<(Site, Site, usize), Severity> = FxHashMap::default();
             let mut across_blocks = FxHashSet::default();
+            let mut writes = Vec::new();
             for (index, &b) in accesses.iter().enumerate() {
-                if !self.can_afford(index as u64 / 4) {
+                writes.extend(b.is_write().then_some(b));
+                let earlier = if b.is_write() { &accesses[..=index] } else { &writes[..] };
+                if !self.can_afford(earlier.len() as u64 / 4) {
                     return races;
                 }
-                for &a in accesses[..=index]
-                    .iter()
-                    .rev()
-                    .filter(|a| (a.is_write() || b.is_write()) && may_overlap(a, b))
-                {
+                for &a in earlier.iter().rev().filter(|a| may_overlap(a, b)) {
                     if !self.can_afford(PAIR_COST) {
                         return races;
                     }
@@ -389,7 +388,11 @@ impl<'m> Analysis<'m> {
             }
         }
         // An index before its array is a sign that the unknowns are absurd.
-        let in_array = event.and(&Cond::non_negative(&a.offset));
+        let mut in_array = event.and(&Cond::non_negative(&a.offset));
+        // So are two vectors that overlap in part, as one is then misaligned, and a GPU faults.
+        if is_cuda && a.size == b.size && matches!(a.size.as_int(), Some(8 | 16)) {
+            in_array = in_array.and(&Cond::equal(&a.offset, &other.term(&b.offset)));
+        }
         let (given, is_across_blocks) = (facts.and(&assumed), is_cuda && meeting.depth == 0);
         let (doubt, values) = match self.certainty(&in_array, &given, &self.shifts([a, b])) {
             // The search for synchronisation was cut short.

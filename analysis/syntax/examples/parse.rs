@@ -16,6 +16,7 @@ fn main() {
     for path in args.iter().filter(|arg| !arg.starts_with('-')).map(Path::new) {
         let language = Language::detect(path, &read(path).unwrap_or_default());
         let options = Options {
+            compiler: &Default::default(),
             language,
             include_dirs: &include_dirs,
             defines: &defines,

@@ -74,12 +74,16 @@ pub fn integer_argument(value: &str) -> Option<i128> {
     magnitude?.checked_mul(sign)
 }
 
+pub fn names_array_file(value: &str) -> bool {
+    value.to_ascii_lowercase().ends_with(".npy")
+}
+
 /// Fails if no parameter of any type could take the value.
 pub fn check_argument(value: &str) -> Result<(), String> {
     let is_float = [value, value.trim_end_matches('f')].iter().any(|it| it.parse::<f64>().is_ok());
     let is_content = BUFFER_CONTENTS.contains(&value)
         || matches!(value, "nullptr" | "NULL")
-        || value.ends_with(".npy");
+        || names_array_file(value);
     if is_float || is_content || integer_argument(value).is_some() {
         return Ok(());
     }

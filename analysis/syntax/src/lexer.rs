@@ -26,6 +26,8 @@ pub struct Lexed {
     /// The first of the [`ODD_BLANKS`] outside comments and literals, and where it is.
     pub(crate) odd_blank: Option<(char, u32)>,
     pub(crate) is_too_large: bool,
+    /// The same for all paths that lead to the file, if that is known.
+    pub identity: Option<u128>,
 }
 
 impl Lexed {

@@ -29,7 +29,7 @@ mod type_names;
 mod unit;
 pub mod walk;
 
-pub use annotation::{BUFFER_CONTENTS, check_argument, integer_argument};
+pub use annotation::{BUFFER_CONTENTS, check_argument, integer_argument, names_array_file};
 pub use chunk::Chunk;
 pub use excerpt::{Excerpts, PartId};
 pub use language::Language;
@@ -38,7 +38,9 @@ pub use lookup::Lookup;
 pub use outline::{Landmark, outline};
 pub use parse::{Parsed, SyntaxError};
 pub use paths::normalize_path;
-pub use preprocess::{Files, HiddenRegions, IgnoreComment, Options, Record, UnreadHeader};
+pub use preprocess::{
+    Compiler, Files, HiddenRegions, IgnoreComment, Options, Record, UnreadHeader,
+};
 pub use problem::{Problem, ProblemKind};
 pub use program::{Program, Stated};
 pub use source_map::{Place, Written};

@@ -16,7 +16,13 @@ impl TextProgram {
     pub fn new(name: &str, text: &str) -> Self {
         let path = Path::new(name);
         let language = Language::detect(path, text);
-        let options = Options { language, include_dirs: &[], defines: &[], forced_includes: &[] };
+        let options = Options {
+            language,
+            include_dirs: &[],
+            defines: &[],
+            forced_includes: &[],
+            compiler: &Default::default(),
+        };
         Self::of_unit(Unit::new(
             path,
             &|asked: &Path| (asked == path).then(|| text.to_owned()),

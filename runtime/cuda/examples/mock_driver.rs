@@ -2,23 +2,31 @@
 //!
 //! It keeps the documented traps of the real one: memory is not cleared, an empty allocation is
 //! refused, large shared memory must be asked for, and a fault comes at the next wait and then
-//! stays. `LDLS_MOCK_CUDA` makes it misbehave: `no-device`, `hang`, `fault` or `crash`.
+//! stays. `LDLS_MOCK_CUDA` makes it misbehave: `no-device`, `busy`, `old-driver`, `no-compiler`,
+//! `hang`, `fault`, `trap` or `crash`. Each call is noted in the file that `LDLS_MOCK_CUDA_LOG` names.
 #![allow(unsafe_code, non_snake_case, clippy::missing_safety_doc)]
 
 use std::cell::RefCell;
 use std::ffi::{CStr, c_char, c_int, c_void};
+use std::io::Write;
 use std::slice;
 
 use ldls_cpu::CpuDevice;
-use ldls_device::{Device, DeviceError, Launch, ModuleId};
+use ldls_device::{Device, DeviceError, FaultKind, Launch, ModuleId};
 
 const SUCCESS: u32 = 0;
 const INVALID_VALUE: u32 = 1;
+const DEVICE_UNAVAILABLE: u32 = 46;
 const NO_DEVICE: u32 = 100;
 const INVALID_CONTEXT: u32 = 201;
 const INVALID_PTX: u32 = 218;
+const JIT_COMPILER_NOT_FOUND: u32 = 221;
+const UNSUPPORTED_PTX_VERSION: u32 = 222;
 const NOT_FOUND: u32 = 500;
 const ILLEGAL_ADDRESS: u32 = 700;
+const LAUNCH_FAILED: u32 = 719;
+/// That of CUDA 11.8.
+const OLD_PTX_VERSION: &str = "7.8";
 const DEFAULT_SHARED_BYTES: u32 = 48 << 10;
 const UNCLEARED: u8 = 0xcd;
 
@@ -27,8 +35,8 @@ struct Context {
     device: CpuDevice,
     modules: Vec<(ModuleId, ldls_ptx::Module)>,
     kernels: Vec<Kernel>,
-    pending_fault: bool,
-    has_faulted: bool,
+    pending_fault: Option<FaultKind>,
+    lasting_error: Option<u32>,
 }
 
 struct Kernel {
@@ -45,10 +53,23 @@ fn misbehaves(how: &str) -> bool {
     std::env::var("LDLS_MOCK_CUDA").is_ok_and(|wanted| wanted == how)
 }
 
+fn note(call: &str) {
+    if let Some(path) = std::env::var_os("LDLS_MOCK_CUDA_LOG") {
+        let log = std::fs::File::options().create(true).append(true).open(path);
+        let _ = log.and_then(|mut log| writeln!(log, "{call}"));
+    }
+}
+
+fn hang() -> ! {
+    loop {
+        std::thread::park();
+    }
+}
+
 fn with_context(call: impl FnOnce(&mut Context) -> Result<(), u32>) -> u32 {
     CURRENT.with_borrow_mut(|context| match context {
         None => INVALID_CONTEXT,
-        Some(Context { has_faulted: true, .. }) => ILLEGAL_ADDRESS,
+        Some(Context { lasting_error: Some(error), .. }) => *error,
         Some(context) => call(context).err().unwrap_or(SUCCESS),
     })
 }
@@ -64,6 +85,7 @@ macro_rules! driver_calls {
         #[unsafe(no_mangle)]
         #[allow(unused_unsafe, unused_variables)]
         pub unsafe extern "C" fn $name($($argument: $type),*) -> u32 {
+            note(stringify!($name));
             // SAFETY: the caller passes what the driver's documentation demands.
             unsafe { $body }
         }
@@ -79,20 +101,33 @@ driver_calls! {
         name.copy_from(own.as_ptr(), own.count_bytes() + 1);
         SUCCESS
     }
-    fn cuDevicePrimaryCtxRetain(context: *mut usize, device: c_int) { *context = 1; SUCCESS }
-    fn cuDevicePrimaryCtxRelease_v2(device: c_int) { SUCCESS }
+    fn cuDevicePrimaryCtxRetain(context: *mut usize, device: c_int) {
+        *context = 1;
+        if misbehaves("busy") { DEVICE_UNAVAILABLE } else { SUCCESS }
+    }
     fn cuCtxSetCurrent(context: usize) {
         let (modules, kernels) = Default::default();
-        CURRENT.set(Some(Context { device: CpuDevice::new(), modules, kernels, pending_fault: false, has_faulted: false }));
+        CURRENT.set(Some(Context { device: CpuDevice::new(), modules, kernels, pending_fault: None, lasting_error: None }));
         SUCCESS
     }
     fn cuGetErrorString(error: u32, text: *mut *const c_char) {
-        *text = if error == ILLEGAL_ADDRESS { c"illegal address" } else { c"invalid call" }.as_ptr();
+        *text = match error {
+            ILLEGAL_ADDRESS => c"illegal address",
+            LAUNCH_FAILED => c"launch failure",
+            DEVICE_UNAVAILABLE => c"the device is busy",
+            _ => c"invalid call",
+        }.as_ptr();
         SUCCESS
     }
     fn cuModuleLoadDataEx(handle: *mut usize, ptx: *const c_char, count: u32, options: *mut u32, values: *mut *mut c_void) {
         with_context(|context| {
             let module = ldls_ptx::parse(&CStr::from_ptr(ptx).to_string_lossy()).or(Err(INVALID_PTX))?;
+            if misbehaves("no-compiler") {
+                return Err(JIT_COMPILER_NOT_FOUND);
+            }
+            if misbehaves("old-driver") && module.version.as_str() > OLD_PTX_VERSION {
+                return Err(UNSUPPORTED_PTX_VERSION);
+            }
             context.modules.push((context.device.load(&module).or(Err(INVALID_PTX))?, module));
             *handle = context.modules.len();
             Ok(())
@@ -150,20 +185,31 @@ driver_calls! {
             let sizes = function.params.iter().map(|param| param.size() as usize).enumerate();
             let args = sizes.map(|(index, size)| slice::from_raw_parts(*params.add(index), size).to_vec());
             let launch = Launch::new(*module, function.name.as_str(), [x, y, z], [width, height, depth], args.collect());
-            context.pending_fault |= context.device.launch(&Launch { shared_bytes, ..launch }).is_err();
+            match context.device.launch(&Launch { shared_bytes, ..launch }) {
+                Ok(_) => {}
+                Err(DeviceError::Fault(fault)) => context.pending_fault = Some(fault.kind),
+                Err(_) => return Err(INVALID_VALUE),
+            }
             Ok(())
         })
     }
     fn cuCtxSynchronize() {
-        while misbehaves("hang") {
-            std::thread::park();
+        if misbehaves("hang") {
+            hang();
         }
         if misbehaves("crash") {
             std::process::abort();
         }
         with_context(|context| {
-            context.has_faulted = context.pending_fault || misbehaves("fault");
-            if context.has_faulted { Err(ILLEGAL_ADDRESS) } else { Ok(()) }
+            context.lasting_error = match context.pending_fault {
+                // A GPU has no step limit.
+                Some(FaultKind::StepLimit(_) | FaultKind::Deadlock(_)) => hang(),
+                Some(FaultKind::Trap | FaultKind::Assertion(_)) => Some(LAUNCH_FAILED),
+                Some(_) => Some(ILLEGAL_ADDRESS),
+                None if misbehaves("trap") => Some(LAUNCH_FAILED),
+                None => misbehaves("fault").then_some(ILLEGAL_ADDRESS),
+            };
+            context.lasting_error.map_or(Ok(()), Err)
         })
     }
 }

@@ -5,22 +5,29 @@
 use std::ffi::{CStr, CString, c_int, c_void};
 use std::fs::File;
 use std::os::fd::AsFd;
-use std::ptr::{null, null_mut};
+use std::ptr::null_mut;
 
-use cust::context::Context;
-use cust::sys::{self, CUfunction_attribute, CUjit_option, CUresult};
+use cust::sys::{CUfunction_attribute, CUjit_option, CUmodule};
 use ldls_device::{
     Address, Buffer, Device, DeviceError, Fault, FaultKind, Launch, Location, ModuleId, RunStats,
 };
 use ldls_remote::Backend;
 
-/// A kernel must ask for more dynamic shared memory than this.
+use crate::calls::{self, Status};
+
 const LOG_BYTES: usize = 4096;
+/// The first PTX version that has sm_80.
+const OLDEST_VERSION: Version = (7, 0);
+/// Of both PTX 7 and PTX 8.
+const LAST_MINOR_VERSION: u32 = 8;
+
+type Version = (u32, u32);
 
 struct Gpu {
-    modules: Vec<sys::CUmodule>,
+    modules: Vec<CUmodule>,
     memory_bytes: u64,
-    _context: Context,
+    /// Of PTX, once the driver has refused a newer one.
+    newest_version: Option<Version>,
 }
 
 /// Gives the real stdout, and sends what the driver or a kernel prints to stderr instead.
@@ -38,38 +45,61 @@ pub fn take_stdout() -> std::io::Result<File> {
 
 /// The first GPU; `CUDA_VISIBLE_DEVICES` chooses which that is.
 pub fn open() -> Result<Backend, DeviceError> {
-    let open = || {
-        cust::init(cust::CudaFlags::empty())?;
-        let device = cust::device::Device::get_device(0)?;
-        let (_context, memory_bytes) = (Context::new(device)?, device.total_memory()? as u64);
-        let gpu = Gpu { modules: Vec::new(), memory_bytes, _context };
-        Ok(Backend { device: Box::new(gpu), description: device.name()? })
+    let answers = |status: Status| match status {
+        Status::SUCCESS => Ok(()),
+        _ => Err(DeviceError::Unavailable(format!("no GPU answers: {}", status.describe()))),
     };
-    open().map_err(|error: cust::error::CudaError| {
-        DeviceError::Unavailable(format!("no GPU answers: {error:?}"))
-    })
-}
-
-fn describe(result: CUresult) -> String {
-    let mut text = null();
-    // SAFETY: on success the driver gives a static string, and otherwise null.
+    let (mut device, mut context, mut bytes, mut name) = (0, null_mut(), 0, [0u8; 256]);
+    // SAFETY: the pointers are to locals, and the name has the room that is said. The context
+    // lasts as long as the process.
     unsafe {
-        sys::cuGetErrorString(result, &mut text);
-        if text.is_null() {
-            "unknown error".into()
-        } else {
-            CStr::from_ptr(text).to_string_lossy().into_owned()
-        }
+        answers(calls::cuInit(0))?;
+        answers(calls::cuDeviceGet(&mut device, 0))?;
+        answers(calls::cuDevicePrimaryCtxRetain(&mut context, device))?;
+        answers(calls::cuCtxSetCurrent(context))?;
+        answers(calls::cuDeviceTotalMem_v2(&mut bytes, device))?;
+        answers(calls::cuDeviceGetName(name.as_mut_ptr().cast(), name.len() as c_int, device))?;
+    }
+    let gpu = Gpu { modules: Vec::new(), memory_bytes: bytes as u64, newest_version: None };
+    Ok(Backend { device: Box::new(gpu), description: text_in(&name) })
+}
+
+fn text_in(bytes: &[u8]) -> String {
+    CStr::from_bytes_until_nul(bytes).unwrap_or_default().to_string_lossy().trim().into()
+}
+
+fn check(what: &str, status: Status) -> Result<(), DeviceError> {
+    match status {
+        Status::SUCCESS => Ok(()),
+        _ => Err(DeviceError::Unavailable(format!(
+            "the GPU could not {what}: {}",
+            status.describe()
+        ))),
     }
 }
 
-fn check(what: &str, result: CUresult) -> Result<(), DeviceError> {
-    match result {
-        CUresult::CUDA_SUCCESS => Ok(()),
-        _ => {
-            Err(DeviceError::Unavailable(format!("the GPU could not {what}: {}", describe(result))))
-        }
-    }
+fn version_of(module: &ldls_ptx::Module) -> Option<Version> {
+    let (major, minor) = module.version.split_once('.')?;
+    Some((major.parse().ok()?, minor.parse().ok()?))
+}
+
+/// Gives the driver's log too.
+fn assemble(module: &ldls_ptx::Module) -> Result<(Status, CUmodule, String), DeviceError> {
+    let (ptx, mut log, mut loaded) = (c_string(&module.to_string())?, [0u8; LOG_BYTES], null_mut());
+    let mut options =
+        [CUjit_option::CU_JIT_ERROR_LOG_BUFFER, CUjit_option::CU_JIT_ERROR_LOG_BUFFER_SIZE_BYTES];
+    let mut values = [log.as_mut_ptr().cast::<c_void>(), LOG_BYTES as *mut c_void];
+    // SAFETY: the PTX ends with a zero, there is a value for each option, and the log is as long as is said.
+    let status = unsafe {
+        calls::cuModuleLoadDataEx(
+            &mut loaded,
+            ptx.as_ptr(),
+            2,
+            options.as_mut_ptr(),
+            values.as_mut_ptr(),
+        )
+    };
+    Ok((status, loaded, text_in(&log)))
 }
 
 fn c_string(text: &str) -> Result<CString, DeviceError> {
@@ -77,7 +107,7 @@ fn c_string(text: &str) -> Result<CString, DeviceError> {
 }
 
 impl Gpu {
-    fn module(&self, id: ModuleId) -> Result<sys::CUmodule, DeviceError> {
+    fn module(&self, id: ModuleId) -> Result<CUmodule, DeviceError> {
         self.modules
             .get(id.0 as usize)
             .copied()
@@ -90,49 +120,42 @@ impl Device for Gpu {
         "cuda"
     }
 
+    /// nvcc marks its PTX with its own version, whatever the instructions need. So the version is
+    /// lowered until the driver knows it; the driver then names any instruction that is too new.
     fn load(&mut self, module: &ldls_ptx::Module) -> Result<ModuleId, DeviceError> {
-        let (ptx, mut log, mut loaded) =
-            (c_string(&module.to_string())?, [0u8; LOG_BYTES], null_mut());
-        let mut options = [
-            CUjit_option::CU_JIT_ERROR_LOG_BUFFER,
-            CUjit_option::CU_JIT_ERROR_LOG_BUFFER_SIZE_BYTES,
-        ];
-        let mut values = [log.as_mut_ptr().cast::<c_void>(), LOG_BYTES as *mut c_void];
-        // SAFETY: the PTX ends with a zero, there is a value for each option, and the log is as long as is said.
-        let result = unsafe {
-            sys::cuModuleLoadDataEx(
-                &mut loaded,
-                ptx.as_ptr().cast(),
-                2,
-                options.as_mut_ptr(),
-                values.as_mut_ptr(),
-            )
-        };
-        let log = CStr::from_bytes_until_nul(&log).unwrap_or_default().to_string_lossy();
-        let hint = match result {
-            CUresult::CUDA_ERROR_UNSUPPORTED_PTX_VERSION => {
-                "use an nvcc that is no newer than the driver"
+        let mut module = module.clone();
+        let mut version = version_of(&module).unwrap_or(OLDEST_VERSION);
+        loop {
+            if let Some((major, minor)) = self.newest_version.filter(|it| *it < version) {
+                (version, module.version) = ((major, minor), format!("{major}.{minor}").into());
             }
-            _ => log.trim(),
-        };
-        check(&format!("load the PTX ({hint})"), result)?;
-        self.modules.push(loaded);
-        Ok(ModuleId(self.modules.len() as u32 - 1))
+            let (status, loaded, log) = assemble(&module)?;
+            if status != Status::UNSUPPORTED_PTX_VERSION || version <= OLDEST_VERSION {
+                check(&format!("load PTX {} ({log})", module.version), status)?;
+                self.modules.push(loaded);
+                return Ok(ModuleId(self.modules.len() as u32 - 1));
+            }
+            self.newest_version = Some(match version {
+                (major, 0) => (major - 1, LAST_MINOR_VERSION),
+                (major, minor) => (major, minor - 1),
+            });
+        }
     }
 
     fn global(&mut self, module: ModuleId, name: &str) -> Result<Buffer, DeviceError> {
         let (module, symbol, mut address, mut size) = (self.module(module)?, c_string(name)?, 0, 0);
         // SAFETY: the module is loaded, and the pointers are to locals.
-        let result =
-            unsafe { sys::cuModuleGetGlobal_v2(&mut address, &mut size, module, symbol.as_ptr()) };
+        let result = unsafe {
+            calls::cuModuleGetGlobal_v2(&mut address, &mut size, module, symbol.as_ptr())
+        };
         check(&format!("find `{name}`"), result).map(|()| Buffer { address, size: size as u64 })
     }
 
     fn allocate(&mut self, size: u64) -> Result<Buffer, DeviceError> {
         let mut address = 0;
         // SAFETY: the pointer is to a local. The driver refuses a size of zero.
-        match unsafe { sys::cuMemAlloc_v2(&mut address, size.max(1) as usize) } {
-            CUresult::CUDA_ERROR_OUT_OF_MEMORY => {
+        match unsafe { calls::cuMemAlloc_v2(&mut address, size.max(1) as usize) } {
+            Status::OUT_OF_MEMORY => {
                 Err(DeviceError::OutOfMemory { requested: size, limit: self.memory_bytes })
             }
             result => check("allocate", result),
@@ -142,29 +165,31 @@ impl Device for Gpu {
 
     fn free(&mut self, address: Address) -> Result<(), DeviceError> {
         // SAFETY: the driver checks the address, and no host memory is involved.
-        check("free memory", unsafe { sys::cuMemFree_v2(address) })
+        check("free memory", unsafe { calls::cuMemFree_v2(address) })
     }
 
     fn write(&mut self, address: Address, bytes: &[u8]) -> Result<(), DeviceError> {
         // SAFETY: the call reads the slice, and has done so when it returns.
-        check("copy", unsafe { sys::cuMemcpyHtoD_v2(address, bytes.as_ptr().cast(), bytes.len()) })
+        check("copy", unsafe {
+            calls::cuMemcpyHtoD_v2(address, bytes.as_ptr().cast(), bytes.len())
+        })
     }
 
     fn read(&mut self, address: Address, bytes: &mut [u8]) -> Result<(), DeviceError> {
         // SAFETY: the call fills the slice, and has done so when it returns.
         check("copy", unsafe {
-            sys::cuMemcpyDtoH_v2(bytes.as_mut_ptr().cast(), address, bytes.len())
+            calls::cuMemcpyDtoH_v2(bytes.as_mut_ptr().cast(), address, bytes.len())
         })
     }
 
     fn copy(&mut self, to: Address, from: Address, size: u64) -> Result<(), DeviceError> {
         // SAFETY: no host memory is involved.
-        check("copy", unsafe { sys::cuMemcpyDtoD_v2(to, from, size as usize) })
+        check("copy", unsafe { calls::cuMemcpyDtoD_v2(to, from, size as usize) })
     }
 
     fn fill(&mut self, address: Address, byte: u8, size: u64) -> Result<(), DeviceError> {
         // SAFETY: no host memory is involved.
-        check("fill memory", unsafe { sys::cuMemsetD8_v2(address, byte, size as usize) })
+        check("fill memory", unsafe { calls::cuMemsetD8_v2(address, byte, size as usize) })
     }
 
     /// A GPU has no step budget and no seed; the client's time limit stands in for the first.
@@ -178,7 +203,7 @@ impl Device for Gpu {
             (self.module(launch.module)?, c_string(&launch.kernel)?, null_mut());
         // SAFETY: the module is loaded, and the pointers are to locals.
         check("find the kernel", unsafe {
-            sys::cuModuleGetFunction(&mut kernel, module, name.as_ptr())
+            calls::cuModuleGetFunction(&mut kernel, module, name.as_ptr())
         })?;
         let shared = launch.shared_bytes;
         // The default allowance also has to hold the static shared memory.
@@ -186,7 +211,7 @@ impl Device for Gpu {
             let most = CUfunction_attribute::CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES;
             // SAFETY: the kernel was just found.
             check("give that much shared memory", unsafe {
-                sys::cuFuncSetAttribute(kernel, most, shared as c_int)
+                calls::cuFuncSetAttribute(kernel, most, shared as c_int)
             })?;
         }
         let mut args: Vec<*mut c_void> =
@@ -194,7 +219,7 @@ impl Device for Gpu {
         let ([x, y, z], [width, height, depth]) = (launch.grid, launch.block);
         // SAFETY: ldls gives each parameter its size in the PTX, and the driver only reads them.
         let result = unsafe {
-            sys::cuLaunchKernel(
+            calls::cuLaunchKernel(
                 kernel,
                 x,
                 y,
@@ -211,15 +236,15 @@ impl Device for Gpu {
         check("launch the kernel", result)?;
         // A launch is asynchronous: its faults come from the next call that waits.
         // SAFETY: the context is current on this thread.
-        match unsafe { sys::cuCtxSynchronize() } {
-            CUresult::CUDA_SUCCESS => {
+        match unsafe { calls::cuCtxSynchronize() } {
+            Status::SUCCESS => {
                 let blocks = launch.grid.iter().map(|&length| u64::from(length)).product();
                 Ok(RunStats { blocks, ..RunStats::default() })
             }
             result => {
                 let kind = FaultKind::Other(format!(
                     "the kernel faulted on the GPU: {}",
-                    describe(result)
+                    result.describe()
                 ));
                 Err(DeviceError::Fault(Box::new(Fault {
                     kind,

@@ -1,6 +1,7 @@
 //! `ldls-cuda`: serves a GPU to ldls on stdin and stdout. It is a program of its own because it
 //! links the driver, which most machines lack, and because only a kill stops a hung kernel.
 
+mod calls;
 mod driver;
 
 use std::io;

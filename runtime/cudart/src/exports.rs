@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use ldls_device::{Device, Dim3, Launch};
 
+use crate::launch::admit;
 use crate::memory::Kind;
 use crate::modules::{max_threads, static_shared_bytes};
 use crate::{Answer, DEVICE_BYTES, Event, RUNTIME, Refusal, Runtime, Status, fatbin};
@@ -81,14 +82,24 @@ exports! {
         runtime.variable(host).map(|buffer| (*address, *size) = (buffer.address, buffer.size))
     }
 
-    fn ldls_cuda_kernel(runtime, host: usize, threads: &mut u64, shared: &mut u64, architecture: &mut u32) {
+    fn ldls_cuda_kernel(runtime, host: usize, threads: &mut u64, shared: &mut u64, dynamic_shared: &mut u32, architecture: &mut u32) {
         let (module, name) = runtime.symbol(host, Status::InvalidDeviceFunction)?;
         let kernel = module.kernel(&name)?;
         (*threads, *shared, *architecture) = (max_threads(kernel), static_shared_bytes(kernel), module.architecture());
+        *dynamic_shared = runtime.modules.dynamic_shared_limit(host, kernel);
         Ok(())
     }
 
-    fn ldls_cuda_launch(runtime, host: usize, grid: &Dim3, block: &Dim3, args: *const *const u8, shared: u64, cooperative: bool) {
+    fn ldls_cuda_allow_shared(runtime, host: usize, bytes: u32) {
+        let (module, name) = runtime.symbol(host, Status::InvalidDeviceFunction)?;
+        runtime.modules.allow_shared(host, &module, module.kernel(&name)?, bytes)
+    }
+
+    fn ldls_cuda_reset(runtime) {
+        runtime.reset()
+    }
+
+    fn ldls_cuda_launch(runtime, host: usize, grid: &Dim3, block: &Dim3, args: *const *const u8, shared: u64, cooperative: bool, resident_blocks: u64) {
         let (module, name) = runtime.symbol(host, Status::InvalidDeviceFunction)?;
         let kernel = module.kernel(&name)?;
         let args = kernel.params.iter().enumerate().map(|(index, param)| {
@@ -96,7 +107,9 @@ exports! {
             unsafe { std::slice::from_raw_parts(*args.add(index), param.size() as usize) }.to_vec()
         });
         let launch = Launch::new(module.id, name, *grid, *block, args.collect());
-        runtime.launch(&module, kernel, Launch { shared_bytes: shared.try_into().unwrap_or(u32::MAX), cooperative, ..launch })
+        let launch = Launch { shared_bytes: shared.try_into().unwrap_or(u32::MAX), cooperative, ..launch };
+        admit(&launch, kernel, runtime.modules.dynamic_shared_limit(host, kernel), resident_blocks)?;
+        runtime.launch(&module, kernel, launch)
     }
 
     fn ldls_cuda_allocate(runtime, size: u64, kind: c_int, address: &mut u64) {

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::io::Write;
 
 use ldls_cpu::{Evidence, MonitorOptions, Report};
-use ldls_device::{Device, DeviceError, Fault, FaultKind, Launch, Location};
+use ldls_device::{Device, DeviceError, Dim3, Fault, FaultKind, Launch, Location};
 use ldls_evidence::{Executed, Kind, Phase, Strength, Trial};
 use ldls_ptx::Function;
 use ldls_run::{qualified_name, source_name, trial_of};
@@ -50,13 +50,42 @@ impl Reported {
 }
 
 /// A program that ignores errors would otherwise skip its kernel in silence.
-fn refuse(kernel: &str, cause: &str) -> Refusal {
+fn refuse(kernel: &str, status: Status, cause: &str) -> Refusal {
     let _ = writeln!(
         std::io::stderr(),
         "note: the launch of `{}` fails, as it would on a GPU: {cause}",
         source_name(kernel)
     );
-    Status::InvalidConfiguration.into()
+    status.into()
+}
+
+/// Refuses what a GPU would. `resident_blocks` of a cooperative launch fit on the device at once.
+pub(crate) fn admit(
+    launch: &Launch,
+    kernel: &Function,
+    shared_limit: u32,
+    resident_blocks: u64,
+) -> Answer {
+    let count = |sizes: Dim3| sizes.iter().fold(1u64, |all, &it| all.saturating_mul(it.into()));
+    let (threads, most, blocks) = (count(launch.block), max_threads(kernel), count(launch.grid));
+    let shared = launch.shared_bytes;
+    let (status, cause) = if threads > most {
+        let cause = format!("its blocks have {threads} threads, and it takes at most {most}");
+        (Status::InvalidConfiguration, cause)
+    } else if shared > shared_limit {
+        let cause = format!(
+            "it asks for {shared} bytes of dynamic shared memory, and may have {shared_limit} \
+             (cudaFuncAttributeMaxDynamicSharedMemorySize)"
+        );
+        (Status::InvalidValue, cause)
+    } else if launch.cooperative && threads > 0 && blocks > resident_blocks {
+        let cause =
+            format!("it has {blocks} cooperating blocks, and {resident_blocks} fit at once");
+        (Status::CooperativeLaunchTooLarge, cause)
+    } else {
+        return Ok(());
+    };
+    Err(refuse(&launch.kernel, status, &cause))
 }
 
 fn print(text: &str) {
@@ -78,16 +107,6 @@ impl Runtime {
     pub(crate) fn launch(&mut self, module: &Loaded, kernel: &Function, launch: Launch) -> Answer {
         let max_steps = self.settings.max_steps.unwrap_or(DEFAULT_MAX_STEPS);
         let launch = Launch { max_steps, seed: self.settings.seed, ..launch };
-        let (threads, most) = (
-            launch.block.iter().fold(1u64, |all, &length| all.saturating_mul(length.into())),
-            max_threads(kernel),
-        );
-        if threads > most {
-            return Err(refuse(
-                &launch.kernel,
-                &format!("its blocks have {threads} threads, and it takes at most {most}"),
-            ));
-        }
         let is_chosen = self.is_chosen(&launch.kernel);
         let snapshot = is_chosen.then(|| self.snapshot(module, &launch)).flatten();
         let earlier = self.reported.0.get(&launch.kernel).map_or(0, |said| said.launches);
@@ -102,7 +121,9 @@ impl Runtime {
         let report = match result {
             Ok(report) => report,
             Err(DeviceError::Fault(fault)) => Report { fault: Some(*fault), ..Report::default() },
-            Err(DeviceError::Invalid(cause)) => return Err(refuse(&launch.kernel, &cause)),
+            Err(DeviceError::Invalid(cause)) => {
+                return Err(refuse(&launch.kernel, Status::InvalidConfiguration, &cause));
+            }
             Err(error) => {
                 return Err(Refusal::Fatal(format!(
                     "`{}` could not be run: {error}",

@@ -13,7 +13,7 @@ mod memory;
 mod modules;
 mod save;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Mutex, OnceLock};
 
 use ldls_cpu::CpuDevice;
@@ -31,7 +31,8 @@ const API_SOURCE: &str = concat!(
 
 /// C++ code to link into the program. A call has two more names where each thread has a default
 /// stream of its own, which changes nothing here.
-pub fn api_source() -> String {
+/// `library` is the toolkit's own runtime, which is asked for the words of errors.
+pub fn api_source(library: Option<&Path>) -> String {
     let name = |line: &'static str| {
         let rest = line.strip_prefix("API ").or(line.strip_prefix("IGNORED("))?;
         rest.split(['(', ',', ')']).next()
@@ -41,7 +42,10 @@ pub fn api_source() -> String {
             format!("asm(\".globl {name}_{suffix}; .set {name}_{suffix}, {name}\");\n")
         })
     });
-    aliases.fold(API_SOURCE.to_owned(), |source, alias| source + &alias)
+    let path = library.map_or([].as_slice(), |path| path.as_os_str().as_encoded_bytes());
+    let path: String = path.iter().map(|byte| format!("\\{byte:03o}")).collect();
+    let source = format!("#define LDLS_OWN_RUNTIME \"{path}\"\n{API_SOURCE}");
+    aliases.fold(source, |source, alias| source + &alias)
 }
 
 /// The device's memory, as programs are told.
@@ -89,6 +93,7 @@ enum Status {
     Assert = 710,
     AlreadyRegistered = 712,
     LaunchFailure = 719,
+    CooperativeLaunchTooLarge = 720,
 }
 
 /// Why a call did not succeed.

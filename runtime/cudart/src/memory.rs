@@ -100,6 +100,12 @@ impl Runtime {
         Ok(())
     }
 
+    pub(crate) fn free_all_but(&mut self, kept: &[Buffer]) -> Answer {
+        let mut all = self.memory.kinds.clone();
+        all.retain(|address, _| kept.iter().all(|it| it.address != *address));
+        all.into_iter().try_for_each(|(address, kind)| self.free(address, kind))
+    }
+
     /// None for memory that only the host knows. Module variables are device memory.
     pub(crate) fn kind_at(&self, address: Address) -> Option<Kind> {
         let buffer = self.device.buffer_at(address)?;

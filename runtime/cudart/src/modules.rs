@@ -10,10 +10,15 @@ use ldls_run::ObjectNames;
 use crate::memory::Kind;
 use crate::{Answer, Refusal, Runtime, Status};
 
+/// What a block may have unless its kernel asks for more.
+const DEFAULT_SHARED_BYTES: u64 = 48 << 10;
+
 pub(crate) struct Loaded {
     pub id: ModuleId,
     pub ptx: Module,
     pub names: ObjectNames,
+    /// The host keeps pointers to these, so they stay where they are at a reset.
+    managed: HashMap<String, Buffer>,
 }
 
 enum Slot {
@@ -27,6 +32,7 @@ pub(crate) struct Modules {
     slots: Vec<Slot>,
     /// Kernels and variables, by the address of their stand-in on the host.
     symbols: HashMap<usize, (usize, String)>,
+    shared_limits: HashMap<usize, u32>,
 }
 
 impl Modules {
@@ -37,6 +43,27 @@ impl Modules {
 
     pub fn add_symbol(&mut self, module: usize, host: usize, name: String) {
         self.symbols.insert(host, (module, name));
+    }
+
+    pub fn dynamic_shared_limit(&self, host: usize, kernel: &Function) -> u32 {
+        let default = DEFAULT_SHARED_BYTES.saturating_sub(static_shared_bytes(kernel)) as u32;
+        self.shared_limits.get(&host).copied().unwrap_or(default)
+    }
+
+    /// A program that is built for Hopper or later gets as much as those GPUs give.
+    pub fn allow_shared(
+        &mut self,
+        host: usize,
+        module: &Loaded,
+        kernel: &Function,
+        bytes: u32,
+    ) -> Answer {
+        let most: u64 = if module.architecture() < 90 { 163 << 10 } else { 227 << 10 };
+        if u64::from(bytes) + static_shared_bytes(kernel) > most {
+            return Err(Status::InvalidValue.into());
+        }
+        self.shared_limits.insert(host, bytes);
+        Ok(())
     }
 }
 
@@ -77,11 +104,30 @@ pub(crate) fn static_shared_bytes(kernel: &Function) -> u64 {
     sizes.sum()
 }
 
+fn fatal(cause: String) -> Refusal {
+    Refusal::Fatal(format!("the program's kernels cannot be loaded: {cause}"))
+}
+
 impl Runtime {
+    /// Frees every allocation, and gives the variables their first values.
+    pub(crate) fn reset(&mut self) -> Answer {
+        let slots = self.modules.slots.iter().enumerate();
+        let loaded = Vec::from_iter(slots.filter_map(|(index, slot)| match slot {
+            Slot::Loaded(loaded) => Some((index, loaded.clone())),
+            Slot::Registered(_) => None,
+        }));
+        let managed = Vec::from_iter(loaded.iter().flat_map(|it| it.1.managed.values().copied()));
+        self.free_all_but(&managed)?;
+        for buffer in managed {
+            self.device.fill(buffer.address, 0, buffer.size).or(Err(Status::InvalidValue))?;
+        }
+        self.modules.shared_limits.clear();
+        loaded.into_iter().try_for_each(|(index, it)| {
+            self.load(index, it.ptx.clone(), it.managed.clone()).map(drop)
+        })
+    }
+
     pub(crate) fn module(&mut self, index: usize) -> Answer<Arc<Loaded>> {
-        let fatal = |cause: String| {
-            Refusal::Fatal(format!("the program's kernels cannot be loaded: {cause}"))
-        };
         let ptx = match self.modules.slots.get(index).ok_or(Status::InvalidValue)? {
             Slot::Loaded(loaded) => return Ok(loaded.clone()),
             Slot::Registered(Some(text)) => {
@@ -96,13 +142,23 @@ impl Runtime {
         };
         let mut managed = HashMap::new();
         for variable in ptx.variables.iter().filter(|variable| variable.managed) {
-            managed.insert(variable.name.as_str(), self.allocate(variable.size(), Kind::Managed)?);
+            managed
+                .insert(variable.name.to_string(), self.allocate(variable.size(), Kind::Managed)?);
         }
+        self.load(index, ptx, managed)
+    }
+
+    fn load(
+        &mut self,
+        index: usize,
+        ptx: Module,
+        managed: HashMap<String, Buffer>,
+    ) -> Answer<Arc<Loaded>> {
         let id = self
             .device
             .load_with(&ptx, &|name| managed.get(name).copied())
             .map_err(|error| fatal(error.to_string()))?;
-        let loaded = Arc::new(Loaded { id, names: ObjectNames::new(&ptx), ptx });
+        let loaded = Arc::new(Loaded { id, names: ObjectNames::new(&ptx), ptx, managed });
         self.modules.slots[index] = Slot::Loaded(loaded.clone());
         Ok(loaded)
     }

@@ -25,6 +25,12 @@ pub trait Device {
     /// `cpu` or `cuda`.
     fn name(&self) -> &'static str;
 
+    /// Whether each call is a round trip, and a fault ends the device. The CPU device pays for
+    /// the bytes that a call touches instead.
+    fn is_remote(&self) -> bool {
+        self.name() != "cpu"
+    }
+
     /// Allocates and initialises the module's variables. An instruction that the device cannot
     /// run may fail only when a launch reaches it.
     fn load(&mut self, module: &ldls_ptx::Module) -> Result<ModuleId, DeviceError>;

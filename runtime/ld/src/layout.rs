@@ -183,7 +183,7 @@ impl Layout {
         if self.mode.rewrites_barriers() { 0 } else { (self.copies + 1) * self.image_bytes }
     }
 
-    fn images_in_slot(&self) -> u64 {
+    pub(crate) fn images_in_slot(&self) -> u64 {
         self.copies + if self.mode.rewrites_barriers() { 1 } else { 2 }
     }
 

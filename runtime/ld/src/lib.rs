@@ -42,7 +42,7 @@ pub enum Role {
 #[derive(Clone, Debug)]
 pub struct Object {
     pub buffer: Buffer,
-    /// The offsets that the launch can access. Only these are copied.
+    /// The offsets that the launch can access, in order.
     pub touched: Vec<Range<u64>>,
     pub role: Role,
 }

@@ -37,6 +37,9 @@ pub(crate) fn check(device: &mut dyn Device, job: &Job) -> Result<Outcome, Error
             // A racy read can send the second pass anywhere.
             Err(Error::Device(DeviceError::Fault(fault))) => {
                 outcome.stopped = Some(fault.kind.to_string());
+                if device.is_remote() {
+                    break;
+                }
             }
             result => result?,
         }
@@ -85,7 +88,7 @@ impl<'a> Prepared<'a> {
     ) -> Result<T, Error> {
         let Self { job, kernel, regions, globals, shared, blocks } = self;
         let parallel_blocks =
-            if device.name() == "cpu" { ldls_device::cores() as u64 } else { GPU_SLOTS };
+            if device.is_remote() { GPU_SLOTS } else { ldls_device::cores() as u64 };
         let layout = Layout::new(mode, job, shared, blocks.len() as u64, parallel_blocks)?;
         let table: Vec<u8> =
             blocks.iter().flat_map(|&[x, y, z]| [x, y, z, 0]).flat_map(u32::to_le_bytes).collect();
@@ -141,7 +144,7 @@ impl Rounds<'_> {
         let layout = &self.plan.layout;
         // The grid-level check kernels leave every image as it was; barriers commit to theirs.
         if round == 0 || layout.mode.rewrites_barriers() {
-            self.copy_in(Role::Target, &layout.image_offsets())?;
+            self.fill_images()?;
         }
         let first_pass = layout.proved_offset();
         self.copy_in(Role::Proved, &[first_pass, first_pass + layout.proved_bytes])?;
@@ -162,7 +165,7 @@ impl Rounds<'_> {
 
     fn run_waves(&mut self) -> Result<u64, Error> {
         let layout = &self.plan.layout;
-        self.copy_in(Role::Target, &layout.image_offsets())?;
+        self.fill_images()?;
         for first in (0..self.blocks).step_by(layout.slots as usize) {
             let blocks = first..self.blocks.min(first + layout.slots);
             self.launch_kernel(&Pass {
@@ -180,16 +183,45 @@ impl Rounds<'_> {
     }
 
     /// The touched ranges of the objects in a role: (object, address, address in the first image, bytes).
+    /// Where calls cost more than bytes, an object is one piece.
     fn pieces(&self, role: Role) -> Vec<(usize, Address, Address, u64)> {
         let Plan { job, layout, scratch, .. } = self.plan;
         let objects = job.objects.iter().enumerate().filter(|(_, object)| object.role == role);
         let pieces = objects.flat_map(|(index, object)| {
             let (original, in_image) = (object.buffer.address, scratch + layout.offsets[index]);
-            let ranges = object.touched.iter();
+            let mut ranges = object.touched.clone();
+            if let ([first, .., last], true) = (ranges.as_slice(), self.device.is_remote()) {
+                ranges = Vec::from_iter(Some(first.start..last.end));
+            }
             ranges
+                .into_iter()
                 .map(move |it| (index, original + it.start, in_image + it.start, it.end - it.start))
         });
         pieces.collect()
+    }
+
+    fn fill_images(&mut self) -> Result<(), Error> {
+        let layout = &self.plan.layout;
+        if !self.device.is_remote() {
+            return self.copy_in(Role::Target, &layout.image_offsets());
+        }
+        self.copy_in(Role::Target, &[0])?;
+        if layout.mode == Mode::Deterministic {
+            self.copy_in(Role::Target, &[layout.result_offset()])?;
+        }
+        self.repeat(layout.image_bytes, layout.images_in_slot())?;
+        self.repeat(layout.slot_bytes(), layout.slots)
+    }
+
+    /// Makes `count` of the first `bytes` of the scratch memory, by doubling.
+    fn repeat(&mut self, bytes: u64, count: u64) -> Result<(), Error> {
+        let (start, mut done) = (self.plan.scratch, 1);
+        while done < count {
+            let more = done.min(count - done);
+            self.device.copy(start + done * bytes, start, more * bytes)?;
+            done += more;
+        }
+        Ok(())
     }
 
     fn copy_in(&mut self, role: Role, images: &[u64]) -> Result<(), Error> {

@@ -64,7 +64,7 @@ extern "C" fn ldls_omp_event(event: u32, address: usize, size: usize) {
         CHUNK => let_chunks_spread(),
         EXIT => crate::finish(),
         OWN_BARRIERS => drop(thread::with(|it| it.task().map(|it| it.is_in_hook = size != 0))),
-        _ => drop(team::SERIALIZED.set("with gcc, `teams` runs as one team")),
+        _ => drop(team::SERIALIZED.set("with gcc, teams run one after another")),
     }
 }
 

@@ -37,7 +37,8 @@ use serde::{Deserialize, Serialize};
 pub use thread::freeze_this_thread;
 
 /// C code to link into the program.
-pub const HOOKS_SOURCE: &str = include_str!("hooks.c");
+pub const HOOKS_SOURCE: &str =
+    concat!(include_str!("hooks.c"), include_str!("gomp.c"), include_str!("target.c"));
 
 /// The function of [`HOOKS_SOURCE`] that takes an address, any size, and flags.
 pub const OTHER_ACCESS_HOOK: &str = "ldls_other_access";
@@ -111,6 +112,15 @@ pub const WRAPPED: &[&str] = &[
     "GOMP_teams_reg",
     "GOMP_task",
     "GOMP_loop_start",
+    "GOMP_loop_ull_start",
+    "GOMP_loop_doacross_start",
+    "GOMP_loop_ull_doacross_start",
+    "GOMP_loop_ordered_start",
+    "GOMP_loop_ull_ordered_start",
+    "GOMP_sections2_start",
+    "omp_get_team_num",
+    "omp_get_num_teams",
+    "omp_get_thread_limit",
     "GOMP_loop_nonmonotonic_dynamic_next",
     "GOMP_loop_ull_nonmonotonic_dynamic_next",
     "GOMP_loop_nonmonotonic_guided_next",
@@ -125,6 +135,11 @@ pub const WRAPPED: &[&str] = &[
     "__kmpc_dispatch_next_8u",
     "GOMP_loop_ordered_static_start",
     "GOMP_loop_ull_ordered_static_start",
+    // libomp has these of gcc 5, but they do nothing. With no wrapper, a call is refused by name.
+    "GOMP_target",
+    "GOMP_target_data",
+    "GOMP_target_update",
+    "GOMP_teams",
 ];
 
 /// What libomp must be told, so that OMPT shows all of its synchronisation.

@@ -162,7 +162,8 @@ impl Builder<'_> {
         if let Some(nvcc) = &self.nvcc {
             let mut command = Command::new(nvcc.path());
             command.args(["-w", "-Xcompiler", "-fPIC"]);
-            let source = self.overlay.write("cudart.cpp", &ldls_cudart::api_source())?;
+            let source = ldls_cudart::api_source(nvcc.runtime_library().as_deref());
+            let source = self.overlay.write("cudart.cpp", &source)?;
             commands.push(Compilation::new("the CUDA runtime", command, source));
         }
         let objects =

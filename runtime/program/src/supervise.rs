@@ -119,11 +119,14 @@ fn reason_to_stop(request: &Request, start: Instant, printed: u64) -> Option<Str
 fn describe_failure(status: ExitStatus, tail: &str) -> Option<String> {
     // What the dynamic linker does when a lazily bound function is missing.
     if let Some(name) = undefined_symbol(tail).filter(|_| status.code() == Some(127)) {
+        let name = name.trim_start_matches("__wrap_");
         let bare = name.trim_start_matches('_');
         let is_driver_api =
             bare.strip_prefix("cu").is_some_and(|it| it.starts_with(char::is_uppercase));
         let libraries = ["cuda", "cublas", "cufft", "curand", "cusolver", "cusparse", "tsan_"];
-        let is_ours = is_driver_api || libraries.iter().any(|prefix| bare.starts_with(prefix));
+        let openmp = ["GOMP_", "GOACC_", "omp_", "acc_"];
+        let is_ours =
+            is_driver_api || libraries.iter().chain(&openmp).any(|prefix| bare.starts_with(prefix));
         let remedy = if is_ours { "ldls does not provide" } else { "none of the sources defines" };
         return Some(format!("the program called `{}`, which {remedy}", readable(name)));
     }

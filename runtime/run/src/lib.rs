@@ -9,6 +9,7 @@ mod images;
 mod inputs;
 mod names;
 mod object_names;
+mod placement;
 mod probe;
 mod saved;
 mod shape;
@@ -19,9 +20,8 @@ mod values;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
-pub use gpu::{describe_gpu, find_gpu};
+pub use gpu::Gpu;
 use ldls_device::{Cancel, DeviceError, Dim3};
 use ldls_evidence::{Kind, Trial};
 use ldls_ptx::{Function, Module};
@@ -53,11 +53,10 @@ pub enum Detectors {
 #[derive(Clone, Debug)]
 pub struct Options {
     pub detectors: Detectors,
-    /// The helper through which LD runs on a GPU; none for the CPU device.
-    pub gpu: Option<PathBuf>,
-    /// A failure of the GPU is an error, where otherwise the CPU device would take over.
+    /// Where LD runs. Without one, or when it fails, LD runs on the CPU device.
+    pub gpu: Option<Arc<Gpu>>,
+    /// The GPU was asked for, so LD runs even where everything is proved.
     pub requires_gpu: bool,
-    pub gpu_timeout: Duration,
     pub all_blocks: bool,
     /// Also run so that the schedule cannot matter, and give the written buffers.
     pub deterministic: bool,
@@ -138,6 +137,12 @@ pub struct Runs {
 }
 
 impl Runs {
+    fn note(&mut self, note: String) {
+        if !self.notes.contains(&note) {
+            self.notes.push(note);
+        }
+    }
+
     pub fn has_ended(&self) -> bool {
         self.trials.iter().any(|trial| trial.failure.is_none())
     }

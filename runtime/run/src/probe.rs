@@ -5,7 +5,6 @@ use ldls_cpu::{AccessKind, CpuDevice, Footprint, MonitorOptions, Report};
 use ldls_device::{Buffer, Device, DeviceError, Dim3, FaultKind, Launch, ModuleId, Object};
 use ldls_ld::{Job, Role};
 use ldls_ptx::{Function, Space};
-use ldls_remote::RemoteDevice;
 
 use crate::inputs::{Array, BufferPlan, Filling, Inputs, Uploaded};
 use crate::shape::Shape;
@@ -168,15 +167,6 @@ impl Bench<'_> {
             return Named { names: names.clone(), element_bytes: Some(*element_bytes) };
         }
         self.kernels.signatures.named_variable(object)
-    }
-
-    /// The device for LD: the GPU if there is one, unless it has failed before.
-    pub(crate) fn device(&self, use_gpu: bool) -> Result<Box<dyn Device>, DeviceError> {
-        let Options { gpu, gpu_timeout, cancel, .. } = self.options;
-        Ok(match gpu.as_ref().filter(|_| use_gpu) {
-            Some(helper) => Box::new(RemoteDevice::start(helper, *gpu_timeout, cancel.clone())?),
-            None => Box::new(CpuDevice::new()),
-        })
     }
 
     /// Sets up the probe's launch afresh on `device`, with buffers as long as it found them.

@@ -269,19 +269,11 @@ impl Session<'_> {
         let main = self.probes.iter().find(|probe| probe.has_ended()).unwrap_or(&self.probes[0]);
         (runs.blocks, runs.instructions) =
             (main.report.stats.blocks, main.report.stats.instructions);
-        let mut use_gpu = self.bench.options.gpu.is_some();
         if self.bench.options.detectors != Detectors::Monitor {
-            self.run_ld(main, &mut use_gpu, &mut runs)?;
+            self.run_ld(main, &mut runs)?;
         }
         if self.bench.options.deterministic && main.has_ended() {
-            let mut device = self.bench.device(use_gpu)?;
-            runs.device = device.name();
-            let outputs =
-                self.bench.with_job(device.as_mut(), main, &[], |device, job, buffers| {
-                    ldls_ld::run_deterministically(device, job)?;
-                    Ok(self.bench.outputs(device, main, buffers)?)
-                });
-            match outputs {
+            match self.bench.deterministic_outputs(main, &mut runs) {
                 Err(ldls_ld::Error::Declined(cause)) => runs.not_deterministic = Some(cause),
                 outputs => runs.outputs = outputs?,
             }
@@ -319,7 +311,7 @@ impl Session<'_> {
     }
 
     /// LD runs on the main input, and on any other that showed the monitor a race.
-    fn run_ld(&self, main: &Probe, use_gpu: &mut bool, runs: &mut Runs) -> Result<(), Error> {
+    fn run_ld(&self, main: &Probe, runs: &mut Runs) -> Result<(), Error> {
         let options = self.bench.options;
         let mut applies = false;
         for (index, probe) in self.probes.iter().enumerate() {
@@ -328,7 +320,7 @@ impl Session<'_> {
             if !is_wanted || !probe.has_ended() || diverges {
                 continue;
             }
-            let note = match self.ld_on_some_device(probe, use_gpu, runs) {
+            let note = match self.bench.check_with_ld(probe, &self.still_proved(probe), runs) {
                 Ok(outcome) => {
                     let sightings = &mut runs.trials[index].sightings;
                     let unexplained = credit_ld(&outcome.findings, &probe.report.races, sightings);
@@ -351,7 +343,7 @@ impl Session<'_> {
                 }
                 Err(error) => return Err(error.into()),
             };
-            runs.notes.extend(note.filter(|note| !runs.notes.contains(note)));
+            note.into_iter().for_each(|note| runs.note(note));
         }
         if applies && options.detectors == Detectors::Ld {
             runs.trials.iter_mut().for_each(|trial| trial.confirming = Some(Detector::Ld));
@@ -359,50 +351,13 @@ impl Session<'_> {
         Ok(())
     }
 
-    fn ld_on_some_device(
-        &self,
-        probe: &Probe,
-        use_gpu: &mut bool,
-        runs: &mut Runs,
-    ) -> Result<ldls_ld::Outcome, ldls_ld::Error> {
-        // A proof that the monitor has just refuted must not blind LD.
+    /// A proof that the monitor has just refuted must not blind LD.
+    fn still_proved(&self, probe: &Probe) -> Vec<String> {
         let mut proved = self.scenario.proved.clone();
         for race in &probe.report.races {
             let names = self.bench.name(probe, &race.object).names;
             proved.retain(|name| !names.contains(name));
         }
-        let check = |use_gpu: bool| {
-            let mut device = self.bench.device(use_gpu)?;
-            let mut check = |proved: &[String]| {
-                self.bench.with_job(device.as_mut(), probe, proved, |device, job, _| {
-                    ldls_ld::check(device, job)
-                })
-            };
-            let mut outcome = check(&proved)?;
-            let Options { detectors, requires_gpu, .. } = self.bench.options;
-            if outcome.rounds == 0 && (*detectors == Detectors::Ld || *requires_gpu) {
-                // LD or its device was asked for, and everything is proved: it checks the proof.
-                outcome = check(&[]).unwrap_or(outcome);
-            }
-            Ok((outcome, device.name()))
-        };
-        let mut checked = check(*use_gpu);
-        if let Ok((ldls_ld::Outcome { stopped: Some(cause), .. }, "cuda")) = checked {
-            checked = Err(DeviceError::Unavailable(cause).into());
-        }
-        if let Err(ldls_ld::Error::Device(error)) = &checked
-            && *use_gpu
-            && *error != DeviceError::Cancelled
-            && !self.bench.options.requires_gpu
-        {
-            runs.notes.push(format!("the CPU device took over from the GPU: {error}"));
-            *use_gpu = false;
-            checked = check(false);
-        }
-        let (outcome, device) = checked?;
-        if outcome.rounds > 0 {
-            runs.device = device;
-        }
-        Ok(outcome)
+        proved
     }
 }

@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use crate::{Overlay, user_folder};
 
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 /// The entries that were written longest ago are dropped beyond this total.
 const MAX_BYTES: u64 = 512 << 20;
 
@@ -19,6 +19,8 @@ const MAX_BYTES: u64 = 512 << 20;
 struct Header {
     version: u32,
     inputs: Vec<(PathBuf, u128)>,
+    /// Of the PTX, which a full disk or a crash may have cut short.
+    hash: u128,
 }
 
 pub(crate) struct Entry {
@@ -38,13 +40,15 @@ impl Entry {
         let (header, ptx) = text.split_once('\n')?;
         let header: Header = serde_json::from_str(header).ok()?;
         let unchanged = |(path, hash): &(PathBuf, u128)| hash_of(overlay, path) == Some(*hash);
-        (header.version == VERSION && header.inputs.iter().all(unchanged)).then(|| ptx.to_owned())
+        let is_whole = header.version == VERSION && header.hash == xxh3_128(ptx.as_bytes());
+        (is_whole && header.inputs.iter().all(unchanged)).then(|| ptx.to_owned())
     }
 
     pub(crate) fn store(&self, overlay: &Overlay, inputs: Vec<PathBuf>, ptx: &str) -> Option<()> {
         let hashed = |path: PathBuf| hash_of(overlay, &path).map(|hash| (path, hash));
         let header = Header {
             version: VERSION,
+            hash: xxh3_128(ptx.as_bytes()),
             inputs: inputs.into_iter().map(hashed).collect::<Option<_>>()?,
         };
         let folder = self.file.parent()?;

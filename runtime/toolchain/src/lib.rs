@@ -51,6 +51,8 @@ impl Error {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Flags {
     pub include_dirs: Vec<PathBuf>,
+    /// For `#include "..."` alone.
+    pub quote_dirs: Vec<PathBuf>,
     /// `NAME` or `NAME=VALUE`.
     pub defines: Vec<String>,
     pub forced_includes: Vec<PathBuf>,

@@ -98,6 +98,17 @@ impl Nvcc {
         found.unwrap_or_else(|| "ptxas".into())
     }
 
+    /// The CUDA runtime that came with this nvcc.
+    pub fn runtime_library(&self) -> Option<PathBuf> {
+        let real = self.path.canonicalize().ok()?;
+        let toolkit = real.parent()?.parent()?;
+        let folders = ["lib64", "lib", "lib/x86_64-linux-gnu"].map(|name| toolkit.join(name));
+        let mut files = folders.iter().flat_map(std::fs::read_dir).flatten().flatten();
+        files
+            .find(|it| it.file_name().to_string_lossy().starts_with("libcudart.so"))
+            .map(|it| it.path())
+    }
+
     /// The toolkit's major and minor version, if nvcc tells them.
     pub fn release(&self, cancel: &AtomicBool) -> Option<(u32, u32)> {
         let scratch = tempfile::tempdir().ok()?;
@@ -138,7 +149,9 @@ impl Nvcc {
             // An instruction set, such as `-mavx2`, is the host compiler's.
             let is_value = index > 0
                 && matches!(arguments[index - 1].as_str(), "-Xcompiler" | "--compiler-options");
-            if argument.starts_with("-m") && !argument.starts_with("-max") && !is_value {
+            let is_hosts = argument.starts_with("-m") && !argument.starts_with("-max")
+                || argument.starts_with("-iquote");
+            if is_hosts && !is_value {
                 command.arg("-Xcompiler");
             }
             // nvcc knows no GNU dialect, and no standard of C.
@@ -283,8 +296,8 @@ fn finish(
     entry: Option<cache::Entry>,
     started: SystemTime,
 ) -> Result<String, Error> {
-    let ptx =
-        overlay.restore_paths(&without_variable_locations(&read_output(overlay, "unit.ptx")?));
+    let ptx = overlay
+        .restore_paths_in_ptx(&without_variable_locations(&read_output(overlay, "unit.ptx")?));
     // A file saved while nvcc ran may not be the one that it read.
     let is_older = |path: &PathBuf| {
         let modified = path.metadata().and_then(|meta| meta.modified());

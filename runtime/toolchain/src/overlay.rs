@@ -23,7 +23,7 @@ pub struct Overlay {
 impl Overlay {
     /// `unsaved` gives the text that the editor has for a file.
     pub fn new(unsaved: &[(PathBuf, String)]) -> Result<Self, Error> {
-        let scratch = tempfile::Builder::new().prefix("ldls-").tempdir();
+        let scratch = tempfile::Builder::new().prefix("ldls-").tempdir_in(temporary_folder());
         let scratch = scratch.map_err(Error::io("cannot make a scratch folder"))?;
         let changed: Vec<(PathBuf, &str)> = unsaved
             .iter()
@@ -103,20 +103,28 @@ impl Overlay {
         for folder in &flags.include_dirs {
             arguments.push(format!("-I{}", self.folder(folder)?.display()));
         }
+        for folder in &flags.quote_dirs {
+            arguments.push(format!("-iquote{}", self.folder(folder)?.display()));
+        }
         arguments.extend(flags.extra.iter().cloned());
         Ok(arguments)
     }
 
     /// Puts the user's paths back into a compiler's output.
     pub fn restore_paths(&self, text: &str) -> String {
-        let mut text = text.to_owned();
-        for (link, folder) in &self.links {
-            text = text.replace(&*link.to_string_lossy(), &folder.to_string_lossy());
-        }
-        if let Some(mirror) = &self.mirror {
-            text = text.replace(&*mirror.to_string_lossy(), "");
-        }
-        text
+        self.restore(text, &str::to_owned)
+    }
+
+    /// The same for the strings of PTX.
+    pub fn restore_paths_in_ptx(&self, text: &str) -> String {
+        self.restore(text, &escaped)
+    }
+
+    fn restore(&self, text: &str, spell: &dyn Fn(&str) -> String) -> String {
+        let spelled = |path: &Path| spell(&path.to_string_lossy());
+        let links = self.links.iter().map(|(link, folder)| (spelled(link), spelled(folder)));
+        let all = links.chain(self.mirror.iter().map(|mirror| (spelled(mirror), String::new())));
+        all.fold(text.to_owned(), |text, (ours, users)| text.replace(&ours, &users))
     }
 
     /// Puts the user's paths back into a compiler's error.
@@ -131,6 +139,28 @@ impl Overlay {
         let output = if shown.is_empty() { restored } else { shown };
         Error::Failed { tool, output }
     }
+}
+
+/// nvcc hands its paths to a shell, and escapes them in PTX. So an unusual name is passed over.
+fn temporary_folder() -> PathBuf {
+    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"/._-+@".contains(byte);
+    let own = std::path::absolute(std::env::temp_dir()).unwrap_or_default();
+    let is_usable = |path: &PathBuf| {
+        path.as_os_str().as_encoded_bytes().iter().all(is_plain)
+            && tempfile::tempfile_in(path).is_ok()
+    };
+    let usual = ["/tmp", "/var/tmp"].map(PathBuf::from).into_iter().filter(|_| own.is_dir());
+    [own.clone()].into_iter().chain(usual).find(is_usable).unwrap_or(own)
+}
+
+/// As PTX writes a path between its quotes.
+fn escaped(path: &str) -> String {
+    let byte = |byte: u8| match byte {
+        b'"' | b'\\' => format!("\\{}", byte as char),
+        b' '..=b'~' => (byte as char).into(),
+        _ => format!("\\{byte:03o}"),
+    };
+    path.bytes().map(byte).collect()
 }
 
 /// An absolute path with no links, also for a file that is not saved yet.

@@ -8,10 +8,10 @@ use ldls_analysis::Severity;
 use serde::{Deserialize, Serialize};
 
 use crate::config::{ConfigError, read_settings_file};
+use crate::replace;
 use crate::report::Identity;
 use crate::rules::severity_name;
 use crate::selection::parse_severity;
-use crate::source;
 
 pub const VERSION: u32 = 2;
 
@@ -112,6 +112,6 @@ pub fn write(path: &Path, mut findings: Vec<Entry>) -> anyhow::Result<()> {
     findings.iter_mut().for_each(|entry| entry.races.sort());
     findings.sort();
     let text = serde_json::to_string_pretty(&Baseline { version: VERSION, findings })? + "\n";
-    source::write_atomically(path, text.as_bytes())
+    replace::write(path, text.as_bytes())
         .with_context(|| format!("cannot write {}", path.display()))
 }

@@ -39,6 +39,9 @@ pub struct Args {
     /// Show which compilers and devices were found
     #[arg(long, help_heading = "Modes")]
     pub doctor: bool,
+    /// With --doctor: also start the nvcc that ldls.toml names
+    #[arg(long, requires = "doctor", help_heading = "Modes")]
+    pub trust_config: bool,
     /// Print a completion script
     #[arg(long, value_name = "SHELL", help_heading = "Modes")]
     pub completions: Option<clap_complete::Shell>,

@@ -20,7 +20,7 @@ use crate::render::{self, Format, Layout};
 use crate::report::{Report, counted};
 use crate::selection::Selection;
 use crate::unit::Overlay;
-use crate::{program, source, stderr};
+use crate::{program, signals, source, stderr};
 
 /// More would bury the findings. The JSON report has all.
 const MOST_STALE_SHOWN: usize = 5;
@@ -39,6 +39,9 @@ pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
     args.require_mode_of_run_flags()?;
     let mut check = Check::new(args)?;
     let mut units = Units::check(args, &check.files, &mut check.resolver);
+    for warning in check.resolver.take_warnings() {
+        stderr::say(format_args!("warning: {warning}"));
+    }
     let mut failures: Vec<_> = check.resolver.errors().iter().map(ToString::to_string).collect();
     // With the wrong settings, a fix or a run would be one of other code than the user's.
     if failures.is_empty() {
@@ -124,7 +127,9 @@ impl<'a> Check<'a> {
             [] if is_configured => program.args.iter().map(OsString::from).collect(),
             given => given.to_vec(),
         };
-        units.run(self.args, &arguments, &mut self.resolver)
+        signals::deferred(|cancelled| {
+            units.run(self.args, &arguments, &mut self.resolver, cancelled)
+        })
     }
 
     /// The findings that would be reported; `None` if the baseline cannot be read.

@@ -12,7 +12,7 @@ use anyhow::Context;
 use clap::{CommandFactory, Parser};
 
 use crate::config::Resolver;
-use crate::{lsp, rules, run, stderr};
+use crate::{lsp, rules, run, signals, stderr};
 use args::Args;
 pub use args::parse_run_args;
 
@@ -77,7 +77,7 @@ fn doctor(args: &Args) -> anyhow::Result<ExitCode> {
     for error in &errors {
         output += &line("broken", "settings", &error.to_string());
     }
-    for tool in run::doctor(&toolchain) {
+    for tool in signals::deferred(|_| run::doctor(&toolchain, args.trust_config)) {
         output += &match &tool.found {
             Ok(found) => line("ok", tool.name, found),
             Err(advice) => line("missing", tool.name, advice),

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -73,7 +74,10 @@ impl Units {
     }
 
     fn add(&mut self, args: &Args, paths: &[PathBuf], resolver: &mut Resolver) {
-        let mut units: Vec<_> = paths.iter().map(|path| resolver.unit(path)).collect();
+        // A program has each source once.
+        let most = if args.run_main { 1 } else { usize::MAX };
+        let mut units: Vec<_> =
+            paths.iter().flat_map(|path| resolver.units(path).into_iter().take(most)).collect();
         let fixes = if args.no_fixes { Fixes::Skip } else { Fixes::Compute };
         let bar = progress_bar("Checking", units.len(), args.verbose || units.len() < 2);
         let workers = ldls_device::cores().min(units.len());
@@ -104,18 +108,21 @@ impl Units {
         args: &Args,
         program_args: &[OsString],
         resolver: &mut Resolver,
+        cancelled: &Arc<AtomicBool>,
     ) -> anyhow::Result<()> {
         let group_size = if args.run_main { self.all.len().max(1) } else { 1 };
         // A program writes to the same terminal.
         let bar =
             progress_bar("Running", self.all.len() / group_size, args.run_main || args.verbose);
         bar.enable_steady_tick(Duration::from_millis(200));
-        for group in self.all.chunks_mut(group_size) {
+        for group in
+            self.all.chunks_mut(group_size).take_while(|_| !cancelled.load(Ordering::Relaxed))
+        {
             let path = group[0].path.clone();
             let job = RunJob {
                 args: &args.run_args(&resolver.config(&path))?,
                 overlay: &Overlay::new(),
-                cancelled: &Arc::default(),
+                cancelled,
                 progress: &|step| match args.verbose {
                     true => stderr::say(step),
                     false => bar.set_message(step.to_owned()),
@@ -141,7 +148,11 @@ impl Units {
     pub fn unread(&self) -> usize {
         self.all
             .iter()
-            .filter(|it| it.report.dependencies.is_empty() && !self.context.contains(&it.path))
+            .filter(|it| {
+                it.report.dependencies.is_empty()
+                    && it.name == it.path
+                    && !self.context.contains(&it.path)
+            })
             .count()
     }
 
@@ -160,7 +171,7 @@ impl Units {
 }
 
 fn includers(header: &Path, resolver: &mut Resolver) -> Vec<PathBuf> {
-    let found = resolver.includers(header, &source::absolute(Path::new(".")));
+    let found = resolver.includers(header);
     found.into_iter().map(|it| if header.is_absolute() { it } else { source::shown(&it) }).collect()
 }
 

@@ -8,12 +8,14 @@ use ldls_analysis::SourceFile;
 use serde::Deserialize;
 
 use super::compiler_flags::CompilerFlags;
+use super::moved_database::Move;
 use super::{ConfigError, folder_of};
 use crate::source;
 
 pub struct CompileCommands {
     path: PathBuf,
-    entries: BTreeMap<PathBuf, Entry>,
+    entries: BTreeMap<PathBuf, Vec<Entry>>,
+    moved: Option<Move>,
 }
 
 #[derive(Deserialize)]
@@ -55,29 +57,51 @@ impl TryFrom<WrittenEntry> for Entry {
 
 impl CompileCommands {
     pub fn parse(file: &SourceFile) -> Result<Self, ConfigError> {
-        let written: Vec<Entry> =
+        let mut written: Vec<Entry> =
             serde_json::from_str(file.text()).map_err(|error| ConfigError::json(file, &error))?;
         let folder = folder_of(file.path());
-        let mut entries = BTreeMap::new();
+        written.iter_mut().for_each(|entry| entry.directory = folder.join(&entry.directory));
+        let path_of = |entry: &Entry| source::absolute(&entry.directory.join(&entry.file));
+        let places: Vec<_> =
+            written.iter().map(|entry| (&*entry.directory, path_of(entry))).collect();
+        let moved = Move::find(&places, &folder);
+        let mut entries = BTreeMap::<_, Vec<_>>::new();
         for mut entry in written {
-            entry.directory = folder.join(&entry.directory);
-            entries.entry(source::absolute(&entry.directory.join(&entry.file))).or_insert(entry);
+            if let Some(moved) = &moved {
+                for path in [&mut entry.directory, &mut entry.file] {
+                    *path = moved.apply(&path.to_string_lossy()).into();
+                }
+            }
+            entries.entry(path_of(&entry)).or_default().push(entry);
         }
-        Ok(Self { path: file.path().into(), entries })
+        Ok(Self { path: file.path().into(), entries, moved })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
         self.entries.keys()
     }
 
-    /// The flags of `file`. One with no entry, such as a header, borrows its nearest neighbour's.
-    pub fn flags(&self, file: &Path) -> CompilerFlags {
+    /// The flags of each entry of `file`. One with none, such as a header, borrows its nearest neighbour's.
+    pub fn flags(&self, file: &Path) -> Vec<CompilerFlags> {
         let file = source::absolute(file);
-        let own = self.entries.get(&file);
-        let own = own.or_else(|| self.entries.get(&file.canonicalize().ok()?));
-        let Some(entry) = own.or_else(|| self.neighbour(&file)) else {
-            return CompilerFlags::default();
-        };
+        match self.entries.get(&file).or_else(|| self.entries.get(&file.canonicalize().ok()?)) {
+            Some(own) => own.iter().map(|entry| self.flags_of(entry)).collect(),
+            None => {
+                let neighbour =
+                    self.neighbour(&file).or_else(|| self.neighbour(&file.canonicalize().ok()?));
+                let mut flags: Vec<_> =
+                    neighbour.into_iter().map(|entry| self.flags_of(entry)).collect();
+                flags.iter_mut().for_each(|it| it.language = None);
+                flags
+            }
+        }
+    }
+
+    fn flags_of(&self, entry: &Entry) -> CompilerFlags {
         let words = match &entry.command {
             Command::Words(words) => Some(words.clone()),
             Command::Line(line) => shlex::split(line),
@@ -85,11 +109,14 @@ impl CompileCommands {
         let Some(words) = words else {
             let (database, file) = (self.path.display(), entry.file.display());
             let failure = format!("{database}: the command for {file} has an unclosed quote");
-            return CompilerFlags { failures: vec![failure], ..CompilerFlags::default() };
+            let mut flags = CompilerFlags::default();
+            flags.failures.push(failure);
+            return flags;
         };
-        let mut flags = CompilerFlags::parse(words, &entry.directory);
-        flags.language = flags.language.filter(|_| own.is_some());
-        flags
+        let words = words
+            .into_iter()
+            .map(|word| self.moved.as_ref().map_or(word.clone(), |it| it.apply(&word)));
+        CompilerFlags::parse(words.collect(), &entry.directory)
     }
 
     fn neighbour(&self, file: &Path) -> Option<&Entry> {
@@ -103,7 +130,7 @@ impl CompileCommands {
             let unlikeness = |path: &Path| {
                 (path.file_stem() != file.file_stem(), is_cuda(path) != is_cuda(file))
             };
-            below.min_by_key(|(path, _)| unlikeness(path)).map(|(_, entry)| entry)
+            below.min_by_key(|(path, _)| unlikeness(path))?.1.first()
         })
     }
 }
@@ -124,7 +151,8 @@ mod tests {
                 {"directory": ".", "file": "../b/z.cu", "arguments": ["nvcc", "-DC"]}]"#,
         )
         .unwrap();
-        let defines = |file: &str| database.flags(Path::new(file)).defines;
+        let defines =
+            |file: &str| database.flags(Path::new(file)).pop().unwrap_or_default().defines;
         assert_eq!(defines("/p/a/x.cpp"), ["A=1 + 1"]);
         assert_eq!(defines("/p/a/x.h"), ["A=1 + 1"]);
         assert_eq!(defines("/p/a/detail/k.cuh"), ["B"]);
@@ -138,6 +166,8 @@ mod tests {
         assert!(message("[\n{\"file\": \"a\"}]").ends_with(":2:13: missing field `directory`"));
         assert!(message(r#"[{"file": "a", "directory": "."}]"#).contains("for a has no"));
         let unclosed = parse(r#"[{"file": "/p/a", "directory": ".", "command": "cc 'a"}]"#);
-        assert!(unclosed.unwrap().flags(Path::new("/p/a")).failures[0].contains("unclosed quote"));
+        assert!(
+            unclosed.unwrap().flags(Path::new("/p/a"))[0].failures[0].contains("unclosed quote")
+        );
     }
 }

@@ -5,8 +5,9 @@
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
-use ldls_analysis::Language;
+use ldls_analysis::{Compiler, Language};
 
+use super::predefined::{self, Target};
 use crate::source;
 
 /// Ends a cycle of response files.
@@ -22,7 +23,11 @@ const NVCC_SWITCHES: [&str; 6] = [
 
 #[derive(Debug, Default)]
 pub struct CompilerFlags {
+    /// In the order in which they are searched.
     pub include_dirs: Vec<PathBuf>,
+    system_dirs: Vec<PathBuf>,
+    last_dirs: Vec<PathBuf>,
+    pub compiler: Compiler,
     pub defines: Vec<String>,
     pub forced_includes: Vec<PathBuf>,
     pub language: Option<Language>,
@@ -33,12 +38,18 @@ pub struct CompilerFlags {
     /// Its `-l` and `-L`, if it links too.
     pub link: Vec<String>,
     pub failures: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Flag {
     Include,
+    QuoteInclude,
     SystemInclude,
+    LastInclude,
+    MacroFile,
+    /// `-Wp,` with a list of the preprocessor's own flags.
+    Preprocessor,
     Define,
     Undefine,
     ForcedInclude,
@@ -54,7 +65,7 @@ enum Flag {
 }
 
 /// The first spelling that fits is taken.
-const SPELLINGS: [(&str, Flag); 33] = [
+const SPELLINGS: [(&str, Flag); 39] = [
     ("-arch", Flag::Architecture),
     ("--gpu-architecture", Flag::Architecture),
     ("-gencode", Flag::Architecture),
@@ -64,10 +75,16 @@ const SPELLINGS: [(&str, Flag); 33] = [
     ("-I", Flag::Include),
     ("--include-path", Flag::Include),
     ("--include-directory", Flag::Include),
-    ("-iquote", Flag::Include),
+    ("--include-directory-after", Flag::LastInclude),
+    ("-iquote", Flag::QuoteInclude),
     ("-isystem", Flag::SystemInclude),
     ("--system-include", Flag::SystemInclude),
-    ("-idirafter", Flag::SystemInclude),
+    ("-idirafter", Flag::LastInclude),
+    ("-imacros", Flag::MacroFile),
+    ("--imacros", Flag::MacroFile),
+    ("-Wp,", Flag::Preprocessor),
+    ("--include", Flag::ForcedInclude),
+    ("-Xassembler", Flag::Skipped),
     ("-D", Flag::Define),
     ("--define-macro", Flag::Define),
     ("-U", Flag::Undefine),
@@ -93,45 +110,79 @@ const SPELLINGS: [(&str, Flag); 33] = [
 impl CompilerFlags {
     pub fn parse(words: Vec<String>, directory: &Path) -> Self {
         // A launcher such as ccache may come first.
-        let is_nvcc = (words.iter().take(2))
-            .any(|word| Path::new(word).file_stem().is_some_and(|stem| stem == "nvcc"));
-        let mut flags = Self::default();
-        // What `-Xclang` hands on are flags like the rest: `-Xclang -include -Xclang pch.h`.
-        let mut words: VecDeque<_> = words.into_iter().filter(|word| word != "-Xclang").collect();
-        let mut response_files = 0;
+        let is_named = |part| {
+            let programs = words.iter().take(2).filter(|word| !word.starts_with('-'));
+            programs
+                .filter_map(|word| Path::new(word).file_stem()?.to_str())
+                .any(|it| it.split(['-', '+']).any(|it| it == part))
+        };
+        let (is_nvcc, mut flags, mut target) =
+            (is_named("nvcc"), Self::default(), Target::default());
+        if words.first().is_some_and(|word| !word.starts_with('-')) {
+            flags.compiler.predefined = predefined::of_compiler(is_named("clang"));
+        }
+        // What these hand on are flags like the rest: `-Xclang -include -Xclang pch.h`.
+        let mut words: VecDeque<_> =
+            words.into_iter().filter(|it| it != "-Xclang" && it != "-Xpreprocessor").collect();
+        // How many of the next words are the host compiler's, whose commas nvcc has dealt with.
+        let (mut response_files, mut host_words) = (0, 0_usize);
         while let Some(word) = words.pop_front() {
-            if NVCC_SWITCHES.contains(&word.as_str()) || !is_nvcc && is_instruction_set(&word) {
+            let has_lists = is_nvcc && host_words == 0;
+            host_words = host_words.saturating_sub(1);
+            flags
+                .compiler
+                .predefined
+                .extend(predefined::of_switch(&word).iter().map(|&it| it.into()));
+            if NVCC_SWITCHES.contains(&word.as_str()) || target.take(&word) {
                 flags.compiler_only.push(word);
                 continue;
             }
+            let waiting = words.len();
             let Some((flag, value)) = split_flag(&word, &mut words) else { continue };
-            for value in
-                if is_nvcc && flag != Flag::Architecture { split_list(&value) } else { vec![value] }
-            {
-                let more = match flag {
+            host_words = host_words.saturating_sub(waiting - words.len());
+            let values = if has_lists && flag != Flag::Architecture {
+                split_list(&value)
+            } else {
+                vec![value]
+            };
+            let mut more = Vec::new();
+            for value in values {
+                match flag {
                     Flag::ResponseFile if response_files < MAX_RESPONSE_FILES => {
                         response_files += 1;
-                        flags.read_response_file(&directory.join(value))
+                        more.extend(flags.read_response_file(&directory.join(value)));
                     }
-                    Flag::HostOptions => shlex::split(&value).unwrap_or_default(),
-                    _ => {
-                        flags.add(flag, value, directory);
-                        continue;
-                    }
-                };
-                more.into_iter().rev().for_each(|word| words.push_front(word));
+                    Flag::HostOptions => more.extend(shlex::split(&value).unwrap_or_default()),
+                    Flag::Preprocessor => more.extend(value.split(',').map(String::from)),
+                    _ => flags.add(flag, value, directory),
+                }
             }
+            host_words += if flag == Flag::ResponseFile && has_lists { 0 } else { more.len() };
+            more.into_iter().rev().for_each(|word| words.push_front(word));
         }
+        flags.compiler.predefined.extend(target.macros());
+        // A folder that is also given as a system's is searched in that place.
+        let later =
+            [std::mem::take(&mut flags.system_dirs), std::mem::take(&mut flags.last_dirs)].concat();
+        flags.include_dirs.retain(|folder| !later.contains(folder));
+        flags.include_dirs.extend(later);
         flags
     }
 
     fn add(&mut self, flag: Flag, value: String, directory: &Path) {
         let path = || source::absolute(&directory.join(&value));
         match flag {
-            Flag::Include | Flag::SystemInclude if is_system_folder(&path(), flag) => {
+            Flag::Include | Flag::SystemInclude | Flag::LastInclude
+                if is_system_folder(&path(), flag) =>
+            {
                 self.compiler_only.extend(["-isystem".into(), path().display().to_string()]);
             }
-            Flag::Include | Flag::SystemInclude => self.include_dirs.push(path()),
+            Flag::Include => self.include_dirs.push(path()),
+            Flag::QuoteInclude => self.compiler.quote_dirs.push(path()),
+            Flag::SystemInclude => self.system_dirs.push(path()),
+            Flag::LastInclude => self.last_dirs.push(path()),
+            Flag::MacroFile if path().is_file() => self.compiler.macro_files.push(path()),
+            Flag::MacroFile => self.compiler.macro_files.push(value.into()),
             // ldls brings its own CUDA and OpenMP runtimes, and nvcc's `-lineinfo` names no library.
             Flag::Library
                 if [
@@ -150,6 +201,7 @@ impl CompilerFlags {
             Flag::Define => self.defines.push(value),
             Flag::Undefine => {
                 self.defines.retain(|define| define.split(['=', '(']).next() != Some(&value));
+                self.compiler.undefined.push(value);
             }
             // One that is not in the command's folder is searched for as a header is.
             Flag::ForcedInclude if path().is_file() => self.forced_includes.push(path()),
@@ -172,6 +224,7 @@ impl CompilerFlags {
                 self.architectures.extend(value.filter(|it| !self.architectures.contains(it)));
             }
             Flag::Standard if value.chars().all(|c| c.is_ascii_alphanumeric() || c == '+') => {
+                self.compiler.predefined.extend(predefined::of_standard(&value));
                 self.compiler_only.push(format!("-std={value}"));
             }
             _ => {}
@@ -179,6 +232,16 @@ impl CompilerFlags {
     }
 
     fn read_response_file(&mut self, path: &Path) -> Vec<String> {
+        if !path.exists() {
+            // CMake's map of a source's modules has no flag that counts here.
+            let warning = format!(
+                "{} is yet to be written by the build, so its flags are not used",
+                source::shown(path).display()
+            );
+            self.warnings
+                .extend(path.extension().is_none_or(|it| it != "modmap").then_some(warning));
+            return Vec::new();
+        }
         let words = source::read_text(path).and_then(|text| {
             shlex::split(&text.replace('\r', "\n"))
                 .ok_or_else(|| anyhow::anyhow!("{} has an unclosed quote", path.display()))
@@ -217,14 +280,6 @@ pub fn link_flags(flags: impl IntoIterator<Item = String>, folder: &Path) -> Vec
     all
 }
 
-/// Code with intrinsics does not compile without these.
-fn is_instruction_set(word: &str) -> bool {
-    let families =
-        ["-mavx", "-msse", "-mssse", "-mfma", "-mbmi", "-mf16c", "-mpopcnt", "-march=native"];
-    let is_version = |rest: &str| rest.chars().all(|c| c.is_ascii_alphanumeric() || c == '.');
-    families.iter().any(|family| word.strip_prefix(family).is_some_and(is_version))
-}
-
 /// The flag and its value, which is attached, follows `=`, or is the next word.
 fn split_flag(word: &str, rest: &mut VecDeque<String>) -> Option<(Flag, String)> {
     let (flag, attached) = SPELLINGS.iter().find_map(|&(spelling, flag)| {
@@ -240,19 +295,24 @@ fn split_flag(word: &str, rest: &mut VecDeque<String>) -> Option<(Flag, String)>
     Some((flag, value))
 }
 
-/// nvcc takes lists with commas, and `\,` for a comma itself.
+/// nvcc takes lists with commas. One that is escaped, or in double quotes, is a comma itself.
 fn split_list(value: &str) -> Vec<String> {
-    value.replace("\\,", "\0").split(',').map(|item| item.replace('\0', ",")).collect()
+    let (mut is_quoted, mut previous) = (false, ' ');
+    let separates = |character: char| {
+        let is_escaped = std::mem::replace(&mut previous, character) == '\\';
+        is_quoted ^= character == '"' && !is_escaped;
+        character == ',' && !is_quoted && !is_escaped
+    };
+    value.split(separates).map(|item| item.replace("\\,", ",")).collect()
 }
 
 /// The static check knows these headers from its own table, and must not read them.
 fn is_system_folder(folder: &Path, flag: Flag) -> bool {
     let is_installed = folder.starts_with("/usr") && !folder.starts_with("/usr/src");
     let holds = |name: &str| folder.join(name).is_file();
-    // A project may keep an `omp.h` of its own among its headers.
-    flag == Flag::SystemInclude && (is_installed || holds("omp.h"))
-        || holds("cuda_runtime.h")
-        || holds("cub/cub.cuh")
+    // A project may keep an `omp.h`, CUB, or a stand-in for CUDA's runtime among its own headers.
+    flag != Flag::Include && (is_installed || holds("omp.h"))
+        || holds("cuda_runtime.h") && holds("driver_types.h")
 }
 
 #[cfg(test)]
@@ -290,7 +350,7 @@ mod tests {
         assert_eq!(flags.include_dirs, ["/a", "/b", "/c", "/with space"].map(PathBuf::from));
         assert_eq!(flags.defines, ["N=4", "F(x,y)=x", "HOST"]);
         assert_eq!(flags.compiler_only, ["--extended-lambda"]);
-        assert!(parse("cc @gone.rsp", folder.path()).failures[0].contains("gone.rsp"));
+        assert!(parse("cc @gone.rsp", folder.path()).warnings[0].contains("gone.rsp"));
     }
 
     #[test]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
-use ldls_analysis::{Overrides, SourceFile, Stated, check_argument};
+use ldls_analysis::{Overrides, SourceFile, Stated, check_argument, names_array_file};
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
@@ -124,7 +124,7 @@ impl Config {
                 check_argument(&text)?;
                 Ok((
                     name.into(),
-                    if text.ends_with(".npy") {
+                    if names_array_file(&text) {
                         resolve(text.into()).display().to_string()
                     } else {
                         text

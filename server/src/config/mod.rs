@@ -6,13 +6,15 @@ mod compiler_flags;
 mod file;
 mod launch;
 mod lenient;
+mod moved_database;
+mod predefined;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ldls_analysis::{ARCHITECTURE_LIST, Columns, Position, Settings, SourceFile};
+use ldls_analysis::{ARCHITECTURE_LIST, Columns, Language, Position, Settings, SourceFile};
 
 use crate::project::Project;
 use crate::report::Report;
@@ -93,10 +95,30 @@ pub fn read_settings_file(path: &Path) -> Result<SourceFile, ConfigError> {
 pub struct Explicit {
     pub config: Option<PathBuf>,
     pub compile_commands: Option<PathBuf>,
-    pub nvcc: Option<PathBuf>,
+    pub workspace: Workspace,
     pub settings: Settings,
     pub link: Vec<String>,
     pub project: Arc<Project>,
+}
+
+/// An editor's folders, and its settings. A file takes their paths from the folder that holds it.
+#[derive(Clone, Debug, Default)]
+pub struct Workspace {
+    pub roots: Vec<PathBuf>,
+    pub nvcc: Option<PathBuf>,
+    pub compile_commands: Option<PathBuf>,
+    pub include_dirs: Vec<PathBuf>,
+}
+
+impl Workspace {
+    pub fn root_of(&self, path: &Path) -> &Path {
+        let around = self
+            .roots
+            .iter()
+            .filter(|root| path.starts_with(root))
+            .max_by_key(|root| root.iter().count());
+        around.or(self.roots.first()).map_or(Path::new(""), PathBuf::as_path)
+    }
 }
 
 type Loaded<T> = HashMap<PathBuf, Result<Arc<T>, ConfigError>>;
@@ -109,6 +131,8 @@ pub struct Resolver {
     probed: HashMap<PathBuf, bool>,
     configs: Loaded<Config>,
     databases: Loaded<CompileCommands>,
+    /// By their subject; `None` once given.
+    warnings: BTreeMap<String, Option<String>>,
 }
 
 impl Resolver {
@@ -122,19 +146,59 @@ impl Resolver {
         found.and_then(|path| load(&mut self.configs, path, Config::parse)).unwrap_or_default()
     }
 
-    /// The unit whose main file is `path`, not yet checked.
+    /// The first of [`Self::units`].
     pub fn unit(&mut self, path: &Path) -> Unit {
+        self.units(path).swap_remove(0)
+    }
+
+    /// The units whose main file is `path`, not yet checked: one for each way that the build compiles it.
+    pub fn units(&mut self, path: &Path) -> Vec<Unit> {
         let config = self.config(path);
         let database = self.database(path, &config);
-        let recorded = database.map(|database| database.flags(path)).unwrap_or_default();
-        let mut settings = self.explicit.settings.clone();
-        settings.include_dirs.extend(config.include_dirs.iter().cloned());
-        settings.include_dirs.extend(recorded.include_dirs);
+        let mut recorded = database.iter().flat_map(|it| it.flags(path)).collect::<Vec<_>>();
+        if let Some(database) = database.filter(|_| recorded.is_empty() && path.is_file()) {
+            let (database, path) = (source::shown(database.path()), source::shown(path));
+            let warning = format!(
+                "{} has no entry in or near the folder of {}, so none of its flags are used",
+                database.display(),
+                path.display()
+            );
+            self.warnings.entry(database.display().to_string()).or_insert(Some(warning));
+        }
+        recorded.resize_with(recorded.len().max(1), CompilerFlags::default);
+        let mut units = Vec::<Unit>::new();
+        for mut flags in recorded {
+            flags
+                .warnings
+                .drain(..)
+                .for_each(|it| _ = self.warnings.entry(it.clone()).or_insert(Some(it)));
+            let mut unit = self.unit_with(path, &config, flags);
+            if !units.is_empty() {
+                unit.name.as_mut_os_string().push(format!("\0{}", units.len()));
+            }
+            if !units
+                .iter()
+                .any(|it| (&it.settings, &it.compiler) == (&unit.settings, &unit.compiler))
+            {
+                units.push(unit);
+            }
+        }
+        units
+    }
+
+    fn unit_with(&self, path: &Path, config: &Config, recorded: CompilerFlags) -> Unit {
+        let own = CompilerFlags::parse(config.toolchain.flags.clone(), Path::new("."));
+        let (mut settings, workspace) = (self.explicit.settings.clone(), &self.explicit.workspace);
+        let root = workspace.root_of(path);
+        settings.include_dirs.extend(workspace.include_dirs.iter().map(|it| root.join(it)));
+        settings.include_dirs.extend(
+            [config.include_dirs.clone(), own.include_dirs, recorded.include_dirs].concat(),
+        );
         // The last definition of a macro holds.
-        settings.defines = [recorded.defines, config.defines.clone(), settings.defines].concat();
-        let own =
-            CompilerFlags::parse(config.toolchain.flags.clone(), Path::new(".")).architectures;
-        let mut architectures = if own.is_empty() { recorded.architectures } else { own };
+        settings.defines =
+            [recorded.defines, own.defines, config.defines.clone(), settings.defines].concat();
+        let mut architectures =
+            if own.architectures.is_empty() { recorded.architectures } else { own.architectures };
         // The first is the one that runs are built for, and older ones may be past the toolkit.
         architectures.sort_by_key(|&value| (value < 750, value));
         if !architectures.is_empty() {
@@ -144,20 +208,37 @@ impl Resolver {
         settings.forced_includes.extend(recorded.forced_includes);
         settings.language = settings.language.or(recorded.language);
         launch::fill_in(&mut settings.overrides, &config.overrides);
+        let mut compiler = recorded.compiler;
+        compiler.predefined.extend(own.compiler.predefined);
+        compiler.undefined.extend(own.compiler.undefined);
+        // A header borrows the flags of a source that may be in the other language.
+        let is_c = settings
+            .language
+            .map_or(path.extension().is_some_and(|it| it == "c"), |it| it == Language::C);
+        compiler
+            .predefined
+            .retain(|it| !it.starts_with(if is_c { "__cplusplus" } else { "__STDC_VERSION__" }));
 
         let mut toolchain = config.toolchain.clone();
-        toolchain.nvcc = self.explicit.nvcc.clone().or(toolchain.nvcc);
+        toolchain.nvcc =
+            workspace.nvcc.clone().map(|it| source::program_from(root, it)).or(toolchain.nvcc);
         toolchain.flags.splice(0..0, recorded.compiler_only);
         toolchain.link = [self.explicit.link.clone(), toolchain.link, recorded.link].concat();
-        let report = Report { failures: recorded.failures, ..Report::default() };
         Unit {
             path: path.into(),
+            name: path.into(),
             settings,
+            compiler,
             stated: config.stated.clone(),
             toolchain,
             project: Arc::clone(self.project()),
-            report,
+            report: Report { failures: recorded.failures, ..Report::default() },
         }
+    }
+
+    /// What the user should know of the settings, though the check goes on. Each is given once.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        self.warnings.values_mut().filter_map(Option::take).collect()
     }
 
     pub fn project(&self) -> &Arc<Project> {
@@ -165,10 +246,13 @@ impl Resolver {
     }
 
     /// The sources that may include `header`, as absolute paths, without those that are excluded.
-    pub fn includers(&mut self, header: &Path, workspace: &Path) -> Vec<PathBuf> {
+    pub fn includers(&mut self, header: &Path) -> Vec<PathBuf> {
         // Reading the database makes its files a part of the project.
         self.built_files(header);
-        let mut found = self.project().includers(header, workspace);
+        let mut found = self.project().includers(
+            header,
+            &source::absolute(&self.explicit.workspace.root_of(header).join(".")),
+        );
         found.retain(|path| !self.config(path).excludes(path));
         found
     }
@@ -205,7 +289,13 @@ impl Resolver {
     }
 
     fn database(&mut self, path: &Path, config: &Config) -> Option<Arc<CompileCommands>> {
-        let named = self.explicit.compile_commands.as_ref().or(config.compile_commands.as_ref());
+        let workspace = &self.explicit.workspace;
+        let in_workspace =
+            workspace.compile_commands.as_ref().map(|it| workspace.root_of(path).join(it));
+        let named = in_workspace
+            .as_ref()
+            .or(self.explicit.compile_commands.as_ref())
+            .or(config.compile_commands.as_ref());
         let found = match named {
             Some(folder) if folder.is_dir() => folder.join(DATABASE_FILE),
             Some(file) => file.clone(),

@@ -72,7 +72,7 @@ fn is_selected(finding: &Finding<Location>, path: &Path, range: &Range<usize>) -
 
 /// A static finding under the cursor.
 struct Selected {
-    /// The main file of the unit that has it.
+    /// The name of the unit that has it.
     unit: PathBuf,
     found: ldls_analysis::Diagnostic,
     /// What the client shows for it there.
@@ -97,7 +97,7 @@ fn selected(session: &Session, path: &Path, range: &Range<usize>) -> Vec<Selecte
                         )
                         && it.region.map(|at| &part.analysis.regions[at].name) == region
                 };
-                Some((part.path.clone(), part.analysis.diagnostics.iter().find(is_it)?.clone()))
+                Some((part.name.clone(), part.analysis.diagnostics.iter().find(is_it)?.clone()))
             });
             // What only a run found, or only all includers together, has no fix but a comment.
             let bare =

@@ -31,19 +31,17 @@ pub struct Document {
 }
 
 pub struct Part {
-    /// The unit's main file.
-    pub path: PathBuf,
+    /// The unit's [`name`](Unit::name).
+    pub name: PathBuf,
     pub analysis: ldls_analysis::Report,
 }
 
-/// Checks the file at `path` through `includers`, and alone if those give it no region.
-pub fn check(
-    snapshot: &Snapshot,
-    path: &Path,
-    includers: &[PathBuf],
-) -> Result<Vec<Part>, Cancelled> {
-    let check = |path: &Path| Ok(Part { path: path.into(), analysis: snapshot.check(path)? });
-    let mut parts = includers.iter().map(|it| check(it)).collect::<Result<Vec<_>, _>>()?;
+/// Checks the file at `path` through its includers among `units`, and alone if those give it no region.
+pub fn check(snapshot: &Snapshot, path: &Path, units: &[Unit]) -> Result<Vec<Part>, Cancelled> {
+    let check =
+        |unit: &Unit| Ok(Part { name: unit.name.clone(), analysis: snapshot.check(&unit.name)? });
+    let (own, includers): (Vec<_>, Vec<_>) = units.iter().partition(|unit| unit.path == path);
+    let mut parts = includers.into_iter().map(check).collect::<Result<Vec<_>, _>>()?;
     let is_read = parts.iter().any(|it| headers::is_read(&it.analysis.dependencies, path));
     let is_covered = parts
         .iter()
@@ -52,7 +50,7 @@ pub fn check(
     let may_hold_regions =
         || snapshot.source(path).is_some_and(|it| headers::may_hold_regions(it.text()));
     if !is_read || !is_covered && may_hold_regions() {
-        parts.push(check(path)?);
+        parts.extend(own.into_iter().map(check).collect::<Result<Vec<_>, _>>()?);
     }
     Ok(parts)
 }
@@ -74,7 +72,7 @@ impl Document {
         let parts =
             self.parts.iter().filter(|it| headers::is_read(&it.analysis.dependencies, path));
         let with_report = |part: &Part| {
-            let unit = self.units.iter().find(|unit| unit.path == part.path)?;
+            let unit = self.units.iter().find(|unit| unit.name == part.name)?;
             Some(Unit { report: part.analysis.clone().into(), ..unit.clone() })
         };
         let mut units: Vec<_> = parts.filter_map(with_report).collect();

@@ -30,7 +30,7 @@ pub async fn hover(
         let at = Location { file, start: offset, end: offset };
         let mut sections = reported_sections(session, &at);
         let (snapshot, units) = (session.host.snapshot(), session.documents[path].parts.iter());
-        let units: Vec<_> = units.map(|part| part.path.clone()).collect();
+        let units: Vec<_> = units.map(|part| part.name.clone()).collect();
         session.runtime.spawn_blocking(move || {
             let sharing = units
                 .iter()

@@ -11,6 +11,7 @@ mod fix_all;
 mod hover;
 mod lenses;
 mod picture;
+mod plain_actions;
 mod publish;
 mod run_results;
 mod runs;
@@ -20,11 +21,12 @@ mod watch;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use ldls_analysis::Columns;
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Value, json};
 use tower_lsp::jsonrpc::{Error, Result};
 use tower_lsp::lsp_types::*;
 use tower_lsp::{Client, LanguageServer, LspService};
@@ -43,12 +45,23 @@ pub fn serve(command_line: Explicit) -> anyhow::Result<ExitCode> {
     let runtime =
         tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_time().build()?;
     let session = Arc::new(OnceLock::new());
-    let server = |client| Server { client, command_line, session: session.clone() };
+    let takes_literals = Arc::new(AtomicBool::new(true));
+    let server = |client| Server {
+        client,
+        command_line,
+        session: session.clone(),
+        takes_literals: takes_literals.clone(),
+    };
     let (service, socket) = LspService::build(server)
         .custom_method("window/workDoneProgress/cancel", Server::cancel_progress)
         .finish();
     let ending = runtime.block_on(async {
-        let ending = transport::serve(service, socket).await;
+        let adapt = move |method: &str, result: &mut Value| {
+            if method == "textDocument/codeAction" && !takes_literals.load(Ordering::Relaxed) {
+                plain_actions::to_commands(result);
+            }
+        };
+        let ending = transport::serve(service, socket, adapt).await;
         if let Some(session) = session.get() {
             runs::end_all(session).await;
         }
@@ -76,23 +89,31 @@ struct Options {
 #[derive(Clone, Debug)]
 struct Peer {
     options: Options,
-    root: PathBuf,
+    roots: Vec<PathBuf>,
     columns: Columns,
     shows_progress: bool,
     refreshes_lenses: bool,
     takes_versioned_edits: bool,
+    /// Otherwise a code action is a command.
+    takes_action_literals: bool,
 }
 
 impl Peer {
     fn new(params: InitializeParams) -> Result<Self> {
-        let ClientCapabilities { general, window, workspace, .. } = params.capabilities;
+        let ClientCapabilities { general, window, workspace, text_document, .. } =
+            params.capabilities;
         let encodings = general.and_then(|general| general.position_encodings).unwrap_or_default();
         let workspace = workspace.unwrap_or_default();
-        let folder = params.workspace_folders.into_iter().flatten().map(|folder| folder.uri).next();
-        let root = folder.or(params.root_uri).and_then(|uri| uri.to_file_path().ok());
+        let mut roots = paths_of(params.workspace_folders.unwrap_or_default());
+        roots.extend(
+            params.root_uri.and_then(|uri| uri.to_file_path().ok()).filter(|_| roots.is_empty()),
+        );
         Ok(Self {
             options: parse_options(params.initialization_options.unwrap_or_default())?,
-            root: root.unwrap_or_default(),
+            roots,
+            takes_action_literals: text_document
+                .and_then(|it| it.code_action?.code_action_literal_support)
+                .is_some(),
             columns: match encodings.contains(&PositionEncodingKind::UTF8) {
                 true => Columns::Utf8,
                 false => Columns::Utf16,
@@ -106,10 +127,17 @@ impl Peer {
     }
 }
 
-fn parse_options(value: Value) -> Result<Options> {
-    if value.is_null() {
+fn paths_of(folders: Vec<WorkspaceFolder>) -> Vec<PathBuf> {
+    folders.into_iter().filter_map(|folder| folder.uri.to_file_path().ok()).collect()
+}
+
+/// Editors send `null` for what is not set, and Lua's empty table may come as either kind.
+fn parse_options(mut value: Value) -> Result<Options> {
+    let is_unset = |value: &Value| value.is_null() || *value == json!([]) || *value == json!({});
+    if is_unset(&value) {
         return Ok(Options::default());
     }
+    value.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, value| !is_unset(value)));
     serde_json::from_value(value)
         .map_err(|error| Error::invalid_params(format!("the options for ldls are wrong: {error}")))
 }
@@ -127,6 +155,13 @@ fn capabilities(columns: Columns) -> ServerCapabilities {
             _ => PositionEncodingKind::UTF16,
         }),
         text_document_sync: Some(sync.into()),
+        workspace: Some(WorkspaceServerCapabilities {
+            workspace_folders: Some(WorkspaceFoldersServerCapabilities {
+                supported: Some(true),
+                change_notifications: Some(OneOf::Left(true)),
+            }),
+            ..Default::default()
+        }),
         hover_provider: Some(true.into()),
         code_action_provider: Some(
             CodeActionOptions {
@@ -141,7 +176,9 @@ fn capabilities(columns: Columns) -> ServerCapabilities {
         }),
         code_lens_provider: Some(CodeLensOptions { resolve_provider: Some(false) }),
         execute_command_provider: Some(ExecuteCommandOptions {
-            commands: [RUN_CHECK, RUN_MAIN, hover::SHOW_VERDICT].map(String::from).into(),
+            commands: [RUN_CHECK, RUN_MAIN, hover::SHOW_VERDICT, plain_actions::APPLY_EDIT]
+                .map(String::from)
+                .into(),
             ..Default::default()
         }),
         ..Default::default()
@@ -152,6 +189,7 @@ struct Server {
     client: Client,
     command_line: Explicit,
     session: Arc<OnceLock<SessionHandle>>,
+    takes_literals: Arc<AtomicBool>,
 }
 
 impl Server {
@@ -169,6 +207,7 @@ impl LanguageServer for Server {
     async fn initialize(&self, params: InitializeParams) -> Result<InitializeResult> {
         let peer = Peer::new(params)?;
         let capabilities = capabilities(peer.columns);
+        self.takes_literals.store(peer.takes_action_literals, Ordering::Relaxed);
         let spawn = || SessionHandle::spawn(self.client.clone(), peer, self.command_line.clone());
         self.session.get_or_init(spawn);
         let version = Some(env!("CARGO_PKG_VERSION").into());
@@ -209,6 +248,11 @@ impl LanguageServer for Server {
         });
     }
 
+    async fn did_change_workspace_folders(&self, params: DidChangeWorkspaceFoldersParams) {
+        let (added, removed) = (paths_of(params.event.added), paths_of(params.event.removed));
+        self.session().tell(move |session| session.change_folders(added, &removed));
+    }
+
     async fn code_lens(&self, params: CodeLensParams) -> Result<Option<Vec<CodeLens>>> {
         self.session().ask_when_checked(params.text_document.uri, lenses::lenses).await
     }
@@ -229,6 +273,9 @@ impl LanguageServer for Server {
 
     async fn execute_command(&self, params: ExecuteCommandParams) -> Result<Option<Value>> {
         let argument = params.arguments.into_iter().next().unwrap_or_default();
+        if params.command == plain_actions::APPLY_EDIT {
+            return plain_actions::apply_edit(&self.client, argument).await.map(|()| None);
+        }
         let request: RunRequest = serde_json::from_value(argument).map_err(|error| {
             Error::invalid_params(format!("the argument must be {{uri, position}}: {error}"))
         })?;

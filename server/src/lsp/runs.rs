@@ -82,16 +82,26 @@ impl RunRequest {
     }
 }
 
-/// The runs under way, each with the flag that cancels it.
+/// The runs under way, each with the flag that cancels it and the document that asked for it.
 #[derive(Default)]
 pub struct Runs {
-    active: HashMap<ProgressToken, Arc<AtomicBool>>,
+    active: HashMap<ProgressToken, (Arc<AtomicBool>, PathBuf)>,
     started: u64,
 }
 
 impl Runs {
     pub fn cancel(&self, token: &ProgressToken) {
-        self.active.get(token).into_iter().for_each(|flag| flag.store(true, Ordering::Relaxed));
+        self.active
+            .get(token)
+            .into_iter()
+            .for_each(|(flag, _)| flag.store(true, Ordering::Relaxed));
+    }
+
+    pub fn cancel_for(&self, document: &Path) {
+        self.active
+            .iter()
+            .filter(|it| it.1.1 == document)
+            .for_each(|(token, _)| self.cancel(token));
     }
 
     pub fn cancel_all(&self) {
@@ -127,7 +137,7 @@ pub async fn run(handle: &SessionHandle, request: RunRequest, scope: Scope) -> R
     let cancelled = guard.0.clone();
     let uri = request.uri.clone();
     let started = handle.ask_when_checked(uri.clone(), move |session, path| {
-        Run::prepare(session, path, request, scope, cancelled).map(|run| run.start(session))
+        Run::prepare(session, path, request, scope, cancelled).map(|run| run.start(session, path))
     });
     let started = started.await?.unwrap_or_else(|| Err(format!("{uri} is not open")));
     let summary = started.map_err(Error::invalid_params)?;
@@ -189,6 +199,7 @@ impl Run {
             let main = units.iter().position(|unit| may_be_a_program(&unit.path));
             units = vec![units.swap_remove(main.ok_or("no source with a `main` includes this header; list the program's `sources` under [program] in ldls.toml")?)];
         }
+        units.retain(|unit| scope == Scope::Kernel || unit.name == unit.path);
         let mut given = Overrides::default();
         parse_launch(&request.launch, &mut given)?;
         for unit in &mut units {
@@ -210,10 +221,10 @@ impl Run {
         })
     }
 
-    fn start(mut self, session: &mut Session) -> oneshot::Receiver<Value> {
+    fn start(mut self, session: &mut Session, document: &Path) -> oneshot::Receiver<Value> {
         session.runs.started += 1;
         let token = ProgressToken::String(format!("ldls-run-{}", session.runs.started));
-        session.runs.active.insert(token.clone(), self.cancelled.clone());
+        session.runs.active.insert(token.clone(), (self.cancelled.clone(), document.into()));
         let (steps, reported_steps) = mpsc::unbounded_channel();
         if session.peer.shows_progress {
             let title = format!("Running {}", self.subject());

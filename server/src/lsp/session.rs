@@ -18,10 +18,10 @@ use super::run_results::RunResults;
 use super::runs::Runs;
 use super::watch::Watcher;
 use super::{Options, Peer, convert};
-use crate::config::{Explicit, Resolver};
+use crate::config::{Explicit, Resolver, Workspace};
 use crate::project::{Files, Project};
 use crate::report::Report;
-use crate::unit::{self, Overlay, Unit, guarded};
+use crate::unit::{self, Overlay, guarded};
 use crate::{headers, source};
 
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
@@ -125,9 +125,7 @@ impl Session {
         command_line: Explicit,
     ) -> Self {
         let watcher = Arc::default();
-        if peer.root != Path::new("") {
-            command_line.project.add_folder(&peer.root);
-        }
+        peer.roots.iter().for_each(|root| command_line.project.add_folder(root));
         let mut session = Self {
             client,
             runtime,
@@ -244,6 +242,7 @@ impl Session {
         let path = convert::path(uri);
         let Some(mut document) = self.documents.remove(&path) else { return };
         self.waiters.remove(&path);
+        self.runs.cancel_for(&path);
         self.closed_documents += 1;
         if self.closed_documents > MAX_CLOSED_DOCUMENTS {
             self.renew_host();
@@ -262,6 +261,13 @@ impl Session {
         self.reload_settings();
     }
 
+    pub fn change_folders(&mut self, added: Vec<PathBuf>, removed: &[PathBuf]) {
+        added.iter().for_each(|root| self.command_line.project.add_folder(root));
+        self.peer.roots.retain(|root| !removed.contains(root));
+        self.peer.roots.extend(added);
+        self.reload_settings();
+    }
+
     pub fn notice_changes_on_disk(&mut self) {
         let changed = self.watcher.changed();
         for path in &changed {
@@ -277,14 +283,15 @@ impl Session {
     }
 
     fn reload_settings(&mut self) {
-        let Peer { options, root, .. } = &self.peer;
+        let Peer { options, roots, .. } = &self.peer;
         let mut explicit = self.command_line.clone();
         let set = |path: &Option<PathBuf>| path.clone().filter(|path| path != Path::new(""));
-        explicit.nvcc = set(&options.nvcc).map(|nvcc| source::program_from(root, nvcc));
-        let database = set(&options.compile_commands).map(|path| root.join(path));
-        explicit.compile_commands = database.or(explicit.compile_commands);
-        let folders = options.include_dirs.iter().map(|folder| root.join(folder));
-        explicit.settings.include_dirs.extend(folders);
+        explicit.workspace = Workspace {
+            roots: roots.clone(),
+            nvcc: set(&options.nvcc),
+            compile_commands: set(&options.compile_commands),
+            include_dirs: options.include_dirs.clone(),
+        };
         explicit.settings.defines.extend(options.defines.iter().cloned());
         self.resolver = Resolver::new(explicit);
         self.apply_all_settings();
@@ -301,25 +308,23 @@ impl Session {
     }
 
     fn apply_settings(&mut self, path: &Path) {
-        let mut units = Vec::new();
-        for main in [path.to_owned()].into_iter().chain(self.includers(path)) {
-            let mut unit = self.resolver.unit(&main);
-            let language = self.documents.get(&main).and_then(|open| open.language);
+        let mains: Vec<_> = [path.to_owned()].into_iter().chain(self.includers(path)).collect();
+        let mut units: Vec<_> = mains.iter().flat_map(|main| self.resolver.units(main)).collect();
+        for unit in &mut units {
+            let language = self.documents.get(&unit.path).and_then(|open| open.language);
             unit.settings.language = unit.settings.language.or(language);
-            self.host.set_settings(&main, unit.settings.clone());
-            self.host.set_stated(&main, unit.stated.clone());
+            unit.configure(&mut self.host);
             unit.report
                 .failures
                 .drain(..)
                 .for_each(|failure| self.show(MessageType::ERROR, failure));
-            units.push(unit);
         }
+        self.resolver
+            .take_warnings()
+            .into_iter()
+            .for_each(|it| self.show(MessageType::WARNING, it));
         let Some(document) = self.documents.get_mut(path) else { return };
-        let is_same = |(old, new): (&Unit, &Unit)| {
-            (&old.settings, &old.stated, &old.toolchain)
-                == (&new.settings, &new.stated, &new.toolchain)
-        };
-        if !document.units.iter().zip(&units).all(is_same) {
+        if !document.units.iter().zip(&units).all(|(old, new)| old.has_settings_of(new)) {
             document.run_results = RunResults::default();
         }
         (document.units, document.is_stale) = (units, true);
@@ -332,7 +337,7 @@ impl Session {
         else {
             return Vec::new();
         };
-        let mut saved = self.resolver.includers(header, &self.peer.root);
+        let mut saved = self.resolver.includers(header);
         if saved.len() > MAX_INCLUDERS {
             let names = Symbols::of(document.file.text()).defined;
             saved.sort_by_cached_key(|path| {
@@ -395,11 +400,10 @@ impl Session {
         self.is_checking = true;
         let (snapshot, revision, handle) =
             (self.host.snapshot(), self.revision, self.handle.clone());
-        let includers: Vec<_> =
-            self.documents[&path].units.iter().skip(1).map(|it| it.path.clone()).collect();
+        let units = self.documents[&path].units.clone();
         self.runtime.spawn_blocking(move || {
             let checked =
-                guarded(&path, || document::check(&snapshot, &path, &includers).ok()).transpose();
+                guarded(&path, || document::check(&snapshot, &path, &units).ok()).transpose();
             drop(snapshot);
             handle.tell(move |session| {
                 session.is_checking = false;

@@ -5,9 +5,11 @@
 //! the order of their messages.
 
 use std::io::{self, BufRead, Read, Write};
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use futures::{FutureExt, SinkExt, StreamExt, future};
+use regex::bytes::{Captures, Regex};
 use serde::Serialize;
 use serde_json::Value;
 use tokio::sync::mpsc;
@@ -15,6 +17,8 @@ use tokio::task::JoinSet;
 use tower_lsp::jsonrpc::{Error, Id, Request, Response};
 use tower_lsp::{ClientSocket, LanguageServer, LspService};
 use tower_service::Service;
+
+use crate::signals;
 
 const MAX_MESSAGE_BYTES: u64 = 256 << 20;
 const MAX_HEADER_BYTES: u64 = 1 << 20;
@@ -31,12 +35,23 @@ pub enum Ending {
 enum Message {
     Request(Request),
     Response(Response),
+    /// The process is asked to end.
+    Signal,
 }
 
-pub async fn serve(mut service: LspService<impl LanguageServer>, socket: ClientSocket) -> Ending {
+/// `adapt` may change the result of a request, whose method it is given, to what the types cannot hold.
+pub async fn serve(
+    mut service: LspService<impl LanguageServer>,
+    socket: ClientSocket,
+    adapt: impl Fn(&str, &mut Value) + Clone + Send + 'static,
+) -> Ending {
     let (requests, mut responses) = socket.split();
     tokio::spawn(requests.for_each(|request| async move { send(&request) }));
     let (sender, mut incoming) = mpsc::channel(64);
+    let on_signal = sender.downgrade();
+    signals::on_first(move || {
+        on_signal.upgrade().into_iter().for_each(|it| drop(it.blocking_send(Message::Signal)))
+    });
     std::thread::spawn(move || {
         let mut stdin = io::stdin().lock();
         while let Ok(Some(body)) = read_frame(&mut stdin) {
@@ -54,6 +69,7 @@ pub async fn serve(mut service: LspService<impl LanguageServer>, socket: ClientS
         while handlers.try_join_next().is_some() {}
         let request = match message {
             Message::Request(request) => request,
+            Message::Signal => return Ending::Abrupt,
             Message::Response(response) => {
                 let _ = responses.send(response).await;
                 continue;
@@ -67,8 +83,13 @@ pub async fn serve(mut service: LspService<impl LanguageServer>, socket: ClientS
         if future::poll_fn(|context| service.poll_ready(context)).await.is_err() {
             break;
         }
-        let answer =
-            |response: Result<Option<Response>, _>| response.iter().flatten().for_each(send);
+        let (method, adapt) = (request.method().to_owned(), adapt.clone());
+        let answer = move |response: Result<Option<Response>, _>| {
+            if let Ok(Some((id, mut body))) = response.map(|it| it.map(Response::into_parts)) {
+                body.iter_mut().for_each(|result| adapt(&method, result));
+                send(&Response::from_parts(id, body));
+            }
+        };
         let mut handler = Box::pin(service.call(request).map(answer));
         if (&mut handler).now_or_never().is_none() {
             handlers.spawn(handler);
@@ -102,6 +123,7 @@ fn read_frame(input: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {
 
 fn parse(body: &[u8]) -> Result<Message, Response> {
     let mut value: Value = serde_json::from_slice(body)
+        .or_else(|_| serde_json::from_str(&as_unicode(body)))
         .map_err(|_| Response::from_error(Id::Null, Error::parse_error()))?;
     let id = serde_json::from_value(value["id"].clone()).unwrap_or(Id::Null);
     let message = match value.as_object_mut() {
@@ -115,6 +137,21 @@ fn parse(body: &[u8]) -> Result<Message, Response> {
         _ => serde_json::from_value(value).map(Message::Response),
     };
     message.map_err(|_| Response::from_error(id, Error::invalid_request()))
+}
+
+/// A buffer may hold half a surrogate pair or stray bytes. Each becomes a character of its own length,
+/// so that positions hold.
+fn as_unicode(body: &[u8]) -> String {
+    static BROKEN: LazyLock<Regex> = LazyLock::new(|| {
+        let pair = r"\\ud[89ab]..\\ud[c-f]..";
+        Regex::new(&format!(r"(?is-u)\\\\|{pair}|(\\ud[89a-f]..|\xed[\xa0-\xbf].)"))
+            .expect("the pattern is well-formed")
+    });
+    let mended = BROKEN.replace_all(body, |found: &Captures| match found.get(1) {
+        Some(_) => "\u{fffd}".into(),
+        None => found[0].to_vec(),
+    });
+    mended.utf8_chunks().map(|it| it.valid().to_owned() + &"?".repeat(it.invalid().len())).collect()
 }
 
 fn send(message: &impl Serialize) {

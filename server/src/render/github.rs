@@ -15,22 +15,29 @@ pub(super) fn render(report: &Report, shown: &[Shown<'_>]) -> String {
     // GitHub resolves paths from the checkout, whichever folder the step ran in.
     let root = std::env::var_os("GITHUB_WORKSPACE").unwrap_or_else(|| ".".into());
     let root = Path::new(&root);
-    let mut output = String::new();
-    for shown in shown {
-        output += &match *shown {
-            Shown::Problem(it) => {
-                command(it.severity, it.kind.name(), &it.location, &it.message, root)
+    let failures =
+        report.failures.iter().map(|it| format!("::error title=ldls::{}\n", escape_message(it)));
+    // Only the first ten of a kind are shown, so each finding gets one before any gets a second.
+    let alike =
+        shown.chunk_by(|one, next| one.severity() == next.severity()).rev().flat_map(|alike| {
+            let (mut first, mut further) = (String::new(), String::new());
+            for shown in alike {
+                let mut all = match *shown {
+                    Shown::Problem(it) => {
+                        vec![command(it.severity, it.kind.name(), &it.location, &it.message, root)]
+                    }
+                    Shown::Finding(found, _) => commands(report, found, root),
+                }
+                .into_iter();
+                first.extend(all.next());
+                further.extend(all);
             }
-            Shown::Finding(found, _) => commands(report, found, root),
-        };
-    }
-    for failure in &report.failures {
-        output += &format!("::error title=ldls::{}\n", escape_message(failure));
-    }
-    output
+            [first, further]
+        });
+    failures.chain(alike).collect()
 }
 
-fn commands(report: &Report, diagnostic: &Diagnostic, root: &Path) -> String {
+fn commands(report: &Report, diagnostic: &Diagnostic, root: &Path) -> Vec<String> {
     let finding = &diagnostic.finding;
     let mut message = report.full_message(diagnostic);
     for site in &finding.accesses {
@@ -43,9 +50,10 @@ fn commands(report: &Report, diagnostic: &Diagnostic, root: &Path) -> String {
     let at =
         |place, message: &str| command(finding.severity, diagnostic.code(), place, message, root);
     let marks = diagnostic.marks(MOST_ACCESSES_MARKED);
-    marks.iter().fold(at(&finding.place, &message), |all, mark| {
-        all + &at(mark.place, &mark.message(&message))
-    })
+    [at(&finding.place, &message)]
+        .into_iter()
+        .chain(marks.iter().map(|it| at(it.place, &it.message(&message))))
+        .collect()
 }
 
 fn command(severity: Severity, code: &str, place: &Location, message: &str, root: &Path) -> String {

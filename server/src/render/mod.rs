@@ -43,7 +43,7 @@ pub fn render(report: &Report, format: Format, layout: Layout) -> String {
         }
         Format::Concise => format!("{}{closing}\n", concise::render(report, &shown)),
         Format::Json => format!("{:#}\n", json::report(report)),
-        Format::Sarif => format!("{:#}\n", sarif::log(report)),
+        Format::Sarif => format!("{:#}\n", sarif::log(report, layout.files)),
         Format::Github => format!("{}{closing}\n", github::render(report, &shown)),
     }
 }

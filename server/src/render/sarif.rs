@@ -12,12 +12,14 @@ use crate::report::{Diagnostic, Identity, Report};
 use crate::{rules, source};
 
 const ROOT_ID: &str = "%SRCROOT%";
+const MOST_LINKS: usize = 8;
 
-pub fn log(report: &Report) -> Value {
+/// GitHub drops a log whose execution failed, so it has only if no file could be checked.
+pub fn log(report: &Report, files: usize) -> Value {
     let root = source::absolute(Path::new("."));
     let mut occurrences = HashMap::<String, usize>::new();
     let mut results = Vec::new();
-    for diagnostic in &report.diagnostics {
+    for (diagnostic, _) in report.findings_to_show() {
         let fingerprint = Identity::new(report, diagnostic, &root).fingerprint();
         let occurrence = occurrences.entry(fingerprint.clone()).or_default();
         *occurrence += 1;
@@ -45,7 +47,7 @@ pub fn log(report: &Report) -> Value {
                 "rules": Value::from_iter(rules),
             }},
             "invocations": [{
-                "executionSuccessful": report.failures.is_empty(),
+                "executionSuccessful": report.failures.is_empty() || files > 0,
                 "toolExecutionNotifications": Value::from_iter(failures),
             }],
             "originalUriBaseIds": { ROOT_ID: { "uri": Url::from_directory_path(&root).ok() } },
@@ -61,13 +63,21 @@ fn result(report: &Report, diagnostic: &Diagnostic, fingerprint: &str, root: &Pa
         let calls = site.calls.iter().map(|call| (call, "called from here"));
         [(&site.place, site.label.as_str())].into_iter().chain(calls)
     });
-    let related = related.enumerate().map(|(id, (place, label))| {
+    let related: Vec<_> = (1..).zip(related).collect();
+    // GitHub shows a related location only where the message links to it.
+    let links = related.iter().take(MOST_LINKS).map(|(id, (place, label))| {
+        let name = place.path().file_name().unwrap_or_default().display();
+        let text = format!("{name}:{}: {label}", place.line_number());
+        format!("\n[{}]({id})", text.replace('\\', "\\\\").replace('[', "\\[").replace(']', "\\]"))
+    });
+    let text = report.full_message(diagnostic) + &links.collect::<String>();
+    let related = related.iter().map(|(id, (place, label))| {
         json!({ "id": id, "physicalLocation": physical(place, root), "message": message(label) })
     });
     json!({
         "ruleId": diagnostic.code(),
         "level": level(finding.severity),
-        "message": message(&report.full_message(diagnostic)),
+        "message": message(&text),
         "locations": [{
             "physicalLocation": physical(diagnostic.own_place(), root),
             "logicalLocations": Value::from_iter(report.region_of(diagnostic).map(|it| json!({ "name": it.name, "kind": "function" }))),

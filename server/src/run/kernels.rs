@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use ldls_analysis::{Region, RegionKind};
 use ldls_device::Cancel;
 use ldls_evidence::Trial;
-use ldls_run::{Detectors, Options, Runs, SavedLaunch};
+use ldls_run::{Detectors, Gpu, Options, Runs, SavedLaunch};
 use serde_json::json;
 
 use super::args::{DetectorChoice, DeviceChoice};
@@ -18,8 +19,8 @@ use super::plan::{Planned, plan};
 use super::study::{Request, Study};
 use super::{cores, in_parallel, note};
 use crate::job::RunJob;
+use crate::replace;
 use crate::report::{RegionRun, Report, RunStatus};
-use crate::source;
 use crate::unit::Unit;
 
 const DEFAULT_MAX_STEPS: u64 = 200_000_000;
@@ -88,6 +89,11 @@ fn run_all(unit: &mut Unit, regions: &[usize], job: &RunJob) -> Result<(), Strin
             recorded.unwrap_or_else(|cause| record_failure(&mut unit.report, index, &cause));
         }
     }
+    if let Some(cause) =
+        options.gpu.as_deref().filter(|_| options.requires_gpu).and_then(Gpu::failure)
+    {
+        unit.report.failures.push(format!("--device cuda: {}: {cause}", unit.path.display()));
+    }
     if let Some(saved) = saved.filter(|_| unit.report.regions.iter().all(|it| it.run.is_none())) {
         let (kernel, path) = (saved.instance(), unit.path.display());
         unit.report
@@ -113,8 +119,7 @@ fn spare(report: &mut Report, regions: &[usize], most: u32) {
 
 fn options(unit: &Unit, job: &RunJob) -> Result<Options, String> {
     let args = job.args;
-    let gpu =
-        || ldls_run::find_gpu().and_then(|helper| ldls_run::describe_gpu(&helper).map(|_| helper));
+    let gpu = || Gpu::find(args.timeout).map(Arc::new);
     let gpu = match (args.device, args.detector) {
         (DeviceChoice::Cuda, DetectorChoice::Monitor) => {
             return Err("the monitor runs only on the CPU device; a GPU runs --detector ld".into());
@@ -131,7 +136,6 @@ fn options(unit: &Unit, job: &RunJob) -> Result<Options, String> {
         },
         gpu,
         requires_gpu: args.device == DeviceChoice::Cuda,
-        gpu_timeout: args.timeout,
         all_blocks: args.all_blocks,
         deterministic: args.deterministic,
         warp_lockstep: unit.settings.overrides.warp_lockstep,
@@ -196,8 +200,8 @@ fn write_outputs(folder: &Path, region: &Region, runs: &[Runs]) -> Result<Vec<St
         for (buffer, bytes) in &runs.outputs {
             let name = format!("{}{launch}.{buffer}.npy", region.name);
             let path = folder.join(name.replace(|c: char| !c.is_alphanumeric() && c != '.', "_"));
-            let written = std::fs::create_dir_all(folder)
-                .and_then(|()| source::write_atomically(&path, bytes));
+            let written =
+                std::fs::create_dir_all(folder).and_then(|()| replace::write(&path, bytes));
             written.map_err(|error| format!("cannot write {}: {error}", path.display()))?;
             note(&format!("wrote {}", path.display()));
             paths.push(path.display().to_string());

@@ -15,6 +15,7 @@ mod study;
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 pub use args::RunArgs;
 pub use kernels::check_kernels;
@@ -32,16 +33,24 @@ use crate::unit::Unit;
 
 /// That CUDA 13 compiles for.
 const OLDEST_ARCHITECTURE: u32 = 75;
+const GPU_TEST_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub fn doctor(toolchain: &Toolchain) -> Vec<ToolStatus> {
-    let nvcc = Nvcc::find(toolchain.nvcc.as_deref())
-        .and_then(|nvcc| Ok(format!("{} ({})", nvcc.path().display(), nvcc.version()?)));
+/// A folder that was only downloaded may name any program as its nvcc.
+pub fn doctor(toolchain: &Toolchain, is_trusted: bool) -> Vec<ToolStatus> {
+    let nvcc = Nvcc::find(toolchain.nvcc.as_deref()).and_then(|nvcc| {
+        let version = match is_trusted || toolchain.nvcc.is_none() {
+            true => nvcc.version()?,
+            false => "named by ldls.toml, and not started; --trust-config tests it".into(),
+        };
+        Ok(format!("{} ({version})", nvcc.path().display()))
+    });
     let shown = |path: PathBuf| path.display().to_string();
     let compiler = |is_c| find_compiler(&compilers(toolchain), is_c).map(shown);
     let needed = |by: &str, found: Result<String, ldls_toolchain::Error>| {
         found.map_err(|error| format!("needed by {by}: {error}"))
     };
-    let gpu = ldls_run::find_gpu().and_then(|helper| ldls_run::describe_gpu(&helper));
+    let gpu = ldls_run::Gpu::find(GPU_TEST_TIMEOUT)
+        .and_then(|gpu| gpu.test().map_err(|error| error.to_string()));
     let tools = [
         ("nvcc", needed("run checks of CUDA code", nvcc)),
         ("C compiler", needed("--run-main", compiler(true))),
@@ -71,8 +80,9 @@ fn flags(unit: &Unit) -> Flags {
     }
     Flags {
         include_dirs: unit.settings.include_dirs.clone(),
+        quote_dirs: unit.compiler.quote_dirs.clone(),
         defines,
-        forced_includes: unit.settings.forced_includes.clone(),
+        forced_includes: [&unit.compiler.macro_files[..], &unit.settings.forced_includes].concat(),
         extra,
     }
 }

@@ -1,7 +1,7 @@
 //! What the static check knows about a launch, in the terms of a run.
 
 use ldls_analysis::runs::{Basis, Choice, Shape, Style};
-use ldls_analysis::{Param, ParamType, Region, RegionLaunch, Verdict};
+use ldls_analysis::{Param, ParamType, Region, RegionLaunch, Verdict, names_array_file};
 use ldls_run::{Guesses, Origin, Scenario};
 
 use crate::unit::Unit;
@@ -92,7 +92,7 @@ const MOST_SHRUNK_ALONE: usize = 4;
 /// Smaller versions of the launch, the closest to it first. Equal values stay equal, so that a
 /// row's length and its pitch shrink together, and a grid shrinks with the sizes that it tiles.
 pub(super) fn shrunk(base: &Scenario) -> Vec<Scenario> {
-    if base.given.iter().any(|(_, text)| text.ends_with(".npy")) {
+    if base.given.iter().any(|(_, text)| names_array_file(text)) {
         return Vec::new();
     }
     let numbers = base.given.iter().filter_map(|(_, text)| text.parse::<i64>().ok());

@@ -31,3 +31,12 @@ void teams(int n, float *a) {
     a[i] = row;
   }
 }
+
+void limited(int *a) {
+#pragma omp target teams thread_limit(2)
+#pragma omp parallel
+  a[2 * omp_get_team_num() + omp_get_thread_num()]++;
+#pragma omp target teams thread_limit(3)
+#pragma omp parallel
+  a[2 * omp_get_team_num() + omp_get_thread_num()]++; // error[data-race]
+}

@@ -120,14 +120,21 @@ impl<'a> Verifier<'a> {
         let mut changed = FxHashMap::default();
         for file in sources {
             if let Some(text) = patch::apply(edits, file) {
-                let lexed = Arc::new(Lexed::new(&text));
+                let mut lexed = Lexed::new(&text);
+                lexed.identity = (self.open)(file.path()).and_then(|old| old.1.identity);
+                let lexed = Arc::new(lexed);
                 changed.insert(file.path(), (Arc::new(SourceFile::new(file.path(), text)), lexed));
             }
         }
         let open = |path: &Path| {
             (self.open)(path).map(|old| changed.get(old.0.path()).cloned().unwrap_or(old))
         };
-        Preprocessed::new(sources[0].path(), self.before.settings, &open)
+        Preprocessed::new(
+            sources[0].path(),
+            self.before.settings,
+            &self.before.text.compiler,
+            &open,
+        )
     }
 
     /// Whether each access of a finding in the patched text was in one before that was as grave.

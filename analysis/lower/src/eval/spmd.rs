@@ -48,6 +48,8 @@ pub struct Spmd {
     pub atomic: Option<AtomicStatement>,
     /// For each team around the thread, the part of the guard that says that it is a member.
     pub membership: Vec<Cond>,
+    /// Those of the leagues around the code.
+    pub thread_limits: Vec<Term>,
     /// OpenMP's constructs do not see this many outer frames: a `target` region starts afresh.
     pub initial_depth: usize,
     /// The ends of the `try` blocks around the current statement.

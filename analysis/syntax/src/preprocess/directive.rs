@@ -156,7 +156,9 @@ impl Preprocessor<'_> {
                 line.push(end);
                 self.push_tokens(line);
             }
-            "once" => self.once.extend(self.frames.last().map(|frame| frame.file)),
+            "once" => {
+                self.once.extend(self.frames.last().map(|it| self.identify(it.file, &it.lexed)))
+            }
             "push_macro" => {
                 let Some(name) = operand() else { return };
                 let definition = self.macros.get(&name).map(|slot| Arc::clone(&slot.definition));

@@ -27,10 +27,17 @@ impl Preprocessor<'_> {
         self.record.dependencies.push(path.to_owned());
         let opened = self.files.open(path).map(|lexed| {
             self.record.files.push(path.to_owned());
-            (self.record.files.len() as u32 - 1, lexed)
+            let file = self.record.files.len() as u32 - 1;
+            lexed.identity.into_iter().for_each(|it| _ = self.identities.entry(it).or_insert(file));
+            (file, lexed)
         });
         self.opened.insert(key, opened.clone());
         opened
+    }
+
+    /// One number for all the paths and links that lead to a file.
+    pub(super) fn identify(&self, file: u32, lexed: &Lexed) -> u32 {
+        lexed.identity.and_then(|it| self.identities.get(&it).copied()).unwrap_or(file)
     }
 
     pub(super) fn enter(&mut self, file: u32, lexed: Arc<Lexed>) {
@@ -102,7 +109,7 @@ impl Preprocessor<'_> {
 
     pub(super) fn include(&mut self, name: &str, search: Search, at: Origin) {
         match self.find(name, search) {
-            Some((file, _)) if self.once.contains(&file) => {}
+            Some((file, lexed)) if self.once.contains(&self.identify(file, &lexed)) => {}
             Some(_) if self.frames.len() >= limits::INCLUDE_DEPTH => {
                 self.stop(at, format!("includes nest more than {} deep", limits::INCLUDE_DEPTH));
             }
@@ -133,11 +140,19 @@ impl Preprocessor<'_> {
         let is_system = system::is_header(name)
             && (search != Search::Quoted || system::is_toolkit_header(name));
         let folders = if is_system { &[] } else { self.options.include_dirs };
-        beside.into_iter().chain(folders.iter().map(AsRef::as_ref)).find_map(|folder: &Path| {
-            let (file, lexed) = self.open(&normalize_path(&folder.join(name)))?;
-            let is_skipped =
-                search == Search::Next && self.frames.iter().any(|frame| frame.file == file);
-            (!is_skipped).then_some((file, lexed))
-        })
+        let quoted = self
+            .options
+            .compiler
+            .quote_dirs
+            .iter()
+            .filter(|_| !is_system && search != Search::Angled);
+        beside.into_iter().chain(quoted.chain(folders).map(AsRef::as_ref)).find_map(
+            |folder: &Path| {
+                let (file, lexed) = self.open(&normalize_path(&folder.join(name)))?;
+                let is_skipped =
+                    search == Search::Next && self.frames.iter().any(|frame| frame.file == file);
+                (!is_skipped).then_some((file, lexed))
+            },
+        )
     }
 }

@@ -38,6 +38,20 @@ pub struct Options<'a> {
     /// `NAME`, `NAME=VALUE` or `f(x)=BODY`.
     pub defines: &'a [String],
     pub forced_includes: &'a [PathBuf],
+    pub compiler: &'a Compiler,
+}
+
+/// What else a compiler's flags change.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Compiler {
+    /// Searched before the include folders, for `#include "..."` alone.
+    pub quote_dirs: Vec<PathBuf>,
+    /// The macros that its standard and its target define, as `-D` spells them.
+    pub predefined: Vec<String>,
+    /// The predefined macros that `-U` removes.
+    pub undefined: Vec<String>,
+    /// As `-imacros` takes them: only their macros count.
+    pub macro_files: Vec<PathBuf>,
 }
 
 /// A token on its way through the preprocessor.
@@ -112,6 +126,7 @@ pub(crate) fn preprocess(
         shadowed: FxHashMap::default(),
         opened: FxHashMap::default(),
         once: FxHashSet::default(),
+        identities: FxHashMap::default(),
         entered: FxHashSet::default(),
         switches: Vec::new(),
         frames: Vec::new(),
@@ -157,6 +172,8 @@ struct Preprocessor<'a> {
     opened: FxHashMap<PathBuf, Option<(u32, Arc<Lexed>)>>,
     /// The files that said `#pragma once`.
     once: FxHashSet<u32>,
+    /// The first file that was opened with each identity.
+    identities: FxHashMap<u128, u32>,
     /// The directives of the branches that were taken.
     entered: FxHashSet<Place>,
     /// The macros that the user defined as nothing or a number since the last unread header.
@@ -177,6 +194,14 @@ impl Preprocessor<'_> {
         let Some((file, lexed)) = self.open(main) else { return };
         let top = Origin { place: Place { file, start: 0, end: 0 }, step: None };
         self.enter(file, lexed);
+        let compiler = self.options.compiler;
+        for define in &compiler.predefined {
+            let (name, value) = define.split_once('=').unwrap_or((define, "1"));
+            Macro::from_text(&format!("{name} {value}"))
+                .into_iter()
+                .for_each(|(name, it)| self.define(name, Arc::new(it)));
+        }
+        compiler.undefined.iter().for_each(|name| _ = self.macros.remove(name.as_str()));
         for define in self.options.defines {
             let (name, value) = define.split_once('=').unwrap_or((define, "1"));
             match Macro::from_text(&format!("{name} {value}")) {
@@ -186,11 +211,19 @@ impl Preprocessor<'_> {
                 }
             }
         }
-        for path in self.options.forced_includes.iter().rev() {
-            match self.open(path) {
-                Some((file, lexed)) => self.enter(file, lexed),
-                None => self.include(&path.to_string_lossy(), include::Search::Quoted, top),
-            }
+        for path in &compiler.macro_files {
+            let main = std::mem::take(&mut self.frames);
+            self.force_include(path, top);
+            while self.next_expanded().is_some() {}
+            self.frames = main;
+        }
+        self.options.forced_includes.iter().rev().for_each(|path| self.force_include(path, top));
+    }
+
+    fn force_include(&mut self, path: &Path, at: Origin) {
+        match self.open(path) {
+            Some((file, lexed)) => self.enter(file, lexed),
+            None => self.include(&path.to_string_lossy(), include::Search::Quoted, at),
         }
     }
 

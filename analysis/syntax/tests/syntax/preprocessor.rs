@@ -7,6 +7,7 @@ fn unit(files: &[(&str, &str)], include_dirs: &[&str], defines: &[&str]) -> Unit
     let include_dirs: Vec<PathBuf> = include_dirs.iter().map(PathBuf::from).collect();
     let defines: Vec<String> = defines.iter().map(|define| define.to_string()).collect();
     let options = Options {
+        compiler: &Default::default(),
         language: Language::Cuda,
         include_dirs: &include_dirs,
         defines: &defines,

@@ -3,6 +3,7 @@
 // is named in an error when the program makes it.
 
 #include <cuda_runtime_api.h>
+#include <dlfcn.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
@@ -17,9 +18,11 @@ extern "C" {
 cudaError_t ldls_cuda_add_module(const void *fatbin, size_t *module);
 cudaError_t ldls_cuda_add_symbol(size_t module, const void *host, const char *name);
 cudaError_t ldls_cuda_variable(const void *host, void **address, size_t *size);
-cudaError_t ldls_cuda_kernel(const void *host, size_t *threads, size_t *shared, int *architecture);
+cudaError_t ldls_cuda_kernel(const void *host, size_t *threads, size_t *shared, int *dynamic_shared,
+                             int *architecture);
+cudaError_t ldls_cuda_allow_shared(const void *host, int bytes);
 cudaError_t ldls_cuda_launch(const void *host, const dim3 *grid, const dim3 *block, void **args,
-                             size_t shared, bool cooperative);
+                             size_t shared, bool cooperative, size_t resident_blocks);
 cudaError_t ldls_cuda_allocate(size_t size, int kind, void **address);
 cudaError_t ldls_cuda_register(void *start, size_t size);
 cudaError_t ldls_cuda_free(void *address, int kind);
@@ -27,6 +30,7 @@ cudaError_t ldls_cuda_kind(const void *address, int *kind);
 cudaError_t ldls_cuda_copy(void *to, const void *from, size_t size);
 cudaError_t ldls_cuda_fill(void *address, unsigned char byte, size_t size);
 cudaError_t ldls_cuda_capacity(size_t *free, size_t *total);
+cudaError_t ldls_cuda_reset();
 }
 
 namespace {

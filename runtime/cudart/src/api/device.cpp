@@ -101,10 +101,9 @@ API cudaDeviceGetLimit(size_t *value, cudaLimit limit) {
                                                         : 0);
 }
 
-// Memory stays allocated.
 API cudaDeviceReset() {
   __atomic_store_n(&sticky_error, cudaSuccess, __ATOMIC_RELAXED);
-  return last_error = cudaSuccess;
+  return last_error = ldls_cuda_reset();
 }
 
 IGNORED(cudaDeviceSynchronize)

@@ -1,4 +1,4 @@
-// Error codes and their descriptions.
+// Error codes and their descriptions: the toolkit's own, or without its library those of the table.
 
 namespace {
 
@@ -22,8 +22,9 @@ ErrorText text_of(cudaError_t error) {
       TEXT(cudaErrorInvalidResourceHandle, "invalid resource handle"),
       TEXT(cudaErrorNotReady, "device not ready"),
       TEXT(cudaErrorAssert, "device-side assert triggered"),
-      TEXT(cudaErrorHostMemoryAlreadyRegistered, "the host memory is already registered"),
+      TEXT(cudaErrorHostMemoryAlreadyRegistered, "part or all of the requested memory range is already mapped"),
       TEXT(cudaErrorLaunchFailure, "unspecified launch failure"),
+      TEXT(cudaErrorCooperativeLaunchTooLarge, "too many blocks in cooperative launch"),
       TEXT(cudaErrorNotSupported, "operation not supported"),
   };
 #undef TEXT
@@ -32,12 +33,20 @@ ErrorText text_of(cudaError_t error) {
   return {error, "unrecognized error code", "unrecognized error code"};
 }
 
+const char *ask_toolkit(const char *function, cudaError_t error, const char *otherwise) {
+  static void *const library = *LDLS_OWN_RUNTIME ? dlopen(LDLS_OWN_RUNTIME, RTLD_LAZY | RTLD_DEEPBIND) : nullptr;
+  void *const found = library ? dlsym(library, function) : nullptr;
+  return found ? reinterpret_cast<const char *(*)(cudaError_t)>(found)(error) : otherwise;
+}
+
 }  // namespace
 
-extern "C" const char *CUDARTAPI cudaGetErrorName(cudaError_t error) { return text_of(error).name; }
+extern "C" const char *CUDARTAPI cudaGetErrorName(cudaError_t error) {
+  return ask_toolkit("cudaGetErrorName", error, text_of(error).name);
+}
 
 extern "C" const char *CUDARTAPI cudaGetErrorString(cudaError_t error) {
-  return text_of(error).description;
+  return ask_toolkit("cudaGetErrorString", error, text_of(error).description);
 }
 
 API cudaPeekAtLastError() { return last_error; }

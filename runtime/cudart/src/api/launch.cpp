@@ -15,7 +15,11 @@ thread_local int nesting;
 
 cudaError_t launch(const void *kernel, dim3 grid, dim3 block, void **args, size_t shared, bool cooperative) {
   if (sticky() != cudaSuccess) return finish();
-  const cudaError_t error = ldls_cuda_launch(kernel, &grid, &block, args, shared, cooperative);
+  int resident = 0;
+  if (cooperative)
+    cudaOccupancyMaxActiveBlocksPerMultiprocessor(&resident, kernel, block.x * block.y * block.z, shared);
+  const cudaError_t error =
+      ldls_cuda_launch(kernel, &grid, &block, args, shared, cooperative, resident * kMultiprocessors);
   if (error != cudaErrorAssert && error != cudaErrorLaunchFailure) return finish(error);
   // A failure inside the kernel shows at the next call.
   __atomic_store_n(&sticky_error, error, __ATOMIC_RELAXED);
@@ -55,12 +59,12 @@ API cudaLaunchKernelExC(const cudaLaunchConfig_t *config, const void *kernel, vo
 API cudaFuncGetAttributes(cudaFuncAttributes *attributes, const void *kernel) {
   cudaFuncAttributes found = {};
   size_t threads;
-  if (const cudaError_t error = ldls_cuda_kernel(kernel, &threads, &found.sharedSizeBytes, &found.ptxVersion))
+  if (const cudaError_t error = ldls_cuda_kernel(kernel, &threads, &found.sharedSizeBytes,
+                                                 &found.maxDynamicSharedSizeBytes, &found.ptxVersion))
     return finish(error);
   found.maxThreadsPerBlock = threads;
   found.binaryVersion = found.ptxVersion;
   found.numRegs = 32;
-  found.maxDynamicSharedSizeBytes = kSharedPerBlock - found.sharedSizeBytes;
   return give(attributes, found);
 }
 
@@ -80,7 +84,11 @@ API cudaOccupancyMaxActiveBlocksPerMultiprocessor(int *blocks, const void *kerne
   return cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(blocks, kernel, threads, shared, 0);
 }
 
-IGNORED(cudaFuncSetAttribute, const void *, cudaFuncAttribute, int)
+API cudaFuncSetAttribute(const void *kernel, cudaFuncAttribute attribute, int value) {
+  const bool is_limit = attribute == cudaFuncAttributeMaxDynamicSharedMemorySize;
+  return finish(is_limit ? ldls_cuda_allow_shared(kernel, value) : cudaSuccess);
+}
+
 IGNORED(cudaFuncSetCacheConfig, const void *, cudaFuncCache)
 IGNORED(cudaFuncSetSharedMemConfig, const void *, cudaSharedMemConfig)
 

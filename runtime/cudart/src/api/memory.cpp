@@ -91,6 +91,7 @@ API cudaPointerGetAttributes(cudaPointerAttributes *attributes, const void *poin
   const int kind = kind_of(pointer);
   cudaPointerAttributes found = {};
   found.type = types[kind];
+  found.device = kind == kHost ? cudaInvalidDeviceId : 0;
   found.devicePointer = kind == kHost ? nullptr : const_cast<void *>(pointer);
   found.hostPointer = kind == kDevice ? nullptr : const_cast<void *>(pointer);
   return give(attributes, found);

@@ -228,7 +228,8 @@ impl Writer<'_> {
     }
 
     /// The lanes of a warp share a copy, so those that store to one address are compared here.
-    /// In deterministic execution, the highest of them alone stores.
+    /// In deterministic execution, the highest of them alone stores. A GPU need not bring those
+    /// lanes here together, so only the CPU device settles what one warp does to an address.
     fn check_lanes(&mut self, index: usize, access: &Instruction, store: &str, done: &str) {
         let same_address = "activemask.b32 %n0; match.any.sync.b64 %n1, %at, %n0;";
         if self.plan.layout.mode == Mode::Deterministic {

@@ -38,7 +38,7 @@ impl Device for Assembling {
             std::fs::write(folder.path().join("ld.ptx"), module.to_string()).unwrap();
             let mut ptxas = Command::new(Nvcc::find(None).unwrap().ptxas());
             let output =
-                ptxas.args(["-O0", "-arch=sm_80", "ld.ptx"]).current_dir(&folder).output().unwrap();
+                ptxas.args(["-O3", "-arch=sm_80", "ld.ptx"]).current_dir(&folder).output().unwrap();
             assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
         }
         self.inner.load(module)

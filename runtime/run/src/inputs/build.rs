@@ -227,7 +227,7 @@ fn set_content(plan: &mut BufferPlan, text: &str, folder: &Path) -> Result<(), S
         plan.source = Some((text.into(), Vec::new()));
         return Ok(());
     }
-    if !text.ends_with(".npy") {
+    if !text.to_ascii_lowercase().ends_with(".npy") {
         return Err("a buffer takes zeros, iota, permutation, random, or a .npy file".into());
     }
     // A flag names a file from the working folder, an annotation from the source's.

@@ -10,7 +10,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub(crate) use build::{Values, build};
-use ldls_device::{Buffer, Device, DeviceError, ModuleId};
+use ldls_device::{Address, Buffer, Device, DeviceError, ModuleId};
 pub(crate) use npy::Array;
 pub(crate) use pattern::Pattern;
 use rustix::process::{Resource, getrlimit};
@@ -271,14 +271,32 @@ impl Inputs {
                     device.write(buffer.address, &bytes.relocated(&buffers))?
                 }
                 Content::Generated | Content::Pattern(_) => {
-                    for range in plan.filled_ranges(buffer.size) {
-                        let address = buffer.address + range.start;
-                        device.write(address, &plan.generate(range, filling, salt, &buffers))?;
-                    }
+                    let generate = |range| plan.generate(range, filling, salt, &buffers);
+                    let ranges = Vec::from_iter(plan.filled_ranges(buffer.size));
+                    write_ranges(device, buffer.address, ranges, generate)?;
                 }
             }
         }
         let args = self.args.iter().map(|arg| arg.relocated(&buffers)).collect();
         Ok(Uploaded { args, buffers })
     }
+}
+
+fn write_ranges(
+    device: &mut dyn Device,
+    base: Address,
+    ranges: Vec<Range<u64>>,
+    content: impl Fn(Range<u64>) -> Vec<u8>,
+) -> Result<(), DeviceError> {
+    let ([first, .., last], true) = (ranges.as_slice(), device.is_remote()) else {
+        return ranges.into_iter().try_for_each(|it| device.write(base + it.start, &content(it)));
+    };
+    let start = first.start;
+    let mut whole = vec![0; (last.end - start) as usize];
+    device.read(base + start, &mut whole)?;
+    for range in ranges {
+        let (at, bytes) = ((range.start - start) as usize, content(range));
+        whole[at..at + bytes.len()].copy_from_slice(&bytes);
+    }
+    device.write(base + start, &whole)
 }

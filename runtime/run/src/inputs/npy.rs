@@ -1,6 +1,8 @@
-//! NumPy's `.npy` files, for arrays of plain little-endian numbers.
+//! NumPy's `.npy` files, for arrays of plain numbers.
 
 use std::path::Path;
+
+use npyz::{DType, Endianness, NpyHeader, Order};
 
 use super::number::Number;
 use crate::signature::Scalar;
@@ -38,32 +40,29 @@ impl Array {
         read().map_err(|cause| format!("cannot read {}: {cause}", path.display()))
     }
 
-    fn parse(file: &[u8]) -> Result<Self, String> {
-        let (length, rest) = match file.strip_prefix(MAGIC) {
-            Some([1, _, a, b, rest @ ..]) => (u32::from_le_bytes([*a, *b, 0, 0]), rest),
-            Some([2 | 3, _, a, b, c, d, rest @ ..]) => (u32::from_le_bytes([*a, *b, *c, *d]), rest),
+    fn parse(mut data: &[u8]) -> Result<Self, String> {
+        // The library would allocate whatever length a header claims.
+        let length = match data.strip_prefix(MAGIC) {
+            Some([1, _, a, b, ..]) => u32::from_le_bytes([*a, *b, 0, 0]),
+            Some([2 | 3, _, a, b, c, d, ..]) => u32::from_le_bytes([*a, *b, *c, *d]),
             _ => return Err("it does not start as a .npy file does".into()),
         };
-        let (header, data) =
-            rest.split_at_checked(length as usize).ok_or("its header is cut short")?;
-        let header = String::from_utf8_lossy(header).replace('"', "'").replace(' ', "");
-        let value = |key: &str, open: &str, close: char| {
-            let (_, after) = header.split_once(&format!("'{key}':{open}"))?;
-            Some(after.split_once(close)?.0)
+        if length as usize > data.len() {
+            return Err("its header is cut short".into());
+        }
+        let header = NpyHeader::from_reader(&mut data)
+            .map_err(|error| format!("its header is wrong: {error}"))?;
+        let DType::Plain(named) = header.dtype() else {
+            return Err("its elements are not plain numbers".into());
         };
-
         let ints =
             [1, 2, 4, 8].map(|bytes| [true, false].map(|signed| Scalar::Int { bytes, signed }));
         let others = [Scalar::Bool, Scalar::Half, Scalar::Float, Scalar::Double];
-        let named = value("descr", "'", '\'').ok_or("its elements are not plain numbers")?;
         let scalar = (ints.as_flattened().iter().chain(&others).copied())
-            .find(|&scalar| descriptor(scalar) == named)
-            .ok_or(format!("its type `{named}` is not a little-endian integer, float or bool"))?;
-        let lengths = value("shape", "(", ')').ok_or("its header has no shape")?;
-        let lengths = lengths.split(',').filter(|length| !length.is_empty());
-        let shape: Vec<u64> =
-            lengths.map(str::parse).collect::<Result<_, _>>().or(Err("its shape is malformed"))?;
-        if header.contains("'fortran_order':True") && shape.len() > 1 {
+            .find(|&scalar| descriptor(scalar)[1..] == named.to_string()[1..])
+            .ok_or(format!("its type `{named}` is not an integer, float or bool"))?;
+        let shape = header.shape().to_vec();
+        if header.order() == Order::Fortran && shape.len() > 1 {
             return Err("it is in Fortran order; save numpy.ascontiguousarray of it".into());
         }
         let expected = shape.iter().fold(scalar.bytes(), |bytes, &it| bytes.saturating_mul(it));
@@ -73,7 +72,11 @@ impl Array {
                 data.len()
             ));
         }
-        Ok(Self { scalar, shape, data: data.to_vec() })
+        let mut data = data.to_vec();
+        if named.endianness() == Endianness::Big {
+            data.chunks_mut(scalar.bytes() as usize).for_each(<[u8]>::reverse);
+        }
+        Ok(Self { scalar, shape, data })
     }
 
     /// The data as `scalar`s. NumPy's default types are wider than most kernels'.
@@ -126,6 +129,13 @@ mod tests {
             [7, 0, 255, 255]
         );
         assert_eq!(array.converted(Scalar::BYTE).unwrap_err(), "element 1, -1, does not fit `|u1`");
+    }
+
+    #[test]
+    fn big_endian_elements_are_turned_round() {
+        let mut file = longs([1 << 56, 2 << 56]).to_file();
+        file.iter_mut().filter(|byte| **byte == b'<').for_each(|byte| *byte = b'>');
+        assert_eq!(Array::parse(&file).unwrap().data, longs([1, 2]).data);
     }
 
     #[test]

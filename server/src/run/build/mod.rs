@@ -73,7 +73,7 @@ impl<'a> Builder<'a> {
     ) -> Result<Self, Error> {
         let nvcc = Nvcc::find(unit.toolchain.nvcc.as_deref())?;
         let target = target::as_compiled(unit, nvcc.release(job.cancelled));
-        let code = target.host(job.overlay).snapshot().device_code(&unit.path);
+        let code = target.host(job.overlay).snapshot().device_code(&unit.name);
         let excerpt = Excerpt::new(code.map_err(|_| Error::Cancelled)?, super::flags(&target));
         Ok(Self { nvcc, job, saved, excerpt })
     }

@@ -39,8 +39,16 @@ pub(super) fn as_compiled(unit: &Unit, release: Option<(u32, u32)>) -> Unit {
         own.extend(OWN_MACROS[1..].iter().copied().zip([major, minor, version, version]));
     }
     settings.defines.splice(0..0, own.iter().map(|(name, value)| format!("{name}={value}")));
-    let (path, stated, project) = (unit.path.clone(), unit.stated.clone(), unit.project.clone());
-    Unit { path, settings, stated, toolchain, project, report: Default::default() }
+    Unit {
+        path: unit.path.clone(),
+        name: unit.name.clone(),
+        compiler: unit.compiler.clone(),
+        stated: unit.stated.clone(),
+        project: unit.project.clone(),
+        report: Default::default(),
+        settings,
+        toolchain,
+    }
 }
 
 /// The unit as it is built for another architecture than its first.

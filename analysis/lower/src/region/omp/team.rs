@@ -57,7 +57,13 @@ pub fn fork_team(
         ForkKind::Teams => (clause_value(ev, construct, "num_teams"), Cond::always()),
         _ => (clause_value(ev, construct, "num_threads"), if_clause(ev, construct, "parallel")),
     };
+    let outer = ev.spmd.thread_limits.len();
+    if kind == ForkKind::Teams {
+        let limit = clause_value(ev, construct, "thread_limit");
+        ev.spmd.thread_limits.extend(limit);
+    }
     fork(ev, kind, size, &is_parallel, construct.directive.span, body);
+    ev.spmd.thread_limits.truncate(outer);
 }
 
 pub fn fork(
@@ -74,6 +80,10 @@ pub fn fork(
             .term(),
         _ => default_team_size(ev),
     });
+    let size = match ev.spmd.thread_limits.last().filter(|_| kind == ForkKind::Team) {
+        Some(limit) => Term::select(&Cond::lt(limit, &size), limit, &size),
+        None => size,
+    };
     let name = if kind == ForkKind::Teams { "omp_get_team_num()" } else { "omp_get_thread_num()" };
     let number =
         ev.variable(name, Role::Thread, Range::new(0, size.range().hi.clamp(2, MAX_TEAM_SIZE) - 1));
