@@ -1,6 +1,6 @@
 //! `--run`: each kernel in isolation.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -162,7 +162,7 @@ fn record(report: &mut Report, index: usize, study: Study, job: &RunJob) -> Resu
         run.extra.insert("outputs".into(), json!(paths));
     }
     region.run = Some(run);
-    for text in runs.iter().flat_map(|runs| &runs.notes) {
+    for text in BTreeSet::from_iter(runs.iter().flat_map(|runs| &runs.notes)) {
         note(&format!("`{}`: {text}", region.analysis.name));
     }
     outputs?;

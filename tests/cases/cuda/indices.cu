@@ -198,3 +198,12 @@ __global__ void a_coordinate_left_out(float *out, int channels, int height, int 
 __global__ void tiles_that_overlap(int *out, int halo) {
   out[blockIdx.x * (16 - 2 * halo) + threadIdx.x] = blockIdx.x; // warning[data-race]
 }
+
+// Two of these overlap only if `total` misaligns one, and then the kernel faults.
+// ldls: block=32 grid=4 total=100
+__global__ void vectors_in_chunks(char *out, size_t total) {
+  size_t size = (total + gridDim.x - 1) / gridDim.x, start = blockIdx.x * size;
+  size = min(start + size, total) - start;
+  for (int at = threadIdx.x * 16; at < size; at += blockDim.x * 16)
+    *(uint4 *)(out + start + at) = make_uint4(blockIdx.x, 0, 0, 0); // warning[data-race]
+}

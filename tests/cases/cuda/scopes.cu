@@ -298,3 +298,17 @@ __global__ void guess_of_a_known_value(float *out, const float *in) {
   __syncthreads();
   atomic_maximum(&largest, in[threadIdx.x]);
 }
+
+// The poll ends, although the thread saw the flag cleared. Only the data lacks a fence.
+// ldls: block=64 grid=1
+__global__ void cleared_flag(int *out) {
+  __shared__ volatile int flag;
+  __shared__ int data;
+  if (threadIdx.x == 0) flag = 0;
+  __syncthreads();
+  if (threadIdx.x == 0) data = 5, flag = 1;
+  if (threadIdx.x == 32) {
+    while (!flag) {}
+    *out = data; // warning[data-race]
+  }
+}

@@ -14,7 +14,7 @@ use super::unknowns::input_range;
 use crate::digest::digest;
 use crate::sema::{Kind, Place, Type, Value};
 use ldls_model::{
-    AccessKind, Atom, AtomKind, Atoms, Cond, GapKind, Mode, Range, Role, Symbol, Term,
+    AccessKind, Atom, AtomKind, Atoms, Cond, Frame, GapKind, Mode, Range, Role, Symbol, Term,
 };
 use ldls_syntax::ast::{Name, Span};
 use std::sync::Arc;
@@ -78,6 +78,11 @@ impl Evaluator<'_> {
         };
         manner.stored =
             (is_shared && self.points_only_to(&place.address, is_known)).then(|| term.clone());
+        // A loop that polls a value which it knows is waiting for another thread to change it.
+        if place.ty.is_volatile && manner.stored.is_some() && self.frames.iter().any(Frame::is_loop)
+        {
+            self.note_hand_over();
+        }
         let is_guarded = !self.spmd.thread.locks.is_empty();
         if is_shared && (is_guarded || place.ty.is_volatile) {
             manner.loaded = Some(self.handed_value(term.clone()));
