@@ -254,3 +254,11 @@ fn a_source_that_another_includes_is_checked_through_it_unless_it_is_named() {
     project.write("part.cu", format!("{CONFIGURABLE}#if STEP\nint main() {{}}\n#endif\n"));
     assert_eq!(project.check("").status, 1);
 }
+
+#[test]
+fn a_loop_that_races_under_a_team_is_not_proved_for_its_serial_caller() {
+    let source = "int sum;\nvoid add(void) {\n#pragma omp for\nfor (int i = 0; i < 9; i++) sum += i;\n}\n\
+                  int main() {\nadd();\n#pragma omp parallel\nadd();\n}\n";
+    let output = Project::new(&[("a.c", source)]).check("a.c");
+    assert_eq!(output.each("regions", "verdict"), ["possible-race", "race"]);
+}

@@ -8,7 +8,9 @@ use crate::report::{Diagnostic, Region, RegionLaunch, Report, own_place};
 use crate::source::Location;
 use crate::{problems, statement};
 use indexmap::IndexMap;
-use ldls_model::{Assumption, Cause, Collision, Finding, Header, RegionKind, Site, Verdict};
+use ldls_model::{
+    Assumption, Cause, Collision, Finding, Header, Pair, RegionKind, Severity, Site, Verdict,
+};
 use ldls_syntax::ast::{ChunkId, Name, Span};
 use ldls_syntax::{Chunk, Landmark, Parsed, Place, Unit, outline};
 use rustc_hash::{FxHashMap, FxHasher};
@@ -187,6 +189,7 @@ impl<'a> Checked<'a> {
             report.regions.push(region);
             report.diagnostics.extend(diagnostics);
         }
+        share_verdicts_with_orphans(&mut report);
         if self.unit().record().is_truncated {
             self.add_unread_regions(&mut report.regions);
         }
@@ -392,6 +395,25 @@ impl<'a> Checked<'a> {
         let mut diagnostics: Vec<_> = diagnostics.into_values().collect();
         diagnostics.sort_by(|one, other| one.finding.place.cmp(&other.finding.place));
         (region, diagnostics)
+    }
+}
+
+/// A construct that serial code calls is listed by itself. A team may call it too, and race in it.
+fn share_verdicts_with_orphans(report: &mut Report) {
+    let is_orphan = |it: &&mut Region| it.relied_on.contains(&Assumption::SerialCaller);
+    for region in report.regions.iter_mut().filter(is_orphan) {
+        let is_inside = |site: &Site<Location>| {
+            site.calls.iter().chain([&site.place]).any(|it| region.location.contains(it))
+        };
+        let races = report.diagnostics.iter().map(|it| &it.finding).filter(|finding| {
+            let has_both = |pair: &Pair| {
+                pair.sites.iter().all(|&at| finding.accesses.get(at).is_some_and(is_inside))
+            };
+            finding.severity >= Severity::Warning && finding.pairs.iter().any(has_both)
+        });
+        if races.count() > 0 {
+            region.verdict = region.verdict.max(Verdict::PossibleRace);
+        }
     }
 }
 
