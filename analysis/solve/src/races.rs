@@ -389,9 +389,12 @@ impl<'m> Analysis<'m> {
         }
         // An index before its array is a sign that the unknowns are absurd.
         let mut in_array = event.and(&Cond::non_negative(&a.offset));
-        // So are two vectors that overlap in part, as one is then misaligned, and a GPU faults.
+        // So is a vector that is misaligned, as a GPU then faults.
         if is_cuda && a.size == b.size && matches!(a.size.as_int(), Some(8 | 16)) {
             in_array = in_array.and(&Cond::equal(&a.offset, &other.term(&b.offset)));
+            if a.offset.content() % 4 != 0 {
+                in_array = in_array.and(&Cond::zero(&a.offset.floor_mod(&a.size)));
+            }
         }
         let (given, is_across_blocks) = (facts.and(&assumed), is_cuda && meeting.depth == 0);
         let (doubt, values) = match self.certainty(&in_array, &given, &self.shifts([a, b])) {

@@ -45,6 +45,7 @@ impl CpuDevice {
                 memory_limit: affordable(Self::DEFAULT_MEMORY_LIMIT),
                 heap: 0,
                 grid_workspace: 0,
+                is_strict: false,
             },
         }
     }
@@ -102,6 +103,12 @@ impl CpuDevice {
     ) -> Result<ModuleId, DeviceError> {
         self.modules.push(LoadedModule::load(module, &mut self.memory, placed)?);
         Ok(ModuleId(self.modules.len() as u32 - 1))
+    }
+
+    /// Makes a shuffle or vote wait for every live lane that it names, as PTX says, even for ever.
+    pub fn strict(mut self) -> Self {
+        self.facilities.is_strict = true;
+        self
     }
 
     /// Frees all memory, and starts the modules' variables afresh. This is cheaper than a new

@@ -7,6 +7,7 @@ use ldls_ptx::Type;
 
 use crate::alu::Alu;
 use crate::matrix::Product;
+use crate::warpgroup::GroupProduct;
 
 /// A label while compiling; the index of a step afterwards.
 pub(crate) type Target = u32;
@@ -29,7 +30,7 @@ pub(crate) enum Op {
     Store(Transfer),
     Atomic(Transfer, AtomicOp),
     Fence(Scope),
-    Copies(CopyStep),
+    Deferred(Box<Deferred>),
     /// Sources: the barrier's number, its thread count (0 for the whole block), a predicate.
     Barrier {
         kind: BarrierKind,
@@ -73,6 +74,9 @@ pub(crate) enum Special {
     BlockShape(u8),
     BlockIndex(u8),
     GridShape(u8),
+    ClusterShape(u8),
+    /// The block's place in its cluster.
+    ClusterRank,
     Lane,
     Warp,
     ActiveMask,
@@ -89,6 +93,7 @@ pub(crate) enum Special {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Scope {
     Block,
+    Cluster,
     Device,
 }
 
@@ -104,6 +109,28 @@ pub(crate) enum Strength {
         acquire: bool,
         release: bool,
     },
+    /// It may happen at any time until it is waited for.
+    Deferred(Queue),
+}
+
+impl Strength {
+    pub fn is_weak(self) -> bool {
+        matches!(self, Strength::Weak | Strength::Deferred(_))
+    }
+}
+
+/// The asynchronous operations of a thread that are waited for in one way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Queue {
+    /// `cp.async`.
+    Copies,
+    /// The two sides of the bulk copies that go in groups.
+    BulkReads,
+    BulkWrites,
+    /// `wgmma`.
+    Products,
+    /// Those that complete on an `mbarrier`.
+    Signalled,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -124,32 +151,66 @@ pub(crate) enum AtomicOp {
     Decrement,
     Exchange,
     CompareAndSwap,
-    /// Arrives at an `mbarrier`; with `drop`, for all later phases too.
+}
+
+/// An instruction that starts an asynchronous operation, or that waits for one.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Deferred {
+    /// Makes a group of those started since the last.
+    Commit(Queue),
+    /// Completes the committed groups, but for this many recent ones.
+    Wait(Queue, u32),
+    /// Sources: the generic address of the `mbarrier`, and an operand.
+    Mbarrier(MbarrierOp),
+    Bulk(Bulk),
+    /// Sources: whether to accumulate, the descriptor of B, that of A or its registers, then D.
+    Product(GroupProduct),
+    ProxyFence,
+    ClusterArrive {
+        releases: bool,
+    },
+    /// Gives whether all have come to the cluster's barrier that the thread last arrived at.
+    ClusterTest,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum MbarrierOp {
+    Init,
+    /// With `drops`, for all later phases too.
     Arrive {
-        drop: bool,
+        releases: bool,
+        drops: bool,
+    },
+    /// The thread's `cp.async` so far arrive. Without `counts`, they first raise the count.
+    ArriveForCopies {
+        counts: bool,
+    },
+    ExpectBytes,
+    CompleteBytes,
+    Test {
+        by_parity: bool,
+        acquires: bool,
     },
 }
 
-/// What happens to the asynchronous copies of a thread.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum CopyStep {
-    /// Follows the copy's load or store, with the same sources.
-    Start(Transfer),
-    /// Makes a group of those started since the last.
-    Commit,
-    /// They go on past a barrier.
-    Continue,
-    /// Completes the committed groups, but for this many recent ones.
-    WaitForAllBut(u32),
-    WaitForAll,
-    /// Those so far last until a thread has waited on the `mbarrier` at this address.
-    Track(Transfer),
-    /// Follows a test of that `mbarrier`, whose result is the second source.
-    Tested(Transfer),
+/// `cp.async.bulk`, `cp.reduce.async.bulk` and `st.async`. Sources, with generic addresses: the
+/// destination, the source, the `mbarrier` or 0, the blocks to multicast to or 0, then the extent.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Bulk {
+    pub extent: Extent,
+    /// For a tensor, its own type stands in for this one's.
+    pub reduction: Option<Alu>,
 }
 
-/// An `mbarrier` holds its pending count in bits 0 to 31, its expected count above, and its phase here.
-pub(crate) const MBARRIER_PHASE_BIT: u32 = 63;
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Extent {
+    /// A number of bytes.
+    Bytes,
+    /// Coordinates. The address on the side of global memory is that of a tensor map.
+    Tile { is_load: bool },
+    /// The values themselves, each of this size.
+    Values(u32),
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum BarrierKind {
@@ -158,6 +219,10 @@ pub(crate) enum BarrierKind {
     Count,
     All,
     Any,
+    /// `wgmma.wait_group`: four warps meet, which orders nothing but their products.
+    Products {
+        recent: u32,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

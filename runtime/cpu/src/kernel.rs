@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::exec::vector::VectorOp;
-use crate::ir::{Op, Strength};
+use crate::ir::{Deferred, Op, Strength};
 
 /// A register: one plane of the register file, or two in a row with the low half first.
 #[derive(Clone, Copy, Debug, Default)]
@@ -94,6 +94,8 @@ pub(crate) struct SharedVariable {
     pub name: String,
     /// None for dynamic shared memory.
     pub size: Option<u64>,
+    /// In the shared window.
+    pub address: u32,
 }
 
 #[derive(Default)]
@@ -114,6 +116,21 @@ impl Kernel {
         self.details.iter().any(|detail| detail.op == *op)
     }
 
+    pub fn deferred(&self) -> impl Iterator<Item = &Deferred> {
+        self.details.iter().filter_map(|detail| match &detail.op {
+            Op::Deferred(deferred) => Some(&**deferred),
+            _ => None,
+        })
+    }
+
+    /// Whether an access may outlast a barrier.
+    pub fn is_asynchronous(&self) -> bool {
+        let is_copy = |it: &Detail| {
+            it.op.transfer().is_some_and(|it| matches!(it.strength, Strength::Deferred(_)))
+        };
+        self.deferred().next().is_some() || self.details.iter().any(is_copy)
+    }
+
     /// Whether some instruction can learn of another thread's signal.
     pub fn listens(&self) -> bool {
         self.details.iter().any(|detail| match detail.op {
@@ -122,6 +139,7 @@ impl Kernel {
             }
             Op::Atomic(..) => !detail.results.is_empty(),
             Op::Fence(_) => true,
+            Op::Deferred(_) => !detail.results.is_empty(),
             _ => false,
         })
     }

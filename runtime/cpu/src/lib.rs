@@ -13,8 +13,11 @@ mod matrix;
 mod memory;
 mod module;
 mod monitor;
+mod tensor_map;
+mod warpgroup;
 
 pub use device::CpuDevice;
 
 pub use memory::DEVICE_ADDRESSES;
 pub use monitor::report::*;
+pub use tensor_map::TensorMap;

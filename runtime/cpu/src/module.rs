@@ -12,8 +12,8 @@ use crate::memory::{GlobalMemory, address};
 
 pub(crate) struct LoadedModule {
     pub ptx: Module,
-    /// Some function has a `cp.async`.
-    pub has_copies: bool,
+    /// Some function has a `wgmma`.
+    pub has_descriptors: bool,
     globals: FxHashMap<Name, Buffer>,
     shared: FxHashMap<Name, usize>,
     functions: FxHashMap<Name, usize>,
@@ -73,11 +73,11 @@ impl LoadedModule {
                 variables: ptx.variables.clone(),
                 functions: ptx.functions.clone(),
             },
-            has_copies: ptx
+            has_descriptors: ptx
                 .functions
                 .iter()
                 .flat_map(|it| it.instructions())
-                .any(|it| it.opcode == "cp"),
+                .any(|it| it.opcode == "wgmma"),
             globals: FxHashMap::default(),
             shared: shared.map(|(index, variable)| (variable.name.clone(), index)).collect(),
             functions: ptx

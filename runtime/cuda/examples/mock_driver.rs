@@ -107,7 +107,7 @@ driver_calls! {
     }
     fn cuCtxSetCurrent(context: usize) {
         let (modules, kernels) = Default::default();
-        CURRENT.set(Some(Context { device: CpuDevice::new(), modules, kernels, pending_fault: None, lasting_error: None }));
+        CURRENT.set(Some(Context { device: CpuDevice::new().strict(), modules, kernels, pending_fault: None, lasting_error: None }));
         SUCCESS
     }
     fn cuGetErrorString(error: u32, text: *mut *const c_char) {

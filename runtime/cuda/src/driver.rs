@@ -194,7 +194,7 @@ impl Device for Gpu {
 
     /// A GPU has no step budget and no seed; the client's time limit stands in for the first.
     fn launch(&mut self, launch: &Launch) -> Result<RunStats, DeviceError> {
-        if launch.blocks.is_some() || launch.cooperative {
+        if launch.blocks.is_some() || launch.cooperative || launch.cluster.is_some() {
             return Err(DeviceError::Invalid(
                 "the CUDA device runs only whole, ordinary grids".into(),
             ));

@@ -9,6 +9,7 @@ use std::ptr::NonNull;
 use std::sync::PoisonError;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use ldls_cpu::TensorMap;
 use ldls_device::{Device, Dim3, Launch};
 
 use crate::launch::admit;
@@ -95,11 +96,16 @@ exports! {
         runtime.modules.allow_shared(host, &module, module.kernel(&name)?, bytes)
     }
 
+    fn ldls_cuda_encode_tensor_map(_, map: &TensorMap, encoded: &mut [u8; TensorMap::BYTES]) {
+        *encoded = map.encode().ok_or(Status::InvalidValue)?;
+        Ok(())
+    }
+
     fn ldls_cuda_reset(runtime) {
         runtime.reset()
     }
 
-    fn ldls_cuda_launch(runtime, host: usize, grid: &Dim3, block: &Dim3, args: *const *const u8, shared: u64, cooperative: bool, resident_blocks: u64) {
+    fn ldls_cuda_launch(runtime, host: usize, grid: &Dim3, block: &Dim3, cluster: Option<&Dim3>, args: *const *const u8, shared: u64, cooperative: bool, resident_blocks: u64) {
         let (module, name) = runtime.symbol(host, Status::InvalidDeviceFunction)?;
         let kernel = module.kernel(&name)?;
         let args = kernel.params.iter().enumerate().map(|(index, param)| {
@@ -107,7 +113,7 @@ exports! {
             unsafe { std::slice::from_raw_parts(*args.add(index), param.size() as usize) }.to_vec()
         });
         let launch = Launch::new(module.id, name, *grid, *block, args.collect());
-        let launch = Launch { shared_bytes: shared.try_into().unwrap_or(u32::MAX), cooperative, ..launch };
+        let launch = Launch { shared_bytes: shared.try_into().unwrap_or(u32::MAX), cooperative, cluster: cluster.copied(), ..launch };
         admit(&launch, kernel, runtime.modules.dynamic_shared_limit(host, kernel), resident_blocks)?;
         runtime.launch(&module, kernel, launch)
     }

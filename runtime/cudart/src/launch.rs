@@ -113,6 +113,7 @@ impl Runtime {
         let options = MonitorOptions {
             warp_lockstep: self.settings.warp_lockstep,
             tries_other_schedules: earlier < THOROUGH_LAUNCHES,
+            makes_up_tensor_maps: false,
         };
         let result = match is_chosen {
             true => self.device.monitor(&launch, &options),

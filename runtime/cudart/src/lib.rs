@@ -27,6 +27,7 @@ const API_SOURCE: &str = concat!(
     include_str!("api/memory.cpp"),
     include_str!("api/streams.cpp"),
     include_str!("api/launch.cpp"),
+    include_str!("api/tensor_maps.cpp"),
 );
 
 /// C++ code to link into the program. A call has two more names where each thread has a default

@@ -56,9 +56,9 @@ impl Runtime {
                 buffers.push(SavedBuffer { buffer, variable, content });
             }
         }
-        let Launch { kernel, grid, block, shared_bytes, args, .. } = launch.clone();
+        let Launch { kernel, grid, block, cluster, shared_bytes, args, .. } = launch.clone();
         let params = module.names.params(module.ptx.function(&kernel)?);
-        Some(SavedLaunch { kernel, grid, block, shared_bytes, args, params, buffers })
+        Some(SavedLaunch { kernel, grid, block, cluster, shared_bytes, args, params, buffers })
     }
 
     pub(crate) fn save(&mut self, launch: &SavedLaunch, races: bool) -> Answer {

@@ -49,6 +49,8 @@ pub struct Launch {
     pub kernel: String,
     pub grid: Dim3,
     pub block: Dim3,
+    /// The shape of a cluster, where the launch gives one.
+    pub cluster: Option<Dim3>,
     /// Bytes of dynamic shared memory.
     pub shared_bytes: u32,
     /// The bytes of each parameter.
@@ -83,6 +85,7 @@ impl Launch {
             kernel: kernel.into(),
             grid,
             block,
+            cluster: None,
             shared_bytes: 0,
             args,
             blocks: None,

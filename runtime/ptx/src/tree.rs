@@ -115,6 +115,12 @@ pub struct Function {
 }
 
 impl Function {
+    /// What `__cluster_dims__` says.
+    pub fn cluster(&self) -> Option<[u32; 3]> {
+        let sizes = &self.directives.iter().find(|it| it.name == "reqnctapercluster")?.values;
+        Some([0, 1, 2].map(|axis| sizes.get(axis).map_or(1, |&size| size as u32)))
+    }
+
     /// The instructions in order, those of nested blocks included.
     pub fn instructions(&self) -> impl Iterator<Item = &Instruction> {
         self.statements().filter_map(|statement| match statement {

@@ -73,6 +73,7 @@ pub struct Options {
 pub struct Scenario {
     pub block: [Option<u32>; 3],
     pub grid: [Option<u32>; 3],
+    pub cluster: Option<Dim3>,
     pub shared_bytes: Option<u64>,
     /// Scalars and contents, as `--arg` spells them. Of two with one name, the first stands.
     pub given: Vec<(String, String)>,

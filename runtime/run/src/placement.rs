@@ -8,6 +8,12 @@ use ldls_ld::{Error, Level, Outcome};
 use crate::probe::{Bench, Probe};
 use crate::{Detectors, Runs};
 
+/// LD keeps lanes that have returned waiting at a barrier. A GPU would wait for them in any shuffle
+/// that names them, so such a kernel stays on a CPU device that does not.
+fn cpu_for(probe: &Probe) -> CpuDevice {
+    if probe.report.has_absent_lanes { CpuDevice::new() } else { CpuDevice::new().strict() }
+}
+
 impl Bench<'_> {
     /// `proved` names the objects that need no private copies.
     pub(crate) fn check_with_ld(
@@ -30,16 +36,16 @@ impl Bench<'_> {
             }
         };
         let goes_first = self.options.gpu.is_none() || self.may_go_astray(probe);
-        let on_cpu = goes_first.then(|| check(&mut CpuDevice::new())).transpose()?;
+        let on_cpu = goes_first.then(|| check(&mut cpu_for(probe))).transpose()?;
         let on_gpu = match &on_cpu {
             Some(Outcome { stopped: Some(_), .. } | Outcome { rounds: 0, .. }) => None,
-            _ => self.on_gpu(runs, |device| match check(device)? {
+            _ => self.on_gpu(probe, runs, |device| match check(device)? {
                 Outcome { stopped: Some(cause), .. } => Err(DeviceError::Invalid(cause).into()),
                 outcome => Ok(outcome),
             })?,
         };
         let Some(mut outcome) = on_gpu else {
-            return on_cpu.map_or_else(|| check(&mut CpuDevice::new()), Ok);
+            return on_cpu.map_or_else(|| check(&mut cpu_for(probe)), Ok);
         };
         if outcome.rounds > 0 {
             runs.device = "cuda";
@@ -61,11 +67,11 @@ impl Bench<'_> {
                 Ok(self.outputs(device, probe, buffers)?)
             })
         };
-        let on_cpu = self.may_go_astray(probe).then(|| run(&mut CpuDevice::new())).transpose()?;
+        let on_cpu = self.may_go_astray(probe).then(|| run(&mut cpu_for(probe))).transpose()?;
         let lanes_race = probe.report.races.iter().any(|it| it.relation == Relation::SameWarp);
-        let on_gpu = if lanes_race { None } else { self.on_gpu(runs, run)? };
+        let on_gpu = if lanes_race { None } else { self.on_gpu(probe, runs, run)? };
         runs.device = if on_gpu.is_some() { "cuda" } else { "cpu" };
-        on_gpu.or(on_cpu).map_or_else(|| run(&mut CpuDevice::new()), Ok)
+        on_gpu.or(on_cpu).map_or_else(|| run(&mut cpu_for(probe)), Ok)
     }
 
     /// On private copies, a racy read may fail an assertion, and a poll never ends.
@@ -83,10 +89,18 @@ impl Bench<'_> {
     /// `None` if there is no GPU, or it fails.
     fn on_gpu<T>(
         &self,
+        probe: &Probe,
         runs: &mut Runs,
         work: impl FnOnce(&mut dyn Device) -> Result<T, Error>,
     ) -> Result<Option<T>, Error> {
         let Some(gpu) = &self.options.gpu else { return Ok(None) };
+        if probe.report.has_absent_lanes {
+            runs.note(
+                "LD ran on the CPU device, as a shuffle or vote names lanes that do not come"
+                    .into(),
+            );
+            return Ok(None);
+        }
         match gpu.attempt(&self.options.cancel, work) {
             Err(Error::Device(error)) if error != DeviceError::Cancelled => {
                 runs.note(format!("the CPU device took over from the GPU: {error}"));

@@ -107,10 +107,11 @@ impl Bench<'_> {
     }
 
     fn launch(&self, module: ModuleId, uploaded: &Uploaded, max_steps: u64) -> Launch {
-        let Shape { grid, block, shared_bytes, cooperative, .. } = self.shape;
+        let Shape { grid, block, cluster, shared_bytes, cooperative, .. } = self.shape;
         Launch {
             shared_bytes: if self.has_dynamic_shared_memory() { shared_bytes } else { 0 },
             blocks: self.blocks.clone(),
+            cluster,
             cooperative,
             max_steps,
             seed: self.options.seed,
@@ -123,6 +124,7 @@ impl Bench<'_> {
         let options = MonitorOptions {
             warp_lockstep: self.options.warp_lockstep,
             tries_other_schedules: true,
+            makes_up_tensor_maps: true,
         };
         let room = self.inputs.room_for_each();
         let mut attempt = 0;

@@ -33,6 +33,9 @@ pub struct SavedLaunch {
     pub kernel: String,
     pub grid: Dim3,
     pub block: Dim3,
+    /// Where the launch gave one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cluster: Option<Dim3>,
     pub shared_bytes: u32,
     pub args: Vec<Vec<u8>>,
     /// The names of the parameters.

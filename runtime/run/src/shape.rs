@@ -17,6 +17,9 @@ const FEW_BLOCKS: u64 = 4;
 pub(crate) struct Shape {
     pub block: Dim3,
     pub grid: Dim3,
+    pub cluster: Option<Dim3>,
+    /// Nothing says how large a cluster is, though the kernel asks.
+    pub is_cluster_guessed: bool,
     pub shared_bytes: u32,
     /// It synchronises the grid.
     pub cooperative: bool,
@@ -58,8 +61,18 @@ impl Shape {
             None => [most.unwrap_or(64), 8, 4],
         };
         let (block, block_origin) = lengths("block", scenario.block, "tid", sides);
-        let (grid, grid_origin) =
+        let (mut grid, grid_origin) =
             lengths("grid", scenario.grid, "ctaid", [2 + u32::from(is_second); 3]);
+        let stated = scenario.cluster.or(kernel.cluster());
+        let is_cluster_guessed =
+            stated.is_none() && mentioned.iter().any(|it| it.starts_with("%cluster"));
+        let can_pair = grid[0] % 2 == 0 || scenario.grid[0].is_none();
+        let cluster = stated.or((is_cluster_guessed && can_pair).then_some([2, 1, 1]));
+        for (axis, size) in cluster.into_iter().flatten().enumerate() {
+            if scenario.grid[axis].is_none() || grid_origin == Origin::Guess {
+                grid[axis] = grid[axis].next_multiple_of(size.max(1));
+            }
+        }
         if !(1..=1024).contains(&volume(block)) || volume(grid) == 0 {
             let (block, grid) = (show(block), show(grid));
             let cause = "a block has 1 to 1024 threads, and a grid at least one block";
@@ -77,7 +90,16 @@ impl Shape {
         let cooperative = mentioned.iter().any(|name| name.starts_with("%envreg"));
         let (is_shared_open, origins) =
             (scenario.shared_bytes.is_none(), [block_origin, grid_origin]);
-        Ok(Self { block, grid, shared_bytes, cooperative, is_shared_open, origins })
+        Ok(Self {
+            block,
+            grid,
+            cluster,
+            is_cluster_guessed,
+            shared_bytes,
+            cooperative,
+            is_shared_open,
+            origins,
+        })
     }
 
     /// Gives a block more dynamic shared memory, if nobody said how much and a GPU has more.
@@ -109,12 +131,19 @@ impl Shape {
         (self.blocks() > FEW_BLOCKS.max(blocks.len() as u64)).then_some(blocks)
     }
 
-    pub(crate) fn values(&self) -> [Value; 2] {
-        [("block", self.block, 0), ("grid", self.grid, 1)].map(|(name, lengths, at)| Value {
-            name: name.into(),
-            value: show(lengths),
-            origin: self.origins[at],
-        })
+    pub(crate) fn values(&self) -> Vec<Value> {
+        let cluster = self.is_cluster_guessed.then(|| Value {
+            name: "cluster".into(),
+            value: show(self.cluster.unwrap_or([1; 3])),
+            origin: Origin::Guess,
+        });
+        let sizes =
+            [("block", self.block, 0), ("grid", self.grid, 1)].map(|(name, lengths, at)| Value {
+                name: name.into(),
+                value: show(lengths),
+                origin: self.origins[at],
+            });
+        sizes.into_iter().chain(cluster).collect()
     }
 }
 

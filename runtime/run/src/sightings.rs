@@ -1,6 +1,6 @@
 //! Puts the monitor's report in the user's words, and credits LD with the races that it saw.
 
-use ldls_cpu::{AccessKind, Evidence, Race, Relation, Report};
+use ldls_cpu::{AccessKind, Agent, Cause, Evidence, Race, Relation, Report};
 use ldls_device::{Fault, FaultKind, Object};
 use ldls_evidence::{Access, Detector, Kind, Operation, Sighting, Strength, Trial};
 use ldls_ld::{Finding, Level};
@@ -112,17 +112,35 @@ fn seen(kind: Kind, message: String, accesses: Vec<Access>) -> Sighting {
 }
 
 fn race(race: &Race, name: &dyn Fn(&Object) -> Named) -> Sighting {
-    let mut accesses = race.accesses.each_ref().map(|access| Access {
+    let accesses = race.accesses.each_ref().map(|access| Access {
         location: access.location.clone(),
         operation: operation(access.kind),
         is_atomic: is_atomic(access.kind),
-        thread: access.thread.to_string(),
+        thread: match access.agent {
+            Some(Agent::Copy) => format!("a copy by {}", access.thread),
+            Some(Agent::Product) => format!("a wgmma of {}", access.thread),
+            None => access.thread.to_string(),
+        },
     });
+    let when = match race.cause {
+        Cause::BeforeStart(_) => Some("may not have started"),
+        Cause::AfterExit(_) => Some("may have exited"),
+        _ => None,
+    };
+    let mut accesses = Vec::from(accesses);
+    accesses.truncate(if when.is_some() { 1 } else { 2 });
     accesses.sort_by_key(|access| access.operation);
     let named = name(&race.object);
     let element = named.element(&race.object, race.offset as i64);
-    let [first, second] = accesses.each_ref().map(|access| &access.thread);
+    let [first, second] = [0, accesses.len() - 1].map(|at| &accesses[at].thread);
     let message = match accesses[0].operation {
+        operation if when.is_some() => {
+            let verb = if operation == Operation::Read { "reads" } else { "writes" };
+            format!("{first} {verb} {element} of a block that {}", when.unwrap_or_default())
+        }
+        _ if matches!(race.cause, Cause::NoProxyFence(_)) => {
+            format!("{first} reads {element}, which {second} wrote, with no proxy fence between")
+        }
         Operation::Read => format!("{first} reads {element} while {second} writes it"),
         _ if race.same_value => format!("{first} and {second} store the same value in {element}"),
         _ => format!("{first} and {second} both write {element}"),
@@ -139,7 +157,7 @@ fn race(race: &Race, name: &dyn Fn(&Object) -> Named) -> Sighting {
         is_within_block: race.relation != Relation::OtherBlock,
         explanation: race.cause.explanation().map(|(at, text)| (at.clone(), text.into())),
         strength: if predicted { Strength::Predicted } else { Strength::Seen },
-        ..seen(kind, message, accesses.into())
+        ..seen(kind, message, accesses)
     }
 }
 

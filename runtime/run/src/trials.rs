@@ -48,6 +48,7 @@ pub(crate) fn replay(
     let scenario = Scenario {
         block: saved.block.map(Some),
         grid: saved.grid.map(Some),
+        cluster: saved.cluster,
         shared_bytes: Some(saved.shared_bytes.into()),
         origins: ["block", "grid", SHARED_BYTES].map(|it| (it.into(), Origin::User)).into(),
         ..Scenario::default()
@@ -210,7 +211,8 @@ impl Session<'_> {
 
     fn trial(&self, probe: &Probe) -> Trial {
         let Bench { shape, blocks, inputs, .. } = &self.bench;
-        let sizes = shape.values().map(|it| format!("{}={}", it.name, it.value));
+        let sizes =
+            Vec::from_iter(shape.values().iter().map(|it| format!("{}={}", it.name, it.value)));
         let mut launch = [&sizes, self.values.described.as_slice()].concat().join(" ");
         if let Some(blocks) = blocks {
             launch += &format!(" ({} of {} blocks run)", blocks.len(), shape.blocks());
@@ -232,6 +234,9 @@ impl Session<'_> {
         };
         let partial = (blocks.is_some() && self.has_file())
             .then(|| "only a few blocks ran on the data; add --all-blocks".into());
+        let boxes =
+            "the tensor maps were made up, so their tensors were not checked; try --run-main";
+        let partial = partial.or(probe.report.has_made_up_boxes.then(|| boxes.into()));
         let mut seen = trial_of(&probe.report, &|object| self.bench.name(probe, object));
         // Past its first row, such a buffer may only show that the rows were made too short.
         for (race, sighting) in probe.report.races.iter().zip(&mut seen.sightings) {

@@ -40,12 +40,29 @@ fn architecture_flag(flags: &[String]) -> Option<usize> {
     flags.iter().position(|flag| options.iter().any(|option| flag.starts_with(option)))
 }
 
-/// The 90 of `-arch=sm_90a` or of `-gencode arch=compute_90,code=sm_90`.
-pub fn architecture(flags: &[String]) -> Option<u32> {
+/// The `90a` of `-arch=sm_90a` or of `-gencode arch=compute_90a,code=sm_90a`.
+fn architecture_name(flags: &[String]) -> Option<&str> {
     let mut words = flags[architecture_flag(flags)?..].iter().take(2);
     let (_, rest) =
         words.find_map(|word| word.split_once("compute_").or(word.split_once("sm_")))?;
-    rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
+    rest.split(|c: char| !c.is_ascii_alphanumeric()).next()
+}
+
+/// Its number.
+pub fn architecture(flags: &[String]) -> Option<u32> {
+    architecture_name(flags)?.trim_end_matches(char::is_alphabetic).parse().ok()
+}
+
+/// Asks for the PTX of the first architecture alone. Machine code is of no use to a run, and nvcc
+/// would make plain `compute_90` beside `sm_90a`, and fail on it.
+fn only_ptx(mut arguments: Vec<String>) -> Vec<String> {
+    let name = architecture_name(&arguments).map_or(DEFAULT_ARCHITECTURE.to_string(), String::from);
+    while let Some(at) = architecture_flag(&arguments) {
+        let words = if arguments[at].contains('=') { 1 } else { 2 };
+        arguments.drain(at..arguments.len().min(at + words));
+    }
+    arguments.push(format!("-arch=compute_{name}"));
+    arguments
 }
 
 /// The nearest of the standards that nvcc takes.
@@ -141,10 +158,7 @@ impl Nvcc {
     pub fn command(&self, overlay: &mut Overlay, flags: &Flags) -> Result<Command, Error> {
         let mut command = Command::new(&self.path);
         command.args(["-G", "-w", "--expt-relaxed-constexpr"]);
-        if architecture_flag(&flags.extra).is_none() {
-            command.arg(format!("-arch=compute_{DEFAULT_ARCHITECTURE}"));
-        }
-        let arguments = overlay.arguments(flags)?;
+        let arguments = only_ptx(overlay.arguments(flags)?);
         for (index, argument) in arguments.iter().enumerate() {
             // An instruction set, such as `-mavx2`, is the host compiler's.
             let is_value = index > 0

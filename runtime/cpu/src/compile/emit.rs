@@ -203,7 +203,7 @@ impl Emitter<'_> {
                 }
             }
             Op::Collective(_) => self.push_detailed(inst, Code::Collective),
-            Op::Fence(_) | Op::Copies(_) | Op::Sleep | Op::Builtin(_) => {
+            Op::Fence(_) | Op::Deferred(_) | Op::Sleep | Op::Builtin(_) => {
                 self.push_detailed(inst, Code::Scalar)
             }
             Op::Special(_) | Op::StackAddress(_) => self.push_detailed(inst, Code::Special),

@@ -8,7 +8,7 @@ use ldls_ptx::{Instruction, Operand, Space, Type};
 use super::translate::Translator;
 use super::unit::{Reg, Value};
 use crate::alu::{AluOp, Element};
-use crate::ir::{Collective, CopyStep, Op, Shuffle, Special, Transfer};
+use crate::ir::{Collective, Op, Shuffle, Special, Transfer};
 use crate::matrix::{Fragment, Product, Role};
 
 const WHOLE_WARP: Value = Value::Const(u32::MAX as u64);
@@ -21,7 +21,7 @@ fn shape(instruction: &Instruction) -> Option<[u8; 3]> {
     })
 }
 
-fn elements(instruction: &Instruction) -> Vec<Element> {
+pub(super) fn elements(instruction: &Instruction) -> Vec<Element> {
     instruction.modifiers.iter().filter_map(|modifier| Element::from_name(modifier)).collect()
 }
 
@@ -59,7 +59,6 @@ impl Translator<'_, '_> {
             _ => return None,
         };
         self.sync_warp();
-        self.tell_copies(CopyStep::Continue, &[]);
         let places = match instruction.opcode.as_str() {
             "wmma" => self.strided_places(instruction, address, stride.first())?,
             _ => self.row_places(instruction, address, registers.parts().len())?,

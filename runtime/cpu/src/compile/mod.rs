@@ -6,11 +6,13 @@
 
 mod arithmetic;
 mod calls;
+mod clusters;
 mod copies;
 mod emit;
 mod flags;
 mod flow;
 mod matrices;
+mod mbarriers;
 mod packed;
 mod promote;
 mod registers;
@@ -19,11 +21,13 @@ mod synchronize;
 mod transfer;
 mod translate;
 mod unit;
+mod warpgroups;
 
 use ldls_ptx::Name;
 use rustc_hash::FxHashMap;
 
 use crate::kernel::{Kernel, Routine, SharedVariable, Site};
+use crate::memory::address;
 use crate::module::LoadedModule;
 
 /// Each round of simplification can expose more for the next; real code settles in about five.
@@ -36,7 +40,7 @@ struct Compiler<'a> {
     /// Functions that need a routine of their own, by their index in the module.
     wanted: Vec<usize>,
     inlined_sizes: FxHashMap<usize, usize>,
-    shared: FxHashMap<(Option<usize>, Name), usize>,
+    shared: FxHashMap<(Option<usize>, Name), u32>,
 }
 
 pub(crate) fn compile(module: &LoadedModule, entry: usize) -> Kernel {
@@ -84,14 +88,32 @@ impl Compiler<'_> {
         }
     }
 
-    /// The index of a shared variable, declared in `owner` or in the module.
-    fn shared_variable(&mut self, owner: Option<usize>, variable: &ldls_ptx::Variable) -> usize {
+    /// The address of a shared variable, declared in `owner` or in the module.
+    fn shared_variable(
+        &mut self,
+        owner: Option<usize>,
+        variable: &ldls_ptx::Variable,
+    ) -> Option<u32> {
         let size = Some(variable.size()).filter(|&size| size > 0);
         let key =
             if size.is_some() { (owner, variable.name.clone()) } else { (None, Name::default()) };
-        *self.shared.entry(key).or_insert_with(|| {
-            self.kernel.shared.push(SharedVariable { name: variable.name.to_string(), size });
-            self.kernel.shared.len() - 1
-        })
+        if let Some(&known) = self.shared.get(&key) {
+            return Some(known);
+        }
+        let address = address::shared(self.kernel.shared.len())? + self.low_bits(size)?;
+        self.kernel.shared.push(SharedVariable { name: variable.name.to_string(), size, address });
+        self.shared.insert(key, address);
+        Some(address)
+    }
+
+    /// Where descriptors are made, the low bits alone must tell variables apart. Dynamic memory
+    /// starts at 0, and the others are stacked from the top down, aligned for any swizzle.
+    fn low_bits(&self, size: Option<u64>) -> Option<u32> {
+        let Some(size) = size.filter(|_| self.module.has_descriptors) else { return Some(0) };
+        let fixed = self.kernel.shared.iter().filter(|it| it.size.is_some());
+        let lowest = fixed.map(|it| it.address % address::DESCRIBED_BYTES).min();
+        let start =
+            lowest.unwrap_or(address::DESCRIBED_BYTES).checked_sub(size.try_into().ok()?)?;
+        Some(start - start % if size < 1024 { 128 } else { 1024 })
     }
 }

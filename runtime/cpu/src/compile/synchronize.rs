@@ -35,10 +35,12 @@ impl Translator<'_, '_> {
             ("bar", [members]) if instruction.has("warp") => {
                 let members = self.source(members, Type::B32)?;
                 self.emit(Op::Collective(Collective::Sync), &[], &[members, Value::Const(0)]);
-                self.tell_copies(CopyStep::Continue, &[]);
             }
             ("bar" | "barrier", _) => self.barrier(instruction)?,
-            // Proxy fences order one thread's accesses, which are never out of order here.
+            ("fence", _) if instruction.modifiers.iter().any(|it| it.starts_with("async")) => {
+                self.defer(Deferred::ProxyFence, &[], &[])
+            }
+            // The other proxies are for aliases and tensor maps, which are never out of date here.
             ("membar" | "fence", _) if instruction.has("proxy") => {}
             ("membar" | "fence", _) => self.emit(Op::Fence(scope(instruction)), &[], &[]),
             ("mbarrier", _) => self.mbarrier(instruction)?,
@@ -95,8 +97,7 @@ impl Translator<'_, '_> {
             ("and", BarrierKind::All),
             ("or", BarrierKind::Any),
         ];
-        let kind =
-            kinds.iter().find(|(name, _)| instruction.has(name) && !instruction.has("cluster"))?.1;
+        let kind = kinds.iter().find(|(name, _)| instruction.has(name))?.1;
         let (result, operands, predicate) = match instruction.operands.as_slice() {
             [result, operands @ .., predicate] if instruction.has("red") => {
                 (Some(self.result(result)?), operands, self.source(predicate, Type::Pred)?)
@@ -108,68 +109,6 @@ impl Translator<'_, '_> {
             operands.get(1).map_or(Some(Value::Const(0)), |count| self.source(count, Type::U32))?;
         let aligned = instruction.opcode == "bar" || instruction.has("aligned");
         self.emit(Op::Barrier { kind, aligned }, result.as_slice(), &[number, count, predicate]);
-        self.tell_copies(CopyStep::Continue, &[]);
-        Some(())
-    }
-
-    /// An `mbarrier` is a word of shared memory, and its operations are atomics on that word.
-    pub fn mbarrier(&mut self, instruction: &Instruction) -> Option<()> {
-        let has = |modifier| instruction.has(modifier);
-        let operands = instruction.operands.as_slice();
-        if has("pending_count") {
-            let (to, state) =
-                (self.result(operands.first()?)?, self.source(operands.get(1)?, Type::B64)?);
-            self.assign(to, AluOp::Mov, Type::B32, &[state]);
-            return Some(());
-        }
-        let position =
-            operands.iter().position(|operand| matches!(operand, Operand::Address { .. }))?;
-        let (plain, base) = self.address(&operands[position], instruction.space(), Type::B64)?;
-        let argument = operands
-            .get(position + 1)
-            .map_or(Some(None), |operand| self.source(operand, Type::B64).map(Some))?;
-        let result = operands[..position]
-            .first()
-            .map_or(Some(None), |operand| self.result(operand).map(Some))?;
-        let atomic = |acquire, release| Transfer {
-            strength: Strength::Atomic { scope: Scope::Block, acquire, release },
-            ..plain
-        };
-        if has("expect_tx") || has("complete_tx") {
-            return None;
-        } else if has("init") {
-            let word = self.unit.new_reg(true);
-            self.assign(word, AluOp::Pack, Type::B32, &[argument?, argument?]);
-            self.emit(Op::Store(plain), &[], &[base, Value::Reg(word)]);
-        } else if has("arrive") || has("arrive_drop") {
-            if instruction.opcode == "cp" {
-                self.tell_copies(CopyStep::Track(plain), &[base]);
-            }
-            // Without `.noinc`, the arrival of a thread's copies first raises the count that it lowers.
-            let count = argument
-                .unwrap_or(Value::Const((instruction.opcode != "cp" || has("noinc")).into()));
-            let op = Op::Atomic(
-                atomic(false, !has("relaxed")),
-                AtomicOp::Arrive { drop: has("arrive_drop") },
-            );
-            self.emit(op, result.as_slice(), &[base, count]);
-        } else if has("test_wait") || has("try_wait") {
-            let word = self.unit.new_reg(true);
-            self.emit(Op::Load(atomic(!has("relaxed"), false)), &[word], &[base]);
-            let mut phase = |state| {
-                self.compute(
-                    AluOp::Shr,
-                    Type::U64,
-                    &[state, Value::Const(MBARRIER_PHASE_BIT.into())],
-                )
-            };
-            let phases =
-                [phase(Value::Reg(word)), if has("parity") { argument? } else { phase(argument?) }];
-            self.assign(result?, AluOp::Compare(Compare::NE), Type::U32, &phases);
-            self.tell_copies(CopyStep::Tested(plain), &[base, Value::Reg(result?)]);
-        } else if !has("inval") {
-            return None;
-        }
         Some(())
     }
 }

@@ -10,8 +10,11 @@ use crate::ir::{AtomicOp, Op, Scope, Special, Strength, Transfer};
 use crate::memory::address;
 
 pub(super) fn scope(instruction: &Instruction) -> Scope {
-    // Every cluster is one block.
-    if instruction.has("cta") || instruction.has("cluster") { Scope::Block } else { Scope::Device }
+    match () {
+        _ if instruction.has("cta") => Scope::Block,
+        _ if instruction.has("cluster") => Scope::Cluster,
+        _ => Scope::Device,
+    }
 }
 
 fn strength(instruction: &Instruction) -> Strength {
@@ -59,6 +62,22 @@ impl Translator<'_, '_> {
         ))
     }
 
+    /// `[operand]` as a generic address.
+    pub fn generic(&mut self, operand: &Operand, space: Option<Space>) -> Option<Value> {
+        let (Transfer { window, offset, .. }, base) = self.address(operand, space, Type::B8)?;
+        let offset = Value::Const(offset as u64);
+        let Some(window) = window else {
+            return Some(self.compute(AluOp::Add, Type::U64, &[base, offset]));
+        };
+        let low = self.compute(AluOp::Add, Type::U32, &[base, offset]);
+        let low = self.compute(Alu::extend(Type::U32).op, Type::U64, &[low]);
+        Some(self.compute(
+            AluOp::Or,
+            Type::B64,
+            &[low, Value::Const(address::in_window(window, 0))],
+        ))
+    }
+
     pub fn memory(&mut self, instruction: &Instruction) -> Option<()> {
         match (instruction.opcode.as_str(), instruction.operands.as_slice()) {
             ("ld" | "ldu", [result, address, ..]) => {
@@ -68,9 +87,7 @@ impl Translator<'_, '_> {
                     self.emit(Op::Load(transfer), &results, &[base]);
                 }
             }
-            ("st", [address, value, ..])
-                if !instruction.has("async") && !instruction.has("bulk") =>
-            {
+            ("st", [address, value, ..]) if !instruction.has("bulk") => {
                 let values = value.parts();
                 let (transfer, base) = self.transfer(instruction, address, values.len())?;
                 let mut sources = vec![base];
@@ -82,9 +99,7 @@ impl Translator<'_, '_> {
             ("atom", [result, address, values @ ..]) => {
                 self.atomic(instruction, Some(result), address, values)?
             }
-            ("red", [address, values @ ..]) if !instruction.has("async") => {
-                self.atomic(instruction, None, address, values)?
-            }
+            ("red", [address, values @ ..]) => self.atomic(instruction, None, address, values)?,
             ("cvta", [result, source]) => {
                 let (to, value) = (self.result(result)?, self.source(source, Type::U64)?);
                 // Only shared addresses differ from their generic form.

@@ -8,7 +8,7 @@ use super::Compiler;
 use super::packed::is_packed;
 use super::unit::{Inst, Reg, StackVariable, Unit, Value};
 use crate::alu::{Alu, AluOp, Compare};
-use crate::ir::{Op, Special};
+use crate::ir::{Deferred, Op, Special};
 use crate::kernel::{RESERVED_SHARED, Site};
 use crate::memory::address;
 
@@ -90,6 +90,10 @@ pub(super) fn translate(compiler: &mut Compiler, index: usize) -> Unit {
 impl<'a> Translator<'a, '_> {
     pub fn emit(&mut self, op: Op, results: &[Reg], sources: &[Value]) {
         self.unit.code.push(Inst::new(op, results, sources, self.site));
+    }
+
+    pub fn defer(&mut self, op: Deferred, results: &[Reg], sources: &[Value]) {
+        self.emit(Op::Deferred(Box::new(op)), results, sources);
     }
 
     pub fn assign(&mut self, to: Reg, op: AluOp, ty: Type, sources: &[Value]) {
@@ -235,6 +239,10 @@ impl<'a> Translator<'a, '_> {
             "trap" => self.emit(Op::Fail(Box::new(FaultKind::Trap)), &[], &[]),
             "brkpt" | "pmevent" | "prefetch" | "prefetchu" | "applypriority" | "discard"
             | "griddepcontrol" | "setmaxnreg" => {}
+            "st" | "red" if instruction.has("async") => self.remote_store(instruction)?,
+            "barrier" if instruction.has("cluster") => self.cluster_barrier(instruction)?,
+            "mapa" | "getctarank" => self.cluster_address(instruction)?,
+            "wgmma" => self.warpgroup(instruction)?,
             "ld" | "ldu" | "st" | "atom" | "red" | "cvta" | "isspacep" | "createpolicy" => {
                 self.memory(instruction)?
             }
@@ -318,8 +326,7 @@ impl<'a> Translator<'a, '_> {
     }
 
     fn shared_address(&mut self, owner: Option<usize>, variable: &Variable) -> Option<Value> {
-        address::shared(self.compiler.shared_variable(owner, variable))
-            .map(|offset| Value::Const(offset.into()))
+        self.compiler.shared_variable(owner, variable).map(|offset| Value::Const(offset.into()))
     }
 
     pub fn read_special(&mut self, special: Special) -> Value {
@@ -341,9 +348,9 @@ impl<'a> Translator<'a, '_> {
         let (special, shift) = match base {
             "%tid" => (Special::ThreadIndex(axis), 0),
             "%ntid" => (Special::BlockShape(axis), 0),
-            // Every cluster is one block.
-            "%ctaid" | "%clusterid" => (Special::BlockIndex(axis), 0),
-            "%nctaid" | "%nclusterid" => (Special::GridShape(axis), 0),
+            "%ctaid" => (Special::BlockIndex(axis), 0),
+            "%nctaid" => (Special::GridShape(axis), 0),
+            _ if base.contains("cluster") => return self.cluster_register(base, axis),
             "%laneid" => (Special::Lane, 0),
             "%warpid" => (Special::Warp, 0),
             "%clock" | "%clock64" | "%globaltimer" | "%globaltimer_lo" => (Special::Clock, 0),
@@ -360,15 +367,8 @@ impl<'a> Translator<'a, '_> {
             "%envreg1" => (Special::GridWorkspace, 32),
             "%envreg2" => (Special::GridWorkspace, 0),
             "WARP_SZ" | "%nwarpid" => return Some(Value::Const(32)),
-            "%smid"
-            | "%gridid"
-            | "%envreg0"
-            | "%cluster_ctaid"
-            | "%cluster_ctarank"
-            | "%is_explicit_cluster" => {
-                return Some(Value::Const(0));
-            }
-            "%nsmid" | "%cluster_nctaid" | "%cluster_nctarank" => return Some(Value::Const(1)),
+            "%smid" | "%gridid" | "%envreg0" => return Some(Value::Const(0)),
+            "%nsmid" => return Some(Value::Const(1)),
             _ => return self.lane_mask(base.strip_prefix("%lanemask_")?),
         };
         let value = self.read_special(special);

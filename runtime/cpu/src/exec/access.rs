@@ -2,6 +2,7 @@
 
 use ldls_device::{FaultKind, Object};
 
+use super::cluster::Cluster;
 use super::grid::{Grid, ObjectId};
 use super::interpret::{assign, high_half};
 use super::lanes::{Mask, Plane, lanes};
@@ -16,7 +17,6 @@ use crate::monitor::{AccessKind, Event};
 const MAX_WORDS: usize = 8;
 
 /// An address for each lane.
-#[derive(Clone)]
 pub(super) struct Addresses {
     pub low: Plane,
     pub high: Plane,
@@ -40,6 +40,18 @@ impl Addresses {
         Addresses { low, high }
     }
 
+    pub fn splat(address: u64) -> Self {
+        Addresses { low: Plane::splat(address as u32), high: Plane::splat((address >> 32) as u32) }
+    }
+
+    /// One for each of the first lanes.
+    pub fn listed(addresses: &[u64]) -> Self {
+        let half = |shift: u32| {
+            Plane::from_fn(|lane| addresses.get(lane).map_or(0, |it| (it >> shift) as u32))
+        };
+        Addresses { low: half(0), high: half(32) }
+    }
+
     /// The address of the lowest lane of `mask`.
     #[inline(always)]
     pub fn first(&self, mask: Mask) -> u64 {
@@ -47,19 +59,33 @@ impl Addresses {
     }
 }
 
+/// What a block can reach.
+#[derive(Clone, Copy)]
+pub(super) struct Memory<'m> {
+    grid: &'m Grid<'m>,
+    /// Of the whole cluster.
+    shared: &'m Bytes,
+    rank: u32,
+}
+
 /// The memory that an address is in or just past. Parameters have no object, as they never race.
 #[inline(always)]
-pub(super) fn locate<'m>(
-    grid: &'m Grid,
-    shared: &'m Bytes,
+pub(super) fn locate(
+    Memory { grid, shared, rank }: Memory<'_>,
     address: u64,
-) -> Option<(Option<ObjectId>, Region<'m>)> {
+) -> Option<(Option<ObjectId>, Region<'_>)> {
     match (address >> 32) as u32 {
         address::SHARED => {
-            let index = address::shared_index(address as u32);
-            let &(offset, size) = grid.shared.get(index)?;
-            let start = address::in_window(address::SHARED, address::shared(index)?);
-            Some((Some(index as ObjectId), shared.region(offset, size, start)))
+            let (mut index, mut rank, mut named) = (address::shared_index(address as u32), rank, 0);
+            if index >= grid.shared.len() {
+                rank = address::rank_in(address).filter(|&rank| rank < grid.cluster_size)?;
+                named = (rank + 1) << address::RANK_SHIFT;
+                index = address::shared_index(address as u32 - named);
+            }
+            let place = grid.shared.get(index)?;
+            let start = address::in_window(address::SHARED, place.address + named);
+            let offset = u64::from(rank) * grid.shared_size + place.offset;
+            Some((Some(index as ObjectId), shared.region(offset, place.size, start)))
         }
         address::PARAMS => {
             Some((None, grid.params.region(0, u64::MAX, address::in_window(address::PARAMS, 0))))
@@ -79,12 +105,12 @@ pub(super) fn locate<'m>(
 #[inline(always)]
 pub(super) fn next_span<'m, S: Simd>(
     simd: S,
-    (grid, shared): (&'m Grid, &'m Bytes),
+    memory: Memory<'m>,
     addresses: &Addresses,
     size: u32,
     mask: Mask,
 ) -> Option<(Option<ObjectId>, Span<'m>)> {
-    let (object, region) = locate(grid, shared, addresses.first(mask))?;
+    let (object, region) = locate(memory, addresses.first(mask))?;
     let span = region.span(simd, &addresses.low, &addresses.high, size, mask);
     (span.mask() & mask & mask.wrapping_neg() != 0).then_some((object, span))
 }
@@ -144,7 +170,38 @@ fn stored_word(registers: &[Plane], values: &[Slot], transfer: &Transfer, word: 
     }
 }
 
-impl Context<'_, '_> {
+/// [`Context::memory`], in a way that leaves the other fields free to be borrowed.
+macro_rules! memory_of {
+    ($context:expr) => {
+        Memory::new($context.grid, &$context.block.cluster, $context.block.rank)
+    };
+}
+pub(super) use memory_of;
+
+impl<'m> Memory<'m> {
+    #[inline(always)]
+    pub fn new(grid: &'m Grid<'m>, cluster: &'m Cluster, rank: u32) -> Self {
+        Memory { grid, shared: &cluster.shared, rank }
+    }
+}
+
+impl<'a> Context<'a, '_> {
+    pub(super) fn memory<'m>(&self, cluster: &'m Cluster) -> Memory<'m>
+    where
+        'a: 'm,
+    {
+        Memory::new(self.grid, cluster, self.block.rank)
+    }
+
+    /// The block whose shared memory has this address.
+    #[inline(always)]
+    pub(super) fn owner_of(&self, address: u64) -> u32 {
+        let named = address::rank_in(address).filter(|_| self.grid.cluster_size > 1);
+        named.map_or(self.block.ordinal, |rank| {
+            (self.block.ordinal - self.block.rank).wrapping_add(rank)
+        })
+    }
+
     #[inline(always)]
     pub(super) fn event<'e>(
         &self,
@@ -157,7 +214,8 @@ impl Context<'_, '_> {
             first_thread: self.thread(0),
             point: self.path.point(),
             object,
-            is_shared: self.grid.allocation(object).is_none(),
+            owner: self.grid.allocation(object).is_none().then(|| self.owner_of(span.base())),
+            issue: None,
             span,
             kind,
             strength,
@@ -167,7 +225,7 @@ impl Context<'_, '_> {
     /// Notes that the path looked at memory without changing it.
     #[inline(always)]
     pub(super) fn note_poll(&mut self, offset: u32) {
-        self.warp.polled = true;
+        (self.warp.polled, self.block.activity.polled_memory) = (true, true);
         let previous =
             std::mem::replace(&mut self.warp.poll_offsets[self.path.pc as usize % 8], offset);
         self.block.activity.progressed |= previous != offset;
@@ -188,7 +246,7 @@ impl Context<'_, '_> {
             (&registers[step.sources[0] as usize], &registers[step.sources[1] as usize]);
         let first =
             address::in_window(high.first(mask), low.first(mask)).wrapping_add_signed(offset);
-        let Some((Some(object), region)) = locate(self.grid, &self.block.shared, first) else {
+        let Some((Some(object), region)) = locate(memory_of!(self), first) else {
             return Ok(false);
         };
         let Some(span) = region
@@ -231,13 +289,9 @@ impl Context<'_, '_> {
                 remaining &= !mask;
                 continue;
             }
-            let Some((object, span)) = next_span(
-                simd,
-                (self.grid, &self.block.shared),
-                &addresses,
-                transfer.size,
-                remaining,
-            ) else {
+            let Some((object, span)) =
+                next_span(simd, memory_of!(self), &addresses, transfer.size, remaining)
+            else {
                 return Err(self.bad_access(&addresses, transfer.size, remaining, false));
             };
             for word in 0..transfer.size.div_ceil(4) {
@@ -295,13 +349,9 @@ impl Context<'_, '_> {
                 remaining &= !mask;
                 continue;
             }
-            let Some((Some(object), span)) = next_span(
-                simd,
-                (self.grid, &self.block.shared),
-                &addresses,
-                transfer.size,
-                remaining,
-            ) else {
+            let Some((Some(object), span)) =
+                next_span(simd, memory_of!(self), &addresses, transfer.size, remaining)
+            else {
                 return Err(self.bad_access(&addresses, transfer.size, remaining, true));
             };
             self.pass.before_write(simd, self.worker, self.grid.allocation(object), &span)?;
@@ -396,7 +446,26 @@ impl Context<'_, '_> {
         mask: Mask,
         write: bool,
     ) -> Box<Halt> {
-        let (address, grid) = (addresses.first(mask), self.grid);
+        self.fault(
+            self.bad_address(addresses.first(mask), size, write),
+            mask.trailing_zeros() as usize,
+        )
+    }
+
+    #[cold]
+    pub(super) fn bad_address(&self, address: u64, size: u32, write: bool) -> FaultKind {
+        let grid = self.grid;
+        let is_shared = (address >> 32) as u32 == address::SHARED && grid.cluster_size > 1;
+        let address = match address::rank_in(address).filter(|_| is_shared) {
+            Some(rank) if rank >= grid.cluster_size => {
+                let blocks = grid.cluster_size;
+                return FaultKind::Other(format!(
+                    "an access to block {rank} of a cluster of {blocks}"
+                ));
+            }
+            Some(rank) => address - (u64::from(rank + 1) << address::RANK_SHIFT),
+            None => address,
+        };
         let offset = i64::from(address as u32);
         let nearest = match (address >> 32) as u32 {
             address::LOCAL => Some((
@@ -410,7 +479,9 @@ impl Context<'_, '_> {
                 let stride = i64::from(address::SHARED_STRIDE);
                 let index =
                     ((from_first + stride / 2) / stride).clamp(0, grid.shared.len() as i64 - 1);
-                Some((grid.object(index as ObjectId), from_first - index * stride))
+                let start =
+                    address::in_window(address::SHARED, grid.shared[index as usize].address);
+                Some((grid.object(index as ObjectId), address as i64 - start as i64))
             }
             _ => grid.memory.nearest(address).map(|allocation| {
                 (allocation.object(), address.wrapping_sub(allocation.address) as i64)
@@ -419,14 +490,13 @@ impl Context<'_, '_> {
         let inside = nearest.as_ref().is_some_and(|(object, offset)| {
             *offset >= 0 && *offset as u64 + u64::from(size) <= object.size()
         });
-        let kind = match inside {
+        match inside {
             true if address % u64::from(size) != 0 => FaultKind::Misaligned { address, size },
             true => FaultKind::Other(
                 "a write to the kernel's parameters, or an atomic on the stack".into(),
             ),
             false => FaultKind::OutOfBounds { address, size, write, nearest },
-        };
-        self.fault(kind, mask.trailing_zeros() as usize)
+        }
     }
 }
 

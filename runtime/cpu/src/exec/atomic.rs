@@ -2,12 +2,12 @@
 
 use ldls_ptx::Type;
 
-use super::access::{Addresses, next_span};
+use super::access::{Addresses, Memory, memory_of, next_span};
 use super::lanes::{LaneAccess, Mask, Plane, lanes_in_order};
 use super::simd::Simd;
 use super::{Context, Flow, Halt};
 use crate::alu::{Alu, AluOp, truncate};
-use crate::ir::{AtomicOp, MBARRIER_PHASE_BIT, Op};
+use crate::ir::{AtomicOp, Op};
 use crate::kernel::Detail;
 use crate::memory::Span;
 use crate::monitor::{AccessKind, Update};
@@ -22,14 +22,6 @@ fn apply(op: AtomicOp, ty: Type, old: u64, a: u64, b: u64) -> u64 {
         AtomicOp::Exchange => a,
         AtomicOp::CompareAndSwap if old == truncate(a, ty) => b,
         AtomicOp::CompareAndSwap => old,
-        AtomicOp::Arrive { drop } => {
-            let phase = 1 << MBARRIER_PHASE_BIT;
-            let expected = ((old & !phase) >> 32).saturating_sub(if drop { a } else { 0 });
-            match (old as u32).saturating_sub(a as u32) {
-                0 => !old & phase | expected << 32 | expected,
-                pending => old & phase | expected << 32 | u64::from(pending),
-            }
-        }
     }
 }
 
@@ -103,13 +95,9 @@ impl Context<'_, '_> {
         let addresses = Addresses::of(registers, detail.sources[0], transfer);
         let mut remaining = self.path.mask;
         while remaining != 0 {
-            let Some((Some(object), span)) = next_span(
-                simd,
-                (self.grid, &self.block.shared),
-                &addresses,
-                transfer.size,
-                remaining,
-            ) else {
+            let Some((Some(object), span)) =
+                next_span(simd, memory_of!(self), &addresses, transfer.size, remaining)
+            else {
                 return Err(self.bad_access(&addresses, transfer.size, remaining, true));
             };
             let allocation = self.grid.allocation(object);

@@ -12,7 +12,10 @@ use super::{Context, Flow, Worker};
 use crate::ir::{BarrierKind, Op};
 use crate::monitor::Absence;
 
-const BARRIERS: usize = 16;
+pub(crate) const BARRIERS: usize = 16;
+pub(crate) const WARPS_IN_GROUP: u32 = 4;
+/// Each warpgroup has one more, for its products.
+const ALL_BARRIERS: usize = BARRIERS + 32 / WARPS_IN_GROUP as usize;
 
 #[derive(Clone, Copy, Default)]
 struct Barrier {
@@ -24,11 +27,12 @@ struct Barrier {
     true_predicates: u32,
     /// Some thread arrived without waiting.
     passed: bool,
+    recent_products: u32,
 }
 
 #[derive(Default)]
 pub(super) struct Barriers {
-    barriers: [Barrier; BARRIERS],
+    barriers: [Barrier; ALL_BARRIERS],
     /// One bit for each barrier that some thread has reached.
     in_use: u32,
 }
@@ -51,7 +55,10 @@ impl Context<'_, '_> {
         let operand = |index: usize| &registers[self.detail().sources[index].plane as usize];
         let (number, count, predicates) =
             (operand(0).first(mask), operand(1).first(mask), operand(2));
-        let Some(barrier) = self.block.barriers.barriers.get_mut(number as usize) else {
+        let is_own = matches!(kind, BarrierKind::Products { .. }) || (number as usize) < BARRIERS;
+        let Some(barrier) =
+            self.block.barriers.barriers.get_mut(number as usize).filter(|_| is_own)
+        else {
             return Err(self.path_fault(FaultKind::Other(format!(
                 "there is no barrier {number}: a block has {BARRIERS}"
             ))));
@@ -65,7 +72,9 @@ impl Context<'_, '_> {
             barrier.true_predicates += (Portable.nonzero(predicates) & mask).count_ones();
         }
         self.block.barriers.in_use |= 1 << number;
-        if count != 0 || kind == BarrierKind::Arrive {
+        if let BarrierKind::Products { recent } = kind {
+            barrier.recent_products = recent;
+        } else if count != 0 || kind == BarrierKind::Arrive {
             self.worker.observer.named_arrival(self.thread(0), mask, number as usize);
         }
         match kind {
@@ -141,10 +150,28 @@ impl Block {
             }
             warp.resume(*waiting);
         }
-        if whole_block {
+        if let Some(group) = number.checked_sub(BARRIERS) {
+            let first = ThreadId::new(self.state.ordinal, group as u32 * WARPS_IN_GROUP, 0);
+            worker.observer.products_done(first, barrier.recent_products);
+        } else if whole_block {
             worker.observer.block_barrier(self.state.ordinal, &mut self.state.sets, number);
         } else {
             worker.observer.named_barrier(self.state.ordinal, number, &waiting);
+        }
+    }
+
+    /// Why no thread can go on.
+    pub(super) fn obstacle(&self) -> String {
+        let counted =
+            lanes(self.state.barriers.in_use).map(|it| (it, &self.state.barriers.barriers[it]));
+        match counted.filter(|(_, it)| it.count > it.threads).max_by_key(|(_, it)| !it.passed) {
+            Some((BARRIERS.., barrier)) => {
+                format!("only {} threads of its warpgroup reach this wait", barrier.threads)
+            }
+            Some((number, Barrier { count, threads, .. })) => {
+                format!("barrier {number} waits for {count} threads, and only {threads} come to it")
+            }
+            None => "threads wait at a barrier that too few others can reach".into(),
         }
     }
 

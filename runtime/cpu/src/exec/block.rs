@@ -1,13 +1,15 @@
 //! A resident block: its shared memory, and the turns of its warps.
 
-use ldls_device::{DeviceError, Dim3, FaultKind};
-use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+use ldls_device::{Dim3, FaultKind};
 
 use super::barrier::Barriers;
-use super::grid::{Grid, scramble};
+use super::cluster::Cluster;
+use super::frames::Point;
+use super::grid::{Grid, ThreadId, scramble};
 use super::warp::{Path, State, Warp};
 use super::{Context, Flow, Halt, Pass, Worker};
-use crate::memory::Bytes;
 use crate::monitor::BlockSets;
 
 /// The steps after which a block gives way to the next, and a warp to the next.
@@ -24,17 +26,34 @@ pub(super) struct Activity {
     pub steps: u64,
     /// Some lanes went round a loop waiting for memory to change.
     pub polled: bool,
+    /// That memory may be another cluster's to change.
+    pub polled_memory: bool,
+    /// Some lanes waited on an `mbarrier`, or for their cluster.
+    pub stalled: bool,
     /// Some lanes did anything else.
     pub progressed: bool,
+}
+
+/// A wait that has not ended, as the deadlock that it would be.
+pub(super) struct Stall {
+    /// The highest is reported.
+    pub rank: u8,
+    pub halt: Box<Halt>,
+}
+
+impl Stall {
+    pub const CONSEQUENCE: u8 = 0;
+    pub const SUSPECT: u8 = 1;
+    pub const CAUSE: u8 = 2;
 }
 
 pub(super) struct BlockState {
     pub ordinal: u32,
     pub index: Dim3,
-    pub shared: Bytes,
+    pub cluster: Rc<Cluster>,
+    pub rank: u32,
     pub barriers: Barriers,
-    /// How often a wait on each has ended, where copies depend on that.
-    pub mbarrier_waits: FxHashMap<u32, u64>,
+    pub last_exit: (Point, ThreadId),
     pub live_threads: u32,
     /// The steps executed so far, which serve as `%clock`.
     pub clock: u64,
@@ -50,13 +69,14 @@ pub(super) struct Block {
 }
 
 impl Block {
-    pub fn new(grid: &Grid) -> Result<Self, DeviceError> {
+    pub fn new(grid: &Grid, cluster: Rc<Cluster>) -> Self {
         let state = BlockState {
             ordinal: 0,
             index: [0; 3],
-            shared: Bytes::zeroed(grid.shared_size)?,
+            cluster,
+            rank: 0,
             barriers: Barriers::default(),
-            mbarrier_waits: FxHashMap::default(),
+            last_exit: (Path::default().point(), ThreadId::new(0, 0, 0)),
             live_threads: 0,
             clock: 0,
             has_read_clock: false,
@@ -64,12 +84,12 @@ impl Block {
             output: String::new(),
             sets: BlockSets::default(),
         };
-        Ok(Block {
+        Block {
             state,
             warps: (0..grid.thread_indices.len() as u32)
                 .map(|index| Warp::new(grid, index))
                 .collect(),
-        })
+        }
     }
 
     /// Readies the block, new or finished, to run as another.
@@ -77,7 +97,7 @@ impl Block {
         let state = &mut self.state;
         (state.ordinal, state.index) = (ordinal, grid.block_index(ordinal));
         (state.live_threads, state.clock, state.has_read_clock) = (grid.block_threads, 0, false);
-        state.shared.as_mut_slice().fill(0);
+        state.rank = ordinal % grid.cluster_size;
         state.barriers.reset();
         self.warps.iter_mut().for_each(|warp| warp.start(grid));
     }
@@ -139,16 +159,17 @@ impl Block {
         Ok(())
     }
 
-    /// No lane can run. A shuffle or vote whose mask names lanes that never come goes on without
-    /// them, as it tends to on a GPU; anything else is a deadlock.
+    /// No lane can run. Unless the device is strict, a shuffle or vote whose mask names lanes that
+    /// never come goes on without them; anything else is a deadlock.
     fn unstick(&mut self, grid: &Grid, pass: &Pass, worker: &mut Worker) -> Flow {
         let Some(warp) = self.warps.iter().position(|warp| warp.lanes_in(State::AtCollective) != 0)
         else {
-            let kind = FaultKind::Deadlock(
-                "threads wait at a barrier that too few others can reach".into(),
-            );
-            return Err(self.fault(grid, pass, worker, kind));
+            return Err(self.fault(grid, pass, worker, FaultKind::Deadlock(self.obstacle())));
         };
+        if grid.facilities.is_strict {
+            let cause = "a shuffle or vote names lanes that wait at a barrier";
+            return Err(self.fault(grid, pass, worker, FaultKind::Deadlock(cause.into())));
+        }
         self.context(grid, pass, worker, warp).finish_collectives(true);
         Ok(())
     }

@@ -47,7 +47,7 @@ impl Context<'_, '_> {
         if high == address::LOCAL {
             return Some((self.warp.stack.get(low as usize / 4)?.0[lane] >> (low % 4 * 8)) as u8);
         }
-        let (_, region) = locate(self.grid, &self.block.shared, address)?;
+        let (_, region) = locate(self.memory(&self.block.cluster), address)?;
         let span = region.span(Portable, &Plane::splat(low), &Plane::splat(high), 1, 1);
         (span.mask() != 0).then(|| span.load(Portable, 0).0[0] as u8)
     }
@@ -61,7 +61,7 @@ impl Context<'_, '_> {
         let counter =
             Addresses { low: Plane::splat(heap as u32), high: Plane::splat((heap >> 32) as u32) };
         let Some((Some(object), span)) =
-            next_span(Portable, (self.grid, &self.block.shared), &counter, 8, 1)
+            next_span(Portable, self.memory(&self.block.cluster), &counter, 8, 1)
         else {
             return Ok(0);
         };

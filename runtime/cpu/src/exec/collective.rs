@@ -125,6 +125,7 @@ impl Vectorized for Finish<'_, '_, '_> {
                 continue;
             }
             finished |= group;
+            context.worker.has_absent_lanes |= members & warp.all & !group != 0;
             let mut synchronizes = false;
             for path in warp.paths.iter().filter(|path| path.mask & group != 0) {
                 let detail = &context.grid.kernel.details[path.pc as usize];

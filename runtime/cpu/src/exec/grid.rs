@@ -1,13 +1,18 @@
 //! A validated launch: what stays the same while its blocks run.
 
+use std::sync::OnceLock;
+
 use ldls_device::{Address, DeviceError, Dim3, Launch, Object, Thread};
 
 use super::lanes::{LANES, Plane};
+use super::made_up::Boxes;
 use super::simd::InstructionSet;
+use crate::ir::Deferred;
 use crate::kernel::Kernel;
 use crate::memory::{Bytes, GlobalMemory, address};
 
 const MAX_BLOCK_THREADS: u64 = 1024;
+const MAX_CLUSTER: u64 = 16;
 const MAX_GRID: Dim3 = [i32::MAX as u32, 65535, 65535];
 const MAX_PARAM_BYTES: u64 = 32 << 10;
 /// The shared memory of one block, as on the largest GPUs.
@@ -18,6 +23,8 @@ const MAX_SHARED_BYTES: u64 = 227 << 10;
 pub(crate) struct ThreadId(u64);
 
 impl ThreadId {
+    const AGENT_SHIFT: u32 = 43;
+
     #[inline(always)]
     pub fn new(block: u32, warp: u32, lane: usize) -> Self {
         ThreadId(u64::from(block) << 11 | u64::from(warp) << 5 | lane as u64)
@@ -32,6 +39,20 @@ impl ThreadId {
     #[inline(always)]
     pub fn with_lane(self, lane: usize) -> Self {
         ThreadId(self.0 & !31 | lane as u64)
+    }
+
+    /// One of the imagined threads that do this one's asynchronous operations, numbered from 1.
+    pub fn agent(self, number: u32) -> Self {
+        ThreadId(self.0 | u64::from(number) << Self::AGENT_SHIFT)
+    }
+
+    /// The thread that it works for, or else itself.
+    pub fn issuer(self) -> Self {
+        ThreadId(self.0 & ((1 << Self::AGENT_SHIFT) - 1))
+    }
+
+    pub fn is_agent(self) -> bool {
+        self != self.issuer()
     }
 
     pub fn block(self) -> u32 {
@@ -62,6 +83,16 @@ pub(crate) struct Facilities {
     pub memory_limit: u64,
     pub heap: Address,
     pub grid_workspace: Address,
+    /// A shuffle or vote waits for every live lane that it names, even for ever.
+    pub is_strict: bool,
+}
+
+/// Where a shared variable is.
+pub(crate) struct SharedPlace {
+    pub address: u32,
+    /// In a block's shared memory.
+    pub offset: u64,
+    pub size: u64,
 }
 
 pub(crate) struct Grid<'a> {
@@ -71,14 +102,20 @@ pub(crate) struct Grid<'a> {
     pub memory: &'a GlobalMemory,
     pub facilities: Facilities,
     pub params: Bytes,
-    /// The offset and size of each shared variable in a block's shared memory.
-    pub shared: Vec<(u64, u64)>,
+    pub shared: Vec<SharedPlace>,
     pub shared_size: u64,
     pub block_threads: u32,
     pub blocks: u32,
+    pub cluster: Dim3,
+    /// The blocks of a cluster start together, with ordinals in a row.
+    pub cluster_size: u32,
+    /// The clusters to run, unless all are.
+    chosen: Option<Vec<Dim3>>,
+    pub has_cluster_barrier: bool,
+    pub made_up_boxes: OnceLock<Boxes>,
     /// `threadIdx`, for each warp.
     pub thread_indices: Vec<[Plane; 3]>,
-    /// With a seed, the step between one block and the next to start.
+    /// With a seed, the step between one cluster and the next to start.
     stride: u64,
 }
 
@@ -124,8 +161,7 @@ fn pack_arguments(launch: &Launch, function: &ldls_ptx::Function) -> Result<Byte
     Ok(params)
 }
 
-/// The number of blocks to run.
-fn check_shape(launch: &Launch) -> Result<u32, DeviceError> {
+fn check_shape(launch: &Launch, cluster: Dim3) -> Result<(), DeviceError> {
     let (grid, block) = (launch.grid, launch.block);
     if !(1..=MAX_BLOCK_THREADS).contains(&volume(block)) {
         return invalid(format!(
@@ -145,12 +181,19 @@ fn check_shape(launch: &Launch) -> Result<u32, DeviceError> {
     {
         return invalid(format!("block {outside:?} is not in the grid {grid:?}"));
     }
-    // No budget of steps reaches the end of a larger grid.
-    Ok(launch
-        .blocks
-        .as_ref()
-        .map_or(volume(grid), |blocks| blocks.len() as u64)
-        .min(u32::MAX.into()) as u32)
+    if !(1..=MAX_CLUSTER).contains(&volume(cluster))
+        || grid.iter().zip(cluster).any(|(all, own)| all % own != 0)
+    {
+        return invalid(format!(
+            "a cluster has 1 to {MAX_CLUSTER} blocks and divides the grid {grid:?}, so it cannot be {cluster:?}"
+        ));
+    }
+    Ok(())
+}
+
+/// The index of the cluster that has this block.
+fn cluster_of(block: Dim3, cluster: Dim3) -> Dim3 {
+    [0, 1, 2].map(|axis| block[axis] / cluster[axis])
 }
 
 fn coprime(a: u64, b: u64) -> bool {
@@ -171,20 +214,29 @@ impl<'a> Grid<'a> {
         memory: &'a GlobalMemory,
         facilities: Facilities,
     ) -> Result<Self, DeviceError> {
-        let blocks = check_shape(launch)?;
+        let cluster = launch.cluster.or(function.cluster()).unwrap_or([1; 3]);
+        check_shape(launch, cluster)?;
+        let cluster_size = volume(cluster) as u32;
+        let chosen = launch.blocks.as_ref().map(|blocks| {
+            let clusters = blocks.iter().map(|&block| cluster_of(block, cluster));
+            Vec::from_iter(indexmap::IndexSet::<_>::from_iter(clusters))
+        });
+        let clusters =
+            chosen.as_ref().map_or(volume(cluster_of(launch.grid, cluster)), |it| it.len() as u64);
+        // No budget of steps reaches the end of a larger grid.
+        let clusters = clusters.min((u32::MAX / cluster_size).into()).max(1);
+        let blocks = if chosen.as_ref().is_some_and(Vec::is_empty) {
+            0
+        } else {
+            clusters as u32 * cluster_size
+        };
         let mut shared_size = 0u64;
-        let sizes = kernel
-            .shared
-            .iter()
-            .map(|variable| variable.size.unwrap_or(launch.shared_bytes.into()));
-        let shared: Vec<(u64, u64)> = sizes
-            .map(|size| {
-                let offset = shared_size;
-                shared_size += size.min(1 << 40).next_multiple_of(16);
-                (offset, size)
-            })
-            .collect();
-        let requested: u64 = shared.iter().map(|variable| variable.1.min(1 << 40)).sum();
+        let shared = Vec::from_iter(kernel.shared.iter().map(|variable| {
+            let (offset, size) = (shared_size, variable.size.unwrap_or(launch.shared_bytes.into()));
+            shared_size += size.min(1 << 40).next_multiple_of(16);
+            SharedPlace { address: variable.address, offset, size }
+        }));
+        let requested: u64 = shared.iter().map(|variable| variable.size.min(1 << 40)).sum();
         if requested > MAX_SHARED_BYTES {
             return invalid(format!(
                 "a block needs {requested} bytes of shared memory, and the limit is {MAX_SHARED_BYTES}"
@@ -204,8 +256,8 @@ impl<'a> Grid<'a> {
                 })
             })
         };
-        let mut stride = 1 + scramble(launch.seed, 0) % u64::from(blocks.max(1));
-        while !coprime(stride, blocks.max(1).into()) {
+        let mut stride = 1 + scramble(launch.seed, 0) % clusters;
+        while !coprime(stride, clusters) {
             stride += 1;
         }
         Ok(Grid {
@@ -219,6 +271,11 @@ impl<'a> Grid<'a> {
             shared_size,
             block_threads,
             blocks,
+            cluster,
+            cluster_size,
+            chosen,
+            has_cluster_barrier: kernel.deferred().any(|it| *it == Deferred::ClusterTest),
+            made_up_boxes: OnceLock::new(),
             thread_indices: (0..block_threads.div_ceil(32)).map(indices_of).collect(),
             stride,
         })
@@ -226,19 +283,24 @@ impl<'a> Grid<'a> {
 
     /// The same kernel and memory, launched otherwise.
     pub fn relaunched<'b>(&'b self, launch: &'b Launch) -> Result<Grid<'b>, DeviceError> {
-        Grid::new(launch, self.function, self.kernel, self.memory, self.facilities)
+        let grid = Grid::new(launch, self.function, self.kernel, self.memory, self.facilities)?;
+        Ok(Grid { made_up_boxes: self.made_up_boxes.clone(), ..grid })
     }
 
     /// `blockIdx` of the block that starts in this place.
     pub fn block_index(&self, ordinal: u32) -> Dim3 {
+        let (turn, clusters) =
+            (u64::from(ordinal / self.cluster_size), self.blocks / self.cluster_size);
         let position = match self.launch.seed {
-            0 => ordinal.into(),
-            seed => (u64::from(ordinal) * self.stride + scramble(seed, 1)) % u64::from(self.blocks),
+            0 => turn,
+            seed => (turn * self.stride + scramble(seed, 1)) % u64::from(clusters),
         };
-        self.launch.blocks.as_ref().map_or_else(
-            || unflatten(position, self.launch.grid),
-            |blocks| blocks[position as usize],
-        )
+        let cluster = self.chosen.as_ref().map_or_else(
+            || unflatten(position, cluster_of(self.launch.grid, self.cluster)),
+            |clusters| clusters[position as usize],
+        );
+        let own = unflatten((ordinal % self.cluster_size).into(), self.cluster);
+        [0, 1, 2].map(|axis| cluster[axis] * self.cluster[axis] + own[axis])
     }
 
     pub fn thread(&self, id: ThreadId) -> Thread {
@@ -259,7 +321,7 @@ impl<'a> Grid<'a> {
             Some(index) => self.memory.allocations[index as usize].object(),
             None => Object::Shared {
                 name: self.kernel.shared[object as usize].name.clone(),
-                size: self.shared[object as usize].1,
+                size: self.shared[object as usize].size,
             },
         }
     }

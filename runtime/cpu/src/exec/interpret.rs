@@ -216,6 +216,8 @@ impl Context<'_, '_> {
             Op::Special(Special::BlockShape(axis)) => launch.block[usize::from(axis)].into(),
             Op::Special(Special::BlockIndex(axis)) => self.block.index[usize::from(axis)].into(),
             Op::Special(Special::GridShape(axis)) => launch.grid[usize::from(axis)].into(),
+            Op::Special(Special::ClusterShape(axis)) => self.grid.cluster[usize::from(axis)].into(),
+            Op::Special(Special::ClusterRank) => self.block.rank.into(),
             Op::Special(Special::Warp) => self.warp.index.into(),
             Op::Special(Special::ActiveMask) => mask.into(),
             Op::Special(Special::Clock) => {
@@ -251,7 +253,7 @@ impl Context<'_, '_> {
             Op::Fence(scope) => {
                 self.worker.observer.fence(self.thread(0), self.path.mask, self.path.point(), scope)
             }
-            Op::Copies(step) => self.track_copies(step, registers),
+            Op::Deferred(ref op) => self.deferred(op, registers)?,
             Op::Builtin(builtin) => self.builtin(builtin, registers)?,
             _ => self.warp.polled = true,
         }

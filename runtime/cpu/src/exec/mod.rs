@@ -2,15 +2,19 @@
 
 mod access;
 mod atomic;
-mod barrier;
+pub(crate) mod barrier;
 mod block;
 pub(crate) mod builtin;
+mod bulk;
+mod cluster;
 mod collective;
-mod copies;
+mod deferred;
 pub(crate) mod frames;
 pub(crate) mod grid;
 mod interpret;
 pub(crate) mod lanes;
+pub(crate) mod made_up;
+pub(crate) mod mbarrier;
 mod printf;
 mod schedule;
 pub(crate) mod simd;

@@ -5,9 +5,11 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use ldls_device::{DeviceError, FaultKind, RunStats};
 
-use super::block::{Activity, Block};
+use super::block::{Activity, Block, Stall};
+use super::cluster::Cluster;
 use super::frames::Frames;
 use super::grid::Grid;
+use super::made_up::Survey;
 use super::simd::Simd;
 use super::{Flow, Halt};
 use crate::memory::{Journal, JournalCache, Span};
@@ -20,6 +22,9 @@ const PATIENCE: u32 = 256;
 /// How many states of blocks that only wait are remembered, to see whether one comes back.
 const WAITING_STATES: usize = 64;
 
+/// Rounds in which some wait on an `mbarrier` and nothing changes, before that is a deadlock.
+const STALLED_ROUNDS: u32 = 512;
+
 /// A step that only waits takes about this much longer than most, and counts accordingly.
 const WAITING_STEP_COST: u64 = 16;
 
@@ -30,6 +35,8 @@ pub(crate) struct Pass<'a> {
     pub cores: usize,
     /// Other cores run blocks too.
     pub parallel: bool,
+    /// It is the first run that [`Survey`] needs.
+    pub is_survey: bool,
     next_block: AtomicU64,
     steps: AtomicU64,
     /// What counts against the launch's budget.
@@ -44,6 +51,7 @@ impl<'a> Pass<'a> {
             sets: GridSets::default(),
             cores,
             parallel: cores > 1,
+            is_survey: false,
             next_block: 0.into(),
             steps: 0.into(),
             spent: 0.into(),
@@ -80,6 +88,12 @@ impl<'a> Pass<'a> {
 pub(crate) struct Worker {
     pub frames: Frames,
     pub observer: Observer,
+    pub survey: Option<Survey>,
+    /// Some shuffle or vote went on without a lane that it named.
+    pub has_absent_lanes: bool,
+    /// The waits are about to be called a deadlock, so they are to say what they wait for.
+    pub(super) seeks_stall: bool,
+    pub(super) stall: Option<Stall>,
     journal_cache: JournalCache,
     pub(super) printed_bytes: usize,
     /// What each block printed, by its ordinal.
@@ -94,6 +108,10 @@ pub(crate) fn run_on_one_core(grid: &Grid, pass: &Pass, observer: Observer) -> P
     let mut worker = Worker {
         frames,
         observer,
+        survey: pass.is_survey.then(Survey::default),
+        has_absent_lanes: false,
+        seeks_stall: false,
+        stall: None,
         journal_cache: JournalCache::default(),
         printed_bytes: 0,
         outputs: Vec::new(),
@@ -150,6 +168,29 @@ fn is_repeated(resident: &[Block], states: &mut Vec<u64>) -> bool {
     false
 }
 
+fn start_cluster(
+    grid: &Grid,
+    first: u32,
+    resident: &mut Vec<Block>,
+    spare: &mut Vec<Block>,
+) -> Flow {
+    let mut cluster = None;
+    for ordinal in first..first + grid.cluster_size {
+        let mut block = match (spare.pop(), cluster) {
+            (Some(mut block), cluster) => {
+                block.state.cluster =
+                    cluster.map_or_else(|| block.state.cluster.renewed(grid), Ok)?;
+                block
+            }
+            (None, cluster) => Block::new(grid, cluster.map_or_else(|| Cluster::new(grid), Ok)?),
+        };
+        block.start(grid, ordinal);
+        cluster = Some(block.state.cluster.clone());
+        resident.push(block);
+    }
+    Ok(())
+}
+
 impl Worker {
     fn run(&mut self, grid: &Grid, pass: &Pass, resident: &mut Vec<Block>) -> Flow {
         let most = (grid.facilities.memory_limit / grid.block_bytes()).max(1) as usize;
@@ -161,16 +202,15 @@ impl Worker {
             INTERLEAVED_BLOCKS.min(most)
         };
         let (mut wanted, mut spare) = (usual, Vec::new());
-        let (mut waiting_rounds, mut states) = (0u32, Vec::new());
+        let (mut waiting_rounds, mut stalled_rounds, mut states) = (0u32, 0, Vec::new());
         while !pass.stopped.load(Relaxed) {
             while resident.len() < wanted
-                && let Some(ordinal) = u32::try_from(pass.next_block.fetch_add(1, Relaxed))
-                    .ok()
-                    .filter(|&next| next < grid.blocks)
+                && let Some(first) =
+                    u32::try_from(pass.next_block.fetch_add(grid.cluster_size.into(), Relaxed))
+                        .ok()
+                        .filter(|&next| next < grid.blocks)
             {
-                let mut block = spare.pop().map_or_else(|| Block::new(grid), Ok)?;
-                block.start(grid, ordinal);
-                resident.push(block);
+                start_cluster(grid, first, resident, &mut spare)?;
             }
             if resident.is_empty() {
                 break;
@@ -178,6 +218,11 @@ impl Worker {
             let before = resident.len();
             let round = self.round(grid, pass, resident, &mut spare)?;
             wanted = wanted.saturating_sub(before - resident.len()).max(usual);
+            if round.stalled && !round.polled_memory {
+                stalled_rounds = if round.progressed { 0 } else { stalled_rounds + 1 };
+                self.judge_stall(&mut stalled_rounds)?;
+                continue;
+            }
             waiting_rounds = if round.polled { waiting_rounds.wrapping_add(1) } else { 0 };
             if round.progressed || !round.polled {
                 states.clear();
@@ -201,6 +246,18 @@ impl Worker {
             }
         }
         Ok(())
+    }
+
+    /// Only a block's own cluster can end such waits, so no further block would help.
+    fn judge_stall(&mut self, rounds: &mut u32) -> Flow {
+        if *rounds >= STALLED_ROUNDS && self.observer.stop_steering() {
+            *rounds = 0;
+        }
+        self.seeks_stall = *rounds >= STALLED_ROUNDS;
+        match self.stall.take_if(|_| !self.seeks_stall || *rounds > STALLED_ROUNDS + 32) {
+            Some(stall) if self.seeks_stall => Err(stall.halt),
+            _ => Ok(()),
+        }
     }
 
     /// Gives each resident block a turn. The result is `polled` only if all of them were.
@@ -235,6 +292,8 @@ impl Worker {
             round = Activity {
                 steps: 0,
                 polled: round.polled && turn.polled && !block.is_finished(),
+                polled_memory: round.polled_memory || turn.polled_memory,
+                stalled: round.stalled || turn.stalled,
                 progressed: round.progressed || turn.progressed,
             };
             if !block.is_finished() {
@@ -261,6 +320,7 @@ impl Worker {
         if !block.state.output.is_empty() {
             self.outputs.push((block.state.ordinal, std::mem::take(&mut block.state.output)));
         }
-        self.observer.block_ended(&pass.sets, block.state.ordinal, &mut block.state.sets)
+        let exit = block.is_finished().then_some(block.state.last_exit);
+        self.observer.block_ended(&pass.sets, block.state.ordinal, exit, &mut block.state.sets)
     }
 }

@@ -9,7 +9,6 @@ use std::hash::{Hash, Hasher};
 use ldls_device::FaultKind;
 
 use super::collective::Posted;
-use super::copies::Copies;
 use super::frames::Point;
 use super::grid::Grid;
 use super::interpret::{Interpret, Stop};
@@ -53,6 +52,8 @@ impl Path {
 
 pub(super) struct Warp {
     pub index: u32,
+    /// The lanes that the block has, and those that have not exited.
+    pub all: Mask,
     pub live: Mask,
     /// All but the running one.
     pub paths: Vec<Path>,
@@ -60,7 +61,8 @@ pub(super) struct Warp {
     /// Word `n` of every lane's stack is plane `n`.
     pub stack: Vec<Plane>,
     pub posted: Posted,
-    pub copies: Copies,
+    /// For each lane, 1 more than the phase of the cluster's barrier at which it last arrived.
+    pub cluster_arrivals: Plane,
     /// The running path has just found memory unchanged.
     pub polled: bool,
     /// Where recent polls looked, by instruction: one that moves on is a search, not a wait.
@@ -79,12 +81,13 @@ impl Warp {
         let stack = vec![Plane::ZERO; routine.frame_words as usize];
         Warp {
             index,
+            all: Mask::MAX >> 32u32.saturating_sub(grid.block_threads - index * 32),
             live: 0,
             paths: Vec::new(),
             registers,
             stack,
             posted: Posted::NONE,
-            copies: Copies::NONE,
+            cluster_arrivals: Plane::ZERO,
             polled: false,
             poll_offsets: [0; 8],
             expired_turns: 0,
@@ -92,14 +95,14 @@ impl Warp {
     }
 
     pub fn start(&mut self, grid: &Grid) {
-        self.live = Mask::MAX >> 32u32.saturating_sub(grid.block_threads - self.index * 32);
+        self.live = self.all;
         self.paths.push(Path { mask: self.live, ..Path::default() });
         grid.kernel.routines[0]
             .uninitialized
             .iter()
             .for_each(|&plane| self.registers[plane as usize] = Plane::ZERO);
         self.stack.fill(Plane::ZERO);
-        self.copies = Copies::NONE;
+        self.cluster_arrivals = Plane::ZERO;
         (self.polled, self.poll_offsets, self.expired_turns) = (false, [0; 8], 0);
     }
 
@@ -250,6 +253,11 @@ impl Context<'_, '_> {
             Op::Return => self.leave(),
             Op::Fail(kind) => return Err(self.path_fault((**kind).clone())),
             _ => {
+                if self.grid.has_cluster_barrier {
+                    self.leave_cluster();
+                }
+                self.block.last_exit =
+                    (self.path.point(), self.thread(self.path.mask.trailing_zeros() as usize));
                 self.warp.live &= !self.path.mask;
                 self.block.live_threads -= self.path.mask.count_ones();
                 self.block.activity.progressed = true;

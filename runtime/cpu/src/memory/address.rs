@@ -29,3 +29,19 @@ pub(crate) fn shared_index(offset: u32) -> usize {
 pub(crate) fn of_function(index: usize) -> u64 {
     in_window(FUNCTIONS, index as u32)
 }
+
+/// In a cluster, a shared address may hold 1 more than the rank of its block, from this bit up.
+pub(crate) const RANK_SHIFT: u32 = 27;
+/// A descriptor of `wgmma` keeps only the bits of a shared address that are below this.
+pub(crate) const DESCRIBED_BYTES: u32 = 1 << 18;
+
+/// The block that a shared address names, if it names one.
+#[inline(always)]
+pub(crate) fn rank_in(address: u64) -> Option<u32> {
+    (address as u32 >> RANK_SHIFT).checked_sub(1)
+}
+
+/// The same place in the shared memory of block `rank`.
+pub(crate) fn with_rank(address: u64, rank: u32) -> u64 {
+    address & !(u64::from(u32::MAX) >> RANK_SHIFT << RANK_SHIFT) | u64::from(rank + 1) << RANK_SHIFT
+}

@@ -6,7 +6,8 @@ use std::sync::{Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::{AccessKind, Event, Key};
+use super::{AccessKind, Event, Key, object_of};
+use crate::exec::grid::ObjectId;
 use crate::exec::lanes::{Mask, Plane, lanes};
 use crate::exec::simd::Simd;
 use crate::ir::{Scope, Strength};
@@ -91,6 +92,18 @@ impl Suspects {
 
     pub fn insert(&mut self, key: Key) {
         self.0.entry(key / PAGE).or_default()[(key % PAGE / 64) as usize] |= 1 << (key % 64);
+    }
+
+    /// The aligned accesses of some lanes.
+    pub(super) fn insert_lanes(&mut self, origin: Key, offsets: &Plane, size: u32, mask: Mask) {
+        for key in lanes(mask).map(|lane| origin + u64::from(offsets.0[lane])) {
+            self.0.entry(key / PAGE).or_default()[(key % PAGE / 64) as usize] |=
+                ((1 << size) - 1) << (key % 64);
+        }
+    }
+
+    pub(super) fn retain_objects(&mut self, is_kept: impl Fn(ObjectId) -> bool) {
+        self.0.retain(|number, _| is_kept(object_of(number * PAGE)));
     }
 
     fn insert_page(&mut self, number: u64, bits: &Bits) {

@@ -137,7 +137,8 @@ impl Clock {
 
     /// Whether it knows what a thread did at `time`, of that thread itself or of its whole block.
     pub fn covers(&self, thread: ThreadId, time: Time) -> bool {
-        self.get(ThreadId::whole_block(thread.block())) >= time || self.get(thread) >= time
+        !thread.is_agent() && self.get(ThreadId::whole_block(thread.block())) >= time
+            || self.get(thread) >= time
     }
 }
 

@@ -42,6 +42,13 @@ impl<'a> Covered<'a> {
         self.accesses.binary_search_by(|known| known.0.cmp(&key)).ok()
     }
 
+    /// Whether several statements touch the object, and one writes it.
+    pub fn may_conflict(&self, object: ObjectId) -> bool {
+        let kinds =
+            Vec::from_iter(self.accesses.iter().filter(|it| it.0.2 == object).map(|it| it.0.1));
+        kinds.len() > 1 && kinds.iter().any(|kind| kind.writes())
+    }
+
     pub fn coverage(&self) -> Vec<Coverage> {
         let describe = |((location, kind, object), thread): &(Key, Option<ThreadId>)| Coverage {
             location: location.clone(),

@@ -58,25 +58,26 @@ impl Acts {
         manner: &Manner,
         later: &Viewpoint,
         locks: &Locks,
+        needed: Scope,
     ) -> Reason {
         if let (Some(scope), Some(_)) = (manner.atomic_scope(), later.manner.atomic_scope()) {
             return Some((
                 Cause::NarrowAtomic,
-                if scope == Scope::Block { manner.point } else { later.manner.point },
+                if scope < needed { manner.point } else { later.manner.point },
             ));
         }
-        let apart = earlier.thread.block() != later.entry.thread.block();
-        let needed = if apart { Scope::Device } else { Scope::Block };
         let unshared = || {
             locks
                 .unshared([manner.locks, later.manner.locks], needed)
                 .map(|lock| (Cause::NoCommonLock as _, lock.taken_at))
         };
-        self.broken_signal(earlier, later, apart).or_else(unshared)
+        self.broken_signal(earlier, later, needed).or_else(unshared)
     }
 
-    fn broken_signal(&self, earlier: &Entry, later: &Viewpoint, apart: bool) -> Reason {
-        let (sender, receiver, knowledge) = (earlier.thread, later.entry.thread, later.knowledge);
+    fn broken_signal(&self, earlier: &Entry, later: &Viewpoint, needed: Scope) -> Reason {
+        let apart = needed > Scope::Block;
+        let (sender, receiver, knowledge) =
+            (earlier.thread, later.entry.thread.issuer(), later.knowledge);
         let receipt = self.since(receiver, Role::Receipt, earlier.time)?;
         if knowledge.pending.iter().any(|pending| pending.covers(sender, earlier.time)) {
             return Some(
@@ -89,8 +90,7 @@ impl Acts {
         let signal = self
             .since(sender, Role::Signal, earlier.time)
             .filter(|_| knowledge.signalled.covers(sender, earlier.time))?;
-        let narrow_atomic =
-            [signal, receipt].into_iter().find(|act| apart && act.scope == Scope::Block);
+        let narrow_atomic = [signal, receipt].into_iter().find(|act| act.scope < needed);
         let fence = |role| self.since(sender, role, earlier.time);
         Some(match (narrow_atomic, fence(Role::BlockFence), fence(Role::DeviceFence)) {
             (Some(atomic), ..) => (Cause::NarrowAtomic, atomic.point),

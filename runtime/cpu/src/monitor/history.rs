@@ -8,7 +8,7 @@ use super::locks::LockSet;
 use super::sync::{BlockSync, Knowledge};
 use crate::exec::frames::Point;
 use crate::exec::grid::ThreadId;
-use crate::ir::{Scope, Strength};
+use crate::ir::{Queue, Scope, Strength};
 
 /// What the accesses of a group have in common.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,16 +28,20 @@ impl Manner {
     pub fn atomic_scope(&self) -> Option<Scope> {
         match self.strength {
             Strength::Atomic { scope, .. } => Some(scope),
+            Strength::Deferred(_) if self.kind.is_atomic() => Some(Scope::Device),
             _ => None,
         }
+    }
+
+    pub fn is_in_async_proxy(&self) -> bool {
+        matches!(self.strength, Strength::Deferred(queue) if queue != Queue::Copies)
     }
 
     /// Whether the two can race at all. A flag may meet atomics, and a waiting load any volatile store.
     pub fn conflicts_with(&self, other: &Manner) -> bool {
         let excuses = |flag: &Manner, other: &Manner| {
             flag.strength == Strength::Flag
-                && (other.kind.is_atomic()
-                    || (!flag.kind.writes() && other.strength != Strength::Weak))
+                && (other.kind.is_atomic() || (!flag.kind.writes() && !other.strength.is_weak()))
         };
         let both_device_atomics = self.atomic_scope() == Some(Scope::Device)
             && other.atomic_scope() == Some(Scope::Device);
@@ -67,7 +71,10 @@ pub(super) struct Viewpoint<'a> {
 impl Viewpoint<'_> {
     /// Ordered by the program or by a barrier, and so in every schedule.
     pub fn always_follows(&self, earlier: &Entry) -> bool {
-        let own = self.entry.thread;
+        let own = self.entry.thread.issuer();
+        if earlier.thread.is_agent() {
+            return false;
+        }
         earlier.thread == own
             || (earlier.thread.block() == own.block() && earlier.time <= self.block.barrier_time)
             || (self.warp_lockstep
@@ -78,13 +85,14 @@ impl Viewpoint<'_> {
     pub fn follows(&self, earlier: &Entry) -> bool {
         self.always_follows(earlier)
             || self.knowledge.known.covers(earlier.thread, earlier.time)
-            || (self.manner.strength != Strength::Weak
+            || (!self.manner.strength.is_weak()
                 && self.knowledge.observed.covers(earlier.thread, earlier.time))
     }
 
     /// Whether every thread of the block is ordered after it.
     pub fn block_follows(&self, earlier: &Entry) -> bool {
         (earlier.thread.block() == self.entry.thread.block()
+            && !earlier.thread.is_agent()
             && earlier.time <= self.block.barrier_time)
             || self.block.common.known.covers(earlier.thread, earlier.time)
     }
@@ -112,6 +120,15 @@ impl History {
         let latest = observers
             .filter_map(|group| group.entries.iter().rev().find(|entry| viewpoint.follows(entry)));
         latest.map(|entry| entry.time).max().unwrap_or(0)
+    }
+
+    /// The last store, unless that was the async proxy's.
+    pub fn last_plain_write(&self) -> Option<(Manner, Entry)> {
+        let writes = self.0.iter().filter(|group| group.manner.kind.writes());
+        let last = writes
+            .filter_map(|it| Some((it.manner, *it.entries.last()?)))
+            .max_by_key(|it| it.1.time);
+        last.filter(|(manner, _)| !manner.is_in_async_proxy())
     }
 
     /// Returns about how many bytes the history grew by.

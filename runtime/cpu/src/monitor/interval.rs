@@ -7,7 +7,7 @@
 use super::bitmaps::{Class, Pages, Suspects};
 use super::{Event, Key, object_of};
 use crate::exec::lanes::{Mask, Plane};
-use crate::ir::Scope;
+use crate::ir::{Scope, Strength};
 
 const MAX_LIST: usize = 4096;
 const PAGE: usize = 128;
@@ -19,14 +19,16 @@ type Owner = u16;
 const CLASS_SHIFT: u32 = 12;
 const THREAD: Owner = (1 << CLASS_SHIFT) - 1;
 const MANY: Owner = 1 << 10;
+/// Beside a thread's number: one of its copies, which may meet the thread, or another of them.
+const AGENT: Owner = 1 << 11;
 const WRITTEN: Owner = (Class::Write as Owner + 1) << CLASS_SHIFT;
 
 /// Who has touched a byte after one more access; none on a conflict.
 #[inline(always)]
 fn next_owner(old: Owner, new: Owner) -> Option<Owner> {
-    if old == 0 || old == new {
+    if old == 0 || old == new && new < WRITTEN | AGENT {
         Some(new)
-    } else if old & THREAD == new & THREAD {
+    } else if old & THREAD == new & THREAD && new & AGENT == 0 {
         Some(WRITTEN | new & THREAD)
     } else {
         (old & !THREAD == new & !THREAD && new < WRITTEN).then_some(new & !THREAD | MANY)
@@ -34,12 +36,28 @@ fn next_owner(old: Owner, new: Owner) -> Option<Owner> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-struct Record {
-    origin: Key,
-    mask: Mask,
+pub(super) struct Record {
+    pub origin: Key,
+    pub mask: Mask,
     /// The owner that lane 0 would be.
     owner: Owner,
-    size: u8,
+    pub size: u8,
+}
+
+impl Record {
+    #[inline(always)]
+    pub fn of(event: &Event) -> Self {
+        let class = Class::of(event.kind, event.strength, Scope::Block);
+        let agent = if matches!(event.strength, Strength::Deferred(_)) { AGENT } else { 0 };
+        let owner =
+            (class as Owner + 1) << CLASS_SHIFT | agent | event.first_thread.in_block() as Owner;
+        Record {
+            origin: event.origin(),
+            mask: event.span.mask(),
+            owner,
+            size: event.span.size() as u8,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -54,29 +72,24 @@ pub(super) struct Interval {
 
 impl Interval {
     #[inline(always)]
-    pub fn insert(&mut self, event: &Event, suspects: &mut Suspects) {
-        let class = Class::of(event.kind, event.strength, Scope::Block);
-        match self.classes.get_mut(event.object as usize) {
-            Some(classes) => *classes |= 1 << class as u8,
-            None => self.first_access(event.object as usize, class),
+    pub fn insert(&mut self, record: Record, offsets: &Plane, suspects: &mut Suspects) {
+        let (object, class) =
+            (object_of(record.origin) as usize, 1 << ((record.owner >> CLASS_SHIFT) - 1));
+        match self.classes.get_mut(object) {
+            Some(classes) => *classes |= class,
+            None => self.first_access(object, class),
         }
-        let owner = (class as Owner + 1) << CLASS_SHIFT | event.first_thread.in_block() as Owner;
-        self.records.push(Record {
-            origin: event.origin(),
-            mask: event.span.mask(),
-            owner,
-            size: event.span.size() as u8,
-        });
-        self.offsets.push(*event.span.offsets());
+        self.records.push(record);
+        self.offsets.push(*offsets);
         if self.records.len() == MAX_LIST {
             self.drain(suspects, false);
         }
     }
 
     #[cold]
-    fn first_access(&mut self, object: usize, class: Class) {
+    fn first_access(&mut self, object: usize, class: u8) {
         self.classes.resize(object, 0);
-        self.classes.push(1 << class as u8);
+        self.classes.push(class);
     }
 
     /// Ends the interval.
@@ -104,7 +117,7 @@ impl Interval {
                     && self.records[earlier] == *record
                     && self.offsets[earlier] == *offsets
             };
-            if (index.saturating_sub(RECENT)..index).any(is_same) {
+            if record.owner & AGENT == 0 && (index.saturating_sub(RECENT)..index).any(is_same) {
                 continue;
             }
             let key_of = |lanes: Mask| record.origin + u64::from(offsets.first(lanes));

@@ -14,8 +14,11 @@
 //! 3. **Confirmation**, after UPC-Thrille (Park, Sen and Iancu), repeats the run for a race that
 //!    only lock sets predict, holding the first thread back until the second has made its access.
 //!
-//! It misses races on paths that this input and schedule do not take, races that an unrelated
-//! synchronisation happened to order, and a thread's read of its own unfinished `cp.async`.
+//! An asynchronous operation is done by an *agent*: a thread of its own, which starts with its
+//! issuer's past, and which no barrier takes along until a wait has ended it (`waits`, `in_flight`).
+//!
+//! It misses races on paths that this input and schedule do not take, and races that an unrelated
+//! synchronisation happened to order.
 
 mod bitmaps;
 mod clock;
@@ -24,13 +27,17 @@ mod covered;
 mod diagnose;
 mod exact;
 mod history;
+mod in_flight;
 mod interval;
+mod judge;
+mod lifetimes;
 mod locks;
 mod observer;
 mod passes;
 mod phases;
 pub(crate) mod report;
 mod sync;
+mod waits;
 
 pub(crate) use bitmaps::GridSets;
 pub(crate) use observer::{Absence, BlockSets, Observer};
@@ -40,7 +47,7 @@ pub(crate) use report::AccessKind;
 use crate::exec::frames::Point;
 use crate::exec::grid::{ObjectId, ThreadId};
 use crate::exec::lanes::Mask;
-use crate::ir::Strength;
+use crate::ir::{Queue, Strength};
 use crate::memory::Span;
 
 /// A byte of an object. Keys are aligned as addresses are, so no access straddles a word or page.
@@ -65,13 +72,48 @@ pub(crate) struct Event<'a> {
     pub first_thread: ThreadId,
     pub point: Point,
     pub object: ObjectId,
-    pub is_shared: bool,
+    /// The block whose shared memory it is; none for global memory.
+    pub owner: Option<u32>,
+    /// The lanes are the pieces of one thread's operation.
+    pub issue: Option<Issue>,
     pub span: &'a Span<'a>,
     pub kind: AccessKind,
     pub strength: Strength,
 }
 
+#[derive(Clone, Copy)]
+pub(crate) struct Issue {
+    pub lane: usize,
+    /// Where it completes.
+    pub gate: Option<Gate>,
+}
+
+/// An `mbarrier` in a block's shared memory, or the barrier of the cluster that starts at `block`.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Gate {
+    pub block: u32,
+    pub address: Option<u32>,
+}
+
+/// What goes with a thread to a gate, or from it.
+#[derive(Clone, Copy)]
+pub(crate) enum Passing {
+    Ordered,
+    /// Only what a fence covers.
+    Relaxed(Point),
+    /// The thread's operations of this kind.
+    Completed(Queue),
+}
+
 impl Event<'_> {
+    fn thread(&self, lane: usize) -> ThreadId {
+        self.first_thread.with_lane(self.issue.map_or(lane, |issue| issue.lane))
+    }
+
+    fn is_remote(&self) -> bool {
+        self.owner.is_some_and(|owner| owner != self.first_thread.block())
+    }
+
     #[inline(always)]
     fn origin(&self) -> Key {
         origin(self.object, self.span.base())
@@ -79,7 +121,10 @@ impl Event<'_> {
 
     fn only_thread(&self) -> Option<ThreadId> {
         let mask = self.span.mask();
-        mask.is_power_of_two().then(|| self.first_thread.with_lane(mask.trailing_zeros() as usize))
+        // An operation may meet the thread that started it.
+        let is_deferred = matches!(self.strength, Strength::Deferred(_));
+        (mask.is_power_of_two() && !is_deferred)
+            .then(|| self.thread(mask.trailing_zeros() as usize))
     }
 
     fn key(&self, lane: usize) -> Key {

@@ -2,23 +2,25 @@
 
 use ldls_device::DeviceError;
 
-use super::Event;
 use super::bitmaps::{BlockBitmaps, GridSets, Suspects, run_starts};
 use super::coverage::Executed;
 use super::exact::Exact;
-use super::interval::Interval;
+use super::in_flight::InFlight;
+use super::interval::{Interval, Record};
 use super::phases::OpenPhase;
+use super::{Event, Gate, Passing};
 use crate::exec::Pass;
 use crate::exec::frames::Point;
 use crate::exec::grid::{Grid, ThreadId};
 use crate::exec::lanes::Mask;
 use crate::exec::simd::Simd;
-use crate::ir::Scope;
+use crate::ir::{Queue, Scope, Strength};
 
 /// The access sets of a resident block.
 #[derive(Default)]
 pub(crate) struct BlockSets {
     interval: Interval,
+    in_flight: InFlight,
     bitmaps: BlockBitmaps,
     phase: OpenPhase,
 }
@@ -51,6 +53,8 @@ pub(super) enum Screening {
 pub(crate) struct Observer {
     screening: Screening,
     pub(super) suspects: Suspects,
+    /// What screening cannot follow: suspects, unless nothing else touches their object.
+    pub(super) unfollowed: Suspects,
     pub(super) executed: Executed,
     pub(super) absences: Vec<Absence>,
     pub(super) exact: Option<Box<Exact>>,
@@ -75,13 +79,95 @@ impl Observer {
     ) -> Option<&mut Exact> {
         if self.screening == Screening::Full {
             self.executed.insert(event, &mut sets.phase);
-            sets.interval.insert(event, &mut self.suspects);
+            if matches!(event.strength, Strength::Deferred(_)) || event.is_remote() {
+                self.screen_unusual(sets, event);
+            } else {
+                sets.interval.insert(Record::of(event), event.span.offsets(), &mut self.suspects);
+            }
         }
-        if self.screening != Screening::Off && !event.is_shared {
+        if self.screening != Screening::Off && event.owner.is_none() {
             let span = event.span;
             sets.bitmaps.insert(event, run_starts(simd, span.offsets(), span.size(), span.mask()));
         }
         self.exact.as_deref_mut()
+    }
+
+    #[inline(never)]
+    fn screen_unusual(&mut self, sets: &mut BlockSets, event: &Event) {
+        let (record, span) = (Record::of(event), event.span);
+        if event.strength == Strength::Deferred(Queue::Copies) && !event.is_remote() {
+            sets.interval.insert(record, span.offsets(), &mut self.suspects);
+            return sets.in_flight.start(
+                event.first_thread,
+                record,
+                span.offsets(),
+                &mut self.unfollowed,
+            );
+        }
+        let suspects =
+            if event.owner.is_some() { &mut self.suspects } else { &mut self.unfollowed };
+        suspects.insert_lanes(record.origin, span.offsets(), span.size(), span.mask());
+    }
+
+    pub fn commit(
+        &mut self,
+        sets: &mut BlockSets,
+        first_thread: ThreadId,
+        mask: Mask,
+        queue: Queue,
+    ) {
+        if let Some(exact) = &mut self.exact {
+            exact.waits.commit(exact.sync.tick(), first_thread, mask, queue);
+        } else if queue == Queue::Copies {
+            sets.in_flight.commit(first_thread, mask);
+        }
+    }
+
+    pub fn wait(
+        &mut self,
+        sets: &mut BlockSets,
+        first_thread: ThreadId,
+        mask: Mask,
+        queue: Queue,
+        recent: u32,
+    ) {
+        if let Some(exact) = &mut self.exact {
+            exact.waits.wait(&mut exact.sync, first_thread, mask, queue, recent);
+        } else if queue == Queue::Copies {
+            sets.in_flight.wait(first_thread, mask, recent);
+        }
+    }
+
+    /// An `mbarrier` now tracks the `cp.async` of these lanes.
+    pub fn hand_over_copies(&mut self, sets: &mut BlockSets, first_thread: ThreadId, mask: Mask) {
+        sets.in_flight.give_up(first_thread, mask, &mut self.unfollowed);
+    }
+
+    pub fn products_done(&mut self, first_thread: ThreadId, recent: u32) {
+        self.exact
+            .iter_mut()
+            .for_each(|it| it.waits.products_done(&mut it.sync, first_thread, recent));
+    }
+
+    pub fn proxy_fence(&mut self, first_thread: ThreadId, mask: Mask) {
+        self.exact.iter_mut().for_each(|it| it.waits.proxy_fence(&mut it.sync, first_thread, mask));
+    }
+
+    pub fn arrive(&mut self, gate: Gate, first_thread: ThreadId, mask: Mask, passing: Passing) {
+        self.exact
+            .iter_mut()
+            .for_each(|it| it.waits.arrive(&mut it.sync, gate, first_thread, mask, passing));
+    }
+
+    pub fn complete_phase(&mut self, gate: Gate) {
+        self.exact.iter_mut().for_each(|exact| exact.waits.complete_phase(gate));
+    }
+
+    pub fn pass(&mut self, gate: Gate, first_thread: ThreadId, mask: Mask, passing: Passing) {
+        if let Some(exact) = self.exact.as_mut().filter(|_| mask != 0) {
+            exact.waits.pass(&mut exact.sync, gate, first_thread, mask, passing);
+            exact.lifetimes.have_met.extend(gate.address.is_none().then_some(first_thread.block()));
+        }
     }
 
     pub fn fence(&mut self, first_thread: ThreadId, mask: Mask, point: Point, scope: Scope) {
@@ -107,29 +193,29 @@ impl Observer {
 
     pub fn block_barrier(&mut self, block: u32, sets: &mut BlockSets, barrier: usize) {
         sets.interval.intersect(&mut self.suspects);
+        sets.in_flight.carry_into(&mut sets.interval, &mut self.suspects);
         self.executed.phases.close(&mut sets.phase, block);
         self.exact.iter_mut().for_each(|exact| exact.block_barrier(block, barrier));
     }
 
     /// Returns whether the block conflicts with one that ended before.
-    pub fn block_ended(&mut self, grid_sets: &GridSets, block: u32, sets: &mut BlockSets) -> bool {
+    pub fn block_ended(
+        &mut self,
+        grid_sets: &GridSets,
+        block: u32,
+        exit: Option<(Point, ThreadId)>,
+        sets: &mut BlockSets,
+    ) -> bool {
+        sets.in_flight.clear();
         sets.interval.intersect(&mut self.suspects);
         self.executed.phases.close(&mut sets.phase, block);
-        self.exact.iter_mut().for_each(|exact| exact.block_ended(block));
+        self.exact.iter_mut().for_each(|exact| exact.block_ended(block, exit));
         grid_sets.merge(&mut sets.bitmaps, &mut self.suspects)
     }
 
     #[inline(always)]
     pub fn is_exact(&self) -> bool {
         self.exact.is_some()
-    }
-
-    pub fn exact_monitor(&mut self) -> Option<&mut Exact> {
-        self.exact.as_deref_mut()
-    }
-
-    pub fn watches_shared_memory(&self) -> bool {
-        self.screening == Screening::Full || self.is_exact()
     }
 
     pub fn wants_divergences(&self) -> bool {

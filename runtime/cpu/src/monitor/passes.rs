@@ -7,14 +7,15 @@ use ldls_device::{DeviceError, FaultKind, Launch, Location, Object, RunStats};
 
 use super::bitmaps::Suspects;
 use super::covered::Covered;
-use super::exact::{Exact, Finding, Steering};
+use super::exact::Exact;
+use super::history::Manner;
+use super::judge::{Finding, Steering};
 use super::observer::{Observer, Screening};
 use super::report::*;
 use super::{Key, object_of, origin};
-use crate::exec::frames::Point;
 use crate::exec::grid::{Grid, ObjectId, ThreadId};
 use crate::exec::{Halt, Pass, Worker, run_on_all_cores, run_on_one_core};
-use crate::ir::Op;
+use crate::ir::{Bulk, Deferred, Extent, Queue, Strength};
 use crate::kernel::RESERVED_SHARED;
 use crate::memory::Journal;
 
@@ -41,7 +42,11 @@ impl<'a> Runner<'a> {
     pub fn new(grid: &'a Grid<'a>, cores: usize) -> Self {
         Runner {
             grid,
-            cores: if grid.launch.cooperative { 1 } else { cores.min(grid.blocks as usize) },
+            cores: if grid.launch.cooperative {
+                1
+            } else {
+                cores.min((grid.blocks / grid.cluster_size) as usize)
+            },
         }
     }
 
@@ -114,7 +119,11 @@ impl<'a> Runner<'a> {
 
     pub fn monitor(&self, options: &MonitorOptions) -> Result<Report, DeviceError> {
         let journal = self.journal(true);
+        if options.makes_up_tensor_maps {
+            self.survey_boxes(&journal);
+        }
         let (mut report, has_suspects) = self.monitor_once(&journal, options)?;
+        report.has_made_up_boxes = self.grid.made_up_boxes.get().is_some_and(|it| !it.is_empty());
         let is_silent = report.fault.is_none() && report.races.is_empty();
         if options.tries_other_schedules
             && has_suspects
@@ -125,6 +134,20 @@ impl<'a> Runner<'a> {
             report.races = self.under_other_schedules(&journal, options)?;
         }
         Ok(report)
+    }
+
+    /// A fault of this run is left for the next one to meet.
+    fn survey_boxes(&self, journal: &Journal) {
+        let is_tile =
+            |it: &Deferred| matches!(it, Deferred::Bulk(Bulk { extent: Extent::Tile { .. }, .. }));
+        if self.grid.kernel.deferred().any(is_tile) {
+            let mut pass = Pass::new(journal, 1);
+            pass.is_survey = true;
+            let (workers, _) = run_on_one_core(self.grid, &pass, Observer::default());
+            journal.undo();
+            let boxes = workers[0].survey.as_ref().map(|survey| survey.boxes(self.grid));
+            self.grid.made_up_boxes.get_or_init(|| boxes.unwrap_or_default());
+        }
     }
 
     /// A lock or a counter orders threads in whichever way the schedule has them meet it, and so may
@@ -171,6 +194,7 @@ impl<'a> Runner<'a> {
             phases: covered.phases(&screened.workers),
             barriers: self.barriers(&screened.workers),
             footprints: self.footprints(&screened),
+            has_absent_lanes: screened.workers.iter().any(|it| it.has_absent_lanes),
             ..Report::default()
         };
         match screened.error {
@@ -179,6 +203,10 @@ impl<'a> Runner<'a> {
             None => {}
         }
         let mut suspects = Suspects::default();
+        screened.workers.iter().for_each(|worker| suspects.extend(&worker.observer.unfollowed));
+        suspects.retain_objects(|object| {
+            self.grid.allocation(object).is_none() || covered.may_conflict(object)
+        });
         screened.workers.into_iter().for_each(|worker| suspects.extend(&worker.observer.suspects));
         drop(screened.pass);
         let has_suspects = !suspects.is_empty();
@@ -199,7 +227,7 @@ impl<'a> Runner<'a> {
         let mut exact_pass = |steering: Option<Steering>| {
             journal.undo();
             let outcome = self.on_one_core(journal, || {
-                Observer::exact(Exact::new(self.grid.kernel, suspects.clone(), options, steering))
+                Observer::exact(Exact::new(self.grid, suspects.clone(), options, steering))
             })?;
             if steering.is_none() {
                 report.handed_over = covered.handed_over(&outcome.workers[0]);
@@ -258,15 +286,13 @@ impl<'a> Runner<'a> {
 
     fn found(&self, worker: &Worker) -> Vec<(Race, Steering)> {
         let locate = |point| worker.frames.location(self.grid.kernel, point);
-        let is_copy =
-            |point: &Point| matches!(self.grid.kernel.details[point.pc as usize].op, Op::Copies(_));
-        let cause_of = |finding: &Finding| match (
-            finding.accesses.iter().map(|(manner, _)| manner.point).find(is_copy),
-            finding.reason,
-        ) {
-            (Some(copy), _) => Cause::CopyInFlight(locate(copy)),
-            (None, Some((cause, point))) => cause(locate(point)),
-            (None, None) => Cause::Unsynchronized,
+        let cause_of = |finding: &Finding| {
+            finding.reason.map_or(Cause::Unsynchronized, |(cause, point)| cause(locate(point)))
+        };
+        let agent = |manner: Manner| match manner.strength {
+            Strength::Deferred(Queue::Products) => Some(Agent::Product),
+            Strength::Deferred(_) => Some(Agent::Copy),
+            _ => None,
         };
         let describe = |finding: &Finding, relation| Race {
             accesses: finding.accesses.map(|(manner, thread)| Access {
@@ -274,6 +300,7 @@ impl<'a> Runner<'a> {
                 kind: manner.kind,
                 thread: self.grid.thread(thread),
                 size: manner.size.into(),
+                agent: agent(manner),
             }),
             object: self.grid.object(object_of(finding.key)),
             offset: self.offset(finding.key),

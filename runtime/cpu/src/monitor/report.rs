@@ -9,6 +9,8 @@ pub struct MonitorOptions {
     pub warp_lockstep: bool,
     /// If only atomics or flags keep a short run free of races, further seeds are tried.
     pub tries_other_schedules: bool,
+    /// A tensor map that no host code made gets a box that fits, in a tensor of zeros.
+    pub makes_up_tensor_maps: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,6 +29,9 @@ pub struct Report {
     pub barriers: Vec<Location>,
     /// One for each allocation or module variable that was accessed, by address.
     pub footprints: Vec<Footprint>,
+    /// Some shuffle or vote went on without a lane that it named.
+    pub has_absent_lanes: bool,
+    pub has_made_up_boxes: bool,
     /// Why the kernel stopped early. The rest of the report holds what was seen until then.
     pub fault: Option<Fault>,
 }
@@ -47,6 +52,14 @@ pub struct Access {
     pub thread: Thread,
     /// Bytes accessed.
     pub size: u32,
+    /// The thread only started it.
+    pub agent: Option<Agent>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Agent {
+    Copy,
+    Product,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -93,8 +106,15 @@ pub enum Cause {
     NoAcquireFence(Location),
     /// One holds the lock taken here, and the other does not.
     NoCommonLock(Location),
-    /// This asynchronous copy was not waited for, or no barrier followed the wait.
+    /// This asynchronous operation was not waited for, or no barrier followed the wait.
     CopyInFlight(Location),
+    /// This one reads an ordinary store.
+    NoProxyFence(Location),
+    /// This arrival or wait orders no memory.
+    Relaxed(Location),
+    /// This access is to a block that may not be there. The second access stands for that block.
+    BeforeStart(Location),
+    AfterExit(Location),
 }
 
 impl Cause {
@@ -121,8 +141,15 @@ impl Cause {
             }
             Cause::CopyInFlight(at) => (
                 at,
-                "this copy may land at any time until it is waited for, and other threads need a barrier after the wait",
+                "this may happen at any time until it is waited for; other threads need a barrier before it starts, and after the wait",
             ),
+            Cause::NoProxyFence(at) => (
+                at,
+                "no `fence.proxy.async` comes between the store and this, so it may read the old content",
+            ),
+            Cause::Relaxed(at) => (at, "this is `.relaxed`, so it orders no access to memory"),
+            Cause::BeforeStart(at) => (at, "no barrier of the cluster comes before this"),
+            Cause::AfterExit(at) => (at, "the block does not wait for this before it exits"),
             Cause::NoCommonLock(at) => {
                 (at, "only one of the two threads holds the lock taken here")
             }

@@ -1,6 +1,6 @@
 //! Scoped happens-before: what each thread knows, and how barriers, fences and atomics pass it on.
 //!
-//! A fence makes what its thread knows *released*, to its block or to the device. A later atomic or
+//! A fence makes what its thread knows *released*, to its block, its cluster or the device. A later atomic or
 //! volatile store leaves that with the location, as far as its own scope reaches. A thread that
 //! reads the location has it *pending* until a fence wide enough makes it *known*.
 
@@ -21,9 +21,9 @@ pub(super) struct Knowledge {
     /// Ordered before its volatile and atomic accesses, which no cache can make stale.
     pub observed: Clock,
     /// By scope: what a fence of that scope would make known.
-    pub pending: [Clock; 2],
+    pub pending: [Clock; 3],
     /// By scope: what the thread's fences have released.
-    released: [Clock; 2],
+    pub released: [Clock; 3],
     /// What it would know if every signal had its fences. It only explains races.
     pub signalled: Clock,
 }
@@ -33,7 +33,7 @@ impl Knowledge {
         self.known.join(&other.known);
         self.observed.join(&other.observed);
         self.signalled.join(&other.signalled);
-        for scope in 0..2 {
+        for scope in 0..3 {
             self.pending[scope].join(&other.pending[scope]);
             self.released[scope].join(&other.released[scope]);
         }
@@ -51,7 +51,6 @@ pub(super) struct BlockSync {
     threads: Vec<Option<Arc<Knowledge>>>,
     /// What has been brought to each barrier of part of the block.
     named: FxHashMap<usize, Knowledge>,
-    shared_locations: FxHashMap<Key, Published>,
 }
 
 impl BlockSync {
@@ -68,16 +67,54 @@ impl BlockSync {
         Arc::make_mut(self.slot(thread))
     }
 
+    /// Changes what these lanes know. Those that knew the same go on sharing it.
+    pub fn learn(&mut self, first_thread: ThreadId, mask: Mask, change: impl Fn(&mut Knowledge)) {
+        let mut last: Option<(Arc<Knowledge>, Arc<Knowledge>)> = None;
+        for lane in lanes(mask) {
+            let slot = self.slot(first_thread.with_lane(lane));
+            match last.as_ref().filter(|(old, _)| Arc::ptr_eq(old, slot)) {
+                Some((_, new)) => *slot = new.clone(),
+                None if mask.is_power_of_two() => change(Arc::make_mut(slot)),
+                None => {
+                    let old = slot.clone();
+                    change(Arc::make_mut(slot));
+                    last = Some((old, slot.clone()));
+                }
+            }
+        }
+    }
+
+    /// All that some thread of the block knows to have happened, whether or not it may see it.
+    pub fn heard_of(&self) -> Clock {
+        let mut all = Clock::default();
+        for knowledge in self.threads.iter().flatten().chain([&self.common]) {
+            all.join(&knowledge.known);
+            all.join(&knowledge.signalled);
+        }
+        all
+    }
+
+    fn up_to_barrier(&mut self, block: u32) -> &Clock {
+        if self.barrier_clock.is_empty() && self.barrier_time > 0 {
+            self.barrier_clock = Clock::of_thread(ThreadId::whole_block(block), self.barrier_time);
+        }
+        &self.barrier_clock
+    }
+
     /// All that comes before a thread's next instruction.
     fn past(&mut self, thread: ThreadId, now: Time) -> Clock {
-        if self.barrier_clock.is_empty() && self.barrier_time > 0 {
-            self.barrier_clock =
-                Clock::of_thread(ThreadId::whole_block(thread.block()), self.barrier_time);
-        }
         let mut past = Clock::of_thread(thread, now);
-        past.join(&self.barrier_clock);
+        past.join(self.up_to_barrier(thread.block()));
         past.join(&self.knowledge(thread).known);
         past
+    }
+
+    /// The same for some lanes, and what they know together.
+    pub fn past_of(&mut self, first_thread: ThreadId, mask: Mask, now: Time) -> (Clock, Knowledge) {
+        let pooled = self.pooled(first_thread, mask, Some(now));
+        let mut past = pooled.known.clone();
+        past.join(self.up_to_barrier(first_thread.block()));
+        (past, pooled)
     }
 
     /// What some lanes know together, with their own accesses up to `now` if that is given.
@@ -100,7 +137,8 @@ impl BlockSync {
 #[derive(Default)]
 struct Published {
     to_device: Clock,
-    to_block: FxHashMap<u32, Clock>,
+    /// By the number of the block or the cluster.
+    to_near: FxHashMap<(Scope, u32), Clock>,
     signalled: Clock,
 }
 
@@ -109,7 +147,8 @@ struct Published {
 pub(super) struct Signal {
     pub thread: ThreadId,
     pub key: Key,
-    pub is_shared: bool,
+    /// The block whose shared memory it goes through.
+    pub owner: Option<u32>,
     pub scope: Scope,
     /// The access is itself an acquire or a release.
     pub fenced: bool,
@@ -119,10 +158,16 @@ pub(super) struct Signal {
 pub(super) struct Synchronization {
     pub now: Time,
     pub blocks: FxHashMap<u32, BlockSync>,
-    global_locations: FxHashMap<Key, Published>,
+    pub cluster_size: u32,
+    /// By the block whose shared memory they are in, if any.
+    locations: FxHashMap<Option<u32>, FxHashMap<Key, Published>>,
 }
 
 impl Synchronization {
+    pub fn new(cluster_size: u32) -> Self {
+        Self { cluster_size, ..Self::default() }
+    }
+
     pub fn tick(&mut self) -> Time {
         self.now += 1;
         self.now
@@ -133,7 +178,18 @@ impl Synchronization {
     }
 
     pub fn locations(&self) -> usize {
-        self.global_locations.len()
+        self.locations.get(&None).map_or(0, FxHashMap::len)
+    }
+
+    pub fn forget_memory_of(&mut self, block: u32) {
+        self.locations.remove(&Some(block));
+    }
+
+    /// The block of a thread, and its cluster if that is more.
+    fn groups_of(&self, thread: ThreadId) -> impl Iterator<Item = (Scope, u32)> + use<> {
+        let cluster =
+            (self.cluster_size > 1).then(|| (Scope::Cluster, thread.block() / self.cluster_size));
+        [(Scope::Block, thread.block())].into_iter().chain(cluster)
     }
 
     pub fn block_barrier(&mut self, block: u32, barrier: usize) {
@@ -206,24 +262,22 @@ impl Synchronization {
 
     /// A read that may see a signal. Without `observes`, it orders nothing until a fence.
     pub fn receive(&mut self, signal: Signal, observes: bool) -> bool {
-        let block = self.blocks.entry(signal.thread.block()).or_default();
-        let locations =
-            if signal.is_shared { &block.shared_locations } else { &self.global_locations };
-        let Some(published) = locations.get(&signal.key) else { return false };
-        let from_block =
-            published.to_block.get(&signal.thread.block()).cloned().unwrap_or_default();
-        let from_device = if signal.scope == Scope::Device {
-            published.to_device.clone()
-        } else {
-            Clock::default()
+        let Some(published) = self.locations.get(&signal.owner).and_then(|it| it.get(&signal.key))
+        else {
+            return false;
         };
-        let signalled = published.signalled.clone();
-        let knowledge = block.edit(signal.thread);
-        knowledge.signalled.join(&signalled);
-        for (pending, clock) in knowledge.pending.iter_mut().zip([from_block, from_device]) {
-            if signal.fenced { &mut knowledge.known } else { pending }.join(&clock);
+        let near = self
+            .groups_of(signal.thread)
+            .filter_map(|it| Some((it.0, published.to_near.get(&it)?)));
+        let knowledge = self.blocks.entry(signal.thread.block()).or_default().edit(signal.thread);
+        knowledge.signalled.join(&published.signalled);
+        for (scope, clock) in
+            near.chain([(Scope::Device, &published.to_device)]).filter(|it| it.0 <= signal.scope)
+        {
+            let pending = &mut knowledge.pending[scope as usize];
+            if signal.fenced { &mut knowledge.known } else { pending }.join(clock);
             if observes && !signal.fenced {
-                knowledge.observed.join(&clock);
+                knowledge.observed.join(clock);
             }
         }
         true
@@ -241,16 +295,16 @@ impl Synchronization {
         if past.is_empty() && knowledge.released[0].is_empty() {
             return;
         }
-        let [to_block, to_device] =
-            if signal.fenced { [&past, &past] } else { knowledge.released.each_ref() };
-        let locations =
-            if signal.is_shared { &mut block.shared_locations } else { &mut self.global_locations };
-        let published = locations.entry(signal.key).or_default();
-        if !to_block.is_empty() {
-            published.to_block.entry(signal.thread.block()).or_default().join(to_block);
+        let released =
+            |scope: Scope| if signal.fenced { &past } else { &knowledge.released[scope as usize] };
+        let groups = self.groups_of(signal.thread);
+        let published =
+            self.locations.entry(signal.owner).or_default().entry(signal.key).or_default();
+        for group in groups.filter(|it| it.0 <= signal.scope && !released(it.0).is_empty()) {
+            published.to_near.entry(group).or_default().join(released(group.0));
         }
         if signal.scope == Scope::Device {
-            published.to_device.join(to_device);
+            published.to_device.join(released(Scope::Device));
         }
         if explains {
             published.signalled.join(&knowledge.signalled);

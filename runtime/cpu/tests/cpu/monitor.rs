@@ -36,6 +36,10 @@ fn describe(race: &Race) -> String {
         Cause::NoReleaseFence(at) => format!(": no fence before {}", label(at)),
         Cause::NoAcquireFence(at) => format!(": no fence after {}", label(at)),
         Cause::CopyInFlight(at) => format!(": in flight from {}", label(at)),
+        Cause::NoProxyFence(at) => format!(": no proxy fence before {}", label(at)),
+        Cause::Relaxed(at) => format!(": relaxed at {}", label(at)),
+        Cause::BeforeStart(_) => ": before the block starts".into(),
+        Cause::AfterExit(_) => ": after the block exits".into(),
         Cause::NoCommonLock(at) => format!(": without {}", label(at)),
     };
     format!(

@@ -21,8 +21,8 @@ cudaError_t ldls_cuda_variable(const void *host, void **address, size_t *size);
 cudaError_t ldls_cuda_kernel(const void *host, size_t *threads, size_t *shared, int *dynamic_shared,
                              int *architecture);
 cudaError_t ldls_cuda_allow_shared(const void *host, int bytes);
-cudaError_t ldls_cuda_launch(const void *host, const dim3 *grid, const dim3 *block, void **args,
-                             size_t shared, bool cooperative, size_t resident_blocks);
+cudaError_t ldls_cuda_launch(const void *host, const dim3 *grid, const dim3 *block, const dim3 *cluster,
+                             void **args, size_t shared, bool cooperative, size_t resident_blocks);
 cudaError_t ldls_cuda_allocate(size_t size, int kind, void **address);
 cudaError_t ldls_cuda_register(void *start, size_t size);
 cudaError_t ldls_cuda_free(void *address, int kind);
@@ -30,6 +30,7 @@ cudaError_t ldls_cuda_kind(const void *address, int *kind);
 cudaError_t ldls_cuda_copy(void *to, const void *from, size_t size);
 cudaError_t ldls_cuda_fill(void *address, unsigned char byte, size_t size);
 cudaError_t ldls_cuda_capacity(size_t *free, size_t *total);
+cudaError_t ldls_cuda_encode_tensor_map(const void *map, void *encoded);
 cudaError_t ldls_cuda_reset();
 }
 

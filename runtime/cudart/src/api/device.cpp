@@ -44,7 +44,8 @@ constexpr int kClockKilohertz = 1000000;
   FACT(ManagedMemory, managedMemory, 1)                                                         \
   FACT(ConcurrentManagedAccess, concurrentManagedAccess, 1)                                     \
   FACT(MemoryPoolsSupported, memoryPoolsSupported, 1)                                           \
-  FACT(CooperativeLaunch, cooperativeLaunch, 1)
+  FACT(CooperativeLaunch, cooperativeLaunch, 1)                                                 \
+  FACT(ClusterLaunch, clusterLaunch, 1)
 
 cudaError_t check_device(int device) { return device == 0 ? cudaSuccess : cudaErrorInvalidDevice; }
 

@@ -13,13 +13,14 @@ constexpr int kMaxNesting = 16;
 thread_local Configuration configurations[kMaxNesting];
 thread_local int nesting;
 
-cudaError_t launch(const void *kernel, dim3 grid, dim3 block, void **args, size_t shared, bool cooperative) {
+cudaError_t launch(const void *kernel, dim3 grid, dim3 block, void **args, size_t shared, bool cooperative,
+                   const dim3 *cluster = nullptr) {
   if (sticky() != cudaSuccess) return finish();
   int resident = 0;
   if (cooperative)
     cudaOccupancyMaxActiveBlocksPerMultiprocessor(&resident, kernel, block.x * block.y * block.z, shared);
   const cudaError_t error =
-      ldls_cuda_launch(kernel, &grid, &block, args, shared, cooperative, resident * kMultiprocessors);
+      ldls_cuda_launch(kernel, &grid, &block, cluster, args, shared, cooperative, resident * kMultiprocessors);
   if (error != cudaErrorAssert && error != cudaErrorLaunchFailure) return finish(error);
   // A failure inside the kernel shows at the next call.
   __atomic_store_n(&sticky_error, error, __ATOMIC_RELAXED);
@@ -46,14 +47,16 @@ API cudaLaunchCooperativeKernel(const void *kernel, dim3 grid, dim3 block, void 
 }
 
 API cudaLaunchKernelExC(const cudaLaunchConfig_t *config, const void *kernel, void **args) {
-  bool cooperative = false;
+  bool cooperative = false, has_cluster = false;
+  dim3 cluster;
   for (const cudaLaunchAttribute *it = config->attrs; it != config->attrs + config->numAttrs; it++) {
     cooperative |= it->id == cudaLaunchAttributeCooperative && it->val.cooperative;
-    const auto &cluster = it->val.clusterDim;
-    if (it->id == cudaLaunchAttributeClusterDimension && cluster.x * cluster.y * cluster.z > 1)
-      return finish(cudaErrorNotSupported);
+    if (it->id != cudaLaunchAttributeClusterDimension) continue;
+    has_cluster = true;
+    cluster = dim3(it->val.clusterDim.x, it->val.clusterDim.y, it->val.clusterDim.z);
   }
-  return launch(kernel, config->gridDim, config->blockDim, args, config->dynamicSmemBytes, cooperative);
+  return launch(kernel, config->gridDim, config->blockDim, args, config->dynamicSmemBytes, cooperative,
+                has_cluster ? &cluster : nullptr);
 }
 
 API cudaFuncGetAttributes(cudaFuncAttributes *attributes, const void *kernel) {
