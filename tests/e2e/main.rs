@@ -7,6 +7,7 @@ mod lsp;
 mod lsp_protocol;
 mod lsp_runs;
 mod outside;
+mod pipelines;
 mod projects;
 mod runs;
 mod samples;

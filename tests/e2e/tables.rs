@@ -67,3 +67,8 @@ fn runs_neither_confirm_nor_dismiss_on_made_up_values() {
 fn idioms_of_real_projects_are_told_from_their_racy_twins() {
     check("precise.tsv");
 }
+
+#[test]
+fn pipelines_are_proved_and_their_faults_are_confirmed() {
+    check("async.tsv");
+}

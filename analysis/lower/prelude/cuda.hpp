@@ -1,4 +1,4 @@
-// Launches, cooperative groups, asynchronous copies, warp matrix functions, and the classes of Thrust
+// Launches, cooperative groups, warp matrix functions, and the classes of Thrust
 // and PyTorch that hold kernels' data.
 
 enum { cudaSuccess, CUDA_SUCCESS = 0 };
@@ -9,10 +9,25 @@ struct dim3 {
   dim3(uint3 v) : x(v.x), y(v.y), z(v.z) {}
 };
 
+enum cudaLaunchAttributeID {
+  cudaLaunchAttributeIgnore, cudaLaunchAttributeAccessPolicyWindow, cudaLaunchAttributeCooperative,
+  cudaLaunchAttributeSynchronizationPolicy, cudaLaunchAttributeClusterDimension,
+  cudaLaunchAttributeClusterSchedulingPolicyPreference, cudaLaunchAttributeProgrammaticStreamSerialization,
+};
+
+struct cudaLaunchAttribute {
+  cudaLaunchAttributeID id;
+  struct {
+    dim3 clusterDim;
+    int programmaticStreamSerializationAllowed, cooperative, priority, clusterSchedulingPolicyPreference;
+  } val;
+};
+
 struct cudaLaunchConfig_t {
   dim3 gridDim, blockDim;
   unsigned long dynamicSmemBytes;
-  void *stream, *attrs;
+  void *stream;
+  cudaLaunchAttribute *attrs;
   unsigned numAttrs;
 };
 
@@ -86,6 +101,23 @@ struct grid_group {
   unsigned long num_threads() const { return size(); }
 };
 
+struct cluster_group {
+  struct arrival_token {};
+  static constexpr unsigned as_parent = 0;
+  static arrival_token barrier_arrive() { asm("barrier.cluster.arrive;"); return {}; }
+  static void barrier_wait(arrival_token = {}) { asm("barrier.cluster.wait;"); }
+  static void sync() { barrier_arrive(); __barrier_sync(0); barrier_wait(); }
+  static unsigned block_rank() { return __clusterRelativeBlockRank(); }
+  static unsigned num_blocks() { return __clusterSizeInBlocks(); }
+  static dim3 block_index() { return __clusterRelativeBlockIdx(); }
+  static dim3 dim_blocks() { return __clusterDim(); }
+  static unsigned thread_rank() { return block_rank() * __ldls_block_size() + __ldls_thread_rank(); }
+  static unsigned num_threads() { return num_blocks() * __ldls_block_size(); }
+  static unsigned size() { return num_threads(); }
+  template <class T> static T *map_shared_rank(T *own, int rank) { return (T *)__cluster_map_shared_rank(own, rank); }
+};
+
+cluster_group this_cluster() { return cluster_group(); }
 thread_block this_thread_block() { return thread_block(); }
 template <unsigned N> thread_block this_thread_block(block_tile_memory<N> &) { return thread_block(); }
 grid_group this_grid() { return grid_group(); }
@@ -111,43 +143,6 @@ template <class G, class T, class U> void memcpy_async(const G &group, T *to, co
 }
 template <class G, class T> void memcpy_async(const G &group, T *to, unsigned long room, const T *from, unsigned long count) {
   memcpy_async(group, to, from, min(room, count) * sizeof(T));
-}
-
-}
-
-namespace cuda {
-
-template <unsigned long Alignment> using aligned_size_t = unsigned long;
-
-// Only a barrier at which the whole block both arrives and waits is understood.
-template <int Scope, class Completion = void> struct barrier {
-  long count;
-  void arrive_and_wait() const {
-    __pipeline_wait_prior(0);
-    if (Scope == thread_scope_block) __ldls_all_arrive(this, count);
-    else __ldls_not_understood();
-  }
-  template <class... A> int arrive(A... args) const { return __ldls_not_understood(); }
-  template <class T> void wait(T token) const { __ldls_not_understood(); }
-};
-template <int Scope, class Completion> void init(barrier<Scope, Completion> *it, long count) { it->count = count; }
-
-// Only a thread's own pipeline is understood.
-template <int Scope> struct pipeline {
-  void producer_acquire() const { if (Scope != thread_scope_thread) __ldls_not_understood(); }
-  void producer_commit() const { __pipeline_commit(); }
-  void consumer_wait() const { producer_acquire(); __pipeline_wait_prior(0); }
-  void consumer_release() const {}
-};
-pipeline<thread_scope_thread> make_pipeline() { return {}; }
-template <class G, class... A> pipeline<thread_scope_block> make_pipeline(const G &, A... args) { return {}; }
-template <int N, class P> void pipeline_consumer_wait_prior(P &) { __pipeline_wait_prior(N); }
-
-template <class T, class U, class S> void memcpy_async(T *to, const U *from, unsigned long bytes, S &) {
-  __pipeline_memcpy_async(to, from, bytes);
-}
-template <class G, class T, class U, class S> void memcpy_async(const G &group, T *to, const U *from, unsigned long bytes, S &) {
-  if (group.thread_rank() == 0) __ldls_may_copy_async(to, from, bytes);
 }
 
 }

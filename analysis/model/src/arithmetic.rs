@@ -225,8 +225,10 @@ impl Term {
             return if holds { a.clone() } else { b.clone() };
         }
         let (a, b) = (a.under(condition), b.under(&condition.not()));
-        if a == b {
-            return a;
+        let is_remainder = matches!(b.as_atom().map(Atom::kind), Some(AtomKind::Mod(..)));
+        if a == b || is_remainder && a.as_int().is_some() && condition.entails(&Cond::equal(&a, &b))
+        {
+            return b;
         }
         Atom::new(AtomKind::Select(condition.clone(), a, b)).term()
     }

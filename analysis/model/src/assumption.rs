@@ -23,8 +23,11 @@ pub enum Assumption {
     Unspecialised(Name),
 
     UnreadDimensions(Vec<String>),
-    CopiesAreAwaited,
-    BarrierCountsAll,
+    BlockHasAtMost(usize),
+    FlatClusters,
+    BoxFitsStage(Name),
+    BoxesApart(Name),
+    BoxBytesAreExpected(Name),
     FirstGuess(Name),
     /// The only value of `__CUDA_ARCH__` for which the region was checked.
     Architecture(u32),
@@ -110,11 +113,17 @@ impl fmt::Display for Assumption {
                     names.join(", ")
                 )
             }
-            Self::CopiesAreAwaited => {
-                f.write_str("each asynchronous copy is waited for before its data is used")
+            Self::BlockHasAtMost(threads) => {
+                write!(f, "a block has no more than the {threads} threads that its barriers count")
             }
-            Self::BarrierCountsAll => {
-                f.write_str("a cuda::barrier counts all the threads of the block")
+            Self::FlatClusters => f.write_str("a cluster's blocks differ only in blockIdx.x"),
+            Self::BoxFitsStage(name) => write!(f, "a tensor copy stays inside its stage of {name}"),
+            Self::BoxesApart(name) => write!(
+                f,
+                "boxes of {name} at different coordinates overlap neither one another nor other accesses"
+            ),
+            Self::BoxBytesAreExpected(name) => {
+                write!(f, "{name} expects the bytes that its tensor copies bring")
             }
             Self::FirstGuess(text) => {
                 write!(f, "`{text}` is read only as a first guess for a compare-and-swap")

@@ -50,7 +50,10 @@ pub enum GapKind {
 
     Instruction(String),
     Assembly,
-    UnawaitedCopy,
+    /// Which arrivals a wait at this barrier is for was not worked out.
+    Gate(String),
+    /// They were, and they are not those that the code seems to mean.
+    MisusedGate(String),
 
     NestedLaunch,
     UnknownKernel,
@@ -158,7 +161,8 @@ impl fmt::Display for GapKind {
                 return write!(f, "the inline instruction `{mnemonic}` is not understood");
             }
             Self::Assembly => "this inline assembly is not understood",
-            Self::UnawaitedCopy => "nothing waits for this asynchronous copy",
+            Self::Gate(why) => return write!(f, "this barrier's phases are not followed: {why}"),
+            Self::MisusedGate(why) => why,
             Self::NestedLaunch => "a launch from inside a region is not followed",
             Self::UnknownKernel => "which kernel is launched is not known",
             Self::Unreached => "no code that was followed reaches this region",

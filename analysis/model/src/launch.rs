@@ -33,6 +33,10 @@ pub struct Launch {
     pub params: Vec<Param>,
     /// How the host computes some size or scalar was not followed, so it may not take every value.
     pub is_approximate: bool,
+    /// The kernel uses clusters or the async proxy, which came with sm_90.
+    pub needs_hopper: bool,
+    /// It uses mbarriers, or numbered barriers with counts.
+    pub has_gates: bool,
 }
 
 /// A piece of a list of template arguments.

@@ -5,7 +5,10 @@
 //! fork into blocks around a fork into threads, and `teams`, `parallel` and `simd` are forks too.
 //! Barrier events give its *phase* within a fork.
 
-use crate::{AccessKind, Assumption, Atom, Cond, Gap, Launch, RegionKind, Term};
+use crate::{
+    AccessKind, Assumption, Atom, Cond, Gap, Gate, Home, Launch, Pipelines, Queue, RegionKind,
+    Term, Timing,
+};
 use ldls_syntax::ast::{Name, Span};
 use std::sync::Arc;
 
@@ -27,6 +30,7 @@ pub struct Model {
     /// What holds of those and of the shape when the kernel starts.
     pub launch_facts: Cond,
     pub warp_lockstep: bool,
+    pub pipelines: Pipelines,
     /// The arrays that are stated to hold no value twice.
     pub distinct: Vec<Name>,
     /// The other files whose code it has.
@@ -157,6 +161,8 @@ pub struct Point {
     pub facts: Cond,
     pub span: Span,
     pub calls: Arc<[Span]>,
+    /// The values of the model's [`Pipelines::tallies`].
+    pub tallies: Arc<[Term]>,
 }
 
 /// How far an atomic, a fence or a lock reaches.
@@ -165,6 +171,7 @@ pub enum Scope {
     Thread,
     /// A block, or an OpenMP contention group.
     Block,
+    Cluster,
     Device,
 }
 
@@ -182,6 +189,9 @@ pub struct Access {
     /// `Read` or `Write`.
     pub kind: AccessKind,
     pub mode: Mode,
+    pub timing: Timing,
+    /// It is in the shared memory of the block whose index is `rows`.
+    pub is_remote: bool,
     /// The scalar that is written; for a read, the one that this thread left there.
     pub stored: Option<Term>,
     /// The value read by an atomic, volatile or locked access.
@@ -259,6 +269,19 @@ pub enum SyncKind {
     GroupBarrier {
         group: Term,
     },
+    Gate(Box<Gate>),
+    /// The mbarrier at `position` is set up. With no count, it takes all who use it.
+    InitGate {
+        home: Home,
+        position: Term,
+        count: Option<Term>,
+    },
+    Commit(Queue),
+    /// Waits for all but the `newest` groups.
+    Await {
+        queue: Queue,
+        newest: Term,
+    },
     /// Where `nowait` removed a barrier.
     Nowait,
     Fence {
@@ -292,6 +315,7 @@ impl Model {
             scalars: Vec::new(),
             launch_facts: Cond::always(),
             warp_lockstep: false,
+            pipelines: Pipelines::default(),
             distinct: Vec::new(),
             linked: Vec::new(),
             has_butterfly: false,

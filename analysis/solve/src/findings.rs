@@ -5,8 +5,8 @@ use crate::parallel::{Overlap, warp_of};
 use crate::races::{Doubt, Race, own_call, site};
 use crate::sides::Side;
 use ldls_model::{
-    Access, Atoms, Cause, Code, Collision, Finding, ForkKind, Frame, Model, Pair, Role, Scope,
-    Severity, SyncKind, Witness,
+    Access, Atoms, Cause, Code, Collision, Finding, ForkKind, Frame, Gap, GapKind, Model, Pair,
+    Role, Scope, Severity, SyncKind, Timing, Witness,
 };
 use ldls_syntax::ast::Span;
 use std::cmp::Reverse;
@@ -45,6 +45,14 @@ fn cause(model: &Model, race: &Race) -> Cause<Span> {
         (None, Overlap::Fork(fork)) => fork,
     };
     match fork.kind {
+        _ if race.meeting.is_own => Cause::Other,
+        // No barrier of the block can stand between the roles of a pipeline.
+        _ if race.doubt == Some(Doubt::Pipeline)
+            && !model.pipelines.channels.is_empty()
+            && a.point.guard.and(&b.point.guard).is_false() =>
+        {
+            Cause::Other
+        }
         ForkKind::Blocks => Cause::AcrossGroups,
         ForkKind::Threads => {
             let warps = warp_of(model).zip(race.values.as_ref()).map(|(warp, values)| {
@@ -81,6 +89,49 @@ fn is_accumulated(model: &Model, write: &Access) -> bool {
         .all(|first| !first.is_write())
 }
 
+/// For accesses that are not simply made by their threads.
+fn about_timing(
+    race: &Race,
+    [first, second]: [&Access; 2],
+    [who, whom]: [&str; 2],
+    name: &str,
+    element: &str,
+) -> Option<String> {
+    let work = |access: &Access| match access.timing {
+        Timing::Queued(ldls_model::Queue::Products) => "matrix product",
+        _ => "asynchronous copy",
+    };
+    let whose = if race.meeting.is_own { "its own".to_string() } else { format!("{whom}'s") };
+    let base = |access: &Access| verb(access).trim_end_matches('s');
+    Some(match (first.timing, second.timing) {
+        (Timing::Immediate, Timing::Immediate) => return None,
+        (_, Timing::BlockStart) => {
+            format!("{who} may {} `{name}` of a block that has not started", base(first))
+        }
+        (Timing::Immediate, Timing::BlockExit) => {
+            format!("{who} may {} `{name}` of a block that has exited", base(first))
+        }
+        (_, Timing::BlockExit) => {
+            format!("the block may exit while {who}'s {} {} `{name}`", work(first), verb(first))
+        }
+        (Timing::Immediate, _) => {
+            format!(
+                "{who} may {} `{element}` while {whose} {} {} it",
+                base(first),
+                work(second),
+                verb(second)
+            )
+        }
+        _ => format!(
+            "{who}'s {} may {} `{name}` while {whose} {} {} it",
+            work(first),
+            base(first),
+            work(second),
+            verb(second)
+        ),
+    })
+}
+
 fn message(
     model: &Model,
     race: &Race,
@@ -115,6 +166,9 @@ fn message(
         format!("may {}", verb(first).trim_end_matches('s'))
     };
     let plain = format!("{who} {does} `{element}` while {whom} {} it", verb(second));
+    if let Some(message) = about_timing(race, [first, second], [&who, &whom], name, &element) {
+        return message;
+    }
     match cause {
         _ if race.code == Code::BenignRace => format!(
             "several threads {}store the same value to `{element}`",
@@ -153,7 +207,11 @@ fn message(
     }
 }
 
-fn finding(model: &Model, Group { lead: race, cause, further, races }: Group) -> Finding<Span> {
+fn finding(
+    model: &Model,
+    gaps: &[Gap],
+    Group { lead: race, cause, further, races }: Group,
+) -> Finding<Span> {
     let own = Side::default();
     // The read comes first, or else the later write.
     let mut parties = [(race.accesses[1], &race.meeting.other), (race.accesses[0], &own)];
@@ -162,6 +220,8 @@ fn finding(model: &Model, Group { lead: race, cause, further, races }: Group) ->
     {
         parties.reverse();
     }
+    // Of a copy and an ordinary access, the second has the element to name.
+    parties.sort_by_key(|(access, _)| (access.timing.is_lifetime(), access.timing.is_deferred()));
     let [(first, first_side), (second, _)] = parties;
     let witness = race.values.as_ref().map(|values| {
         let view = Viewpoint {
@@ -184,15 +244,23 @@ fn finding(model: &Model, Group { lead: race, cause, further, races }: Group) ->
             .map(|witness| circumstances(model, witness)),
     );
     let is_named = !matches!(race.doubt, Some(Doubt::Data | Doubt::Budget));
-    let label = |index: usize, access: &Access| match witness.as_ref().filter(|_| is_named) {
-        Some(witness) => format!("{} {} here", witness.threads[index].name, verb(access)),
-        None => format!("{} {} here", ["one thread", "another thread"][index], verb(access)),
+    let label = |index: usize, access: &Access| {
+        let who = witness.as_ref().filter(|_| is_named).map(|it| it.threads[index].name.as_str());
+        let who = who
+            .unwrap_or(["one thread", "another thread"][index * usize::from(!race.meeting.is_own)]);
+        match access.timing {
+            Timing::Immediate => format!("{who} {} here", verb(access)),
+            Timing::BlockStart => "the block starts here".into(),
+            Timing::BlockExit => "the block exits here".into(),
+            _ => format!("{who} starts to {} here", verb(access).trim_end_matches('s')),
+        }
     };
     let mut labels = [label(0, first), label(1, second)];
     // No barrier would do if blocks race too.
     let is_within = races.iter().all(|it| it.meeting.scope() != Scope::Device);
     if matches!(cause, Cause::SameGroup { .. })
         && is_within
+        && second.timing == Timing::Immediate
         && first.point.order != second.point.order
     {
         labels[0].push_str(", with no barrier between");
@@ -210,9 +278,15 @@ fn finding(model: &Model, Group { lead: race, cause, further, races }: Group) ->
                 Some("it rests on code or on a caller that is not seen, or on a wait that is not understood")
             }
             Doubt::Budget => Some("the indices were too hard to compare within the solver's budget"),
-            Doubt::ParticularValues => None,
+            Doubt::ParticularValues | Doubt::Pipeline => None,
         });
     let launch = witness.as_ref().filter(|_| is_named).and_then(launch_note);
+    let misuses = gaps
+        .iter()
+        .filter(|it| {
+            race.doubt == Some(Doubt::Pipeline) && matches!(it.kind, GapKind::MisusedGate(_))
+        })
+        .map(|it| it.kind.to_string());
     let listed: Vec<_> = [first, second].into_iter().chain(further.iter().copied()).collect();
     let number = |access: &Access| listed.iter().position(|own| site(own) == site(access));
     // Equal stores are not what a warning is about.
@@ -240,7 +314,9 @@ fn finding(model: &Model, Group { lead: race, cause, further, races }: Group) ->
                 site_of(&access.point, access.kind, access.atomic_scope().is_some(), label)
             })
             .collect(),
-        notes: launch.into_iter().chain(doubt.map(String::from)).collect(),
+        notes: (misuses.take(1).chain(race.explanation.clone()).take(1).chain(launch))
+            .chain(doubt.map(String::from))
+            .collect(),
         witness,
         cause,
     }
@@ -302,7 +378,7 @@ fn is_consequence(model: &Model, race: &Race, groups: &[Group]) -> bool {
             .any(|s| s.role == Role::Opaque && names.contains(&&s.name))
 }
 
-pub fn findings(model: &Model, races: &[Race]) -> Vec<Finding<Span>> {
+pub fn findings(model: &Model, races: &[Race], gaps: &[Gap]) -> Vec<Finding<Span>> {
     let mut ranked: Vec<(&Race, Cause<Span>)> =
         races.iter().map(|race| (race, cause(model, race))).collect();
     ranked.sort_by_key(|(race, cause)| {
@@ -330,5 +406,5 @@ pub fn findings(model: &Model, races: &[Race]) -> Vec<Finding<Span>> {
             groups.push(Group { lead: race, cause, further: Vec::new(), races: vec![race] });
         }
     }
-    groups.into_iter().map(|group| finding(model, group)).collect()
+    groups.into_iter().map(|group| finding(model, gaps, group)).collect()
 }

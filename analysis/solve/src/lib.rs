@@ -14,6 +14,7 @@ mod logic;
 mod neighbours;
 mod parallel;
 mod phase;
+mod pipelines;
 mod races;
 pub mod runs;
 mod scenario;
@@ -40,6 +41,8 @@ struct Analysis<'m> {
     model: &'m Model,
     solver: logic::Solver,
     sides: sides::Sides,
+    /// In a kernel with asynchronous operations or channels.
+    knowledge: Option<pipelines::Knowledge<'m>>,
     assumptions: IndexSet<Assumption>,
     assumed_about: FxHashMap<u32, assumptions::About>,
     needing_premises: FxHashSet<ObjectId>,
@@ -57,6 +60,7 @@ impl<'m> Analysis<'m> {
             model,
             solver: logic::Solver::default(),
             sides: sides::Sides::new(model),
+            knowledge: pipelines::Knowledge::new(model),
             assumptions: model.assumptions.iter().cloned().collect(),
             assumed_about: FxHashMap::default(),
             needing_premises: FxHashSet::default(),
@@ -137,6 +141,7 @@ fn run(mut analysis: Analysis<'_>) -> Outcome<Span> {
     let contradiction = analysis.contradiction();
     let is_infeasible = contradiction.is_some();
     let mut gaps: Vec<Gap> = model.gaps.iter().cloned().chain(contradiction).collect();
+    gaps.splice(..0, analysis.check_channels());
     let races = analysis.find_races();
     if analysis.is_incomplete() {
         // It hides races, so it must be among those that are shown.
@@ -149,7 +154,7 @@ fn run(mut analysis: Analysis<'_>) -> Outcome<Span> {
     let raced_scalars: Vec<_> =
         raced_on.filter(|object| object.is_scalar).map(|object| &object.name).collect();
     let mut findings = analysis.find_divergence(&raced_scalars);
-    findings.extend(findings::findings(model, &races));
+    findings.extend(findings::findings(model, &races, &gaps));
     let verdict = match findings.iter().map(|finding| finding.severity).max() {
         Some(Severity::Error) => Verdict::Race,
         Some(Severity::Warning) => Verdict::PossibleRace,

@@ -13,7 +13,9 @@ pub fn neighbours(model: &Model, span: Span) -> Vec<&Access> {
         (access.kind, access.mode, access.stored) = (AccessKind::Write, Mode::Plain, None);
     }
     let mut spans = IndexSet::new();
-    for race in Analysis::new(&stored).find_races() {
+    let mut analysis = Analysis::new(&stored);
+    analysis.check_channels();
+    for race in analysis.find_races() {
         let [first, second] = race.accesses.map(|access| access.point.span);
         spans.extend((first == span).then_some(second).or((second == span).then_some(first)));
     }

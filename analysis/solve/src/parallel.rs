@@ -2,10 +2,11 @@
 //! and no lock, atomicity or loop order keeps them apart.
 
 use crate::phase::{Instance, Phases, Reach, Separator, unproved};
+use crate::pipelines::{Knowledge, are_distinct, may_linger, unordered};
 use crate::sides::{Side, Sides};
 use crate::tasks;
 use ldls_model::{
-    Access, Cond, Doacross, Fork, ForkKind, Frame, Model, Scope, SyncKind, Term, effort,
+    Access, Cond, Doacross, Fork, ForkKind, Frame, Model, Scope, SyncKind, Term, Timing, effort,
 };
 use ldls_syntax::ast::Span;
 use std::sync::Arc;
@@ -28,6 +29,8 @@ pub struct Meeting {
     /// Who makes the second access.
     pub other: Side,
     pub condition: Cond,
+    /// One thread makes both, and one of them is asynchronous.
+    pub is_own: bool,
 }
 
 impl Meeting {
@@ -95,11 +98,11 @@ pub fn barriers<'m>(
     separators.collect()
 }
 
-fn between_members(
-    model: &Model,
+fn between_members<'m>(
+    (model, knowledge): (&Model, Option<&Knowledge<'m>>),
     fork: &Fork,
     depth: usize,
-    (a, b): (&Access, &Access),
+    (a, b): (&'m Access, &'m Access),
     other: &Side,
 ) -> Cond {
     let own = Side::default();
@@ -107,6 +110,8 @@ fn between_members(
     let phases = Phases { model, separators: &separators, start: depth + 1 };
     let same_phase = phases
         .same(Instance { point: &a.point, side: &own }, Instance { point: &b.point, side: other });
+    let same_phase =
+        knowledge.map_or(same_phase.clone(), |it| unordered(it, [a, b], other, &same_phase));
     if same_phase.is_false() {
         return same_phase;
     }
@@ -129,8 +134,8 @@ fn between_members(
         });
         conditions.push(is_later);
     }
-    if let Some(warp) =
-        warp_of(model).filter(|_| model.warp_lockstep && fork.kind == ForkKind::Threads)
+    if let Some(warp) = warp_of(model)
+        .filter(|_| model.warp_lockstep && fork.kind == ForkKind::Threads && !may_linger(a, b))
     {
         let is_one_instruction = Cond::from_bool(a.point.order == b.point.order)
             .and(&own.agrees_with(other, &frames[depth + 1..]));
@@ -201,30 +206,69 @@ fn share_no_lock(a: &Access, b: &Access, meeting: &Meeting) -> Cond {
     Cond::any(shared).not()
 }
 
-pub fn meetings(model: &Model, sides: &mut Sides, a: &Access, b: &Access) -> Vec<Meeting> {
+/// The start and the exit of a block meet other blocks' accesses to its memory, and the exit its own
+/// bulk copies. Gives which of those the pair can be: across blocks, and in one thread.
+fn lifetime_meetings(a: &Access, b: &Access) -> Option<[bool; 2]> {
+    let (end, access) = if a.timing.is_lifetime() { (a, b) } else { (b, a) };
+    let is_outgoing = access.timing == Timing::Queued(ldls_model::Queue::BulkReads);
+    end.timing
+        .is_lifetime()
+        .then_some([access.is_remote, is_outgoing && end.timing == Timing::BlockExit])
+}
+
+pub fn meetings<'m>(
+    model: &Model,
+    knowledge: Option<&Knowledge<'m>>,
+    sides: &mut Sides,
+    a: &'m Access,
+    b: &'m Access,
+) -> Vec<Meeting> {
     let (object_depth, common) = (model.object(a.object).depth, a.point.common_depth(&b.point));
     if common < object_depth {
         return Vec::new();
     }
     let mut meetings = Vec::new();
+    let lifetime = lifetime_meetings(a, b);
+    if let (Some(knowledge), Some(Frame::Fork(threads))) = (knowledge, a.point.frames.get(1))
+        && lifetime.map_or(may_linger(a, b), |it| it[1])
+    {
+        let other = sides.other(2, 1);
+        let condition = are_distinct(model, [a, b], &other).and(&unordered(
+            knowledge,
+            [a, b],
+            &other,
+            &Cond::never(),
+        ));
+        meetings.push(Meeting {
+            overlap: Overlap::Fork(threads.clone()),
+            depth: 1,
+            other,
+            condition,
+            is_own: true,
+        });
+    }
     // The nearest threads first: their race is the easier one to understand and to fix.
-    for depth in (object_depth..common).rev() {
+    for depth in
+        (object_depth..common).rev().filter(|depth| lifetime.is_none_or(|it| it[0] && *depth == 0))
+    {
         let Frame::Fork(fork) = &a.point.frames[depth] else { continue };
         if !fork.coordinates.is_empty() {
             let other = sides.other(depth, 1);
-            let condition = between_members(model, fork, depth, (a, b), &other);
-            meetings.push(Meeting {
-                overlap: Overlap::Fork(fork.clone()),
-                depth,
-                other,
-                condition,
-            });
+            let condition = between_members((model, knowledge), fork, depth, (a, b), &other);
+            let overlap = Overlap::Fork(fork.clone());
+            meetings.push(Meeting { overlap, depth, other, condition, is_own: false });
         }
     }
     meetings.extend(tasks::meetings(model, sides, &a.point, &b.point, object_depth));
     let atomic_scope = a.atomic_scope().zip(b.atomic_scope()).map(|(a, b)| a.min(b));
     meetings.retain_mut(|meeting| {
         meeting.condition = meeting.condition.and(&share_no_lock(a, b, meeting));
+        if let Some(shape) = model.shape.as_ref().filter(|_| atomic_scope == Some(Scope::Cluster)) {
+            let theirs = meeting.other.terms(&shape.block_index);
+            meeting.condition = meeting
+                .condition
+                .and(&model.pipelines.share_cluster(&shape.block_index, &theirs).not());
+        }
         !meeting.condition.is_false() && atomic_scope.is_none_or(|scope| scope < meeting.scope())
     });
     meetings

@@ -4,12 +4,13 @@ use crate::Analysis;
 use crate::handover::Order;
 use crate::logic::{Answer, Assignment, is_linear};
 use crate::parallel::{Meeting, conflict, may_overlap, meetings, warp_of};
+use crate::pipelines::explain;
 use crate::scenario::Certainty;
 use crate::sides::Side;
 use crate::strides::common_byte;
 use ldls_model::{
     Access, AccessKind, Assumption, Atoms, Cause, Code, Collision, Cond, CondKind, RegionKind,
-    Severity, SyncKind,
+    Severity, SyncKind, Timing,
 };
 use ldls_syntax::ast::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -26,6 +27,8 @@ pub enum Doubt {
     ParticularValues,
     Data,
     Synchronisation,
+    /// Longer chains of waits and arrivals are not followed.
+    Pipeline,
     Budget,
 }
 
@@ -41,6 +44,8 @@ pub struct Race<'m> {
     pub shortfall: Option<Cause<Span>>,
     /// In a kernel.
     pub collision: Option<Collision>,
+    /// What a pipeline lacks.
+    pub explanation: Option<String>,
 }
 
 impl Race<'_> {
@@ -76,7 +81,8 @@ impl<'m> Analysis<'m> {
         for access in &self.model.accesses {
             let point = &access.point;
             let phase = self.model.syncs.partition_point(|sync| sync.point.order < point.order);
-            let manner = (&access.mode, &access.locks, &access.doacross, access.is_uncertain);
+            let manner =
+                (&access.mode, &access.locks, &access.doacross, access.timing, access.is_uncertain);
             let stored = access.stored.as_ref().filter(|_| self.model.shape.is_some());
             if seen.insert((
                 access.object,
@@ -115,6 +121,27 @@ impl<'m> Analysis<'m> {
         self.overdraft > OVERDRAFT
     }
 
+    /// Channels seldom order ordinary accesses to global memory, and make their queries harder.
+    fn meetings(&mut self, a: &'m Access, b: &'m Access) -> Vec<Meeting> {
+        let mut all = meetings(self.model, self.knowledge.as_ref(), &mut self.sides, a, b);
+        let is_ordinary = |it: &Access| it.timing == Timing::Immediate && it.rows.is_empty();
+        if self.knowledge.is_some()
+            && self.model.object(a.object).depth == 0
+            && is_ordinary(a)
+            && is_ordinary(b)
+        {
+            for plain in meetings(self.model, None, &mut self.sides, a, b) {
+                let depth = plain.depth;
+                let differs =
+                    all.iter().any(|it| it.depth == depth && it.condition != plain.condition);
+                if differs && self.examine(a, b, plain).is_none() {
+                    all.retain(|it| it.depth != depth);
+                }
+            }
+        }
+        all
+    }
+
     pub fn find_races(&mut self) -> Vec<Race<'m>> {
         let mut races: Vec<Race> = Vec::new();
 
@@ -122,7 +149,8 @@ impl<'m> Analysis<'m> {
             .model
             .syncs
             .iter()
-            .any(|sync| matches!(sync.kind, SyncKind::Barrier { depth: 0, .. }));
+            .any(|sync| matches!(sync.kind, SyncKind::Barrier { depth: 0, .. }))
+            || self.model.pipelines.cluster.is_some();
         for accesses in self.distinct_accesses() {
             let mut worst: FxHashMap<(Site, Site, usize), Severity> = FxHashMap::default();
             let mut across_blocks = FxHashSet::default();
@@ -137,7 +165,7 @@ impl<'m> Analysis<'m> {
                     if !self.can_afford(PAIR_COST) {
                         return races;
                     }
-                    for meeting in meetings(self.model, &mut self.sides, a, b) {
+                    for meeting in self.meetings(a, b) {
                         let key = (site(a), site(b), meeting.depth);
                         let is_repeat = meeting.depth == 0
                             && self.model.shape.is_some()
@@ -294,6 +322,7 @@ impl<'m> Analysis<'m> {
                 doubt,
                 values: None,
                 shortfall: None,
+                explanation: None,
                 collision: collision.map(|it| Collision { is_undecided: true, given: facts, ..it }),
             });
         }
@@ -324,7 +353,9 @@ impl<'m> Analysis<'m> {
             || by_rows.is_some_and(|query| self.solver.refutes(&query));
         let answer = match if is_refuted { Answer::Unsat } else { self.solver.check_briefly(&race) }
         {
-            Answer::Unknown if self.no_thread_pair_satisfies(&race, a, b, &meeting) => {
+            Answer::Unknown
+                if !meeting.is_own && self.no_thread_pair_satisfies(&race, a, b, &meeting) =>
+            {
                 Answer::Unsat
             }
             Answer::Unknown => self.solver.check(&race),
@@ -356,7 +387,10 @@ impl<'m> Analysis<'m> {
         let is_cuda = self.model.header.kind == RegionKind::CudaKernel;
         let are_atomic = a.atomic_scope().and(b.atomic_scope()).is_some();
         let (mut code, mut shortfall) = (Code::DataRace, None);
-        match self.hand_made_order(&race, a, b, &meeting) {
+        let is_immediate = a.timing == Timing::Immediate && b.timing == Timing::Immediate;
+        let order =
+            if is_immediate { self.hand_made_order(&race, a, b, &meeting) } else { Order::Absent };
+        match order {
             Order::Established => return None,
             Order::Incomplete(cause) => shortfall = Some(cause),
             Order::Absent if are_atomic && is_cuda => {
@@ -397,11 +431,20 @@ impl<'m> Analysis<'m> {
             }
         }
         let (given, is_across_blocks) = (facts.and(&assumed), is_cuda && meeting.depth == 0);
+        let pipelines = &self.model.pipelines;
+        let is_in_pipeline = if is_across_blocks {
+            pipelines.cluster.is_some()
+        } else {
+            !pipelines.channels.is_empty()
+        };
         let (doubt, values) = match self.certainty(&in_array, &given, &self.shifts([a, b])) {
             // The search for synchronisation was cut short.
             _ if is_order_open => (Some(Doubt::Budget), None),
             Certainty::Proved(_) if self.may_store_alike(&race, [a, b], other) => {
                 (Some(Doubt::Data), None)
+            }
+            Certainty::Proved(values) if !is_immediate || is_in_pipeline => {
+                (Some(Doubt::Pipeline), Some(values))
             }
             Certainty::Proved(values) if a.is_uncertain || b.is_uncertain => {
                 (Some(Doubt::Synchronisation), Some(values))
@@ -421,6 +464,19 @@ impl<'m> Analysis<'m> {
         };
         let is_undecided = matches!(answer, Answer::Unknown) && values.is_none();
         let collision = collision.map(|it| Collision { is_undecided, given, ..it });
-        Some(Race { accesses: [a, b], meeting, event, code, doubt, values, shortfall, collision })
+        let known = self.knowledge.as_ref().zip(values.as_ref());
+        let explanation =
+            known.and_then(|(knowledge, values)| explain(knowledge, [a, b], other, values));
+        Some(Race {
+            accesses: [a, b],
+            meeting,
+            event,
+            code,
+            doubt,
+            values,
+            shortfall,
+            collision,
+            explanation,
+        })
     }
 }

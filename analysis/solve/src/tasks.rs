@@ -194,6 +194,7 @@ pub fn meetings(
         });
         let condition = Cond::any(overlaps.collect::<Vec<_>>());
         meetings.push(Meeting {
+            is_own: false,
             overlap: Overlap::Task(task.directive),
             depth: start,
             other: second.clone(),

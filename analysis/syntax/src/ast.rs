@@ -171,6 +171,8 @@ pub struct Function {
     pub body: Option<Stmt>,
     /// The first argument of `__launch_bounds__`.
     pub launch_bounds: Option<Expr>,
+    /// The arguments of `__cluster_dims__`.
+    pub cluster_dims: Vec<Expr>,
     /// From the `// ldls:` comments above the function.
     pub annotations: Vec<Annotation>,
     /// A syntax error anywhere in the function.

@@ -41,7 +41,7 @@ fn usual_spelling(text: &str) -> Option<&'static str> {
         "Static_assert" => "static_assert",
         "Alignas" | "_align__" | "_builtin_align__" => "alignas",
         "Alignof" | "_alignof" | "_alignof__" => "alignof",
-        "_attribute" | "_declspec" | "_maxnreg__" | "_cluster_dims__" => "__attribute__",
+        "_attribute" | "_declspec" | "_maxnreg__" => "__attribute__",
         "_managed__" => "__device__",
         "_auto_type" => "auto",
         "_complex__" => "_Complex",
@@ -78,7 +78,7 @@ fn is_common_keyword(text: &str) -> bool {
         | "register" | "return" | "short" | "signed" | "sizeof" | "static" | "struct" | "switch"
         | "typedef" | "union" | "unsigned" | "void" | "volatile" | "while" | "_Atomic" | "_Complex"
         | "__int128" | "__attribute__" | "__global__" | "__device__" | "__shared__"
-        | "__constant__" | "__launch_bounds__")
+        | "__constant__" | "__launch_bounds__" | "__cluster_dims__")
 }
 
 #[rustfmt::skip]
@@ -110,7 +110,10 @@ pub(crate) fn is_specifier(word: &str) -> bool {
 
 /// A keyword whose parenthesised operand belongs to no declarator.
 pub(crate) fn is_attribute(word: &str) -> bool {
-    matches!(word, "__attribute__" | "alignas" | "__launch_bounds__" | "noexcept")
+    matches!(
+        word,
+        "__attribute__" | "alignas" | "__launch_bounds__" | "__cluster_dims__" | "noexcept"
+    )
 }
 
 pub(crate) fn is_class_key(word: &str) -> bool {

@@ -61,7 +61,7 @@ fn only_ptx(mut arguments: Vec<String>) -> Vec<String> {
         let words = if arguments[at].contains('=') { 1 } else { 2 };
         arguments.drain(at..arguments.len().min(at + words));
     }
-    arguments.push(format!("-arch=compute_{name}"));
+    arguments.push(format!("-gencode=arch=compute_{name},code=compute_{name}"));
     arguments
 }
 

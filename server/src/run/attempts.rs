@@ -3,6 +3,7 @@
 
 use ldls_analysis::runs::{Chance, Choice, Shape, Style, chance, choose};
 use ldls_analysis::{Collision, Unknowns};
+use ldls_evidence::Kind;
 use ldls_run::{Detectors, Kernels, Options, Runs, SavedLaunch, Scenario};
 
 use super::claims::use_file_keys;
@@ -28,6 +29,7 @@ pub(super) struct Subject<'a> {
     pub saved: Option<&'a SavedLaunch>,
     pub base: Scenario,
     pub unknowns: &'a Unknowns,
+    pub has_gates: bool,
     /// Of all the kernel's findings.
     pub collisions: Vec<&'a Collision>,
 }
@@ -62,6 +64,10 @@ impl Attempt {
 
     pub fn has_guessed_block(&self) -> bool {
         self.runs.guessed.iter().any(|name| name == "block")
+    }
+
+    fn has_deadlock(&self) -> bool {
+        self.runs.trials.iter().flat_map(|it| &it.sightings).any(|it| it.kind == Kind::Deadlock)
     }
 
     /// The kernel ended on the first input, which is the one most like real data.
@@ -123,7 +129,11 @@ impl Subject<'_> {
         for style in other.into_iter().chain(styles(style).skip(1)) {
             // If only some inputs end, it is mostly the data that is at fault.
             let partly = tried.iter().filter(|it| it.runs.has_ended()).count();
-            if guessed.is_empty() || partly >= 2 || tried.iter().any(Attempt::is_sound) {
+            // A pipeline that is stuck would only seem sound with fewer steps than stages.
+            let is_stuck =
+                self.has_gates && tried[0].has_deadlock() && !tried[0].has_guessed_block();
+            if guessed.is_empty() || is_stuck || partly >= 2 || tried.iter().any(Attempt::is_sound)
+            {
                 break;
             }
             let choice = choose(self.unknowns, style, None);

@@ -76,7 +76,9 @@ pub(super) fn unforeseen(
             };
             (claim.kind, &claim.object, other.finding.severity)
                 == (own.kind, &own.object, diagnostic.finding.severity)
-                && own.accesses.iter().any(is_common_write)
+                && (own.accesses.iter().any(is_common_write)
+                    || !other.finding.notes.is_empty()
+                        && other.finding.notes == diagnostic.finding.notes)
         };
         let Some((claim, first)) = found.iter_mut().find(has_same_cause) else {
             found.push((own, diagnostic));

@@ -33,6 +33,7 @@ use crate::unit::Unit;
 
 /// That CUDA 13 compiles for.
 const OLDEST_ARCHITECTURE: u32 = 75;
+const HOPPER: u32 = 90;
 const GPU_TEST_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A folder that was only downloaded may name any program as its nvcc.
@@ -67,16 +68,28 @@ fn compilers(toolchain: &Toolchain) -> Compilers {
     Compilers { nvcc, cc, cxx }
 }
 
+/// The one that the settings name, or else the oldest that has what the kernels use.
+fn wanted_architecture(unit: &Unit) -> Option<u32> {
+    let mut launches = unit.report.regions.iter().flat_map(|it| &it.analysis.launches);
+    let needed = launches.any(|it| it.launch.needs_hopper).then_some(HOPPER);
+    chosen_architecture(&unit.settings).map(|value| value / 10).or(needed)
+}
+
+/// Only the variant with `a` has all of Hopper's instructions.
+fn architecture_flag(number: u32) -> String {
+    format!("-arch=compute_{number}{}", if number == HOPPER { "a" } else { "" })
+}
+
 /// nvcc defines the architecture's macros itself.
 fn flags(unit: &Unit) -> Flags {
     let (mut defines, mut extra) = (unit.settings.defines.clone(), unit.toolchain.flags.clone());
     defines.retain(|define| !define.starts_with(ARCHITECTURE_LIST));
     let has_kernels =
         unit.report.regions.iter().any(|it| it.analysis.kind == RegionKind::CudaKernel);
-    if let Some(value) = chosen_architecture(&unit.settings)
-        .filter(|_| has_kernels && architecture(&extra).is_none())
+    if let Some(number) =
+        wanted_architecture(unit).filter(|_| has_kernels && architecture(&extra).is_none())
     {
-        extra.push(format!("-arch=compute_{}", (value / 10).max(OLDEST_ARCHITECTURE)));
+        extra.push(architecture_flag(number.max(OLDEST_ARCHITECTURE)));
     }
     Flags {
         include_dirs: unit.settings.include_dirs.clone(),

@@ -108,6 +108,7 @@ impl<'a> Request<'a> {
                 saved: self.saved,
                 base: Scenario { is_made_up: base.is_made_up || built.has_guessed_value, ..base },
                 unknowns: launch.map_or(&NO_UNKNOWNS, |it| &it.unknowns),
+                has_gates: launch.is_some_and(|it| it.launch.has_gates),
                 collisions: plan::collisions(&self.unit.report, self.index, index),
             };
             let advice =

@@ -2,7 +2,7 @@ namespace cg = cooperative_groups;
 
 // ldls: block=64 grid=1
 __global__ void waits_before_the_barrier(const float *in, float *out) {
-  __shared__ float tile[64]; // assumes: each asynchronous copy is waited for
+  __shared__ float tile[64];
   __pipeline_memcpy_async(&tile[threadIdx.x], &in[threadIdx.x], 4);
   __pipeline_commit();
   __pipeline_wait_prior(0);
@@ -39,7 +39,8 @@ __global__ void leaves_the_newest_group_pending(const float *in, float *out) {
 // ldls: block=64 grid=1
 __global__ void never_waits(const float *in) {
   __shared__ float tile[64];
-  __pipeline_memcpy_async(&tile[threadIdx.x], in, 4); // info[not-analyzed]: nothing waits
+  __pipeline_memcpy_async(&tile[threadIdx.x], in, 4);
+  tile[threadIdx.x] = 0; // warning[data-race]: while its own asynchronous copy writes it
 }
 
 // ldls: block=64 grid=1
@@ -74,7 +75,7 @@ __global__ void own_pipeline(const float *in, float *out) {
   cuda::memcpy_async(&tile[threadIdx.x], in, 4, pipe);
   pipe.producer_commit();
   pipe.consumer_wait();
-  out[threadIdx.x] = tile[63 - threadIdx.x]; // error[data-race]
+  out[threadIdx.x] = tile[63 - threadIdx.x]; // warning[data-race]
 }
 
 // ldls: block=64 grid=1

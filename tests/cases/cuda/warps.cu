@@ -72,7 +72,7 @@ __global__ void inline_load(int *data) {
 }
 
 __global__ void inline_unknown(int *data) {
-  asm volatile("bar.arrive 1, 64;"); // info[not-analyzed]: bar.arrive
+  asm volatile("tcgen05.wait::ld.sync.aligned;"); // info[not-analyzed]: tcgen05
 }
 
 // ldls: block=64 grid=1

@@ -32,6 +32,7 @@ mod typing;
 mod update;
 mod usage;
 mod verify;
+mod waits;
 
 use crate::checked::Checked;
 use crate::engine::Opened;
@@ -75,7 +76,10 @@ const CUDA: &[Kind] = &[
     Kind::new(divergence::propose, Demand::Pair),
     Kind::new(scope::propose, Demand::Pair),
     Kind::new(fence::propose, Demand::Pair),
+    Kind::new(waits::fence, Demand::Pair),
     Kind::new(barrier::preferred, Demand::Pair),
+    Kind::new(waits::tighten, Demand::Pair).fallback(),
+    Kind::new(waits::wait, Demand::Pair).fallback(),
     Kind::new(barrier::other, Demand::Pair).fallback(),
     Kind::new(early_return::propose, Demand::Pair).fallback(),
     Kind::new(barrier::outside_branch, Demand::Pair).fallback(),

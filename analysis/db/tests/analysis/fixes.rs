@@ -136,3 +136,8 @@ fn an_indirect_write_is_offered_a_statement_that_settles_it() {
     assert!(check("a.c", &apply(scatter, statement)).diagnostics.is_empty());
     assert!(statements(&scatter.replace("slot[i]", "slot[i / 2]")).is_empty());
 }
+
+#[test]
+fn pipelines() {
+    run(include_str!("fixes/pipelines.diff"));
+}

@@ -4,7 +4,7 @@ use super::arguments::{arg, arg_pointee, read_args, unknown_value_of, write_elem
 use super::images::{access_surface, fetch_texture};
 use crate::eval::{Call, Evaluator, WARP_SIZE};
 use crate::sema::{Device, Level, Operand, Type, Value};
-use ldls_model::{Assumption, Cond, Range, Role, Substitution, Term};
+use ldls_model::{Cond, Queue, Range, Role, Substitution, Term};
 use ldls_syntax::ast::Span;
 
 pub fn device_call(ev: &mut Evaluator, function: Device, call: &Call) -> Option<Operand> {
@@ -29,7 +29,6 @@ pub fn device_call(ev: &mut Evaluator, function: Device, call: &Call) -> Option<
             let group = ev.unknown("group", Range::NATURAL);
             ev.group_barrier(group, span);
         }
-        Device::AllArrive => arrive_and_wait(ev, call)?,
         Device::ThreadFence(scope) => ev.fence(scope, true, true, span),
         Device::Rank(level) => return unsigned(ev.read_rank(level)?),
         Device::Size(level) => return unsigned(ev.grid()?.size(level)),
@@ -68,12 +67,12 @@ pub fn device_call(ev: &mut Evaluator, function: Device, call: &Call) -> Option<
         Device::CopyAsync { is_uncertain } => {
             let (to, from) = (arg_pointee(ev, call, 0)?, arg_pointee(ev, call, 1)?);
             let size = arg(ev, call, 2)?.term;
-            ev.copy_async(to, &from, size, is_uncertain);
+            ev.copy_async(&to, &from, &size, is_uncertain);
         }
-        Device::CommitCopies => ev.commit_copies(),
+        Device::CommitCopies => ev.commit(Queue::Copies, span),
         Device::AwaitCopies => {
-            let newest = arg(ev, call, 0)?.term.as_int();
-            ev.await_copies(newest);
+            let newest = arg(ev, call, 0)?.term;
+            ev.await_groups(Queue::Copies, &newest, span);
         }
         Device::Texture => return Some(fetch_texture(ev, call)),
         Device::Surface { is_write, coordinates } => {
@@ -115,21 +114,6 @@ fn vote(ev: &mut Evaluator, call: &Call, has_mask: bool, ty: &Type) -> Option<Op
     let rank = ev.grid()?.thread_rank();
     let group = if is_full { rank.floor_div(&Term::int(WARP_SIZE)) } else { rank };
     Some(same_in_group(ev, call.name, group, ty, call.span))
-}
-
-/// A `cuda::barrier` and its count. It is a barrier of the block only if all threads take part.
-fn arrive_and_wait(ev: &mut Evaluator, call: &Call) -> Option<()> {
-    let (address, count) = (arg(ev, call, 0)?.term, arg(ev, call, 1)?.term);
-    let is_whole = Cond::equal(&count, &ev.grid()?.size(Level::Block));
-    if ev.own_guard().has(Role::Thread) || address.has(Role::Thread) || is_whole.is_false() {
-        ev.not_understood(call.span);
-        return Some(());
-    }
-    if !is_whole.is_true() {
-        ev.rely_on(Assumption::BarrierCountsAll);
-    }
-    ev.barrier(1, true, call.span);
-    Some(())
 }
 
 pub fn sync_warp(ev: &mut Evaluator, mask: Option<Term>, span: Span) {

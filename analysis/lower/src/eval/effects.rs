@@ -33,4 +33,6 @@ pub struct Loops {
     pub latest_declared: FxHashMap<Span, Slot>,
     /// Set when a shift's distance depends on a loop counter, which makes unrolling worthwhile.
     pub shifts_by_counter: bool,
+    /// The latest loop that was seen to have no way out.
+    pub endless: Option<Span>,
 }

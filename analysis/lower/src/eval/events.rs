@@ -45,7 +45,7 @@ impl Evaluator<'_> {
         self.spmd.order
     }
 
-    fn point(&mut self, span: Span, when: &Cond) -> Point {
+    pub fn point(&mut self, span: Span, when: &Cond) -> Point {
         Point {
             order: self.next_order(),
             frames: self.frames.clone(),
@@ -53,10 +53,12 @@ impl Evaluator<'_> {
             facts: self.facts.all(),
             span: self.user_span(span),
             calls: self.activation().calls.clone(),
+            tallies: self.all_tallies(),
         }
     }
 
     pub fn record_sync(&mut self, kind: SyncKind, span: Span) {
+        self.spmd.touches += u64::from(!self.path.is_dead());
         if !self.is_trial() && !self.path.is_dead() {
             let mut point = self.point(span, &Cond::always());
             if let SyncKind::Barrier { .. } = kind {
@@ -92,6 +94,7 @@ impl Evaluator<'_> {
         if is_shared && manner.kind == AccessKind::Write {
             self.spmd.foresight.written.insert(target.slot);
         }
+        self.spmd.touches += u64::from(is_shared);
         let may_meet_task = self.spmd.foresight.has_tasks
             && self.store[target.slot].storage != Storage::ThreadLocal;
         if self.is_trial() || !(is_shared || may_meet_task) {
@@ -105,6 +108,9 @@ impl Evaluator<'_> {
             return;
         }
         let member = self.member_of(target);
+        let owner = self.is_remote(&target.offset).then(|| self.owner_of(&target.offset)).flatten();
+        let is_remote = owner.is_some();
+        let (rows, offset) = owner.unwrap_or_else(|| (target.rows.clone(), target.offset.clone()));
         let thread = &mut self.spmd.thread;
         thread.accesses += 1;
         let access = Access {
@@ -112,8 +118,10 @@ impl Evaluator<'_> {
             text: Name::default(),
             object: ObjectId(0),
             member,
-            rows: target.rows.clone(),
-            offset: target.offset.clone(),
+            rows,
+            offset,
+            is_remote,
+            timing: manner.timing,
             size: size.clone(),
             kind: manner.kind,
             mode: manner.mode.clone(),

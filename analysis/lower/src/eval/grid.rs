@@ -27,6 +27,9 @@ pub struct Grid {
     pub is_known: PerAxis<bool>,
     pub is_modelled: PerAxis<bool>,
     pub is_read: PerAxis<bool>,
+    /// The blocks of a cluster, on each axis.
+    pub cluster: [Term; 3],
+    pub uses_cluster: bool,
 }
 
 impl Grid {

@@ -138,7 +138,12 @@ impl<'a> Evaluator<'a> {
                 let before = object.contents.cells.get(&offset).map(|cell| cell.value.clone());
                 let is_set = before.is_some() || object.contents.version.is_some();
                 self.store.register(slot);
-                let start = if is_set { self.peek(&place) } else { Term::zero() };
+                let start = match &before {
+                    // A tally also speaks for the threads that skip the loop.
+                    Some(tally) if self.spmd.layout.slot == Some(slot) => tally.clone(),
+                    _ if is_set => self.peek(&place),
+                    _ => Term::zero(),
+                };
                 let range = if holds_address(&start) || cell.ty.is_pointer() {
                     Range::ALL
                 } else {
@@ -251,7 +256,7 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    pub fn run_loop(&mut self, parts: &LoopParts<'_, 'a>) {
+    pub(super) fn run_iterations(&mut self, parts: &LoopParts<'_, 'a>) {
         let key = self.memo_key(parts.span);
         let LoopMemo { mut effects, unrolls } = self.recalled(parts.span);
         if unrolls && self.unroll(parts, MAX_UNROLLED) {
@@ -297,6 +302,7 @@ impl<'a> Evaluator<'a> {
             let holds = terminating(&solved.cond(&trial.condition), &counter);
             let stays = Cond::all(trial.jumps.iter().map(|jump| solved.cond(&jump.1)));
             let trips = trip_count(&holds, &counter).filter(|_| stays.is_true());
+            self.loops.endless = holds.and(&stays).is_true().then_some(parts.span);
             let limit = self.unrolling_limit(&solution, &effects, shifts);
             let fits = trips
                 .as_ref()
@@ -511,6 +517,12 @@ impl<'a> Evaluator<'a> {
         }
         self.lose_all(&mut effects);
         self.loops.memos.insert(key, LoopMemo { effects, unrolls: false });
+    }
+
+    /// Forgets what the loop changed when it was last executed.
+    pub(super) fn forget_changes_of(&mut self, span: Span) {
+        let mut effects = self.recalled(span).effects;
+        self.lose_all(&mut effects);
     }
 
     fn lose_all(&mut self, effects: &mut Effects) {

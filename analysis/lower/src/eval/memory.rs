@@ -126,6 +126,9 @@ impl Evaluator<'_> {
     }
 
     fn read(&mut self, target: &Target, place: &Place, size: u64) -> Term {
+        if self.is_remote(&target.offset) {
+            return self.unknown(&place.name, place.ty.range());
+        }
         let contents = self.store[target.slot].contents.clone();
         let guard = self.path.guard();
         if let Some((address, stored_under, cell)) = &contents.recent

@@ -3,6 +3,7 @@
 
 use super::addresses::{alternatives, holds_address};
 use super::evaluator::Evaluator;
+use super::rings::{Recurrence, Ring, is_within};
 use super::store::{Cell, Checkpoint, Slot, Storage};
 use ldls_model::{Atom, AtomKind, Atoms, Cond, Range, Role, Substitution, Term};
 use ldls_syntax::ast::Name;
@@ -208,6 +209,42 @@ fn periodic(
     None
 }
 
+/// A form of [`super::rings`] for the first of `group`, and what it demands of the values at the start.
+/// `steps` are the `ends` before any was solved. `rings` gathers the indices that go round one.
+fn bookkeeping(
+    carried: &[Carried],
+    [steps, ends]: [&[Term]; 2],
+    group: &[usize],
+    counter: &Atom,
+    rings: &mut Vec<(usize, Ring)>,
+) -> Option<(Term, Cond)> {
+    let &[index] = group else { return None };
+    let of = |at: usize, end| Recurrence {
+        start: &carried[at].start,
+        head: &carried[at].placeholder,
+        end,
+    };
+    let own = of(index, &ends[index]);
+    if let Some(value) = own.steady().or_else(|| own.counted(counter)) {
+        return Some((value, Cond::always()));
+    }
+    let as_phase = rings.iter().find_map(|(at, ring)| {
+        let value = of(index, &steps[index]).phase_bit(of(*at, &steps[*at]), ring, counter)?;
+        Some((
+            value,
+            is_within(own.start, Range::new(0, 1))
+                .and(&is_within(&carried[*at].start, ring.range())),
+        ))
+    });
+    let as_bit = || Some((own.toggled(counter)?, is_within(own.start, Range::new(0, 1))));
+    as_phase.or_else(as_bit).or_else(|| {
+        let (value, ring) = own.ring(counter)?;
+        let holds = is_within(own.start, ring.range());
+        rings.push((index, ring));
+        Some((value, holds))
+    })
+}
+
 /// `index` and every unsolved cell that it depends on.
 fn dependencies(index: usize, carried: &[Carried], atoms: &[Atoms]) -> Vec<usize> {
     let mut group = vec![index];
@@ -242,6 +279,7 @@ impl Evaluator<'_> {
             is_computable: false,
             moves_pointers: false,
         };
+        let mut rings = Vec::new();
         while values.iter().any(Option::is_none) {
             let atoms: Vec<Atoms> = ends.iter().map(Atoms::of_term).collect();
             let open: Vec<usize> = (0..carried.len()).filter(|&i| values[i].is_none()).collect();
@@ -272,6 +310,18 @@ impl Evaluator<'_> {
                 {
                     let previous = Substitution::one(counter, &k - 1).term(end);
                     solved.push((index, Term::select(&Cond::zero(&k), &variable.start, &previous)));
+                } else if let Some((value, holds)) = (variable.cell.ty.is_integer()
+                    && !variable.is_pointer())
+                .then(|| bookkeeping(carried, [steps, &ends], group, counter, &mut rings))
+                .flatten()
+                {
+                    let mut sources = Atoms::of_term(&value);
+                    sources.add_term(end);
+                    let otherwise = match holds.is_true() {
+                        true => value.clone(),
+                        false => self.unknown_with(carried, variable, &sources),
+                    };
+                    solved.push((index, Term::select(&holds, &value, &otherwise)));
                 } else if let Some(cycle) = periodic(carried, &ends, group, counter) {
                     solved.extend(group.iter().copied().zip(cycle));
                 } else {
@@ -318,6 +368,12 @@ impl Evaluator<'_> {
         solution.bounds =
             solution.bounds.and(&while_stepping(carried, steps, &solution.values, counter));
         solution
+    }
+
+    fn unknown_with(&mut self, carried: &[Carried], variable: &Carried, sources: &Atoms) -> Term {
+        let value = self.unknown_from(&variable.name, variable.cell.ty.range(), sources);
+        Substitution::new(carried.iter().map(|c| (c.placeholder.clone(), Term::zero())))
+            .term(&value)
     }
 
     fn unknown_value<'t>(

@@ -2,14 +2,13 @@
 
 use super::control::Landing;
 use super::grid::Grid;
+use super::layout::{Asynchrony, Layout};
 use super::store::Slot;
-use crate::sema::Place;
 use indexmap::IndexMap;
-use ldls_model::{AccessKind, Cond, Doacross, Frame, HeldLock, Mode, Term};
+use ldls_model::{AccessKind, Cond, Doacross, HeldLock, Mode, Point, Term, Timing};
 use ldls_syntax::ast::{Name, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 /// What a pass over a region finds out that earlier statements needed to know.
 #[derive(Clone, Default, PartialEq)]
@@ -22,13 +21,13 @@ pub struct Foresight {
     pub holds_lock_at_barrier: bool,
     /// The dimensions of the block and the grid that the kernel reads.
     pub dimensions: [[bool; 3]; 2],
+    pub asynchrony: Asynchrony,
 }
 
 /// What a trial run undoes.
 #[derive(Clone, Default)]
 pub struct Thread {
     pub locks: Vec<HeldLock>,
-    pub copies: Vec<PendingCopy>,
     pub doacross: Option<Doacross>,
     pub ordered_loop: Option<OrderedLoop>,
     /// Its further races are not certain: it may have waited for another thread in a way that is
@@ -66,19 +65,16 @@ pub struct Spmd {
     /// Tasks may be deferred although no team is in sight.
     pub is_orphaned: bool,
     pub has_butterfly: bool,
-    /// Where the first asynchronous copy is made, and whether any is waited for.
-    pub first_copy: Option<Span>,
-    pub awaits_copies: bool,
-}
-
-#[derive(Clone)]
-pub struct PendingCopy {
-    pub to: Place,
-    pub size: Term,
-    pub guard: Cond,
-    pub frames: Arc<[Frame]>,
-    /// How many groups were committed since, its own included.
-    pub commits: i128,
+    pub layout: Layout,
+    /// What every poll of an mbarrier gives while a loop of them is tried.
+    pub poll_outcome: Option<bool>,
+    /// How many polls, and shared accesses and other synchronisation, were executed, in trial runs too.
+    pub polls: u64,
+    pub touches: u64,
+    /// The orders of the accesses whose size a tensor map holds.
+    pub boxes: BTreeSet<u32>,
+    /// Where the kernel starts and ends.
+    pub lifetime: Vec<Point>,
 }
 
 /// The `atomic` construct that is being executed.
@@ -120,11 +116,16 @@ pub struct Manner {
     pub mode: Mode,
     pub stored: Option<Term>,
     pub loaded: Option<Term>,
+    pub timing: Timing,
     pub is_uncertain: bool,
 }
 
 impl Manner {
     pub fn plain(kind: AccessKind) -> Manner {
-        Manner { kind, mode: Mode::Plain, stored: None, loaded: None, is_uncertain: false }
+        Manner::deferred(kind, Timing::Immediate)
+    }
+
+    pub fn deferred(kind: AccessKind, timing: Timing) -> Manner {
+        Manner { kind, mode: Mode::Plain, stored: None, loaded: None, timing, is_uncertain: false }
     }
 }

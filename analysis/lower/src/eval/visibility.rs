@@ -1,9 +1,10 @@
 //! What a thread stops knowing about memory when other threads may have written it.
 
 use super::evaluator::Evaluator;
+use super::grid::WARP_SIZE;
 use super::store::Slot;
 use ldls_model::{
-    Atom, AtomKind, Cond, CondKind, Frame, Role, Scope, Substitution, SyncKind, Term,
+    Atom, AtomKind, Audience, Cond, CondKind, Frame, Role, Scope, Substitution, SyncKind, Term,
 };
 use ldls_syntax::ast::Span;
 
@@ -36,7 +37,7 @@ impl Evaluator<'_> {
         let exit = self.grid().and_then(|grid| grid.exit);
         let exits = exit.map_or_else(Cond::always, |exit| self.path.not_jumped_to(exit));
         self.record_sync(SyncKind::Barrier { depth, exits, is_aligned }, span);
-        self.repeat_pending_copies();
+        self.publish_tallies(if depth == 0 { Audience::Grid } else { Audience::Block });
         let forks = self.frames.iter().skip(depth).filter(|frame| matches!(frame, Frame::Fork(_)));
         let coordinates: Vec<Atom> = forks.flat_map(Frame::variables).cloned().collect();
         for slot in self.written_objects() {
@@ -63,7 +64,10 @@ impl Evaluator<'_> {
 
     /// A barrier for a warp or a tile, after which the block's threads may disagree about memory.
     pub fn group_barrier(&mut self, group: Term, span: Span) {
+        let warp = self.grid().map(|grid| grid.thread_rank().floor_div(&Term::int(WARP_SIZE)));
+        let audience = if warp.as_ref() == Some(&group) { Audience::Warp } else { Audience::Own };
         self.record_sync(SyncKind::GroupBarrier { group }, span);
+        self.publish_tallies(audience);
         for slot in self.written_objects() {
             self.forget(slot);
         }

@@ -122,6 +122,10 @@ pub fn launch_callee(
     let mut configuration = Configuration {
         sizes: [block, grid],
         is_open,
+        cluster: config.get(4).and_then(|sizes| {
+            let [x, y, z] = dim3(ev, sizes.clone(), span).map(|size| size.as_int());
+            Some([x?, y?, z?])
+        }),
         is_supposed: ev.setting.is_supposed,
         ..Configuration::default()
     };

@@ -43,11 +43,10 @@ pub fn runtime_call(
         Runtime::LaunchConfigured => {
             let given = arg_pointee(ev, call, 0)?;
             let fields = ev.sema().layout(given.ty.record()?).fields.clone();
-            let config = fields
-                .iter()
-                .take(3)
-                .map(|it| Operand::Place(ev.sema().field_place(&given, it, call.span)));
-            let config: Vec<_> = config.collect();
+            let parts: Vec<Place> =
+                fields.iter().map(|it| ev.sema().field_place(&given, it, call.span)).collect();
+            let mut config: Vec<_> = parts.iter().take(4).cloned().map(Operand::Place).collect();
+            config.extend(cluster_attribute(ev, parts.get(4)?, parts.get(5)?));
             launch(ev, host, call.args.get(1)?.clone(), &config, &call.args[2..], call.span);
         }
         Runtime::Attribute
@@ -70,6 +69,21 @@ pub fn runtime_call(
         }
     }
     Some(Value::int(0).into())
+}
+
+/// The sizes in a launch's `cudaLaunchAttributeClusterDimension`.
+fn cluster_attribute(ev: &mut Evaluator, list: &Place, count: &Place) -> Option<Operand> {
+    const CLUSTER_DIMENSION: i128 = 4;
+    const MAX_ATTRIBUTES: i128 = 16;
+    let (first, ty) = (ev.peek(list), list.ty.pointee()?);
+    let (size, fields) = (ev.sema().size_of(&ty), ev.sema().layout(ty.record()?).fields.clone());
+    (0..ev.peek(count).as_int()?.min(MAX_ATTRIBUTES)).find_map(|index| {
+        let whole = Place::new(&first + &size * index, ty.clone(), list.span, list.name.clone());
+        let [id, value] = [0, 1].map(|at| ev.sema().field_place(&whole, &fields[at], list.span));
+        let sizes = ev.sema().layout(value.ty.record()?).fields.first()?.clone();
+        let sizes = ev.sema().field_place(&value, &sizes, list.span);
+        (ev.peek(&id).as_int() == Some(CLUSTER_DIMENSION)).then_some(Operand::Place(sizes))
+    })
 }
 
 fn fill_in(ev: &mut Evaluator, args: &[Operand]) {

@@ -2,11 +2,14 @@
 
 use super::branches::pair_barriers;
 use super::guesses::excuse_first_guesses;
+use super::lifetimes::{distribute, trim_boxes};
 use super::recorder::Events;
 use crate::eval::{Allocation, Evaluator, Slot, Spmd, Storage};
 use crate::sema::{Kind, Type};
 use indexmap::{IndexMap, IndexSet};
-use ldls_model::{Access, Assumption, Cond, Gap, GapKind, Model, Object, ObjectId, Term};
+use ldls_model::{
+    Access, Assumption, Cond, Gap, GapKind, Model, Object, ObjectId, Pipelines, Term,
+};
 use ldls_syntax::ast::{Name, Span};
 use rustc_hash::FxHashMap;
 
@@ -26,6 +29,8 @@ pub fn assemble(
 ) -> Model {
     let Events { mut accesses, mut syncs, gaps, mut assumptions, mut domains, guesses, .. } =
         events;
+    trim_boxes(&mut accesses, &syncs, &spmd);
+    let distributed = distribute(&mut accesses, &spmd, |slot| ev.store[slot].depth == 1);
     if spmd.grid.is_some() {
         assumptions.extend(excuse_first_guesses(ev, &guesses, &mut accesses, &syncs));
         pair_barriers(&mut accesses, &mut syncs);
@@ -35,8 +40,6 @@ pub fn assemble(
     if ev.budget.is_exhausted() {
         gaps.push(Gap { span: model.header.name_span, kind: GapKind::TooLarge });
     }
-    let unawaited = spmd.first_copy.filter(|_| !spmd.awaits_copies);
-    gaps.extend(unawaited.map(|span| Gap { span, kind: GapKind::UnawaitedCopy }));
     if accesses.iter().any(|(_, access)| access.is_write()) {
         gaps.extend(reads.into_iter().take(1));
     }
@@ -75,7 +78,8 @@ pub fn assemble(
         access.object = ObjectId(known.index() as u32);
         known.or_insert_with(|| {
             assumptions.extend(ev.store[slot].assumption.clone());
-            described(name(slot), &ev.store[slot])
+            let object = described(name(slot), &ev.store[slot]);
+            Object { depth: if distributed.contains(&slot) { 0 } else { object.depth }, ..object }
         });
         let span = access.point.span;
         access.text = texts.entry(span).or_insert_with(|| ev.names.text(span)).clone();
@@ -94,6 +98,12 @@ pub fn assemble(
         gaps,
         domains,
         assumptions: assumptions.into_iter().collect(),
+        pipelines: Pipelines {
+            tallies: spmd.layout.tallies.into_iter().collect(),
+            exit: spmd.lifetime.last().filter(|_| !spmd.layout.channels.is_empty()).cloned(),
+            channels: spmd.layout.channels,
+            cluster: spmd.grid.as_ref().filter(|it| it.uses_cluster).map(|it| it.cluster.clone()),
+        },
         shape: spmd.grid.map(|grid| grid.shape),
         has_butterfly: spmd.has_butterfly,
         distinct: ev.globals.stated.distinct.clone(),

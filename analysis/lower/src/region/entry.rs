@@ -13,6 +13,8 @@ pub struct Configuration {
     /// The sizes that code out of sight chose, and may well have left at 1.
     pub is_open: PerAxis<bool>,
     pub shared_bytes: Option<u64>,
+    /// What a launch attribute gives.
+    pub cluster: Option<[i128; 3]>,
     pub is_approximate: bool,
     /// It stands for many launches, so a race in it may be in none of them.
     pub is_generalised: bool,

@@ -9,8 +9,9 @@ use super::recorder::Recorder;
 use super::shape::set_up_grid;
 use crate::eval::Evaluator;
 use crate::sema::Level;
-use ldls_model::{Launch, Model, Overrides};
+use ldls_model::{Cond, Launch, Model, Overrides, Queue};
 use ldls_syntax::Program;
+use ldls_syntax::ast::Span;
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -61,5 +62,17 @@ fn run_kernel(ev: &mut Evaluator, overrides: &Overrides, entry: &Entry, outline:
     });
     apply_annotations(ev, callee);
     (model.launch_facts, model.warp_lockstep) = (ev.facts.all(), overrides.warp_lockstep);
+    ev.start_tallies();
+    let whole = callee.function.span;
+    let start = ev.point(callee.function.name_span, &Cond::always());
     ev.run_body(callee, callee.function.name_span);
+    let exit = ev.point(Span { start: whole.end.saturating_sub(1), ..whole }, &Cond::always());
+    ev.spmd.lifetime = vec![start, exit];
+    let needs_hopper = !callee.function.cluster_dims.is_empty()
+        || ev.grid().is_some_and(|grid| grid.uses_cluster)
+        || ev.spmd.foresight.asynchrony.queues.contains(&Queue::Stores);
+    if let Some(launch) = &mut outline.model.header.launch {
+        (launch.needs_hopper, launch.has_gates) =
+            (needs_hopper, !ev.spmd.layout.channels.is_empty());
+    }
 }

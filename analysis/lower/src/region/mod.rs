@@ -6,6 +6,7 @@ mod driver;
 mod entry;
 mod guesses;
 mod kernel;
+mod lifetimes;
 mod omp;
 mod parameters;
 mod passes;

@@ -9,6 +9,23 @@ use std::sync::Arc;
 
 /// The largest size on each axis, for the block and the grid.
 const LIMITS: PerAxis<i128> = [[1024, 1024, 64], [(1 << 31) - 1, 65535, 65535]];
+const MAX_CLUSTER: i128 = 16;
+
+fn cluster_sizes(ev: &mut Evaluator, callee: &Callee, configuration: &Configuration) -> [Term; 3] {
+    let declared = &callee.function.cluster_dims;
+    let sizes = [0, 1, 2].map(|axis| match declared.get(axis) {
+        Some(size) => ev.within(&callee.context, |ev| ev.eval_value(size).term)?.as_int(),
+        None if declared.is_empty() => Some(configuration.cluster?[axis]),
+        None => Some(1),
+    });
+    match sizes {
+        [Some(x @ 1..), Some(y @ 1..), Some(z @ 1..)] => [x, y, z].map(Term::int),
+        _ => {
+            let width = Term::uninterpreted("clusterDim.x", Vec::new(), Range::new(1, MAX_CLUSTER));
+            [width, Term::int(1), Term::int(1)]
+        }
+    }
+}
 
 pub fn set_up_grid(
     ev: &mut Evaluator,
@@ -79,6 +96,8 @@ pub fn set_up_grid(
         is_known,
         is_modelled,
         is_read: Default::default(),
+        cluster: cluster_sizes(ev, callee, configuration),
+        uses_cluster: false,
     };
     if !unread.is_empty() {
         ev.rely_on(Assumption::UnreadDimensions(unread));

@@ -8,6 +8,7 @@ const SOURCE: &str = concat!(
     include_str!("../../prelude/std.hpp"),
     include_str!("../../prelude/atomic.hpp"),
     include_str!("../../prelude/cuda.hpp"),
+    include_str!("../../prelude/async.hpp"),
     include_str!("../../prelude/cub.hpp"),
 );
 

@@ -110,7 +110,7 @@ impl<'m> Analysis<'m> {
         match scope {
             _ if rules != Rules::All => Cond::always(),
             Scope::Device => Cond::always(),
-            Scope::Block => self.same_group(point, a, b),
+            Scope::Block | Scope::Cluster => self.same_group(point, a, b),
             Scope::Thread => Cond::never(),
         }
     }

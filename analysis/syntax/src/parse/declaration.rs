@@ -24,6 +24,7 @@ pub(super) struct Head {
     pub template: Vec<TemplateParam>,
     pub specifiers: Specifiers,
     pub launch_bounds: Option<Expr>,
+    pub cluster_dims: Vec<Expr>,
     pub is_typedef: bool,
     pub is_friend: bool,
     pub is_instantiation: bool,
@@ -176,6 +177,10 @@ impl Converter<'_> {
                 }
                 "template" => head.is_instantiation |= shape.tokens.word_before(at) != "::",
                 "__launch_bounds__" => head.launch_bounds = self.first_operand(at),
+                "__cluster_dims__" => {
+                    let sizes = shape.split(shape.inside(at + 1), ",").into_iter();
+                    head.cluster_dims = sizes.map(|size| self.expression_in(size)).collect();
+                }
                 _ => {}
             }
         }

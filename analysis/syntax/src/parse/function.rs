@@ -52,6 +52,7 @@ impl Converter<'_> {
             .skip(node.lead)
             .any(|it| it.text == "noreturn" || it.text == "__noreturn__");
         function.launch_bounds = head.launch_bounds.clone();
+        function.cluster_dims = head.cluster_dims.clone();
         for initializer in
             node.child("field_initializer_list").iter().flat_map(|list| &list.children)
         {
@@ -109,6 +110,7 @@ impl Converter<'_> {
             initializers: Vec::new(),
             body: None,
             launch_bounds: None,
+            cluster_dims: Vec::new(),
             annotations: Vec::new(),
             syntax_error: None,
         }

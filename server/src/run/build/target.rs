@@ -6,6 +6,7 @@ use ldls_analysis::{ARCHITECTURE_LIST, chosen_architecture};
 use ldls_toolchain::{DEFAULT_ARCHITECTURE, architecture};
 
 use crate::config::CompilerFlags;
+use crate::run::{architecture_flag, wanted_architecture};
 use crate::unit::Unit;
 
 const ARCHITECTURE: &str = "__CUDA_ARCH__";
@@ -25,10 +26,13 @@ pub(super) fn as_compiled(unit: &Unit, release: Option<(u32, u32)>) -> Unit {
     settings.include_dirs.extend(further.include_dirs);
     settings.defines.extend(further.defines);
 
-    let mut own = Vec::new();
-    match (architecture(&toolchain.flags), chosen_architecture(&settings).map(|it| it / 10)) {
+    let (mut own, chosen) = (Vec::new(), chosen_architecture(&settings).map(|it| it / 10));
+    match (architecture(&toolchain.flags), chosen.or(wanted_architecture(unit))) {
         (None, Some(number)) if number > DEFAULT_ARCHITECTURE => {
-            toolchain.flags.push(format!("-arch=compute_{number}"))
+            toolchain.flags.push(architecture_flag(number));
+            settings
+                .defines
+                .extend(chosen.is_none().then(|| format!("{ARCHITECTURE_LIST}={number}0")));
         }
         // Code for GPUs before Volta defines what today's headers have.
         (_, Some(..70)) => settings.defines.push(format!("{ARCHITECTURE}=700")),

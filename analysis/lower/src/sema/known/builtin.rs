@@ -78,7 +78,6 @@ pub enum Device {
     SyncGrid,
     SyncTile,
     SyncSome,
-    AllArrive,
     ThreadFence(Scope),
     Rank(Level),
     Size(Level),

@@ -172,7 +172,6 @@ impl Table {
         add("__ldls_sync_grid", SyncGrid);
         add("__ldls_sync_tile", SyncTile);
         add("__ldls_sync_some", SyncSome);
-        add("__ldls_all_arrive", AllArrive);
         add("__threadfence_block", ThreadFence(Scope::Block));
         add("__threadfence{,_system}", ThreadFence(Scope::Device));
         add("__ldls_thread_rank", Rank(Level::Block));
