@@ -15,6 +15,7 @@ import cuda
 import language
 import metamorphic
 import openmp
+import pipelines
 import planted
 import values
 import verdicts
@@ -29,9 +30,10 @@ GENERATORS: dict[str, Callable[[int], Program]] = {
     "openmp": openmp.generate,
     "language": language.generate,
     "arithmetic": arithmetic.generate,
+    "pipelines": pipelines.generate,
 }
-QUICK_COUNTS = {"cuda": 84, "openmp": 100, "language": 150, "arithmetic": 20}
-BATCH_SIZES = {"cuda": 84, "openmp": 250, "language": 250, "arithmetic": 50}
+QUICK_COUNTS = {"cuda": 84, "openmp": 100, "language": 150, "arithmetic": 20, "pipelines": 40}
+BATCH_SIZES = {"cuda": 84, "openmp": 250, "language": 250, "arithmetic": 50, "pipelines": 80}
 
 
 @dataclass
@@ -50,7 +52,9 @@ class Campaign:
             programs = [GENERATORS[self.family](it) for it in seeds[start : start + size]]
             if self.family != "arithmetic":
                 outcomes = self.compare(partial(verdicts.compare, self.ldls), programs)
-                self.transform(list(zip(programs, outcomes, strict=True)))
+                # The transforms rewrite plain accesses, not the operands of a copy.
+                if self.family != "pipelines":
+                    self.transform(list(zip(programs, outcomes, strict=True)))
                 programs = [it for it, got in zip(programs, outcomes, strict=True) if got.is_clean]
             if self.verdicts_only and self.family != "arithmetic":
                 continue

@@ -56,6 +56,8 @@ class Program:
     team_size: int = 1
     #: A kernel that runs as its host code launches it.
     has_main: bool = False
+    #: A file of `support` that it needs besides the prelude.
+    header: str | None = None
 
     def source(self, name: str) -> str:
         text = "\n".join(Statement(self.frame, (self.body,)).lines())
@@ -76,6 +78,8 @@ class Batch:
         self.has_main = programs[0].has_main
         if self.has_main:
             parts[0] += (SUPPORT / "whole.h").read_text()
+        if header := programs[0].header:
+            parts[0] += (SUPPORT / header).read_text()
         self._first_lines: list[int] = []
         line = 1
         for program, name in zip(programs, self.names, strict=True):

@@ -68,8 +68,9 @@ impl Shape {
             stated.is_none() && mentioned.iter().any(|it| it.starts_with("%cluster"));
         let can_pair = grid[0] % 2 == 0 || scenario.grid[0].is_none();
         let cluster = stated.or((is_cluster_guessed && can_pair).then_some([2, 1, 1]));
+        let is_grid_open = matches!(grid_origin, Origin::Assumption | Origin::Guess);
         for (axis, size) in cluster.into_iter().flatten().enumerate() {
-            if scenario.grid[axis].is_none() || grid_origin == Origin::Guess {
+            if scenario.grid[axis].is_none() || is_grid_open {
                 grid[axis] = grid[axis].next_multiple_of(size.max(1));
             }
         }

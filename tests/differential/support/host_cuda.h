@@ -79,6 +79,7 @@ static int __syncthreads_count(int vote) {
   return host::votes_at_release;
 }
 static void __threadfence_block() {}
+size_t __cvta_generic_to_shared(const void *);
 static int atomicAdd(int *to, int value) { return (*to += value) - value; }
 template <class T> static void cudaMalloc(T **to, size_t size) { *to = (T *)malloc(size); }
 #define cudaFree free

@@ -214,12 +214,15 @@ __global__ void mark(const TensorInfo<float, int> of, float *to) {
 
 #[test]
 fn a_kernel_that_does_not_compile_says_what_to_give() {
-    let source = "template <class Metric> __global__ void score(float *p) { p[threadIdx.x] = Metric::of(1); }
-__global__ void __cluster_dims__(2, 1, 1) pair(float *p) { p[0] = 1; }";
+    let source = "template <class Metric> __global__ void score(float *p) { p[threadIdx.x] = Metric::of(1); }";
     let failures =
         Project::new(&[("a.cu", source)]).check("--run a.cu").json()["failures"].to_string();
-    assert!(
-        failures.contains("made up `Metric=float`") && failures.contains("-arch="),
-        "{failures}"
-    );
+    assert!(failures.contains("made up `Metric=float`"), "{failures}");
+}
+
+#[test]
+fn a_grid_that_nobody_states_holds_whole_clusters() {
+    let source = "__global__ void __cluster_dims__(2, 1, 1) pair(float *p) { if (threadIdx.x == 0) p[0] = threadIdx.x; }";
+    let report = Project::new(&[("a.cu", source)]).check("--run a.cu").json();
+    assert_eq!(report["findings"][0]["status"], "confirmed", "{report}");
 }
