@@ -7,6 +7,11 @@ use crate::report::{Diagnostic, Report};
 /// `None` if the message or a note says it already.
 pub fn advice(report: &Report, diagnostic: &Diagnostic) -> Option<&'static str> {
     let finding = Some(&diagnostic.finding).filter(|it| it.severity >= Severity::Warning)?;
+    if finding.code == Code::StreamRace {
+        return Some(
+            "put both in one stream, or make the later one wait: a stream with `cudaStreamWaitEvent`, the host with `cudaStreamSynchronize`",
+        );
+    }
     let kind = report.region_of(diagnostic)?.kind;
     let is_across = diagnostic.conflicts.iter().any(|it| it.is_across_groups);
     let with = |kind| finding.accesses.iter().filter(move |site| site.kind == kind);

@@ -44,8 +44,7 @@ fn races<'a>(
 fn grave_races(report: &Report) -> Races {
     let grave = report.diagnostics.iter().filter(|it| it.finding.severity >= Severity::Warning);
     grave
-        .filter_map(|it| Some(races(&report.region_of(it)?.name, &it.conflicts)))
-        .flatten()
+        .flat_map(|it| races(report.region_of(it).map_or("", |it| &it.name), &it.conflicts))
         .collect()
 }
 
@@ -197,8 +196,8 @@ fn first_fix(
     let report = snapshot.check(path)?;
     for diagnostic in &report.diagnostics {
         if diagnostic.finding.severity >= Severity::Warning
-            && let Some(region) = diagnostic.region.map(|at| &report.regions[at])
-            && races(&region.name, &diagnostic.conflicts).any(|it| !spared.contains(&it))
+            && let region = diagnostic.region.map_or("", |at| &report.regions[at].name)
+            && races(region, &diagnostic.conflicts).any(|it| !spared.contains(&it))
             && let Some(fix) =
                 snapshot.fixes(path, diagnostic)?.into_iter().find(&mut is_acceptable)
         {

@@ -17,6 +17,7 @@ import metamorphic
 import openmp
 import pipelines
 import planted
+import streams
 import values
 import verdicts
 from outcome import Comparison, Disagreement, Outcome, isolating_failures
@@ -32,8 +33,8 @@ GENERATORS: dict[str, Callable[[int], Program]] = {
     "arithmetic": arithmetic.generate,
     "pipelines": pipelines.generate,
 }
-QUICK_COUNTS = {"cuda": 84, "openmp": 100, "language": 150, "arithmetic": 20, "pipelines": 40}
-BATCH_SIZES = {"cuda": 84, "openmp": 250, "language": 250, "arithmetic": 50, "pipelines": 80}
+QUICK_COUNTS = {"cuda": 84, "openmp": 100, "language": 150, "arithmetic": 20, "pipelines": 40, "streams": 60}
+BATCH_SIZES = {"cuda": 84, "openmp": 250, "language": 250, "arithmetic": 50, "pipelines": 80, "streams": 100}
 
 
 @dataclass
@@ -49,6 +50,9 @@ class Campaign:
     def run(self, seeds: range) -> None:
         size = BATCH_SIZES[self.family]
         for start in range(0, len(seeds), size):
+            if self.family == "streams":
+                self.compare_streams(seeds[start : start + size])
+                continue
             programs = [GENERATORS[self.family](it) for it in seeds[start : start + size]]
             if self.family != "arithmetic":
                 outcomes = self.compare(partial(verdicts.compare, self.ldls), programs)
@@ -65,6 +69,11 @@ class Campaign:
         print(f"{self.family}, seeds {seeds[0]} to {seeds[-1]}: {self.disagreements} disagreements")
         for fact, count in sorted(self.counts.items()):
             print(f"{count:7}  {fact}", flush=True)
+
+    def compare_streams(self, seeds: range) -> None:
+        counts = streams.compare(self.ldls, seeds, self.output)
+        self.counts.update(counts)
+        self.disagreements += sum(n for it, n in counts.items() if it.startswith("disagreement"))
 
     def compare(self, comparison: Comparison, programs: Sequence[Program]) -> list[Outcome]:
         outcomes = isolating_failures(comparison, programs)
@@ -101,7 +110,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python3 tests/differential", description=__doc__)
     add = parser.add_argument
     add("--ldls", type=Path, default=Path("target/debug/ldls"), help="the executable to test")
-    add("--family", choices=GENERATORS, action="append", help="default: all, and planted faults")
+    add("--family", choices=QUICK_COUNTS, action="append", help="default: all, and planted faults")
     add("--seed", type=int, default=0, help="the first program's seed")
     add("--count", type=positive, help="programs of each family; default: a quick batch")
     add("--verdicts-only", action="store_true", help="leave out the second runs of clean kernels")
@@ -116,7 +125,7 @@ def main() -> int:
         for fault in planted.unnoticed(ldls):
             print(f"a planted fault went unnoticed: {fault}")
             has_failed = True
-    for family in options.family or GENERATORS:
+    for family in options.family or QUICK_COUNTS:
         campaign = Campaign(family, ldls, options.output, options.shrink, options.verdicts_only)
         campaign.run(range(options.seed, options.seed + (options.count or QUICK_COUNTS[family])))
         has_failed |= campaign.disagreements > 0

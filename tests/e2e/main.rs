@@ -12,6 +12,7 @@ mod projects;
 mod runs;
 mod samples;
 mod saved_files;
+mod streams;
 mod support;
 mod tables;
 mod usage;

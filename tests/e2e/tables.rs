@@ -72,3 +72,8 @@ fn idioms_of_real_projects_are_told_from_their_racy_twins() {
 fn pipelines_are_proved_and_their_faults_are_confirmed() {
     check("async.tsv");
 }
+
+#[test]
+fn races_between_streams_are_warned_of_and_confirmed() {
+    check("streams.tsv");
+}

@@ -5,7 +5,9 @@ use crate::checked::Checked;
 use crate::engine::{Answers, plain_finding};
 use crate::inputs::{Database, Unit};
 use crate::linked::own_jobs;
-use crate::queries::{Build, Memoised, TrackedJob, chunks, jobs, parsed, preprocessed, settings};
+use crate::queries::{
+    Build, Memoised, TrackedJob, chunks, jobs, parsed, preprocessed, settings, streams,
+};
 use crate::report::{Diagnostic, Region, RegionLaunch, Report, own_place};
 use crate::schedule::solve_all;
 use crate::source::Location;
@@ -89,7 +91,16 @@ pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Builds<'_>)
             }
             Err(failure) => vec![Err(failure.clone())],
         };
-        let checked = Checked::new(text, settings, answers, results);
+        let mut checked = Checked::new(text, settings, answers, results);
+        // Later architectures differ for streams only in having dependent launches.
+        let has_dependents =
+            || !answers.find(Lookup::Mentions("cudaLaunchKernelEx".into())).is_empty();
+        if settings.overrides.kernel.is_none() && (is_first || has_dependents()) {
+            match streams(db, build) {
+                Ok(found) => checked.streams = found.clone(),
+                Err(failure) => checked.failures.push(failure.clone()),
+            }
+        }
         for solved in checked.solved.iter().filter(|_| text.unit.record().reads_architecture) {
             models.insert(Arc::clone(&solved.model));
             *efforts.entry(checked.outermost(solved.header.name_span)).or_insert(0) +=
@@ -125,8 +136,11 @@ impl<'a> Builds<'a> {
     /// The build in which the diagnostic was found.
     pub fn of(&self, diagnostic: &Diagnostic) -> &Checked<'a> {
         let has_it = |checked: &&Checked| {
-            let mut findings = checked.solved.iter().flat_map(|it| &it.outcome.findings);
-            findings.any(|it| is_same_finding(&checked.locate(it), &diagnostic.finding))
+            let findings = checked.solved.iter().flat_map(|it| &it.outcome.findings);
+            let streams = checked.streams.races.iter().map(|it| &it.finding);
+            findings
+                .chain(streams)
+                .any(|it| is_same_finding(&checked.locate(it), &diagnostic.finding))
         };
         let other = (self.checked.len() > 1).then(|| self.checked.iter().find(has_it));
         other.flatten().unwrap_or(&self.checked[0])
@@ -210,6 +224,13 @@ fn merge(report: &mut Report, checked: &Checked<'_>, architecture: u32) {
     let new: Vec<_> =
         dependencies.into_iter().filter(|it| !report.dependencies.contains(it)).collect();
     report.dependencies.extend(new);
+    for new in diagnostics.iter().filter(|it| it.finding.code == Code::StreamRace) {
+        if !report.diagnostics.iter().any(|old| is_same_finding(&old.finding, &new.finding)) {
+            let mut new = new.clone();
+            new.finding.notes.push(format!("when built for sm_{}", architecture / 10));
+            report.diagnostics.push(new);
+        }
+    }
     let solved: FxHashSet<_> = checked
         .solved
         .iter()

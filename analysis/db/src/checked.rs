@@ -1,6 +1,6 @@
 //! A unit with all its regions solved, and its report.
 
-use crate::engine::{Answers, Preprocessed, Solved, not_analyzed};
+use crate::engine::{Answers, Preprocessed, Solved, Streams, not_analyzed};
 use crate::inputs::Settings;
 use crate::meaning::Meanings;
 use crate::reach::Reach;
@@ -27,6 +27,7 @@ pub(crate) struct Checked<'a> {
     pub settings: &'a Settings,
     pub answers: &'a dyn Answers,
     pub solved: Vec<Solved>,
+    pub streams: Streams,
     /// Why some regions were lost.
     pub failures: Vec<String>,
     reach: RefCell<Reach>,
@@ -49,9 +50,8 @@ impl<'a> Checked<'a> {
         answers: &'a dyn Answers,
         results: Vec<Result<Solved, String>>,
     ) -> Self {
-        let reach = RefCell::default();
-        let mut checked =
-            Self { text, settings, answers, solved: Vec::new(), failures: Vec::new(), reach };
+        let (solved, streams, failures, reach) = Default::default();
+        let mut checked = Self { text, settings, answers, solved, streams, failures, reach };
         for result in results {
             match result {
                 Ok(solved) => checked.solved.push(solved),
@@ -188,6 +188,11 @@ impl<'a> Checked<'a> {
             let (region, diagnostics) = self.region(&group, report.regions.len(), &meanings);
             report.regions.push(region);
             report.diagnostics.extend(diagnostics);
+        }
+        for race in &self.streams.races {
+            let finding = self.locate(&race.finding);
+            let conflicts = meanings.conflicts(&race.finding, &finding);
+            report.diagnostics.push(Diagnostic { conflicts, ..Diagnostic::new(finding, None) });
         }
         share_verdicts_with_orphans(&mut report);
         if self.unit().record().is_truncated {

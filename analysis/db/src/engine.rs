@@ -1,10 +1,13 @@
 //! Lowering and solving, with a panic kept to its region.
 
+use crate::architectures::chosen_architecture;
 use crate::inputs::{Settings, lock};
 use crate::pool::contain;
 use crate::source::{Location, SourceFile};
 use ldls_lower::Job;
+use ldls_model::timeline::Action;
 use ldls_model::{Cause, Code, Finding, Header, Model, Outcome, Overrides, Severity, Verdict};
+use ldls_solve::streams::{StreamRace, stream_races};
 use ldls_syntax::ast::{Item, Name, Span};
 use ldls_syntax::{
     Compiler, Files, Language, Lexed, Lookup, Options, Parsed, Place, Program, Stated, Unit,
@@ -149,6 +152,31 @@ pub(crate) fn lower(
     job: &Job,
 ) -> Result<Model, String> {
     contain(|| ldls_lower::lower(&Asking(answers), overrides, job))
+}
+
+/// What a unit's timelines show.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Streams {
+    pub races: Vec<StreamRace>,
+    /// The steps that may order anything. A fix must not work by adding one.
+    pub unseen: usize,
+}
+
+pub(crate) fn streams(answers: &dyn Answers, settings: &Settings) -> Result<Streams, String> {
+    const HOPPER: u32 = 900;
+    let (program, overrides) = (Asking(answers), &settings.overrides);
+    let is_per_thread =
+        settings.defines.iter().any(|it| it.starts_with("CUDA_API_PER_THREAD_DEFAULT_STREAM"));
+    let is_hopper = chosen_architecture(settings) >= Some(HOPPER);
+    contain(|| {
+        let mut found = Streams::default();
+        for timeline in ldls_lower::timelines(&program, overrides, is_per_thread) {
+            let lower = |step| timeline.footprint(&program, overrides, step);
+            found.races.extend(stream_races(&timeline.steps, &lower, is_hopper));
+            found.unseen += timeline.steps.iter().filter(|it| it.action == Action::Unseen).count();
+        }
+        found
+    })
 }
 
 pub(crate) fn solve(model: &Model, is_brief: bool) -> Outcome<Span> {

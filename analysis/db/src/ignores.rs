@@ -7,7 +7,7 @@ use ldls_model::{Code, Severity, Verdict};
 use ldls_syntax::ProblemKind;
 
 /// The rules that an `ignore` comment can name.
-pub const RULE_NAMES: [(Code, &str); 8] = [
+pub const RULE_NAMES: [(Code, &str); 9] = [
     (Code::DataRace, "data-race"),
     (Code::ScopedRace, "scoped-race"),
     (Code::BarrierDivergence, "barrier-divergence"),
@@ -16,6 +16,7 @@ pub const RULE_NAMES: [(Code, &str); 8] = [
     (Code::OutOfBounds, "out-of-bounds"),
     (Code::Deadlock, "deadlock"),
     (Code::UnusedIgnore, "unused-ignore"),
+    (Code::StreamRace, "stream-race"),
 ];
 
 /// The name of a rule, as comments and reports spell it.

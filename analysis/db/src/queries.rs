@@ -5,7 +5,7 @@
 //! when one is no longer made, salsa frees its results.
 
 use crate::architectures::built_for;
-use crate::engine::{self, Answers, Found, Opened, Preprocessed};
+use crate::engine::{self, Answers, Found, Opened, Preprocessed, Streams};
 use crate::inputs::{Db, File, Settings, Unit};
 use crate::pool::contain;
 
@@ -174,6 +174,11 @@ pub(crate) fn jobs<'db>(
     let jobs = engine::plan(&Memoised(db, build), &settings(db, build).overrides)?;
     let tracked = jobs.into_iter().map(|job| TrackedJob::new(db, build, job.key(), job));
     Ok((tracked.collect(), meter.spent()))
+}
+
+#[salsa::tracked]
+pub(crate) fn streams<'db>(db: &'db dyn Db, build: Build<'db>) -> Result<Streams, String> {
+    engine::streams(&Memoised(db, build), settings(db, build))
 }
 
 /// With the effort that it took.

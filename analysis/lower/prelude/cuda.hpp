@@ -9,6 +9,15 @@ struct dim3 {
   dim3(uint3 v) : x(v.x), y(v.y), z(v.z) {}
 };
 
+struct CUstream_st;
+struct CUevent_st;
+typedef CUstream_st *cudaStream_t;
+typedef CUevent_st *cudaEvent_t;
+enum { cudaStreamDefault, cudaStreamNonBlocking };
+enum cudaMemcpyKind {
+  cudaMemcpyHostToHost, cudaMemcpyHostToDevice, cudaMemcpyDeviceToHost, cudaMemcpyDeviceToDevice, cudaMemcpyDefault,
+};
+
 enum cudaLaunchAttributeID {
   cudaLaunchAttributeIgnore, cudaLaunchAttributeAccessPolicyWindow, cudaLaunchAttributeCooperative,
   cudaLaunchAttributeSynchronizationPolicy, cudaLaunchAttributeClusterDimension,
@@ -26,7 +35,7 @@ struct cudaLaunchAttribute {
 struct cudaLaunchConfig_t {
   dim3 gridDim, blockDim;
   unsigned long dynamicSmemBytes;
-  void *stream;
+  cudaStream_t stream;
   cudaLaunchAttribute *attrs;
   unsigned numAttrs;
 };

@@ -11,6 +11,7 @@ mod region;
 mod sema;
 
 use digest::digest;
+pub use host::{Timeline, timelines};
 use host::{Work, walk_host};
 use ldls_model::{GapKind, Header, Model, Overrides};
 use ldls_syntax::Program;

@@ -25,6 +25,7 @@ pub enum Assumption {
     UnreadDimensions(Vec<String>),
     BlockHasAtMost(usize),
     FlatClusters,
+    StreamIsOrdered(Name),
     BoxFitsStage(Name),
     BoxesApart(Name),
     BoxBytesAreExpected(Name),
@@ -115,6 +116,9 @@ impl fmt::Display for Assumption {
             }
             Self::BlockHasAtMost(threads) => {
                 write!(f, "a block has no more than the {threads} threads that its barriers count")
+            }
+            Self::StreamIsOrdered(name) => {
+                write!(f, "the work of `{name}` is ordered with other uses of its buffers")
             }
             Self::FlatClusters => f.write_str("a cluster's blocks differ only in blockIdx.x"),
             Self::BoxFitsStage(name) => write!(f, "a tensor copy stays inside its stage of {name}"),

@@ -14,6 +14,7 @@ mod range;
 mod region;
 mod rewrite;
 mod term;
+pub mod timeline;
 
 pub use assumption::Assumption;
 pub use collision::{Collision, Index, Unknowns};

@@ -39,6 +39,7 @@ pub enum Code {
     OutOfBounds,
     Deadlock,
     UnusedIgnore,
+    StreamRace,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -376,6 +376,29 @@ impl Point {
 }
 
 impl Access {
+    /// Of a range of bytes, in no object yet.
+    pub fn plain(point: Point, kind: AccessKind, offset: Term, size: Term) -> Access {
+        Access {
+            point,
+            text: Name::default(),
+            object: ObjectId(0),
+            member: None,
+            rows: Vec::new(),
+            offset,
+            size,
+            kind,
+            mode: Mode::Plain,
+            timing: Timing::Immediate,
+            is_remote: false,
+            stored: None,
+            loaded: None,
+            subscripts: Vec::new(),
+            locks: Vec::new(),
+            doacross: None,
+            is_uncertain: false,
+        }
+    }
+
     pub fn is_write(&self) -> bool {
         self.kind == AccessKind::Write
     }

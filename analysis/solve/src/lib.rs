@@ -20,6 +20,7 @@ pub mod runs;
 mod scenario;
 mod segments;
 mod sides;
+pub mod streams;
 mod strides;
 mod tasks;
 mod tickets;

@@ -5,6 +5,7 @@ use std::ops::Range;
 use ldls_device::FaultKind;
 use ldls_ptx::Type;
 
+use crate::Stage;
 use crate::alu::Alu;
 use crate::matrix::Product;
 use crate::warpgroup::GroupProduct;
@@ -166,6 +167,8 @@ pub(crate) enum Deferred {
     /// Sources: whether to accumulate, the descriptor of B, that of A or its registers, then D.
     Product(GroupProduct),
     ProxyFence,
+    /// `griddepcontrol`.
+    Dependency(Stage),
     ClusterArrive {
         releases: bool,
     },

@@ -128,7 +128,21 @@ impl Kernel {
         let is_copy = |it: &Detail| {
             it.op.transfer().is_some_and(|it| matches!(it.strength, Strength::Deferred(_)))
         };
-        self.deferred().next().is_some() || self.details.iter().any(is_copy)
+        self.deferred().any(|it| !matches!(it, Deferred::Dependency(_)))
+            || self.details.iter().any(is_copy)
+    }
+
+    /// Whether it may synchronise with another launch.
+    pub fn has_stages(&self) -> bool {
+        self.details.iter().any(|detail| match &detail.op {
+            Op::Load(it) | Op::Store(it) => !it.strength.is_weak(),
+            Op::Atomic(it, _) => {
+                matches!(it.strength, Strength::Atomic { acquire, release, .. } if acquire || release)
+            }
+            Op::Fence(_) => true,
+            Op::Deferred(it) => matches!(**it, Deferred::Dependency(_)),
+            _ => false,
+        })
     }
 
     /// Whether some instruction can learn of another thread's signal.

@@ -20,4 +20,5 @@ pub use device::CpuDevice;
 
 pub use memory::DEVICE_ADDRESSES;
 pub use monitor::report::*;
+pub use monitor::touches::{PageBits, Stage, Touch, Usage};
 pub use tensor_map::TensorMap;

@@ -2,14 +2,16 @@
 
 use std::collections::{HashMap, HashSet};
 use std::io::Write;
+use std::sync::Arc;
 
-use ldls_cpu::{Evidence, MonitorOptions, Report};
-use ldls_device::{Device, DeviceError, Dim3, Fault, FaultKind, Launch, Location};
+use ldls_cpu::{Evidence, MonitorOptions, Report, Stage, Touch};
+use ldls_device::{DeviceError, Dim3, Fault, FaultKind, Launch, Location, Object};
 use ldls_evidence::{Executed, Kind, Phase, Strength, Trial};
 use ldls_ptx::Function;
-use ldls_run::{qualified_name, source_name, trial_of};
+use ldls_run::{Named, qualified_name, source_name, trial_of};
 
 use crate::modules::{Loaded, max_threads};
+use crate::streams::uses::{Past, Use};
 use crate::{Answer, Event, KernelRuns, Refusal, Runtime, Status};
 
 /// The time limit of the whole program usually comes first.
@@ -104,9 +106,56 @@ impl Runtime {
             .is_none_or(|chosen| names.iter().any(|name| squeezed(name) == squeezed(chosen)))
     }
 
-    pub(crate) fn launch(&mut self, module: &Loaded, kernel: &Function, launch: Launch) -> Answer {
+    fn enter_touches(
+        &mut self,
+        report: &mut Report,
+        named: &dyn Fn(&Object) -> Named,
+        own: &Use,
+        past: Past,
+    ) {
+        let mut touches = std::mem::take(&mut report.touches);
+        // What its polls learn holds for the accesses after them.
+        touches.sort_by_key(|it| it.stage.has(Stage::ACQUIRED));
+        let mut informed = past.done.clone();
+        for Touch { buffer, usage, stage, location, pages } in touches {
+            self.ledger.name(buffer.address, || {
+                let mut objects = report.footprints.iter().map(|it| &it.object);
+                let object = objects.find(|object| {
+                    matches!(object, Object::Allocation(it) | Object::Global { buffer: it, .. } if *it == buffer)
+                });
+                named(object?).names.into_iter().next()
+            });
+            let tells = (usage.writes() && !usage.is_plain()).then(|| {
+                let mut clock = past.done.clone();
+                clock.add(own.moment.signal());
+                Arc::new(clock)
+            });
+            let own = Arc::new(Use { usage, stage, statement: location, tells, ..own.clone() });
+            let past =
+                if stage.has(Stage::ACQUIRED) { Past { done: &informed, ..past } } else { past };
+            let news = self.ledger.touch(buffer, &own, past, pages.into_iter(), true);
+            if report.listens {
+                informed.join(&news);
+            }
+        }
+        if !past.done.includes(&informed) {
+            self.order.note_news(own.moment, informed);
+        }
+    }
+
+    /// None if it was postponed; otherwise whether it lets its dependants start before it waits.
+    /// `own` has all but what the kernel does.
+    pub(crate) fn launch(
+        &mut self,
+        module: &Loaded,
+        launch: &Launch,
+        own: &Use,
+        past: Past,
+        may_be_postponed: bool,
+    ) -> Answer<Option<bool>> {
+        let kernel = module.kernel(&launch.kernel)?;
         let max_steps = self.settings.max_steps.unwrap_or(DEFAULT_MAX_STEPS);
-        let launch = Launch { max_steps, seed: self.settings.seed, ..launch };
+        let launch = Launch { max_steps, seed: self.settings.seed, ..launch.clone() };
         let is_chosen = self.is_chosen(&launch.kernel);
         let snapshot = is_chosen.then(|| self.snapshot(module, &launch)).flatten();
         let earlier = self.reported.0.get(&launch.kernel).map_or(0, |said| said.launches);
@@ -114,12 +163,12 @@ impl Runtime {
             warp_lockstep: self.settings.warp_lockstep,
             tries_other_schedules: earlier < THOROUGH_LAUNCHES,
             makes_up_tensor_maps: false,
+            is_in_program: true,
+            only_touches: !is_chosen,
+            may_be_postponed,
         };
-        let result = match is_chosen {
-            true => self.device.monitor(&launch, &options),
-            false => self.device.launch(&launch).map(|stats| Report { stats, ..Report::default() }),
-        };
-        let report = match result {
+        let mut report = match self.device.monitor(&launch, &options) {
+            Ok(report) if report.is_postponed => return Ok(None),
             Ok(report) => report,
             Err(DeviceError::Fault(fault)) => Report { fault: Some(*fault), ..Report::default() },
             Err(DeviceError::Invalid(cause)) => {
@@ -133,7 +182,9 @@ impl Runtime {
             }
         };
         print(&report.stats.output);
-        let mut trial = trial_of(&report, &module.names.in_launch(kernel, &launch.args));
+        let named = module.names.in_launch(kernel, &launch.args);
+        self.enter_touches(&mut report, &named, own, past);
+        let mut trial = trial_of(&report, &named);
         let failure = trial.failure.clone();
         if is_chosen {
             self.reported.keep_new(&launch.kernel, &mut trial);
@@ -155,7 +206,7 @@ impl Runtime {
                     .any(|race| race.evidence == Evidence::Observed && !race.same_value),
             )?;
         }
-        report.fault.map_or(Ok(()), |fault| {
+        report.fault.map_or(Ok(Some(report.has_early_trigger)), |fault| {
             Err(consequence(&fault, &launch.kernel, &failure.unwrap_or_default()))
         })
     }

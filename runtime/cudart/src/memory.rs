@@ -1,13 +1,22 @@
 //! The program's allocations. Those that the host can touch too are the host's own memory.
+//!
+//! Freed ones stay for a while, so that a later use is reported with its free.
 
 #![allow(unsafe_code)]
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::ptr::NonNull;
+use std::sync::Arc;
 
+use ldls_cpu::Usage;
 use ldls_device::{Address, Buffer, Device};
+use ldls_evidence::Actor;
 
-use crate::{Answer, DEVICE_BYTES, Runtime, Status};
+use crate::streams::uses::{Past, Use};
+use crate::{Answer, DEVICE_BYTES, Runtime, Status, host};
+
+const KEPT_BUFFERS: usize = 256;
+const KEPT_BYTES: u64 = 256 << 20;
 
 /// As `Kind` in `api/core.h`, where 0 is any other memory of the host.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,10 +34,38 @@ impl Kind {
     }
 }
 
+#[derive(Clone, Copy)]
+struct Allocation {
+    kind: Kind,
+    is_stream_ordered: bool,
+    /// Each launch of a graph allocates it again.
+    is_of_graph: bool,
+    is_freed: bool,
+}
+
 #[derive(Default)]
 pub(crate) struct Allocations {
-    kinds: BTreeMap<Address, Kind>,
+    all: BTreeMap<Address, Allocation>,
+    /// The oldest first.
+    freed: VecDeque<(Buffer, Kind)>,
     device_bytes: u64,
+}
+
+impl Allocations {
+    pub fn is_stream_ordered(&self, address: Address) -> bool {
+        self.all.get(&address).is_some_and(|it| it.is_stream_ordered)
+    }
+
+    pub fn has_freed_host_memory(&self) -> bool {
+        self.freed.iter().any(|it| it.1 != Kind::Device)
+    }
+
+    pub fn revive(&mut self, buffer: Buffer) {
+        if let Some(allocation) = self.all.get_mut(&buffer.address).filter(|it| it.is_freed) {
+            allocation.is_freed = false;
+            self.device_bytes += buffer.size;
+        }
+    }
 }
 
 /// A page beyond a mapping's end is kept free, so that an overrun does not land in the next one.
@@ -38,7 +75,12 @@ fn mapped_length(size: u64) -> usize {
 
 impl Runtime {
     pub(crate) fn free_bytes(&self) -> u64 {
-        DEVICE_BYTES - self.memory.device_bytes
+        DEVICE_BYTES.saturating_sub(self.memory.device_bytes)
+    }
+
+    pub(crate) fn graph_bytes(&self) -> u64 {
+        let live = self.memory.all.iter().filter(|it| it.1.is_of_graph && !it.1.is_freed);
+        live.filter_map(|it| self.device.buffer_at(*it.0)).map(|it| it.size).sum()
     }
 
     pub(crate) fn allocate(&mut self, size: u64, kind: Kind) -> Answer<Buffer> {
@@ -60,7 +102,21 @@ impl Runtime {
         }
         let buffer = self.device.allocate(size).or(Err(Status::MemoryAllocation))?;
         self.memory.device_bytes += size;
-        self.memory.kinds.insert(buffer.address, kind);
+        self.adopt(buffer, kind);
+        Ok(buffer)
+    }
+
+    fn adopt(&mut self, buffer: Buffer, kind: Kind) {
+        let allocation =
+            Allocation { kind, is_stream_ordered: false, is_of_graph: false, is_freed: false };
+        self.memory.all.insert(buffer.address, allocation);
+        self.ledger.open(buffer.address, self.sites.here(), None);
+    }
+
+    pub(crate) fn allocate_in_order(&mut self, size: u64, is_of_graph: bool) -> Answer<Buffer> {
+        let buffer = self.allocate(size, Kind::Device)?;
+        let entry = self.memory.all.entry(buffer.address);
+        entry.and_modify(|it| (it.is_stream_ordered, it.is_of_graph) = (true, is_of_graph));
         Ok(buffer)
     }
 
@@ -76,70 +132,74 @@ impl Runtime {
         // SAFETY: passed on to the caller.
         let buffer = unsafe { self.device.map_host_memory(start, size) }
             .or(Err(Status::AlreadyRegistered))?;
-        self.memory.kinds.insert(buffer.address, kind);
+        self.adopt(buffer, kind);
+        host::watch(buffer);
         Ok(buffer)
     }
 
-    /// `Kind::Device` frees managed memory too, as `cudaFree` does.
+    /// `Kind::Device` stands for managed memory too, as it does to `cudaFree`.
+    pub(crate) fn freeable(&self, address: Address, expected: Kind) -> Answer<Buffer> {
+        let fits = |it: &Allocation| {
+            (it.kind == expected || (it.kind, expected) == (Kind::Managed, Kind::Device))
+                && (!it.is_freed || it.is_of_graph)
+        };
+        let is_known = self.memory.all.get(&address).is_some_and(fits);
+        Ok(self.device.buffer_at(address).filter(|_| is_known).ok_or(Status::InvalidValue)?)
+    }
+
     pub(crate) fn free(&mut self, address: Address, expected: Kind) -> Answer {
-        let fits =
-            |kind: &Kind| *kind == expected || (*kind, expected) == (Kind::Managed, Kind::Device);
-        let kind = self.memory.kinds.get(&address).copied().filter(fits);
-        let (kind, buffer) =
-            kind.zip(self.device.buffer_at(address)).ok_or(Status::InvalidValue)?;
-        self.device.free(address).or(Err(Status::InvalidValue))?;
-        self.memory.kinds.remove(&address);
-        match kind {
-            Kind::Device => self.memory.device_bytes -= buffer.size,
-            Kind::Managed | Kind::Pinned => {
-                // SAFETY: `allocate` mapped exactly this, and the device no longer has it.
-                _ = unsafe { libc::munmap(address as *mut _, mapped_length(buffer.size)) }
-            }
-            Kind::Registered => {}
+        let buffer = self.freeable(address, expected)?;
+        let own = Use { actor: Actor::Free, ..self.host_use(None, Usage::Write) };
+        self.ledger.free(buffer, Arc::new(own), Past::of(&self.threads.current().clock));
+        self.retire(buffer)
+    }
+
+    pub(crate) fn retire(&mut self, buffer: Buffer) -> Answer {
+        let Allocations { all, freed, device_bytes } = &mut self.memory;
+        let Some(allocation) = all.get_mut(&buffer.address).filter(|it| !it.is_freed) else {
+            return Ok(());
+        };
+        allocation.is_freed = true;
+        match allocation.kind {
+            Kind::Registered => return self.release(buffer, Kind::Registered),
+            Kind::Device => *device_bytes -= buffer.size,
+            Kind::Managed | Kind::Pinned => {}
+        }
+        freed.extend((!allocation.is_of_graph).then_some((buffer, allocation.kind)));
+        while let Allocations { freed, .. } = &mut self.memory
+            && (freed.len() > KEPT_BUFFERS
+                || freed.iter().map(|it| it.0.size).sum::<u64>() > KEPT_BYTES)
+            && let Some((oldest, kind)) = freed.pop_front()
+        {
+            self.release(oldest, kind)?;
+        }
+        Ok(())
+    }
+
+    fn release(&mut self, buffer: Buffer, kind: Kind) -> Answer {
+        self.device.free(buffer.address).or(Err(Status::InvalidValue))?;
+        self.memory.all.remove(&buffer.address);
+        self.ledger.close(buffer.address);
+        if matches!(kind, Kind::Managed | Kind::Pinned) {
+            // SAFETY: `allocate` mapped exactly this, and the device no longer has it.
+            unsafe { libc::munmap(buffer.address as *mut _, mapped_length(buffer.size)) };
         }
         Ok(())
     }
 
     pub(crate) fn free_all_but(&mut self, kept: &[Buffer]) -> Answer {
-        let mut all = self.memory.kinds.clone();
-        all.retain(|address, _| kept.iter().all(|it| it.address != *address));
-        all.into_iter().try_for_each(|(address, kind)| self.free(address, kind))
+        self.memory.freed.clear();
+        self.memory.device_bytes = 0;
+        for (address, Allocation { kind, .. }) in self.memory.all.clone() {
+            let buffer = self.device.buffer_at(address).filter(|it| !kept.contains(it));
+            buffer.into_iter().try_for_each(|it| self.release(it, kind))?;
+        }
+        Ok(())
     }
 
     /// None for memory that only the host knows. Module variables are device memory.
     pub(crate) fn kind_at(&self, address: Address) -> Option<Kind> {
         let buffer = self.device.buffer_at(address)?;
-        Some(self.memory.kinds.get(&buffer.address).copied().unwrap_or(Kind::Device))
-    }
-
-    /// # Safety
-    /// A pointer that is not the device's must be valid for `size` bytes.
-    pub(crate) unsafe fn copy(&mut self, to: *mut u8, from: *const u8, size: usize) -> Answer {
-        let on_device =
-            |pointer: *const u8| ldls_cpu::DEVICE_ADDRESSES.contains(&(pointer as Address));
-        // Managed and pinned memory is the host's own, so nothing else checks its bounds.
-        let overruns = |at: Address| {
-            self.device.buffer_at(at).is_some_and(|it| size as u64 > it.address + it.size - at)
-        };
-        if to.is_null() || from.is_null() || overruns(to as Address) || overruns(from as Address) {
-            return Err(Status::InvalidValue.into());
-        }
-        // SAFETY: each use of a pointer is of one that is not the device's.
-        let copied = unsafe {
-            match (on_device(to), on_device(from)) {
-                (true, true) => self.device.copy(to as Address, from as Address, size as u64),
-                (true, false) => {
-                    self.device.write(to as Address, std::slice::from_raw_parts(from, size))
-                }
-                (false, true) => {
-                    self.device.read(from as Address, std::slice::from_raw_parts_mut(to, size))
-                }
-                (false, false) => {
-                    to.copy_from(from, size);
-                    Ok(())
-                }
-            }
-        };
-        Ok(copied.or(Err(Status::InvalidValue))?)
+        Some(self.memory.all.get(&buffer.address).map_or(Kind::Device, |it| it.kind))
     }
 }

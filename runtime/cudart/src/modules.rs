@@ -33,10 +33,16 @@ pub(crate) struct Modules {
     /// Kernels and variables, by the address of their stand-in on the host.
     symbols: HashMap<usize, (usize, String)>,
     shared_limits: HashMap<usize, u32>,
+    /// The newest that any file was built for: 90 for `sm_90`.
+    pub architecture: u32,
 }
 
 impl Modules {
     pub fn add(&mut self, ptx: Option<String>) -> usize {
+        let target = ptx.as_deref().and_then(|it| it.split_once(".target sm_")).map(|it| it.1);
+        let digits = target.and_then(|it| it.split(|c: char| !c.is_ascii_digit()).next());
+        self.architecture =
+            self.architecture.max(digits.and_then(|it| it.parse().ok()).unwrap_or(0));
         self.slots.push(Slot::Registered(ptx));
         self.slots.len() - 1
     }

@@ -6,6 +6,7 @@
 mod claim;
 mod exercise;
 mod judge;
+mod streams;
 
 use std::collections::BTreeSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -14,6 +15,7 @@ pub use claim::{Claim, ClaimedAccess, Lines, Pair};
 pub use judge::{Judgement, Status, corroborate, judge};
 pub use ldls_device::{Location, Place};
 use serde::{Deserialize, Serialize};
+pub use streams::{Actor, Hazard, Side, StreamName, StreamRace};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Detector {

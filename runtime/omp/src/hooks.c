@@ -19,11 +19,30 @@ enum { READ = 0, WRITE = 1, ATOMIC = 2, REMOVABLE = 4 };
 enum { FREE, LOCK, UNLOCK, ACQUIRE, SECTION, REGION, EXIT, OWN_BARRIERS, CHUNK, TEAMS };
 
 #define PC __builtin_return_address(0)
+#ifdef WITHOUT_OPENMP
+#define FRAME 0
+#else
 #define FRAME __builtin_frame_address(1)
+#endif
 #define HOOK __attribute__((visibility("hidden")))
 
 void ldls_omp_range(const volatile void *address, size_t size, void *pc, void *frame, int flags);
 void ldls_omp_event(int event, const void *address, size_t size);
+
+/* A CUDA program has these hooks too, with or without OpenMP: see the runtime's host.c. */
+#ifndef WITH_CUDA
+#define cuda_access(...)
+#define cuda_meet(...)
+#endif
+#ifdef WITHOUT_OPENMP
+#define ldls_omp_range(...)
+#define ldls_omp_event(...)
+#endif
+
+static inline __attribute__((always_inline)) void range(const volatile void *at, size_t size, void *pc, void *frame, int flags) {
+  cuda_access(at, size, pc, flags & WRITE, flags & ATOMIC);
+  ldls_omp_range(at, size, pc, frame, flags);
+}
 
 /* The thread's cache, as `Header` in thread.rs, which says when its lines are valid. */
 enum { PAGE = 4096, LINES = 16384, LARGEST_UNIT = 4 };
@@ -85,7 +104,10 @@ static inline __attribute__((always_inline)) _Bool hit(const volatile void *at, 
 }
 
 static inline __attribute__((always_inline)) void record(const volatile void *at, size_t size, void *pc, int flags) {
+  cuda_access(at, size, pc, flags & WRITE, flags & ATOMIC);
+#ifndef WITHOUT_OPENMP
   if (!hit(at, size, pc)) missed(at, size, pc, flags);
+#endif
 }
 
 #define ACCESS(name, size, flags) \
@@ -107,8 +129,8 @@ HOOK void __tsan_vptr_read(void **at) { record(at, 8, PC, READ | REMOVABLE); }
 HOOK void __tsan_vptr_update(void **at, void *value) {
   if (*at != value) record(at, 8, PC, WRITE);
 }
-HOOK void __tsan_read_range(void *at, size_t size) { ldls_omp_range(at, size, PC, FRAME, READ); }
-HOOK void __tsan_write_range(void *at, size_t size) { ldls_omp_range(at, size, PC, FRAME, WRITE); }
+HOOK void __tsan_read_range(void *at, size_t size) { range(at, size, PC, FRAME, READ); }
+HOOK void __tsan_write_range(void *at, size_t size) { range(at, size, PC, FRAME, WRITE); }
 
 /* See missed_accesses.rs. */
 HOOK void ldls_other_access(void *at, size_t size, int flags) {
@@ -118,15 +140,15 @@ HOOK void ldls_other_access(void *at, size_t size, int flags) {
     case 10: return record(at, 12, PC, flags); /* A `long double`, with some of its padding. */
     case 32: return record(at, 32, PC, flags);
     case 64: return record(at, 64, PC, flags);
-    default: return ldls_omp_range(at, size, PC, FRAME, flags);
+    default: return range(at, size, PC, FRAME, flags);
   }
 }
 
 #define COPY(name) \
   void *__real_##name(void *, const void *, size_t); \
   HOOK void *__wrap_##name(void *to, const void *from, size_t size) { \
-    ldls_omp_range(from, size, PC, FRAME, READ); \
-    ldls_omp_range(to, size, PC, FRAME, WRITE); \
+    range(from, size, PC, FRAME, READ); \
+    range(to, size, PC, FRAME, WRITE); \
     return __real_##name(to, from, size); \
   } \
   HOOK void *__tsan_##name(void *, const void *, size_t) __attribute__((alias("__wrap_" #name)));
@@ -134,7 +156,7 @@ COPY(memcpy) COPY(memmove)
 
 void *__real_memset(void *, int, size_t);
 HOOK void *__wrap_memset(void *to, int byte, size_t size) {
-  ldls_omp_range(to, size, PC, FRAME, WRITE);
+  range(to, size, PC, FRAME, WRITE);
   return __real_memset(to, byte, size);
 }
 HOOK void *__tsan_memset(void *, int, size_t) __attribute__((alias("__wrap_memset")));
@@ -144,9 +166,9 @@ HOOK void *__tsan_memset(void *, int, size_t) __attribute__((alias("__wrap_memse
   char *__real_##name(char *, const char *, size_t); \
   HOOK char *__wrap_##name(char *to, const char *from, size_t size) { \
     const size_t start = kept, length = strnlen(from, limit); \
-    ldls_omp_range(from, length + (length < limit), PC, FRAME, READ); \
-    ldls_omp_range(to, start, PC, FRAME, READ); \
-    ldls_omp_range(to + start, written, PC, FRAME, WRITE); \
+    range(from, length + (length < limit), PC, FRAME, READ); \
+    range(to, start, PC, FRAME, READ); \
+    range(to + start, written, PC, FRAME, WRITE); \
     return __real_##name(to, from, size); \
   }
 FILLS(strcpy, 0, PTRDIFF_MAX, length + 1) FILLS(stpcpy, 0, PTRDIFF_MAX, length + 1) FILLS(strncpy, 0, size, size)
@@ -156,7 +178,7 @@ FILLS(strcat, strlen(to), PTRDIFF_MAX, length + 1) FILLS(strncat, strlen(to), si
     va_start(values, format); \
     const int length = call; \
     va_end(values); \
-    if (length >= 0) ldls_omp_range(to, (size_t)length < limit ? length + 1 : limit, PC, FRAME, WRITE); \
+    if (length >= 0) range(to, (size_t)length < limit ? length + 1 : limit, PC, FRAME, WRITE); \
     return length; \
   }
 HOOK int __wrap_sprintf(char *to, const char *format, ...) PRINTS(vsprintf(to, format, values), SIZE_MAX)
@@ -167,7 +189,7 @@ HOOK int __wrap_snprintf(char *to, size_t size, const char *format, ...) PRINTS(
   size_t __real_##name(void *, size_t, size_t, size_t); \
   HOOK size_t __wrap_##name(void *to, size_t b, size_t c, size_t d) { \
     const size_t result = __real_##name(to, b, c, d); \
-    ldls_omp_range(to, bytes, PC, FRAME, WRITE); \
+    range(to, bytes, PC, FRAME, WRITE); \
     return result; \
   }
 WRITES(fread, result * b) WRITES(fgets, result ? strlen(to) + 1 : 0)
@@ -226,7 +248,7 @@ static _Bool swap_bytes(size_t size, void *at, void *old, const void *value, _Bo
   static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
   char found[size];
   acquire_if(order);
-  ldls_omp_range(at, size, pc, frame, (value ? WRITE : READ) | ATOMIC);
+  range(at, size, pc, frame, (value ? WRITE : READ) | ATOMIC);
   __real_pthread_mutex_lock(&lock, 0, 0);
   __real_memcpy(found, at, size);
   const _Bool swaps = value && !(compares && memcmp(found, old, size));
@@ -275,7 +297,7 @@ __attribute__((weak)) void _ZdlPvSt11align_val_t(void *block, size_t align) { __
 #define LINKS(name, changed) \
   __attribute__((weak)) void *__real_##name(void *, void *, void *, void *); \
   HOOK void *__wrap_##name(void **a, void **b, void **c, void **d) { \
-    ldls_omp_range(changed, sizeof(void *), PC, FRAME, WRITE); \
+    range(changed, sizeof(void *), PC, FRAME, WRITE); \
     return __real_##name(a, b, c, d); \
   }
 LINKS(_ZSt29_Rb_tree_insert_and_rebalancebPSt18_Rb_tree_node_baseS0_RS_, d + 1)
@@ -296,6 +318,7 @@ EXITS(_exit) EXITS(_Exit) EXITS(quick_exit)
 #define AFTER(name, event) \
   int __real_##name(void *, void *, void *); \
   HOOK int __wrap_##name(void *object, void *second, void *third) { \
+    cuda_meet(object); \
     int error = __real_##name(object, second, third); \
     if (!error || event == ACQUIRE) ldls_omp_event(event, object, 0); \
     return error; \

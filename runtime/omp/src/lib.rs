@@ -36,9 +36,11 @@ use ldls_evidence::{Executed, Location, Phase, Sighting};
 use serde::{Deserialize, Serialize};
 pub use thread::freeze_this_thread;
 
-/// C code to link into the program.
-pub const HOOKS_SOURCE: &str =
-    concat!(include_str!("hooks.c"), include_str!("gomp.c"), include_str!("target.c"));
+/// C code to link into the program: the hooks of its accesses, and of the C library.
+pub const HOOKS_SOURCE: &str = include_str!("hooks.c");
+
+/// To follow [`HOOKS_SOURCE`], unless `WITHOUT_OPENMP` is defined before that.
+pub const CONSTRUCTS_SOURCE: &str = concat!(include_str!("gomp.c"), include_str!("target.c"));
 
 /// The function of [`HOOKS_SOURCE`] that takes an address, any size, and flags.
 pub const OTHER_ACCESS_HOOK: &str = "ldls_other_access";

@@ -141,7 +141,7 @@ impl Builder<'_> {
                 && self.is_clang(command.get_program().as_ref())?;
             commands.push(Compilation { name: &source.path, command, unit, is_through_ir });
         }
-        if let Some(libomp) = &libomp {
+        if libomp.is_some() || self.nvcc.is_some() {
             let mut command = Command::new(&linker);
             command.args([
                 "-x",
@@ -154,10 +154,21 @@ impl Builder<'_> {
                 "-fcf-protection=none",
                 "-w",
             ]);
-            let source = self.overlay.write("hooks.c", ldls_omp::HOOKS_SOURCE)?;
+            let (mut parts, mut wrapped) =
+                (vec![ldls_omp::HOOKS_SOURCE], ldls_omp::WRAPPED.to_vec());
+            if self.nvcc.is_some() {
+                parts.insert(0, ldls_cudart::HOST_SOURCE);
+                wrapped.extend(ldls_cudart::WRAPPED);
+            }
+            if let Some(libomp) = &libomp {
+                parts.push(ldls_omp::CONSTRUCTS_SOURCE);
+                link.args(["-Xlinker", "-rpath", "-Xlinker"]).args(libomp.parent());
+            } else {
+                command.arg("-DWITHOUT_OPENMP");
+            }
+            let source = self.overlay.write("hooks.c", &parts.concat())?;
             commands.push(Compilation::new("the hooks", command, source));
-            link.args(ldls_omp::WRAPPED.iter().map(|name| format!("-Wl,--wrap={name}")));
-            link.args(["-Xlinker", "-rpath", "-Xlinker"]).args(libomp.parent());
+            link.args(wrapped.iter().map(|name| format!("-Wl,--wrap={name}")));
         }
         if let Some(nvcc) = &self.nvcc {
             let mut command = Command::new(nvcc.path());
@@ -236,7 +247,11 @@ impl Builder<'_> {
     fn host_flags(&self, source: &Source, is_clang: bool) -> Vec<&'static str> {
         let mut flags = vec!["-fPIC", "-w", "-fno-semantic-interposition"];
         if self.request.openmp.is_none() {
-            flags.push("-O1");
+            // The host's accesses can race with the device's.
+            flags.extend(["-O1", "-g1", "-fsanitize=thread", "-U_FORTIFY_SOURCE"]);
+            flags.push("--param=tsan-instrument-func-entry-exit=0");
+            // gcc would expand them in place, with no hook.
+            flags.extend(["-fno-builtin-memcpy", "-fno-builtin-memset", "-fno-builtin-memcmp"]);
             return flags;
         }
         flags.push(match self.optimization {

@@ -64,6 +64,8 @@ fn run(plan: &Path) -> Result<std::convert::Infallible, Box<dyn std::error::Erro
     if let Some(settings) = plan.cuda {
         ldls_cudart::install(settings, |event| match event {
             ldls_cudart::Event::Launch(runs) => emit(&Event::Kernel(*runs)),
+            ldls_cudart::Event::StreamRace(race) => emit(&Event::StreamRace(race)),
+            ldls_cudart::Event::Reached(location) => emit(&Event::Reached(location)),
             ldls_cudart::Event::Failure(cause) => emit(&Event::Failure(cause)),
         });
     }

@@ -22,7 +22,7 @@ use build::Optimization;
 pub use build::{find_compiler, find_libomp};
 pub use child::child_main;
 pub use ldls_cudart::{CudaSettings, KernelRuns};
-use ldls_evidence::{Detector, Sighting, Strength, Trial};
+use ldls_evidence::{Detector, Location, Sighting, StreamRace, Strength, Trial};
 pub use ldls_omp::RegionUse;
 use ldls_omp::{Prediction, Settings};
 use ldls_toolchain::{Error, Flags, Overlay};
@@ -72,7 +72,7 @@ pub struct Request<'a> {
     pub unsaved: &'a [(PathBuf, String)],
     pub arguments: &'a [OsString],
     pub cuda: CudaSettings,
-    /// With none, the program is built without OpenMP and without access hooks.
+    /// With none, the program is built without OpenMP.
     pub openmp: Option<OpenMp>,
     /// Whether these trials of the OpenMP code leave a static finding undecided.
     pub misses_a_finding: &'a (dyn Fn(Vec<Trial>) -> bool + Sync),
@@ -86,6 +86,9 @@ pub struct Request<'a> {
 #[derive(Default)]
 pub struct Outcome {
     pub kernels: Vec<KernelRuns>,
+    pub stream_races: Vec<StreamRace>,
+    /// The calls of the CUDA runtime, and the host's accesses to memory that the device can use.
+    pub reached: Vec<Location>,
     /// One for each team size.
     pub openmp: Vec<Trial>,
     pub regions: Vec<RegionUse>,
@@ -130,7 +133,9 @@ pub fn run(request: &Request) -> Result<Outcome, Error> {
             trial.failure.as_ref().map(|it| overlay.restore_paths(it)).or(outcome.failure.clone());
         trial.rename_files(&mut |file| overlay.restore_paths(file));
     }
-    let places = outcome.regions.iter_mut().flat_map(|region| &mut region.location.0);
+    let regions = outcome.regions.iter_mut().map(|region| &mut region.location);
+    let streams = outcome.stream_races.iter_mut().flat_map(StreamRace::locations_mut);
+    let places = regions.chain(streams).chain(&mut outcome.reached).flat_map(|it| &mut it.0);
     places.for_each(|place| place.file = overlay.restore_paths(&place.file));
     Ok(outcome)
 }
@@ -205,7 +210,13 @@ impl Session<'_> {
             match event {
                 Event::Failure(cause) => ended.failure = Some(cause),
                 Event::Kernel(runs) if turn == Turn::First => self.add_kernel_runs(runs),
-                Event::Kernel(_) => {}
+                Event::StreamRace(race) if turn == Turn::First => {
+                    self.outcome.stream_races.push(*race)
+                }
+                Event::Reached(location) if turn == Turn::First => {
+                    self.outcome.reached.push(location)
+                }
+                Event::Kernel(_) | Event::StreamRace(_) | Event::Reached(_) => {}
                 Event::OpenMp(ldls_omp::Event::Race(sighting)) => trial.sightings.push(sighting),
                 Event::OpenMp(ldls_omp::Event::Predicted(prediction)) => {
                     predictions.push(prediction)

@@ -6,6 +6,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use ldls_cudart::{CudaSettings, KernelRuns};
+use ldls_evidence::{Location, StreamRace};
 use serde::{Deserialize, Serialize};
 
 /// The child's first argument; the plan's path is its second.
@@ -26,6 +27,8 @@ pub(crate) struct Plan {
 pub(crate) enum Event {
     /// Events of one kernel add up, and what they repeat is dropped.
     Kernel(KernelRuns),
+    StreamRace(Box<StreamRace>),
+    Reached(Location),
     OpenMp(ldls_omp::Event),
     /// The program could not be run as it is.
     Failure(String),

@@ -125,6 +125,7 @@ impl Bench<'_> {
             warp_lockstep: self.options.warp_lockstep,
             tries_other_schedules: true,
             makes_up_tensor_maps: true,
+            ..MonitorOptions::default()
         };
         let room = self.inputs.room_for_each();
         let mut attempt = 0;

@@ -49,8 +49,8 @@ impl Items {
         let (mut all, mut known) = (Self::default(), HashMap::new());
         let mut add = |mut item: Item, conflicts: Vec<Conflict>| {
             for Conflict { places, severity, mut digests, .. } in conflicts {
-                // Outside a region there is nothing to rename, and the name of a header is all that counts.
-                if item.lead.0.is_none() {
+                // At one place outside a region there is nothing to rename, and the name of a header is all that counts.
+                if item.lead.0.is_none() && places.len() == 1 {
                     digests[1] = digests[0];
                 }
                 let key = (item.lead.0, item.by_text.code.clone(), places.clone(), digests);

@@ -14,7 +14,7 @@ use tower_lsp::lsp_types::{
     TextDocumentEdit, TextEdit, Url, WorkspaceEdit,
 };
 
-use super::lenses::{run_command, show_race};
+use super::lenses::{program_command, run_command, show_race};
 use super::session::{Session, SessionHandle};
 use super::{annotations, convert, fix_all};
 
@@ -121,11 +121,13 @@ struct Edits {
 impl Selected {
     fn edits(self, snapshot: &Snapshot) -> std::result::Result<Edits, Cancelled> {
         let Self { unit, found, shown } = self;
-        let (remedies, mut comments) =
-            match found.region.is_some() && found.finding.code != Code::NotAnalyzed {
-                true => (snapshot.remedies(&unit, &found)?, snapshot.statements(&unit, &found)?),
-                false => Default::default(),
-            };
+        let (remedies, mut comments) = match found.region.is_some()
+            && found.finding.code != Code::NotAnalyzed
+            || found.finding.code == Code::StreamRace
+        {
+            true => (snapshot.remedies(&unit, &found)?, snapshot.statements(&unit, &found)?),
+            false => Default::default(),
+        };
         comments.extend(snapshot.ignore_fix(&found));
         Ok(Edits {
             shown,
@@ -204,6 +206,9 @@ fn region_actions(session: &Session, path: &Path, range: &Range<usize>) -> Vec<C
         .or_else(|| report.regions.get(selected?.region?));
     let commands = [
         enclosing.and_then(|region| run_command(session, region)),
+        selected
+            .filter(|found| found.finding.code == Code::StreamRace)
+            .and_then(|found| program_command(session, &found.finding.place)),
         selected.and_then(|found| show_race(session, report, found)),
     ];
     let action = |command: Command| CodeAction {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use ldls_analysis::{RegionKind, Verdict};
+use ldls_analysis::{Location, RegionKind, Verdict};
 use serde_json::json;
 use tower_lsp::lsp_types::{CodeLens, Command};
 
@@ -32,7 +32,8 @@ pub fn lenses(session: &mut Session, path: &Path) -> Vec<CodeLens> {
             .filter(|found| found.region.is_some_and(|index| indices.contains(&index)))
             .collect();
         let title = verdict_title(report, indices, &findings);
-        let mut commands = vec![region_command(session, region, &title, SHOW_VERDICT)];
+        let mut commands =
+            vec![command_at(session, &region.analysis.name_location, &title, SHOW_VERDICT)];
         commands.push(run_command(session, region));
         let gravest = findings.iter().rev().max_by_key(|found| found.finding.severity);
         commands.push(gravest.and_then(|found| show_race(session, report, found)));
@@ -66,20 +67,24 @@ fn verdict_title(report: &Report, indices: &[usize], findings: &[&Diagnostic]) -
     title
 }
 
-fn region_command(session: &Session, region: &Region, title: &str, name: &str) -> Option<Command> {
-    let place = session.location(&region.analysis.name_location)?;
+fn command_at(session: &Session, place: &Location, title: &str, name: &str) -> Option<Command> {
+    let place = session.location(place)?;
     let argument = json!({ "uri": place.uri, "position": place.range.start });
     Some(Command::new(title.into(), name.into(), Some(vec![argument])))
 }
 
 pub fn run_command(session: &Session, region: &Region) -> Option<Command> {
+    let place = &region.analysis.name_location;
     match region.analysis.kind {
         _ if session.peer.options.untrusted => None,
-        RegionKind::CudaKernel => region_command(session, region, "Run check", RUN_CHECK),
-        RegionKind::OmpRegion => {
-            region_command(session, region, "Run check (runs the program)", RUN_MAIN)
-        }
+        RegionKind::CudaKernel => command_at(session, place, "Run check", RUN_CHECK),
+        RegionKind::OmpRegion => program_command(session, place),
     }
+}
+
+pub fn program_command(session: &Session, place: &Location) -> Option<Command> {
+    let command = command_at(session, place, "Run check (runs the program)", RUN_MAIN);
+    command.filter(|_| !session.peer.options.untrusted)
 }
 
 pub fn show_race(session: &Session, report: &Report, diagnostic: &Diagnostic) -> Option<Command> {

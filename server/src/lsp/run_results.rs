@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use ldls_analysis::{Cause, Location, SourceFile};
+use ldls_analysis::{Cause, Code, Location, SourceFile};
 
 use crate::report::{Diagnostic, Region, RegionRun, Report};
 
@@ -11,7 +11,20 @@ use crate::report::{Diagnostic, Region, RegionRun, Report};
 pub type Sources<'a> = &'a dyn Fn(&Path) -> Option<Arc<SourceFile>>;
 
 #[derive(Default)]
-pub struct RunResults(Vec<RunResult>);
+pub struct RunResults {
+    regions: Vec<RunResult>,
+    streams: Option<StreamResult>,
+}
+
+/// The races between a program's streams, which belong to no region.
+struct StreamResult {
+    diagnostics: Vec<Diagnostic>,
+    program: Vec<Arc<SourceFile>>,
+}
+
+fn is_unchanged(program: &[Arc<SourceFile>], sources: Sources) -> bool {
+    program.iter().all(|old| sources(old.path()).is_some_and(|new| new.text() == old.text()))
+}
 
 struct RunResult {
     name: String,
@@ -38,9 +51,9 @@ impl RunResults {
         program: &[Arc<SourceFile>],
     ) {
         let shown = &shown.analysis;
-        self.0.retain(|old| (&old.name, &old.location) != (&shown.name, &shown.location));
+        self.regions.retain(|old| (&old.name, &old.location) != (&shown.name, &shown.location));
         let diagnostics = ran.diagnostics.iter().filter(|found| found.region == Some(index));
-        self.0.push(RunResult {
+        self.regions.push(RunResult {
             name: shown.name.clone(),
             fingerprint: shown.fingerprint,
             location: shown.location.clone(),
@@ -51,18 +64,29 @@ impl RunResults {
         });
     }
 
+    pub fn record_streams(&mut self, ran: &Report, program: &[Arc<SourceFile>]) {
+        let diagnostics = ran.diagnostics.iter().filter(|it| it.finding.code == Code::StreamRace);
+        self.streams = Some(StreamResult {
+            diagnostics: diagnostics.cloned().collect(),
+            program: program.into(),
+        });
+    }
+
     /// Puts the results that still hold into a new static report, and forgets the others.
     pub fn apply(&mut self, report: &mut Report, sources: Sources) {
-        self.0.retain_mut(|result| result.apply(report, sources).is_some());
+        self.regions.retain_mut(|result| result.apply(report, sources).is_some());
+        self.streams.take_if(|it| !is_unchanged(&it.program, sources));
+        if let Some(streams) = &self.streams {
+            report.diagnostics.retain(|it| it.finding.code != Code::StreamRace);
+            report.diagnostics.extend(streams.diagnostics.iter().cloned());
+        }
         report.drop_ignored_run_findings();
     }
 }
 
 impl RunResult {
     fn apply(&mut self, report: &mut Report, sources: Sources) -> Option<()> {
-        let is_unchanged =
-            |old: &Arc<SourceFile>| sources(old.path()).is_some_and(|new| new.text() == old.text());
-        if report.ignores.len() < self.ignores || !self.program.iter().all(is_unchanged) {
+        if report.ignores.len() < self.ignores || !is_unchanged(&self.program, sources) {
             return None;
         }
         let candidates =

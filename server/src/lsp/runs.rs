@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use ldls_analysis::{Finding, Overrides, RegionKind, Severity, SourceFile};
+use ldls_analysis::{Code, Finding, Overrides, RegionKind, Severity, SourceFile};
 use ldls_run::Origin;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -312,10 +312,19 @@ impl Run {
                 documents.insert(path);
             }
         }
+        for unit in self.units.iter().filter(|_| self.scope == Scope::Program) {
+            if let Some(document) = session.documents.get_mut(&unit.path) {
+                document.run_results.record_streams(&unit.report, &program);
+                documents.insert(&unit.path);
+            }
+        }
         documents.into_iter().for_each(|path| session.refresh(path));
 
         let (kind, summary) = match report.failures.is_empty() {
-            true => (MessageType::INFO, self.summary(&report) + &self.confirmed_elsewhere(&report)),
+            true => (
+                MessageType::INFO,
+                self.summary(&report) + &self.confirmed_elsewhere(session, &report),
+            ),
             false => (MessageType::ERROR, report.failures.join("\n")),
         };
         session.show(kind, summary.clone());
@@ -323,9 +332,13 @@ impl Run {
     }
 
     /// The confirmed findings of sources that are not open, which no diagnostic shows.
-    fn confirmed_elsewhere(&self, report: &Report) -> String {
+    fn confirmed_elsewhere(&self, session: &Session, report: &Report) -> String {
         let shown: Vec<_> = pairs(&self.shown, report).map(|(_, _, index)| Some(index)).collect();
-        let unseen = report.diagnostics.iter().filter(|it| !shown.contains(&it.region));
+        let is_shown = |it: &Diagnostic| match it.finding.code {
+            Code::StreamRace => session.documents.contains_key(it.finding.place.path()),
+            _ => shown.contains(&it.region),
+        };
+        let unseen = report.diagnostics.iter().filter(|it| !is_shown(it));
         let line = |found: &Diagnostic| {
             let Finding { place, message, .. } = &found.finding;
             format!("\n{}:{}: {message}", place.path().display(), place.line_number())

@@ -32,6 +32,10 @@ pub(super) fn lines_of(location: &Location) -> Lines {
     Lines { file: file_key(location.path()), lines: location.line_number()..=last }
 }
 
+pub(super) fn contains(lines: &Lines, place: &Place) -> bool {
+    lines.lines.contains(&place.line) && file_key(Path::new(&place.file)) == lines.file
+}
+
 /// `None` for a finding that no run can judge.
 pub(super) fn claim(finding: &Finding<Location>) -> Option<Claim> {
     let kind = match finding.code {

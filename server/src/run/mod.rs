@@ -11,6 +11,7 @@ mod plan;
 mod program;
 mod scenario;
 mod series;
+mod streams;
 mod study;
 
 use std::path::PathBuf;

@@ -5,16 +5,16 @@ use std::path::Path;
 use std::sync::Arc;
 
 use ldls_analysis::{Assumption, Location, Region, RegionKind, Severity, SourceFile, Verdict};
-use ldls_evidence::{Claim, Lines, Place, Status, Trial, judge};
+use ldls_evidence::{Claim, Status, StreamRace, Trial, judge};
 use ldls_program::{CudaSettings, KernelRuns, OpenMp, Outcome, Request, Source};
 use ldls_run::SavedLaunch;
 use serde_json::json;
 
 use super::args::{DetectorChoice, DeviceChoice};
-use super::claims::{Files, file_key, lines_of, pairs, use_file_keys};
+use super::claims::{Files, contains, file_key, lines_of, pairs, use_file_keys};
 use super::findings::{claims_of, diagnostic_run, mark_all, unforeseen};
 use super::instances::{identifier, is_kernel_of};
-use super::{compilers, flags, note, replaced_files};
+use super::{compilers, flags, note, replaced_files, streams};
 use crate::job::RunJob;
 use crate::report::{Diagnostic, RegionRun, Report, RunStatus};
 use crate::source;
@@ -46,6 +46,8 @@ pub fn check_program(units: &mut [Unit], arguments: &[OsString], job: &RunJob) {
         .kernels
         .iter_mut()
         .for_each(|runs| use_file_keys(std::slice::from_mut(&mut runs.trial)));
+    let locations = outcome.stream_races.iter_mut().flat_map(StreamRace::locations_mut);
+    locations.flat_map(|it| &mut it.0).for_each(|it| it.file = file_key(Path::new(&it.file)));
     let mut known = Vec::new();
     for Unit { report, .. } in units.iter_mut() {
         for region in 0..report.regions.len() {
@@ -187,10 +189,6 @@ fn openmp(units: &[Unit], job: &RunJob) -> OpenMp {
     }
 }
 
-fn contains(lines: &Lines, place: &Place) -> bool {
-    lines.lines.contains(&place.line) && file_key(Path::new(&place.file)) == lines.file
-}
-
 /// The kernels that a region stands for. The compiler may spell an instance in its own way.
 fn kernels_of<'a>(report: &Report, region: &Region, outcome: &'a Outcome) -> Vec<&'a KernelRuns> {
     let has_no_own_region =
@@ -304,7 +302,34 @@ fn judge_region(report: &mut Report, index: usize, outcome: &Outcome) -> Vec<Cla
         }
         report.diagnostics[*at].set_run(diagnostic_run(judgement, DEVICE));
     }
+    drop_borrowed_confirmations(report, &claims, &trials);
     claims.into_iter().map(|(_, claim)| claim).collect()
+}
+
+/// A warning lists further accesses with the same cause. A race among those does not confirm what its
+/// message says, if another warning tells of just that race.
+fn drop_borrowed_confirmations(report: &mut Report, claims: &[(usize, Claim)], trials: &[Trial]) {
+    let confirming =
+        |claim: &Claim| judge(claim, trials).filter(|it| it.status == Status::Confirmed);
+    let lead = |claim: &Claim| {
+        let accesses = claim.accesses.iter().take(2).cloned().collect();
+        confirming(&Claim { accesses, pairs: Vec::new(), ..claim.clone() }).map(|it| it.detail)
+    };
+    let leads = Vec::from_iter(claims.iter().map(|it| lead(&it.1)));
+    for ((at, claim), _) in
+        claims.iter().zip(&leads).filter(|it| it.1.is_none() && !it.0.1.is_proved)
+    {
+        let diagnostic = &mut report.diagnostics[*at];
+        if confirming(claim).is_some_and(|it| leads.contains(&Some(it.detail)))
+            && let Some(run) = &mut diagnostic.run
+        {
+            diagnostic.finding.severity = diagnostic.finding.severity.min(Severity::Warning);
+            (run.status, run.detail) = (
+                RunStatus::NotExercised,
+                "the run saw only the race that another finding tells of".into(),
+            );
+        }
+    }
 }
 
 fn add_unforeseen(units: &mut [Unit], outcome: &Outcome, known: &[Claim], job: &RunJob) {
@@ -312,6 +337,7 @@ fn add_unforeseen(units: &mut [Unit], outcome: &Outcome, known: &[Claim], job: &
     let text = unit::load(&units[0].path).unwrap_or_default();
     let fallback =
         Location { file: Arc::new(SourceFile::new(units[0].path.clone(), text)), start: 0, end: 0 };
+    streams::add(units, outcome, &files, &fallback);
     let kernels = outcome.kernels.iter().map(|runs| (Some(runs.kernel.as_str()), &runs.trial));
     for (kernel, trial) in kernels.chain(outcome.openmp.iter().map(|trial| (None, trial))) {
         let trials = std::slice::from_ref(trial);

@@ -24,8 +24,8 @@ int main(int argc, char **argv) {
   scatter<<<1, 1>>>(out, table);
   for (int i = 1; i < argc; i++) table->index[i - 1] = atoi(argv[i]);
   scatter<<<argc - 1, 1>>>(out, table);
-  cudaGraph_t graph;
-  if (argv[1][0] == 'g') cudaGraphCreate(&graph, 0);
+  cudaIpcMemHandle_t handle;
+  if (argv[1][0] == 'h') cudaIpcGetMemHandle(&handle, out);
   misbehave<<<1, 1>>>(argv[1][0]);
   puts(cudaGetErrorName(cudaDeviceSynchronize()));
 }";
@@ -76,8 +76,8 @@ fn a_kernel_that_goes_wrong_is_named() {
         .check("--run-main --max-steps 100000 a.cu -- loop")
         .assert_fails_with("within 100000 steps");
     project
-        .check("--run-main a.cu -- graph")
-        .assert_fails_with("`cudaGraphCreate`, which ldls does not provide");
+        .check("--run-main a.cu -- handle")
+        .assert_fails_with("`cudaIpcGetMemHandle`, which ldls does not provide");
 }
 
 #[test]

@@ -222,7 +222,9 @@ fn a_kernel_that_does_not_compile_says_what_to_give() {
 
 #[test]
 fn a_grid_that_nobody_states_holds_whole_clusters() {
-    let source = "__global__ void __cluster_dims__(2, 1, 1) pair(float *p) { if (threadIdx.x == 0) p[0] = threadIdx.x; }";
-    let report = Project::new(&[("a.cu", source)]).check("--run a.cu").json();
-    assert_eq!(report["findings"][0]["status"], "confirmed", "{report}");
+    let source = "// ldls: block=32
+__global__ void __cluster_dims__(2, 1, 1) pair(float *p) { p[threadIdx.x] += 1; }";
+    let project = Project::new(&[("a.cu", source)]);
+    assert_eq!(project.check("--run a.cu").statuses("pair"), ["error confirmed"]);
+    assert_eq!(project.check("a.cu").region("pair")["verdict"], "race");
 }

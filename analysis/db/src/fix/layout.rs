@@ -1,6 +1,6 @@
 //! Edits that keep a file's indentation and line ends.
 
-use super::subject::{LOOPS, Subject, has_word};
+use super::subject::{LOOPS, Syntax, has_word};
 use crate::report::Edit;
 use crate::source::Location;
 use ldls_syntax::ast::{Span, Stmt, StmtKind};
@@ -135,7 +135,7 @@ impl Location {
     }
 }
 
-impl Subject<'_> {
+impl Syntax<'_> {
     /// The text that makes just the tokens of `span`, if there is such text outside all macros.
     pub fn exact(&self, span: Span) -> Option<Location> {
         let location = self.checked.outermost(span);
@@ -158,7 +158,7 @@ impl Subject<'_> {
 
     /// `code` as a line beside `stmt`. A directive stays in the first column if the region's does.
     pub fn line_beside(&self, stmt: &Stmt, code: &str) -> String {
-        let region = self.checked.outermost(self.solved.header.name_span);
+        let region = self.checked.outermost(self.anchor);
         if code.starts_with('#') && region.indent().is_empty() {
             return code.to_owned();
         }

@@ -26,6 +26,7 @@ mod reduction;
 mod scope;
 mod scratch;
 mod split;
+mod streams;
 mod subject;
 mod trial;
 mod typing;
@@ -123,6 +124,12 @@ pub(crate) fn remedies(
     allowance: u64,
 ) -> Remedies {
     let mut remedies = Remedies::default();
+    if diagnostic.finding.code == Code::StreamRace {
+        return Remedies {
+            fixes: streams::fixes(checked, open, &diagnostic.finding, allowance),
+            ..remedies
+        };
+    }
     let Some(subject) = Subject::find(checked, &diagnostic.finding) else { return remedies };
     let (outcome, meter) = (&subject.solved.outcome, Meter::start());
     let launches = checked.solved.iter().filter(|it| it.header.span == subject.solved.header.span);
@@ -165,6 +172,7 @@ pub(crate) fn cheap_remedies<'a>(
     let find = |diagnostic: &Diagnostic| {
         let severity = diagnostic.finding.severity;
         let allowance = match severity {
+            _ if diagnostic.finding.code == Code::StreamRace => ERROR_EFFORT,
             Severity::Error => ERROR_EFFORT,
             Severity::Warning => WARNING_EFFORT,
             _ => return Remedies::default(),

@@ -10,9 +10,17 @@ use ldls_syntax::Lookup;
 use ldls_syntax::ast::{Decl, Expr, Function, Name, Span, Stmt, StmtKind};
 use ldls_syntax::omp::Directive;
 use ldls_syntax::walk::Node;
+use std::ops::Deref;
+
+/// The syntax of a unit, as far as edits need it.
+pub(super) struct Syntax<'a> {
+    pub checked: &'a Checked<'a>,
+    /// What a new directive lines up with.
+    pub anchor: Span,
+}
 
 pub(super) struct Subject<'a> {
-    pub checked: &'a Checked<'a>,
+    syntax: Syntax<'a>,
     pub solved: &'a Solved,
     pub finding: &'a Finding<Span>,
 }
@@ -20,6 +28,39 @@ pub(super) struct Subject<'a> {
 /// The nodes around a span, outermost first.
 #[derive(Clone, Default)]
 pub(super) struct Ancestors<'a>(pub Vec<Node<'a>>);
+
+impl<'a> Syntax<'a> {
+    pub fn ancestors(&self, span: Span) -> Ancestors<'a> {
+        let chunk = self.checked.chunk(span.chunk);
+        Ancestors(chunk.map(|(_, parsed)| ancestors(parsed, span)).unwrap_or_default())
+    }
+
+    /// `wanted`, with a number if the code around `at` has that name already.
+    pub fn fresh_name(&self, at: Span, wanted: &str) -> String {
+        let chunk = self.checked.chunk(at.chunk).map(|it| it.0);
+        let is_taken =
+            |name: &str| chunk.is_some_and(|it| it.words().any(|(_, word)| word == name));
+        let mut names =
+            [wanted.to_owned()].into_iter().chain((2..).map(|it| format!("{wanted}{it}")));
+        names.find(|name| !is_taken(name)).unwrap_or_default()
+    }
+
+    /// The statements around an access and around each call that leads to it, outermost first.
+    pub fn trail(&self, site: &Site<Span>) -> Vec<&'a Stmt> {
+        let spans = site.calls.iter().chain([&site.place]);
+        spans
+            .flat_map(|&span| self.ancestors(span).in_function().stmts().collect::<Vec<_>>())
+            .collect()
+    }
+}
+
+impl<'a> Deref for Subject<'a> {
+    type Target = Syntax<'a>;
+
+    fn deref(&self) -> &Syntax<'a> {
+        &self.syntax
+    }
+}
 
 impl<'a> Subject<'a> {
     pub fn find(checked: &'a Checked<'a>, wanted: &Finding<Location>) -> Option<Self> {
@@ -37,13 +78,9 @@ impl<'a> Subject<'a> {
                     && checked.written(finding.place) == wanted.place
                     && lead(&checked.locate(finding)) == lead(wanted)
             };
-            Some(Self { checked, solved, finding: solved.outcome.findings.iter().find(is_wanted)? })
+            let syntax = Syntax { checked, anchor: solved.header.name_span };
+            Some(Self { syntax, solved, finding: solved.outcome.findings.iter().find(is_wanted)? })
         })
-    }
-
-    pub fn ancestors(&self, span: Span) -> Ancestors<'a> {
-        let chunk = self.checked.chunk(span.chunk);
-        Ancestors(chunk.map(|(_, parsed)| ancestors(parsed, span)).unwrap_or_default())
     }
 
     /// Of the chunk that holds `span`.
@@ -72,24 +109,6 @@ impl<'a> Subject<'a> {
             it.point.calls.iter().chain([&it.point.span]).any(|&it| construct.span.contains(it))
         })
         .all(|it| spans.iter().any(|span| span.contains(it.point.span)))
-    }
-
-    /// `wanted`, with a number if the code around `at` has that name already.
-    pub fn fresh_name(&self, at: Span, wanted: &str) -> String {
-        let chunk = self.checked.chunk(at.chunk).map(|it| it.0);
-        let is_taken =
-            |name: &str| chunk.is_some_and(|it| it.words().any(|(_, word)| word == name));
-        let mut names =
-            [wanted.to_owned()].into_iter().chain((2..).map(|it| format!("{wanted}{it}")));
-        names.find(|name| !is_taken(name)).unwrap_or_default()
-    }
-
-    /// The statements around an access and around each call that leads to it, outermost first.
-    pub fn trail(&self, site: &Site<Span>) -> Vec<&'a Stmt> {
-        let spans = site.calls.iter().chain([&site.place]);
-        spans
-            .flat_map(|&span| self.ancestors(span).in_function().stmts().collect::<Vec<_>>())
-            .collect()
     }
 
     pub fn writes(&self) -> impl Iterator<Item = &'a Site<Span>> + use<'a> {

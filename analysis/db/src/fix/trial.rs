@@ -1,12 +1,15 @@
 //! A patched unit. It is in no database, and takes from the original all that the patch left alone.
 
+use super::patch;
 use crate::checked::Checked;
-use crate::engine::{self, Answers, Found, LOWERING_EFFORT, Preprocessed, Solved};
+use crate::engine::{self, Answers, Found, LOWERING_EFFORT, Opened, Preprocessed, Solved};
+use crate::report::Edit;
+use crate::source::SourceFile;
 use ldls_lower::Job;
 use ldls_model::effort::Meter;
 use ldls_model::{Header, Model, Overrides, RegionKind};
 use ldls_syntax::ast::{Name, Span};
-use ldls_syntax::{Lookup, Parsed, Stated};
+use ldls_syntax::{Lexed, Lookup, Parsed, Stated};
 use rustc_hash::FxHashMap;
 use std::cell::{OnceCell, RefCell};
 use std::path::Path;
@@ -18,6 +21,26 @@ pub(super) struct Trial<'a> {
     before: &'a Checked<'a>,
     parses: Vec<OnceCell<Parsed>>,
     found: RefCell<FxHashMap<Lookup, Found>>,
+}
+
+pub(super) fn patched(
+    before: &Checked<'_>,
+    open: &dyn Fn(&Path) -> Option<Opened>,
+    edits: &[Edit],
+) -> Preprocessed {
+    let sources = &before.text.sources;
+    let mut changed = FxHashMap::default();
+    for file in sources {
+        if let Some(text) = patch::apply(edits, file) {
+            let mut lexed = Lexed::new(&text);
+            lexed.identity = open(file.path()).and_then(|old| old.1.identity);
+            let lexed = Arc::new(lexed);
+            changed.insert(file.path(), (Arc::new(SourceFile::new(file.path(), text)), lexed));
+        }
+    }
+    let open =
+        |path: &Path| open(path).map(|old| changed.get(old.0.path()).cloned().unwrap_or(old));
+    Preprocessed::new(sources[0].path(), before.settings, &before.text.compiler, &open)
 }
 
 impl<'a> Trial<'a> {

@@ -1,17 +1,15 @@
 //! Analyses a patched text, and compares what is found with what was found before.
 
 use super::subject::Subject;
-use super::trial::Trial;
+use super::trial::{Trial, patched};
 use super::{fence, patch, scope};
 use crate::checked::Checked;
-use crate::engine::{Opened, Preprocessed};
+use crate::engine::Opened;
 use crate::report::{Edit, Fix};
-use crate::source::{Location, SourceFile};
+use crate::source::Location;
 use ldls_model::{Cause, Code, Finding, Header, Model, Severity, SyncKind};
-use ldls_syntax::Lexed;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 use std::path::Path;
-use std::sync::Arc;
 
 /// What it takes for a race to be gone.
 #[derive(Clone, Copy)]
@@ -60,7 +58,7 @@ impl<'a> Verifier<'a> {
     }
 
     pub fn judge(&self, edits: &[Edit], demand: Demand) -> Judgement {
-        let text = self.patched(edits);
+        let text = patched(self.before, self.open, edits);
         let trial = Trial::new(&text, self.before);
         let Some(models) = trial.models(self.region).filter(|_| trial.is_well_formed()) else {
             return Judgement::Rejected;
@@ -113,28 +111,6 @@ impl<'a> Verifier<'a> {
             }
             Some(_) => Judgement::Rejected,
         }
-    }
-
-    fn patched(&self, edits: &[Edit]) -> Preprocessed {
-        let sources = &self.before.text.sources;
-        let mut changed = FxHashMap::default();
-        for file in sources {
-            if let Some(text) = patch::apply(edits, file) {
-                let mut lexed = Lexed::new(&text);
-                lexed.identity = (self.open)(file.path()).and_then(|old| old.1.identity);
-                let lexed = Arc::new(lexed);
-                changed.insert(file.path(), (Arc::new(SourceFile::new(file.path(), text)), lexed));
-            }
-        }
-        let open = |path: &Path| {
-            (self.open)(path).map(|old| changed.get(old.0.path()).cloned().unwrap_or(old))
-        };
-        Preprocessed::new(
-            sources[0].path(),
-            self.before.settings,
-            &self.before.text.compiler,
-            &open,
-        )
     }
 
     /// Whether each access of a finding in the patched text was in one before that was as grave.
@@ -191,7 +167,7 @@ fn is_next_cause(old: &Cause<Location>, new: &Cause<Location>, edits: &[Edit]) -
     }
 }
 
-fn is_same_place(old: &Location, new: &Location, edits: &[Edit]) -> bool {
+pub(super) fn is_same_place(old: &Location, new: &Location, edits: &[Edit]) -> bool {
     let moved = patch::forward(edits, old);
     old.path() == new.path() && moved.start < new.end && new.start < moved.end
 }

@@ -4,7 +4,7 @@ use super::arguments::{
     arg, arg_pointee, read_args, type_argument, unknown_value_of, write_element,
 };
 use super::atomics::{prelude_atomic, prelude_fence};
-use crate::eval::{Call, Evaluator};
+use crate::eval::{Call, Evaluator, Note};
 use crate::sema::{Binding, Hidden, Library, Operand, Place, Type, Value};
 use ldls_model::{AccessKind, Assumption, Cond, Term};
 use ldls_syntax::ast::Name;
@@ -65,6 +65,10 @@ pub fn library_call(ev: &mut Evaluator, function: Library, call: &Call) -> Optio
         Library::Identity => call.args.first()?.clone(),
         Library::Nothing => {
             read_args(ev, call);
+            Operand::void()
+        }
+        Library::DependencyWait => {
+            ev.note(Note::DependencyWait(ev.spmd.order + 1));
             Operand::void()
         }
         Library::Touch { kind, is_uncertain } => {

@@ -192,6 +192,10 @@ impl Captured {
         }
     }
 
+    pub fn identities(&self) -> impl Iterator<Item = u64> {
+        self.objects.iter().map(|it| it.identity)
+    }
+
     /// Gives a new evaluator this state.
     pub fn restore(&self, ev: &mut Evaluator) {
         ev.numbering.series = "restored";

@@ -3,7 +3,7 @@
 use super::store::{Cell, Slot};
 use ldls_model::Term;
 use ldls_syntax::ast::Span;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// What an iteration does to one object.
@@ -35,4 +35,7 @@ pub struct Loops {
     pub shifts_by_counter: bool,
     /// The latest loop that was seen to have no way out.
     pub endless: Option<Span>,
+    /// Counts what a timeline must have one by one, so that a loop with any is unrolled.
+    pub timeline_steps: Option<u32>,
+    pub with_steps: FxHashSet<Span>,
 }

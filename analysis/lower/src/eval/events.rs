@@ -7,7 +7,7 @@ use super::spmd::Manner;
 use super::store::{Slot, Storage};
 use crate::sema::Place;
 use ldls_model::{
-    Access, AccessKind, Assumption, Cond, Gap, GapKind, ObjectId, Point, Sync, SyncKind, Term,
+    Access, AccessKind, Assumption, Cond, Gap, GapKind, Mode, ObjectId, Point, Sync, SyncKind, Term,
 };
 use ldls_syntax::ast::{Name, Span};
 
@@ -97,7 +97,8 @@ impl Evaluator<'_> {
         self.spmd.touches += u64::from(is_shared);
         let may_meet_task = self.spmd.foresight.has_tasks
             && self.store[target.slot].storage != Storage::ThreadLocal;
-        if self.is_trial() || !(is_shared || may_meet_task) {
+        let is_watched = self.globals.watched.contains(&target.slot);
+        if !is_watched && (self.is_trial() || !(is_shared || may_meet_task)) {
             return;
         }
         if self.spmd.thread.accesses >= MAX_ACCESSES {
@@ -124,7 +125,11 @@ impl Evaluator<'_> {
             timing: manner.timing,
             size: size.clone(),
             kind: manner.kind,
-            mode: manner.mode.clone(),
+            mode: if is_watched && place.ty.is_volatile {
+                Mode::Volatile
+            } else {
+                manner.mode.clone()
+            },
             stored: manner.stored.clone(),
             loaded: manner.loaded.clone(),
             subscripts: place.subscripts.clone(),

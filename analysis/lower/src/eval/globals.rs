@@ -27,5 +27,7 @@ pub struct Globals {
     pub stored_closures: Vec<Place>,
     /// By the settings, and by annotations so far.
     pub stated: Stated,
+    /// The host's accesses to these go to the sink, although no other thread runs.
+    pub watched: FxHashSet<Slot>,
     pub latest_undeclared: Option<Name>,
 }

@@ -64,8 +64,10 @@ impl Evaluator<'_> {
             self.read_all_of(args.get(pack..).unwrap_or_default(), span);
         }
         let blamed = callee.context.is_library.then(|| self.user_span(span));
-        let is_reported =
-            self.needs().accesses && !callee.context.is_library && !self.names.is_in_library();
+        let is_in_timeline = self.loops.timeline_steps.is_some() && self.stack.len() > 1;
+        let is_reported = (self.needs().accesses || is_in_timeline)
+            && !callee.context.is_library
+            && !self.names.is_in_library();
         let calls =
             self.activation().calls.iter().copied().chain(is_reported.then_some(span)).collect();
         let facts = self.facts.mark();

@@ -182,7 +182,7 @@ impl<'a> Evaluator<'a> {
         carried.iter().map(|c| value(c).unwrap_or_else(|| c.placeholder.term())).collect()
     }
 
-    fn body_and_step(&mut self, parts: &LoopParts<'_, 'a>, exit: Landing) {
+    pub(super) fn body_and_step(&mut self, parts: &LoopParts<'_, 'a>, exit: Landing) {
         let next = self.path.target();
         self.activation_mut().breaks.push(exit);
         self.activation_mut().continues.push(next);
@@ -486,6 +486,7 @@ impl<'a> Evaluator<'a> {
             |atom: &Atom| atom.symbol().is_some_and(|symbol| handed.contains(&symbol.id));
         let waits = !handed.is_empty() && Atoms::of_cond(exit).iter().any(is_handed);
         self.doubt(waits);
+        self.spmd.has_waited |= waits;
         self.spmd.foresight.hands_over |= waits;
     }
 

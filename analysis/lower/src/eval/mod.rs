@@ -46,6 +46,7 @@ mod sink;
 mod sizes;
 mod spmd;
 mod statics;
+mod stepwise;
 mod stmt;
 mod store;
 mod tallies;

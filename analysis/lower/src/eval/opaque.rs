@@ -47,6 +47,9 @@ impl Evaluator<'_> {
         if is_unseen {
             self.forget_escaped();
         }
+        if !self.needs().accesses && may_use_runtime(name, callee, this.is_some(), &args) {
+            self.note(Note::UnseenCall(span));
+        }
         let operands = this.iter().cloned().map(Operand::Place).chain(args.iter().cloned());
         let is_computation =
             self.is_computation(&operands.collect::<Vec<_>>(), callee.is_some(), span);
@@ -300,4 +303,22 @@ impl Evaluator<'_> {
 
 fn use_of(ty: &Type) -> AccessKind {
     if ty.is_immutable() { AccessKind::Read } else { AccessKind::Write }
+}
+
+/// What is not declared, and is given only numbers and text, is taken to print or to compute.
+fn may_use_runtime(name: &str, callee: Option<&Callee>, is_method: bool, args: &[Operand]) -> bool {
+    let is_plain = |arg: &Operand| {
+        let ty = arg.ty().decayed();
+        let is_text = ty
+            .pointee()
+            .is_some_and(|it| matches!(it.kind, Kind::Int { bytes: 1, .. }) && it.is_const);
+        is_text || ty.is_integer() || ty.is_float()
+    };
+    match callee {
+        Some(callee) => !callee.context.is_library,
+        None => {
+            !name.starts_with("operator")
+                && (is_method || args.is_empty() || !args.iter().all(is_plain))
+        }
+    }
 }

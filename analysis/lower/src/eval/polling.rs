@@ -27,6 +27,9 @@ impl<'a> Evaluator<'a> {
         if may_poll && self.only_polls(parts) {
             self.with_polls(true, |ev| ev.unroll(parts, 1));
             self.forget_changes_of(parts.span);
+        } else if self.loops.timeline_steps.is_some() && self.frames.is_empty() && !self.is_trial()
+        {
+            self.run_stepwise(parts);
         } else {
             self.run_iterations(parts);
         }

@@ -21,6 +21,10 @@ pub enum Note {
     LoopStart { counter: Atom, values: Vec<Term> },
     /// The value of the read with this order.
     Read { order: u32, value: Term },
+    /// `cudaGridDependencySynchronize`, at this place in program order.
+    DependencyWait(u32),
+    /// Host code that is not seen, and that may use the CUDA runtime.
+    UnseenCall(Span),
 }
 
 /// No method has a default, so that a sink cannot drop anything by leaving one out.

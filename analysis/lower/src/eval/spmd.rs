@@ -39,6 +39,8 @@ pub struct Thread {
 #[derive(Default)]
 pub struct Spmd {
     pub order: u32,
+    /// A loop has ended on a value from another thread.
+    pub has_waited: bool,
     /// The guard of the code that started the team.
     pub context: Option<Cond>,
     pub foresight: Foresight,

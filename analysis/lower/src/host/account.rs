@@ -34,7 +34,7 @@ impl Account {
                 Event::Escaped(span) => drop(self.escaped.insert(*span)),
                 Event::Launch { kernel, .. } => drop(self.launched.insert(*kernel)),
                 Event::Gap(gap) => drop(self.gaps.insert(gap.clone())),
-                Event::Count { .. } | Event::Region(_) => {}
+                Event::Count { .. } | Event::Region(_) | Event::Step(..) => {}
             }
         }
     }

@@ -1,7 +1,8 @@
 //! What calls, launches and directives mean in host code.
 
-use super::launch::launch;
+use super::launch::{Setup, launch};
 use super::leading::definitions;
+use super::queueing::{queue_call, queue_unseen};
 use super::runtime::runtime_call;
 use super::sites::construct_header;
 use super::state::{Host, Met, Orphans};
@@ -27,7 +28,11 @@ impl Driver for Host<'_> {
     fn builtin(&self, ev: &mut Evaluator, builtin: Builtin, call: &Call) -> Option<Operand> {
         match builtin {
             Builtin::OpenMp(function) => openmp_call(ev, function, call),
-            Builtin::Runtime(function) => runtime_call(ev, self, function, call),
+            Builtin::Runtime(function) => {
+                let result = runtime_call(ev, self, function, call);
+                queue_call(ev, self, function, call);
+                result
+            }
             other => call_builtin(ev, other, call),
         }
     }
@@ -44,7 +49,7 @@ impl Driver for Host<'_> {
         args: Vec<Operand>,
         span: Span,
     ) {
-        launch(ev, self, kernel, config, &args, span);
+        launch(ev, self, kernel, &Setup::of(config), &args, span);
     }
 
     fn directive(
@@ -56,6 +61,10 @@ impl Driver for Host<'_> {
     ) {
         if exec_passive(ev, directive, body) {
             return;
+        }
+        if self.resources.is_some() {
+            ev.forget_named_in(span);
+            return queue_unseen(ev, self, span);
         }
         let orphans = match directive.words.first().map(Name::as_str) {
             Some("for" | "sections" | "single" | "barrier") => Orphans::Worksharing,

@@ -1,5 +1,7 @@
 //! A launch as the host makes it, and which launches are worth analysing.
 
+use super::queueing::{queue_launch, queue_unseen};
+use super::resources::outside_stream;
 use super::state::Host;
 use super::summary::Summary;
 use super::trace::Event;
@@ -7,7 +9,9 @@ use crate::digest::digest;
 use crate::eval::{Evaluator, LEVELS, holds_address, variables_of};
 use crate::region::{Configuration, Entry, kernel_header};
 use crate::sema::{Binding, Callee, Kind, Operand, Place, Type, keys, last_name};
-use ldls_model::{Atom, AtomKind, Cond, GapKind, Header, Model, Role, Substitution, Term};
+use ldls_model::{
+    Assumption, Atom, AtomKind, Cond, GapKind, Header, Model, Role, Substitution, Term,
+};
 use ldls_syntax::ast::{Name, Span};
 use std::collections::BTreeSet;
 
@@ -29,16 +33,34 @@ fn constants(choice: &Atom) -> Option<BTreeSet<i128>> {
     (pending.is_empty() && values.len() <= MAX_BLOCK_SIZES).then_some(values)
 }
 
+/// What stands between `<<<` and `>>>`, and the launch's attributes.
+#[derive(Default)]
+pub struct Setup {
+    /// The grid, the block and the shared bytes.
+    pub sizes: Vec<Operand>,
+    pub stream: Option<Operand>,
+    pub cluster: Option<Operand>,
+    pub is_dependent: bool,
+}
+
+impl Setup {
+    pub fn of(config: &[Operand]) -> Setup {
+        let sizes = config.iter().take(3).cloned().collect();
+        Setup { sizes, stream: config.get(3).cloned(), ..Setup::default() }
+    }
+}
+
 struct Launching<'l> {
     host: &'l Host<'l>,
     callee: &'l Callee,
     site: Span,
+    assumptions: &'l [Assumption],
 }
 
 impl Launching<'_> {
     fn enter(&self, ev: &Evaluator, configuration: Configuration, args: Vec<Operand>) {
         let entry = Entry {
-            assumptions: self.host.assumptions(),
+            assumptions: self.assumptions.into(),
             ..Entry::new(ev, self.callee, configuration, args)
         };
         let launch = Event::Launch {
@@ -54,20 +76,21 @@ pub fn launch(
     ev: &mut Evaluator,
     host: &Host,
     kernel: Operand,
-    config: &[Operand],
+    setup: &Setup,
     args: &[Operand],
     span: Span,
 ) {
     let pointer = ev.rvalue(kernel).term;
     for (when, set) in ev.pointed_functions(&pointer) {
         ev.when(&when, |ev| match set.and_then(|set| ev.sema().choose(&set, args)) {
-            Some(callee) => launch_callee(ev, host, &callee, config, args.to_vec(), span),
-            None => launch_unknown(ev, args, span),
+            Some(callee) => launch_callee(ev, host, &callee, setup, args.to_vec(), span),
+            None => launch_unknown(ev, host, args, span),
         });
     }
 }
 
-pub fn launch_unknown(ev: &mut Evaluator, args: &[Operand], span: Span) {
+pub fn launch_unknown(ev: &mut Evaluator, host: &Host, args: &[Operand], span: Span) {
+    queue_unseen(ev, host, span);
     ev.gap(span, GapKind::UnknownKernel);
     forget_what_it_writes(ev, args);
 }
@@ -89,7 +112,7 @@ pub fn launch_callee(
     ev: &mut Evaluator,
     host: &Host,
     callee: &Callee,
-    config: &[Operand],
+    setup: &Setup,
     args: Vec<Operand>,
     span: Span,
 ) {
@@ -115,20 +138,27 @@ pub fn launch_callee(
         entry: None,
     });
     let [grid, block] =
-        [0, 1].map(|index| config.get(index).map(|size| dim3(ev, size.clone(), span)));
-    let shared = config.get(2).map_or(Term::zero(), |bytes| ev.rvalue(bytes.clone()).term);
+        [0, 1].map(|index| setup.sizes.get(index).map(|size| dim3(ev, size.clone(), span)));
+    let shared = setup.sizes.get(2).map_or(Term::zero(), |bytes| ev.rvalue(bytes.clone()).term);
     let is_open = [&block, &grid]
         .map(|sizes| sizes.as_ref().map_or([false; 3], |sizes| open_axes(ev, sizes)));
     let mut configuration = Configuration {
         sizes: [block, grid],
         is_open,
-        cluster: config.get(4).and_then(|sizes| {
+        cluster: setup.cluster.as_ref().and_then(|sizes| {
             let [x, y, z] = dim3(ev, sizes.clone(), span).map(|size| size.as_int());
             Some([x?, y?, z?])
         }),
         is_supposed: ev.setting.is_supposed,
         ..Configuration::default()
     };
+    if host.resources.is_some() {
+        let entry = Entry::new(ev, callee, configuration, args.clone());
+        queue_launch(ev, host, entry, setup.stream.as_ref(), setup.is_dependent, span);
+        return forget_what_it_writes(ev, &args);
+    }
+    let mut assumptions = host.assumptions();
+    assumptions.extend(setup.stream.as_ref().and_then(|it| outside_stream(ev, it)));
     let is_wanted = host.wants(callee, &kernel_header(ev, callee).name);
     if is_wanted && !ev.is_trial() && callee.function.body.is_some() && !ev.facts.all().is_false() {
         let summary = summarise(ev, callee, &mut configuration, &mut args);
@@ -160,7 +190,7 @@ pub fn launch_callee(
             ev.when(&when, |ev| {
                 enter_if_new(
                     ev,
-                    &Launching { host, callee, site: span },
+                    &Launching { host, callee, site: span, assumptions: &assumptions },
                     configuration,
                     args,
                     &summary,

@@ -69,8 +69,16 @@ pub fn items_with_regions(program: &dyn Program) -> Vec<Arc<Item>> {
         .collect()
 }
 
-pub fn leading_functions(names: &Names) -> Leading {
+/// A function that names one of `calls` leads too.
+pub fn leading_functions(names: &Names, calls: &[&str]) -> Leading {
     let mut leading = Leading::new();
+    for &call in calls {
+        for definition in names.program().mentions(call).iter().flat_map(definitions) {
+            if names.names_in(definition.function.span).iter().any(|it| it == call) {
+                leading.insert(definition.function.span, (definition, Vec::new()));
+            }
+        }
+    }
     for definition in items_with_regions(&*names.program()).iter().flat_map(definitions) {
         if definition.function.syntax_error.is_some() || holds_region(&definition.function) {
             leading.insert(definition.function.span, (definition, Vec::new()));

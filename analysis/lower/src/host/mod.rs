@@ -4,12 +4,16 @@ mod account;
 mod driver;
 mod launch;
 mod leading;
+mod queueing;
+mod resources;
 mod roots;
 mod runtime;
 mod sites;
 mod state;
 mod summary;
+mod timelines;
 mod trace;
 mod walk;
 
+pub use timelines::{Timeline, timelines};
 pub use walk::{Work, walk_host};

@@ -3,7 +3,7 @@
 use super::leading::Definition;
 use super::state::{Host, Met, Orphans};
 use super::trace::Event;
-use crate::eval::{Evaluator, Sink};
+use crate::eval::{Evaluator, Note, Sink};
 use crate::region::fork;
 use crate::sema::{Candidate, Context, Kind, Operand, Place, RecordId, last_name};
 use ldls_model::{Assumption, Cond, ForkKind, Gap, GapKind, Header, Model, RegionKind};
@@ -13,7 +13,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::Rc;
 
 pub fn evaluator_for<'a>(program: &'a dyn Program, host: &Rc<Host<'a>>) -> Evaluator<'a> {
-    Evaluator::new(program, host.trace.clone(), host.clone())
+    let mut ev = Evaluator::new(program, host.trace.clone(), host.clone());
+    ev.loops.timeline_steps = host.resources.as_ref().map(|_| 0);
+    ev
 }
 
 pub fn is_main(function: &Function) -> bool {
@@ -48,6 +50,8 @@ fn execute_guarded(
     orphans: Orphans,
 ) {
     host.trace.borrow_mut().assumptions.clear();
+    // Each instance numbers its objects anew.
+    host.trace.borrow_mut().note(Note::UnseenCall(root.function.name_span));
     let kind = match catch_unwind(AssertUnwindSafe(|| {
         execute_instance(ev, host, root, instance, orphans)
     })) {

@@ -1,12 +1,15 @@
 //! The CUDA runtime API, as far as it decides a launch.
 
-use super::launch::{launch, launch_callee, launch_unknown};
+use super::launch::{Setup, launch, launch_callee, launch_unknown};
 use super::state::Host;
 use crate::builtins::{allocate_into, arg, arg_pointee, write_element};
 use crate::eval::{Call, Evaluator, WARP_SIZE};
 use crate::sema::{Operand, Place, Runtime, Type, Value};
 use indexmap::IndexSet;
 use ldls_model::{Cond, GapKind, Range, Role, Term};
+
+const CLUSTER_DIMENSION: i128 = 4;
+const PROGRAMMATIC_SERIALIZATION: i128 = 6;
 
 pub fn runtime_call(
     ev: &mut Evaluator,
@@ -45,9 +48,13 @@ pub fn runtime_call(
             let fields = ev.sema().layout(given.ty.record()?).fields.clone();
             let parts: Vec<Place> =
                 fields.iter().map(|it| ev.sema().field_place(&given, it, call.span)).collect();
-            let mut config: Vec<_> = parts.iter().take(4).cloned().map(Operand::Place).collect();
-            config.extend(cluster_attribute(ev, parts.get(4)?, parts.get(5)?));
-            launch(ev, host, call.args.get(1)?.clone(), &config, &call.args[2..], call.span);
+            let config: Vec<_> = parts.iter().take(4).cloned().map(Operand::Place).collect();
+            let mut attribute = |id, field| attribute(ev, parts.get(4)?, parts.get(5)?, id, field);
+            let cluster = attribute(CLUSTER_DIMENSION, 0).map(Operand::Place);
+            let allowed = attribute(PROGRAMMATIC_SERIALIZATION, 1);
+            let is_dependent = allowed.is_some_and(|it| ev.peek(&it).as_int() != Some(0));
+            let setup = Setup { cluster, is_dependent, ..Setup::of(&config) };
+            launch(ev, host, call.args.get(1)?.clone(), &setup, &call.args[2..], call.span);
         }
         Runtime::Attribute
             if call.args.get(1)?.place().is_some_and(|it| it.name == "cudaDevAttrWarpSize") =>
@@ -71,18 +78,23 @@ pub fn runtime_call(
     Some(Value::int(0).into())
 }
 
-/// The sizes in a launch's `cudaLaunchAttributeClusterDimension`.
-fn cluster_attribute(ev: &mut Evaluator, list: &Place, count: &Place) -> Option<Operand> {
-    const CLUSTER_DIMENSION: i128 = 4;
+/// A field of the value of the launch's attribute with this id.
+fn attribute(
+    ev: &mut Evaluator,
+    list: &Place,
+    count: &Place,
+    wanted: i128,
+    field: usize,
+) -> Option<Place> {
     const MAX_ATTRIBUTES: i128 = 16;
     let (first, ty) = (ev.peek(list), list.ty.pointee()?);
     let (size, fields) = (ev.sema().size_of(&ty), ev.sema().layout(ty.record()?).fields.clone());
     (0..ev.peek(count).as_int()?.min(MAX_ATTRIBUTES)).find_map(|index| {
         let whole = Place::new(&first + &size * index, ty.clone(), list.span, list.name.clone());
         let [id, value] = [0, 1].map(|at| ev.sema().field_place(&whole, &fields[at], list.span));
-        let sizes = ev.sema().layout(value.ty.record()?).fields.first()?.clone();
-        let sizes = ev.sema().field_place(&value, &sizes, list.span);
-        (ev.peek(&id).as_int() == Some(CLUSTER_DIMENSION)).then_some(Operand::Place(sizes))
+        let own = ev.sema().layout(value.ty.record()?).fields.get(field)?.clone();
+        (ev.peek(&id).as_int() == Some(wanted))
+            .then(|| ev.sema().field_place(&value, &own, list.span))
     })
 }
 
@@ -106,14 +118,14 @@ fn copy_to_symbol(ev: &mut Evaluator, call: &Call) -> Option<()> {
     Some(())
 }
 
-/// `(kernel, grid, block, void **args, shared)`
+/// `(kernel, grid, block, void **args, shared, stream)`
 fn launch_indirectly(ev: &mut Evaluator, host: &Host, call: &Call) -> Option<()> {
     let (kernel, list) = (arg(ev, call, 0)?, arg(ev, call, 3)?.term);
     let config: Vec<Operand> =
-        [1, 2, 4].iter().filter_map(|&index| call.args.get(index).cloned()).collect();
+        [1, 2, 4, 5].iter().filter_map(|&index| call.args.get(index).cloned()).collect();
     for (when, set) in ev.pointed_functions(&kernel.term) {
         let Some(set) = set else {
-            ev.when(&when, |ev| launch_unknown(ev, &call.args[3..4], call.span));
+            ev.when(&when, |ev| launch_unknown(ev, host, &call.args[3..4], call.span));
             continue;
         };
         let mut defined =
@@ -142,7 +154,7 @@ fn launch_indirectly(ev: &mut Evaluator, host: &Host, call: &Call) -> Option<()>
                 param.name.clone(),
             )));
         }
-        ev.when(&when, |ev| launch_callee(ev, host, &callee, &config, args, call.span));
+        ev.when(&when, |ev| launch_callee(ev, host, &callee, &Setup::of(&config), args, call.span));
     }
     Some(())
 }

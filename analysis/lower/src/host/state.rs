@@ -1,6 +1,7 @@
 //! What the walk of the host code knows besides the evaluator's state.
 
 use super::leading::Leading;
+use super::resources::Resources;
 use super::trace::{Event, Trace};
 use crate::eval::{Evaluator, Sink};
 use crate::region::{Body, Recording, facts_on_entry, record};
@@ -45,9 +46,17 @@ pub struct Host<'h> {
     pub efforts: RefCell<FxHashMap<(Span, bool), u64>>,
     /// Whether each leading function has had a call in which no integer argument was a constant.
     pub has_general_call: RefCell<FxHashMap<Span, bool>>,
+    /// Set when the walk makes a timeline, and lowers no region.
+    pub resources: Option<RefCell<Resources>>,
 }
 
-impl Host<'_> {
+impl<'h> Host<'h> {
+    pub fn new(overrides: &'h Overrides, leading: Leading, trace: Trace) -> Self {
+        let (met, efforts, has_general_call, resources) = Default::default();
+        let trace = Rc::new(RefCell::new(trace));
+        Host { overrides, leading, trace, met, efforts, has_general_call, resources }
+    }
+
     pub fn leads(&self, function: &Function) -> bool {
         self.leading.contains_key(&function.span)
     }
@@ -82,7 +91,7 @@ impl Host<'_> {
             let model = Model::unknown(header, GapKind::TooManyContexts);
             return self.trace.borrow_mut().push(Event::Region(Box::new(model)));
         }
-        let Recording { mut model, coverage, changed } =
+        let Recording { mut model, coverage, changed, .. } =
             record(ev, header, &facts_on_entry(ev), body);
         let weight = if model.gaps.is_empty() && !ev.is_trial() { 1 } else { HOPELESS_WEIGHT };
         *self.efforts.borrow_mut().entry((span, ev.is_trial())).or_default() +=

@@ -3,9 +3,10 @@
 use crate::eval::{Note, Sink, Slot};
 use crate::region::Entry;
 use indexmap::IndexSet;
-use ldls_model::{Access, Assumption, Gap, GapKind, Model, Sync};
-use ldls_syntax::ast::Span;
-use rustc_hash::FxHashSet;
+use ldls_model::timeline::{Action, Actor, Footprint, Operation, Step};
+use ldls_model::{Access, Assumption, Cond, Gap, GapKind, Mode, Model, Point, Sync};
+use ldls_syntax::ast::{Name, Span};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub enum Event {
     /// A launch of the kernel with this span, at `site`. Only a new one that is asked for has an entry.
@@ -24,6 +25,8 @@ pub enum Event {
     Reached(Span),
     Completed(Span),
     Escaped(Span),
+    /// Of a timeline. A launch has its entry.
+    Step(Box<Step>, Option<Box<Entry>>),
 }
 
 #[derive(Default)]
@@ -33,6 +36,8 @@ pub struct Trace {
     pub assumptions: IndexSet<Assumption>,
     /// The statements and functions that hold a site.
     pub watched: FxHashSet<Span>,
+    /// When a timeline is made: the identity and the name of each buffer that the device shares.
+    pub shared: Option<FxHashMap<Slot, (u64, Name)>>,
     activity: usize,
 }
 
@@ -67,15 +72,37 @@ impl Trace {
 }
 
 impl Sink for Trace {
-    /// The host is one thread, which shares its memory with no other.
-    fn access(&mut self, _: Slot, access: Access) {
-        self.gap(Gap { span: access.point.span, kind: GapKind::Code(access.text) });
+    /// The host is one thread, which shares its memory only with the device.
+    fn access(&mut self, slot: Slot, access: Access) {
+        let Some((buffer, text)) = self.shared.as_ref().and_then(|it| it.get(&slot)).cloned()
+        else {
+            return self.gap(Gap { span: access.point.span, kind: GapKind::Code(access.text) });
+        };
+        let Point { span, calls, guard, .. } = access.point.clone();
+        // It may be a poll of a kernel's flag.
+        let action = if access.mode != Mode::Plain {
+            Action::Unseen
+        } else {
+            let footprint = Footprint {
+                accesses: vec![(buffer, Access { text, ..access })],
+                ..Default::default()
+            };
+            Action::Operation(Box::new(Operation {
+                actor: Actor::Host,
+                stream: None,
+                stream_name: None,
+                buffers: vec![buffer],
+                footprint: Some(footprint),
+            }))
+        };
+        self.push(Event::Step(Box::new(Step { action, span, calls, guard }), None));
     }
 
     /// With one thread there is nothing to order.
     fn sync(&mut self, _: Sync) {}
 
     fn gap(&mut self, gap: Gap) {
+        self.note(Note::UnseenCall(gap.span));
         self.push(Event::Gap(gap));
     }
 
@@ -92,7 +119,13 @@ impl Sink for Trace {
             Note::Escaped(set) => {
                 set.candidates.iter().for_each(|it| self.push(Event::Escaped(it.function.span)))
             }
+            Note::UnseenCall(span) if self.shared.is_some() => {
+                let (action, calls, guard) = (Action::Unseen, [].into(), Cond::always());
+                self.push(Event::Step(Box::new(Step { action, span, calls, guard }), None))
+            }
             Note::Reached(_)
+            | Note::UnseenCall(_)
+            | Note::DependencyWait(_)
             | Note::Completed(_)
             | Note::Iteration { .. }
             | Note::LoopStart { .. }

@@ -55,7 +55,7 @@ struct Walk<'a> {
 
 pub fn walk_host(program: &dyn Program, overrides: &Overrides) -> Vec<Work> {
     let names = Names::new(program);
-    let leading = leading_functions(&names);
+    let leading = leading_functions(&names, &[]);
     let definitions = kernel_definitions(program);
     let kernels = definitions.iter().map(|it| last_name(&it.function.name)).collect();
     let functions = leading
@@ -70,15 +70,7 @@ pub fn walk_host(program: &dyn Program, overrides: &Overrides) -> Vec<Work> {
         let enclosures = site.enclosures.iter().flat_map(|it| [Some(it.function), it.made_in]);
         trace.watched.extend(enclosures.chain([site.statement]).flatten());
     }
-    let (trace, (met, has_general_call)) = (Rc::new(RefCell::new(trace)), Default::default());
-    let host = Rc::new(Host {
-        overrides,
-        leading,
-        trace,
-        met,
-        efforts: RefCell::default(),
-        has_general_call,
-    });
+    let host = Rc::new(Host::new(overrides, leading, trace));
     let mut walk = Walk {
         program,
         host,
@@ -191,6 +183,7 @@ impl Walk<'_> {
                 }
                 Event::Region(model) => work.push(Work::Lowered(model.into())),
                 Event::Count { .. }
+                | Event::Step(..)
                 | Event::Gap(_)
                 | Event::Reached(_)
                 | Event::Completed(_)
@@ -256,6 +249,7 @@ fn site_of(event: &Event) -> Option<Span> {
         Event::Launch { site, .. } => Some(*site),
         Event::Region(model) => Some(model.header.span),
         Event::Count { .. }
+        | Event::Step(..)
         | Event::Gap(_)
         | Event::Reached(_)
         | Event::Completed(_)

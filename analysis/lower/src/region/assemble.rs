@@ -7,8 +7,10 @@ use super::recorder::Events;
 use crate::eval::{Allocation, Evaluator, Slot, Spmd, Storage};
 use crate::sema::{Kind, Type};
 use indexmap::{IndexMap, IndexSet};
+use ldls_model::timeline::Footprint;
 use ldls_model::{
-    Access, Assumption, Cond, Gap, GapKind, Model, Object, ObjectId, Pipelines, Term,
+    Access, Assumption, Cond, Gap, GapKind, Model, Object, ObjectId, Pipelines, Scope, Sync,
+    SyncKind, Term,
 };
 use ldls_syntax::ast::{Name, Span};
 use rustc_hash::FxHashMap;
@@ -19,11 +21,32 @@ pub struct Outline {
     pub model: Model,
     /// What the region calls the objects that it is given.
     pub names: FxHashMap<Slot, Name>,
+    /// The objects that the host gives a kernel, if its footprint is wanted.
+    pub footprint_in: Option<Vec<u64>>,
+}
+
+/// Unlike the model, it has the reads of what the region does not write.
+pub fn footprint(ev: &Evaluator, events: &Events, given: &[u64], polls: bool) -> Footprint {
+    let global = events.accesses.iter().filter(|(slot, _)| {
+        given.contains(&ev.store[*slot].identity)
+            || ev.globals.on_device.iter().any(|it| it.0 == *slot)
+    });
+    let named = |(slot, access): &(Slot, Access)| {
+        let Allocation { identity, name, .. } = &ev.store[*slot];
+        (*identity, Access { text: name.clone(), ..access.clone() })
+    };
+    let is_fence = |it: &Sync| matches!(it.kind, SyncKind::Fence { scope: Scope::Device, .. });
+    Footprint {
+        accesses: global.map(named).collect(),
+        dependency_wait: events.dependency_wait,
+        polls,
+        has_fence: events.syncs.iter().any(is_fence),
+    }
 }
 
 pub fn assemble(
     ev: &Evaluator,
-    Outline { mut model, names }: Outline,
+    Outline { mut model, names, .. }: Outline,
     spmd: Spmd,
     events: Events,
 ) -> Model {

@@ -4,11 +4,12 @@ use super::assemble::Outline;
 use super::driver::RegionDriver;
 use super::entry::Entry;
 use super::parameters::{apply_annotations, settle_parameters, stated_names};
-use super::passes::{REGION_STEPS_PER_STEP, record};
+use super::passes::{REGION_STEPS_PER_STEP, Recording, record};
 use super::recorder::Recorder;
 use super::shape::set_up_grid;
 use crate::eval::Evaluator;
 use crate::sema::Level;
+use ldls_model::timeline::Footprint;
 use ldls_model::{Cond, Launch, Model, Overrides, Queue};
 use ldls_syntax::Program;
 use ldls_syntax::ast::Span;
@@ -20,11 +21,25 @@ use std::sync::Arc;
 const EFFORT_PER_STEP: usize = 10;
 
 pub fn kernel_model(program: &dyn Program, overrides: &Overrides, entry: &Entry) -> Model {
+    record_kernel(program, overrides, entry, false).model
+}
+
+pub fn kernel_footprint(program: &dyn Program, overrides: &Overrides, entry: &Entry) -> Footprint {
+    record_kernel(program, overrides, entry, true).footprint.unwrap_or_default()
+}
+
+fn record_kernel(
+    program: &dyn Program,
+    overrides: &Overrides,
+    entry: &Entry,
+    wants_footprint: bool,
+) -> Recording {
     let mut ev =
         Evaluator::new(program, Rc::new(RefCell::new(Recorder::default())), Rc::new(RegionDriver));
     entry.memory.restore(&mut ev);
     ev.path.enter(entry.guard.clone());
     let body = |ev: &mut Evaluator, outline: &mut Outline| {
+        outline.footprint_in = wants_footprint.then(|| entry.memory.identities().collect());
         let frames = set_up_grid(ev, overrides, &entry.callee, &entry.configuration);
         ev.doubt(entry.configuration.is_generalised || entry.configuration.is_supposed);
         entry.assumptions.iter().for_each(|it| ev.rely_on(it.clone()));
@@ -34,9 +49,9 @@ pub fn kernel_model(program: &dyn Program, overrides: &Overrides, entry: &Entry)
             ev.frames = Arc::new([]);
         });
     };
-    let model = record(&mut ev, entry.header.clone(), &entry.facts, &body).model;
+    let recording = record(&mut ev, entry.header.clone(), &entry.facts, &body);
     ldls_model::effort::spend((ev.budget.steps * REGION_STEPS_PER_STEP) as usize * EFFORT_PER_STEP);
-    model
+    recording
 }
 
 fn run_kernel(ev: &mut Evaluator, overrides: &Overrides, entry: &Entry, outline: &mut Outline) {

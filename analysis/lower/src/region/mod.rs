@@ -15,6 +15,6 @@ mod shape;
 
 pub use driver::RegionDriver;
 pub use entry::{Configuration, Entry, kernel_header};
-pub use kernel::kernel_model;
+pub use kernel::{kernel_footprint, kernel_model};
 pub use omp::{exec_construct, exec_passive, fork, openmp_call};
 pub use passes::{Body, Recording, facts_on_entry, record};

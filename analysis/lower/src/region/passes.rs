@@ -1,9 +1,10 @@
 //! Executes a region, again if it learns something that it needed earlier.
 
-use super::assemble::{Outline, assemble};
+use super::assemble::{Outline, assemble, footprint};
 use super::driver::RegionDriver;
 use super::recorder::{Events, Recorder};
 use crate::eval::{Evaluator, Foresight, MAX_STEPS, Needs, Note, Setting, Slot, Spmd};
+use ldls_model::timeline::Footprint;
 use ldls_model::{Atoms, Cond, CondKind, Gap, GapKind, Header, Model};
 use ldls_syntax::ast::{Name, Span};
 use rustc_hash::FxHashMap;
@@ -21,6 +22,8 @@ pub struct Recording {
     pub coverage: Vec<Note>,
     /// The objects from outside that it changed.
     pub changed: Vec<Slot>,
+    /// If the outline asked for it.
+    pub footprint: Option<Footprint>,
 }
 
 pub type Body<'b> = &'b dyn Fn(&mut Evaluator, &mut Outline);
@@ -44,7 +47,8 @@ pub fn facts_on_entry(ev: &Evaluator) -> Cond {
 
 /// Leaves the evaluator as it was, but for a share of the steps.
 pub fn record(ev: &mut Evaluator, header: Header, facts: &Cond, body: Body) -> Recording {
-    let outline = Outline { model: Model::new(header), names: FxHashMap::default() };
+    let outline =
+        Outline { model: Model::new(header), names: FxHashMap::default(), footprint_in: None };
     let (mut recording, undeclared) = settle(ev, &outline, facts, body, false);
     if let Some((name, span)) = undeclared.filter(|_| !ev.is_trial()) {
         let varying = settle(ev, &outline, facts, body, true).0.model;
@@ -94,12 +98,14 @@ fn settle(
     };
     let (coverage, undeclared) =
         (std::mem::take(&mut events.coverage), spmd.varying_names.drain(..).next());
+    let footprint =
+        outline.footprint_in.as_ref().map(|given| footprint(ev, &events, given, spmd.has_waited));
     let model = assemble(ev, outline, spmd, events);
     // A loop may run many regions; each still costs it a little.
     ev.budget.steps =
         outer_steps.saturating_add(ev.budget.steps.min(MAX_STEPS) / REGION_STEPS_PER_STEP);
     (ev.frames, ev.loops.memos) = outer;
-    (Recording { model, coverage, changed }, undeclared.map(|it| it.1))
+    (Recording { model, coverage, changed, footprint }, undeclared.map(|it| it.1))
 }
 
 pub const REGION_STEPS_PER_STEP: u32 = 16;

@@ -29,6 +29,7 @@ pub struct Events {
     pub assumptions: IndexSet<Assumption>,
     pub domains: Vec<(Atom, Cond)>,
     pub guesses: Guesses,
+    pub dependency_wait: Option<u32>,
     /// Which code was executed, and which functions escaped.
     pub coverage: Vec<Note>,
 }
@@ -55,6 +56,10 @@ impl Recorder {
                 Recorded::Note(Note::Read { order, value }) => {
                     drop(sorted.guesses.read.insert(order, value))
                 }
+                Recorded::Note(Note::DependencyWait(order)) => {
+                    sorted.dependency_wait.get_or_insert(order);
+                }
+                Recorded::Note(Note::UnseenCall(_)) => {}
                 Recorded::Note(
                     note @ (Note::Reached(_) | Note::Completed(_) | Note::Escaped(_)),
                 ) => sorted.coverage.push(note),

@@ -43,6 +43,7 @@ pub fn set_up_grid(
     let given: [Option<[Term; 3]>; 2] = [0, 1].map(|level| {
         stated[level].map(|s| s.map(Term::int)).or(configuration.sizes[level].clone())
     });
+    let cluster = cluster_sizes(ev, callee, configuration);
     let is_modelled = ev.spmd.foresight.dimensions;
     let mut is_known = [[true; 3]; 2];
     let mut unread = Vec::new();
@@ -58,8 +59,10 @@ pub fn set_up_grid(
         let size = match &given {
             Some(size) if size.as_int().is_some() => size.clone(),
             _ if !is_known[level][axis] && !is_modelled[level][axis] => {
-                unread.push(size_name);
-                Term::int(1)
+                // A grid holds whole clusters.
+                let least = cluster[axis].as_int().filter(|_| level == 1).unwrap_or(1);
+                unread.extend((least == 1).then_some(size_name));
+                Term::int(least)
             }
             _ => {
                 let most = given
@@ -96,7 +99,7 @@ pub fn set_up_grid(
         is_known,
         is_modelled,
         is_read: Default::default(),
-        cluster: cluster_sizes(ev, callee, configuration),
+        cluster,
         uses_cluster: false,
     };
     if !unread.is_empty() {

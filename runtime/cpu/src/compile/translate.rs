@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::Compiler;
 use super::packed::is_packed;
 use super::unit::{Inst, Reg, StackVariable, Unit, Value};
+use crate::Stage;
 use crate::alu::{Alu, AluOp, Compare};
 use crate::ir::{Deferred, Op, Special};
 use crate::kernel::{RESERVED_SHARED, Site};
@@ -238,7 +239,11 @@ impl<'a> Translator<'a, '_> {
             "exit" => self.emit(Op::Exit, &[], &[]),
             "trap" => self.emit(Op::Fail(Box::new(FaultKind::Trap)), &[], &[]),
             "brkpt" | "pmevent" | "prefetch" | "prefetchu" | "applypriority" | "discard"
-            | "griddepcontrol" | "setmaxnreg" => {}
+            | "setmaxnreg" => {}
+            "griddepcontrol" => {
+                let stage = if instruction.has("wait") { Stage::WAITED } else { Stage::TRIGGERED };
+                self.defer(Deferred::Dependency(stage), &[], &[]);
+            }
             "st" | "red" if instruction.has("async") => self.remote_store(instruction)?,
             "barrier" if instruction.has("cluster") => self.cluster_barrier(instruction)?,
             "mapa" | "getctarank" => self.cluster_address(instruction)?,

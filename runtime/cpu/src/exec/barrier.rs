@@ -156,6 +156,7 @@ impl Block {
         } else if whole_block {
             worker.observer.block_barrier(self.state.ordinal, &mut self.state.sets, number);
         } else {
+            worker.observer.share_stages(&mut self.state.sets);
             worker.observer.named_barrier(self.state.ordinal, number, &waiting);
         }
     }

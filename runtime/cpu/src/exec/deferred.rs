@@ -39,7 +39,11 @@ impl Context<'_, '_> {
             Deferred::Commit(queue) => observer.commit(sets, first, mask, queue),
             Deferred::Wait(queue, recent) => observer.wait(sets, first, mask, queue, recent),
             Deferred::ProxyFence => observer.proxy_fence(first, mask),
-            Deferred::Mbarrier(op) => self.mbarrier(op, registers)?,
+            Deferred::Dependency(stage) => observer.enter_stage(sets, first, stage),
+            Deferred::Mbarrier(op) => {
+                observer.share_stages(sets);
+                self.mbarrier(op, registers)?
+            }
             Deferred::Bulk(bulk) => {
                 lanes(mask).try_for_each(|lane| self.bulk(bulk, registers, lane))?
             }

@@ -251,7 +251,14 @@ impl Context<'_, '_> {
         match detail.op {
             Op::Alu(alu) => compute_each_lane(alu, detail, registers, self.path.mask),
             Op::Fence(scope) => {
-                self.worker.observer.fence(self.thread(0), self.path.mask, self.path.point(), scope)
+                let (first, path) = (self.thread(0), &self.path);
+                self.worker.observer.fence(
+                    &mut self.block.sets,
+                    first,
+                    path.mask,
+                    path.point(),
+                    scope,
+                )
             }
             Op::Deferred(ref op) => self.deferred(op, registers)?,
             Op::Builtin(builtin) => self.builtin(builtin, registers)?,

@@ -22,7 +22,7 @@ pub(crate) mod vector;
 mod warp;
 
 use ldls_device::{DeviceError, Fault, FaultKind};
-pub(crate) use schedule::{Pass, Worker, run_on_all_cores, run_on_one_core};
+pub(crate) use schedule::{Pass, WAITS_FOR_MEMORY, Worker, run_on_all_cores, run_on_one_core};
 
 use self::block::BlockState;
 use self::grid::{Grid, ThreadId};

@@ -28,6 +28,9 @@ const STALLED_ROUNDS: u32 = 512;
 /// A step that only waits takes about this much longer than most, and counts accordingly.
 const WAITING_STEP_COST: u64 = 16;
 
+pub(crate) const WAITS_FOR_MEMORY: &str =
+    "every thread left waits for a change to memory that no thread will make";
+
 /// One execution of the grid, as its workers share it.
 pub(crate) struct Pass<'a> {
     pub journal: &'a Journal<'a>,
@@ -238,10 +241,7 @@ impl Worker {
             } else if !waiting_rounds.is_multiple_of(PATIENCE) || self.observer.stop_steering() {
                 continue;
             } else if is_repeated(resident, &mut states) {
-                let kind = FaultKind::Deadlock(
-                    "every thread left waits for a change to memory that no thread will make"
-                        .into(),
-                );
+                let kind = FaultKind::Deadlock(WAITS_FOR_MEMORY.into());
                 return Err(resident[0].fault(grid, pass, self, kind));
             }
         }

@@ -6,6 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
 
+use super::touches::Usage;
 use super::{AccessKind, Event, Key, object_of};
 use crate::exec::grid::ObjectId;
 use crate::exec::lanes::{Mask, Plane, lanes};
@@ -13,7 +14,7 @@ use crate::exec::simd::Simd;
 use crate::ir::{Scope, Strength};
 
 const WORDS: usize = 8;
-const PAGE: u64 = 64 * WORDS as u64;
+pub(super) const PAGE: u64 = 64 * WORDS as u64;
 const SHARDS: usize = 64;
 
 type Bits = [u64; WORDS];
@@ -71,6 +72,14 @@ impl<T> Pages<T> {
 
     pub fn bytes(&self) -> u64 {
         (self.pages.len() * size_of::<(u64, T)>()) as u64
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.pages.is_empty()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (u64, &T)> {
+        self.pages.iter().map(|(number, page)| (*number, page))
     }
 
     pub fn clear(&mut self) {
@@ -137,6 +146,19 @@ pub(super) fn runs(starts: Mask, mask: Mask) -> impl Iterator<Item = (usize, usi
     lanes(starts).zip(lanes(mask & (starts >> 1 | !(mask >> 1))))
 }
 
+/// Gives the page, the word in it and the bits of the bytes that an event touched.
+#[inline(always)]
+pub(super) fn for_each_word(event: &Event, starts: Mask, mut mark: impl FnMut(u64, usize, u64)) {
+    for (first, last) in runs(starts, event.span.mask()) {
+        let (mut at, end) = (event.key(first), event.key(last) + u64::from(event.span.size()));
+        while at < end {
+            let count = (end - at).min(64 - at % 64);
+            mark(at / PAGE, (at % PAGE / 64) as usize, u64::MAX >> (64 - count) << (at % 64));
+            at += count;
+        }
+    }
+}
+
 /// The global memory that one block has accessed, by class.
 #[derive(Default)]
 pub(super) struct BlockBitmaps(Pages<[Bits; 3]>);
@@ -145,18 +167,9 @@ impl BlockBitmaps {
     #[inline(never)]
     pub fn insert(&mut self, event: &Event, starts: Mask) {
         let class = Class::of(event.kind, event.strength, Scope::Device);
-        for (first, last) in runs(starts, event.span.mask()) {
-            let (mut at, end) = (event.key(first), event.key(last) + u64::from(event.span.size()));
-            while at < end {
-                let bits = &mut self.0.get_or(at / PAGE, Default::default)[class as usize];
-                let page_end = end.min((at / PAGE + 1) * PAGE);
-                while at < page_end {
-                    let count = (page_end - at).min(64 - at % 64);
-                    bits[(at % PAGE / 64) as usize] |= u64::MAX >> (64 - count) << (at % 64);
-                    at += count;
-                }
-            }
-        }
+        for_each_word(event, starts, |page, word, bits| {
+            self.0.get_or(page, Default::default)[class as usize][word] |= bits;
+        });
     }
 
     pub fn bytes(&self) -> u64 {
@@ -210,6 +223,17 @@ impl GridSets {
 
     pub fn bytes(&self) -> u64 {
         self.pages.load(Relaxed) * size_of::<[Bits; 3]>() as u64
+    }
+
+    pub(super) fn for_each_page(&self, mut visit: impl FnMut(u64, Usage, &Bits)) {
+        for shard in &self.shards {
+            for (number, classes) in shard.lock().unwrap_or_else(PoisonError::into_inner).iter() {
+                let classes = [Usage::Read, Usage::Atomic, Usage::Write].into_iter().zip(classes);
+                for (usage, bits) in classes.filter(|it| *it.1 != Bits::default()) {
+                    visit(number, usage, bits);
+                }
+            }
+        }
     }
 
     /// For each page, its first to its last accessed byte; sorted.

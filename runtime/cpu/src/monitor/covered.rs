@@ -49,6 +49,14 @@ impl<'a> Covered<'a> {
         kinds.len() > 1 && kinds.iter().any(|kind| kind.writes())
     }
 
+    pub fn only_statement(&self, object: ObjectId, writes: bool) -> Option<Location> {
+        let all = self.accesses.iter().map(|it| &it.0);
+        let mut locations = all.filter(|it| it.2 == object && it.1.writes() == writes);
+        let first = &locations.next()?.0;
+        let line = |it: &Location| it.0.last().map(|place| place.line);
+        locations.all(|it| line(&it.0) == line(first)).then(|| first.clone())
+    }
+
     pub fn coverage(&self) -> Vec<Coverage> {
         let describe = |((location, kind, object), thread): &(Key, Option<ThreadId>)| Coverage {
             location: location.clone(),

@@ -36,7 +36,9 @@ mod observer;
 mod passes;
 mod phases;
 pub(crate) mod report;
+mod stages;
 mod sync;
+pub(crate) mod touches;
 mod waits;
 
 pub(crate) use bitmaps::GridSets;

@@ -8,6 +8,8 @@ use super::exact::Exact;
 use super::in_flight::InFlight;
 use super::interval::{Interval, Record};
 use super::phases::OpenPhase;
+use super::stages::{BlockStages, Stages};
+use super::touches::Stage;
 use super::{Event, Gate, Passing};
 use crate::exec::Pass;
 use crate::exec::frames::Point;
@@ -23,6 +25,7 @@ pub(crate) struct BlockSets {
     in_flight: InFlight,
     bitmaps: BlockBitmaps,
     phase: OpenPhase,
+    stages: BlockStages,
 }
 
 impl BlockSets {
@@ -58,11 +61,12 @@ pub(crate) struct Observer {
     pub(super) executed: Executed,
     pub(super) absences: Vec<Absence>,
     pub(super) exact: Option<Box<Exact>>,
+    pub(super) stages: Option<Stages>,
 }
 
 impl Observer {
-    pub(super) fn screening(screening: Screening) -> Self {
-        Observer { screening, ..Observer::default() }
+    pub(super) fn screening(screening: Screening, has_stages: bool) -> Self {
+        Observer { screening, stages: has_stages.then(Stages::default), ..Observer::default() }
     }
 
     pub(super) fn exact(exact: Exact) -> Self {
@@ -87,7 +91,11 @@ impl Observer {
         }
         if self.screening != Screening::Off && event.owner.is_none() {
             let span = event.span;
-            sets.bitmaps.insert(event, run_starts(simd, span.offsets(), span.size(), span.mask()));
+            let starts = run_starts(simd, span.offsets(), span.size(), span.mask());
+            sets.bitmaps.insert(event, starts);
+            if let Some(stages) = &mut self.stages {
+                sets.stages.insert(stages, event, starts);
+            }
         }
         self.exact.as_deref_mut()
     }
@@ -170,7 +178,31 @@ impl Observer {
         }
     }
 
-    pub fn fence(&mut self, first_thread: ThreadId, mask: Mask, point: Point, scope: Scope) {
+    /// `griddepcontrol`.
+    pub fn enter_stage(&mut self, sets: &mut BlockSets, first_thread: ThreadId, stage: Stage) {
+        if let Some(stages) = &mut self.stages {
+            stages.has_early_trigger |= !sets.stages.enter(first_thread, stage).has(Stage::WAITED);
+        }
+    }
+
+    /// The block's warps may have met, at a barrier of any kind.
+    pub fn share_stages(&mut self, sets: &mut BlockSets) {
+        if self.stages.is_some() {
+            sets.stages.barrier();
+        }
+    }
+
+    pub fn fence(
+        &mut self,
+        sets: &mut BlockSets,
+        first_thread: ThreadId,
+        mask: Mask,
+        point: Point,
+        scope: Scope,
+    ) {
+        if self.stages.is_some() && scope == Scope::Device {
+            sets.stages.fence(first_thread);
+        }
         self.exact.iter_mut().for_each(|exact| exact.fence(first_thread, mask, point, scope));
     }
 
@@ -192,6 +224,7 @@ impl Observer {
     }
 
     pub fn block_barrier(&mut self, block: u32, sets: &mut BlockSets, barrier: usize) {
+        self.share_stages(sets);
         sets.interval.intersect(&mut self.suspects);
         sets.in_flight.carry_into(&mut sets.interval, &mut self.suspects);
         self.executed.phases.close(&mut sets.phase, block);
@@ -206,6 +239,7 @@ impl Observer {
         exit: Option<(Point, ThreadId)>,
         sets: &mut BlockSets,
     ) -> bool {
+        self.stages.iter_mut().for_each(|all| sets.stages.end(all));
         sets.in_flight.clear();
         sets.interval.intersect(&mut self.suspects);
         self.executed.phases.close(&mut sets.phase, block);

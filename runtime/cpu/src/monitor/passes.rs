@@ -12,9 +12,10 @@ use super::history::Manner;
 use super::judge::{Finding, Steering};
 use super::observer::{Observer, Screening};
 use super::report::*;
+use super::stages::touches;
 use super::{Key, object_of, origin};
 use crate::exec::grid::{Grid, ObjectId, ThreadId};
-use crate::exec::{Halt, Pass, Worker, run_on_all_cores, run_on_one_core};
+use crate::exec::{Halt, Pass, WAITS_FOR_MEMORY, Worker, run_on_all_cores, run_on_one_core};
 use crate::ir::{Bulk, Deferred, Extent, Queue, Strength};
 use crate::kernel::RESERVED_SHARED;
 use crate::memory::Journal;
@@ -87,11 +88,12 @@ impl<'a> Runner<'a> {
         &self,
         journal: &'j Journal,
         screening: Screening,
+        has_stages: bool,
     ) -> Result<Outcome<'j>, DeviceError> {
         if self.cores > 1 {
             let at_least =
                 if screening == Screening::Off { Screening::BetweenBlocks } else { screening };
-            let outcome = self.run(journal, true, || Observer::screening(at_least));
+            let outcome = self.run(journal, true, || Observer::screening(at_least, has_stages));
             // Running out of steps is not worth doing twice.
             let depends_on_timing = |error: &DeviceError| match error {
                 DeviceError::Fault(fault) => !matches!(fault.kind, FaultKind::StepLimit(_)),
@@ -104,7 +106,7 @@ impl<'a> Runner<'a> {
             }
             journal.undo();
         }
-        self.on_one_core(journal, || Observer::screening(screening))
+        self.on_one_core(journal, || Observer::screening(screening, has_stages))
     }
 
     pub fn launch(&self) -> Result<RunStats, DeviceError> {
@@ -112,7 +114,7 @@ impl<'a> Runner<'a> {
         let journal = self.journal(self.cores > 1 && !trusted);
         let outcome = match trusted.then(|| self.run(&journal, true, Observer::default)).flatten() {
             Some(outcome) => outcome,
-            None => self.repeatably(&journal, Screening::Off)?,
+            None => self.repeatably(&journal, Screening::Off, false)?,
         };
         outcome.error.map_or_else(|| Ok(outcome.pass.stats(&outcome.workers)), Err)
     }
@@ -175,7 +177,7 @@ impl<'a> Runner<'a> {
             }
         }
         journal.undo();
-        self.repeatably(journal, Screening::Off)?;
+        self.repeatably(journal, Screening::Off, false)?;
         Ok(races)
     }
 
@@ -185,7 +187,10 @@ impl<'a> Runner<'a> {
         journal: &Journal,
         options: &MonitorOptions,
     ) -> Result<(Report, bool), DeviceError> {
-        let screened = self.repeatably(journal, Screening::Full)?;
+        let screening =
+            if options.only_touches { Screening::BetweenBlocks } else { Screening::Full };
+        let has_stages = options.is_in_program && self.grid.kernel.has_stages();
+        let screened = self.repeatably(journal, screening, has_stages)?;
         let covered = Covered::new(self.grid, &screened.workers);
         let mut report = Report {
             stats: screened.pass.stats(&screened.workers),
@@ -202,6 +207,19 @@ impl<'a> Runner<'a> {
             Some(error) => return Err(error),
             None => {}
         }
+        let waits_for_memory = FaultKind::Deadlock(WAITS_FOR_MEMORY.into());
+        if options.may_be_postponed
+            && report.fault.as_ref().is_some_and(|it| it.kind == waits_for_memory)
+        {
+            journal.undo();
+            return Ok((Report { is_postponed: true, ..Report::default() }, false));
+        }
+        if options.is_in_program {
+            report.touches = touches(self.grid, &screened.pass.sets, &screened.workers);
+            let mut stages = screened.workers.iter().flat_map(|it| &it.observer.stages);
+            report.listens = self.grid.kernel.listens();
+            report.has_early_trigger = stages.any(|it| it.has_early_trigger);
+        }
         let mut suspects = Suspects::default();
         screened.workers.iter().for_each(|worker| suspects.extend(&worker.observer.unfollowed));
         suspects.retain_objects(|object| {
@@ -209,7 +227,7 @@ impl<'a> Runner<'a> {
         });
         screened.workers.into_iter().for_each(|worker| suspects.extend(&worker.observer.suspects));
         drop(screened.pass);
-        let has_suspects = !suspects.is_empty();
+        let has_suspects = !suspects.is_empty() && !options.only_touches;
         if has_suspects {
             self.find_races(journal, Arc::new(suspects), options, &covered, &mut report)?;
         }

@@ -3,6 +3,8 @@
 use ldls_device::{Fault, Location, Object, RunStats, Thread};
 use serde::{Deserialize, Serialize};
 
+use super::touches::Touch;
+
 #[derive(Clone, Debug, Default)]
 pub struct MonitorOptions {
     /// The lanes of a warp run in lockstep, so they race only within one instruction.
@@ -11,6 +13,12 @@ pub struct MonitorOptions {
     pub tries_other_schedules: bool,
     /// A tensor map that no host code made gets a box that fits, in a tensor of zeros.
     pub makes_up_tensor_maps: bool,
+    /// It is one launch of a program, so [`Report::touches`] is wanted.
+    pub is_in_program: bool,
+    /// No race within the launch is looked for.
+    pub only_touches: bool,
+    /// If it waits for a change to memory that none of its threads makes, it is undone.
+    pub may_be_postponed: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -32,6 +40,12 @@ pub struct Report {
     /// Some shuffle or vote went on without a lane that it named.
     pub has_absent_lanes: bool,
     pub has_made_up_boxes: bool,
+    pub touches: Vec<Touch>,
+    /// It lets its dependants start before it has waited for its own predecessor.
+    pub has_early_trigger: bool,
+    /// Some instruction can learn of a signal.
+    pub listens: bool,
+    pub is_postponed: bool,
     /// Why the kernel stopped early. The rest of the report holds what was seen until then.
     pub fault: Option<Fault>,
 }

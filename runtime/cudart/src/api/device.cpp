@@ -1,4 +1,5 @@
-// The one device, which describes itself as a small GPU of compute capability 8.0.
+// The one device, which describes itself as a small GPU of the compute capability that the program was
+// built for, and at least 8.0.
 
 namespace {
 
@@ -8,9 +9,16 @@ constexpr int kThreadsPerMultiprocessor = 2048, kBlocksPerMultiprocessor = 32;
 constexpr int kSharedPerMultiprocessor = 164 << 10, kSharedPerBlock = 48 << 10;
 constexpr int kClockKilohertz = 1000000;
 
+int architecture() {
+  int built_for = 0;
+  ldls_cuda_architecture(&built_for);
+  return built_for < 80 ? 80 : built_for;
+}
+
 // Each fact as an attribute, a property and a value. All others are zero.
 #define FACTS(FACT)                                                                             \
-  FACT(ComputeCapabilityMajor, major, 8)                                                        \
+  FACT(ComputeCapabilityMajor, major, architecture() / 10)                                      \
+  FACT(ComputeCapabilityMinor, minor, architecture() % 10)                                      \
   FACT(MultiProcessorCount, multiProcessorCount, kMultiprocessors)                              \
   FACT(WarpSize, warpSize, 32)                                                                  \
   FACT(MaxThreadsPerBlock, maxThreadsPerBlock, 1024)                                            \
@@ -102,12 +110,17 @@ API cudaDeviceGetLimit(size_t *value, cudaLimit limit) {
                                                         : 0);
 }
 
+API cudaDeviceSynchronize() { return finish(ldls_cuda_synchronize(nullptr, false)); }
+
+// A kernel that is still stuck at the exit must not pass in silence.
+__attribute__((destructor)) static void wait_at_exit() { cudaDeviceSynchronize(); }
+
 API cudaDeviceReset() {
+  cudaDeviceSynchronize();
   __atomic_store_n(&sticky_error, cudaSuccess, __ATOMIC_RELAXED);
   return last_error = ldls_cuda_reset();
 }
 
-IGNORED(cudaDeviceSynchronize)
 IGNORED(cudaSetDeviceFlags, unsigned)
 IGNORED(cudaDeviceSetLimit, cudaLimit, size_t)
 IGNORED(cudaDeviceSetCacheConfig, cudaFuncCache)
@@ -116,6 +129,6 @@ IGNORED(cudaCtxResetPersistingL2Cache)
 IGNORED(cudaProfilerStart)
 IGNORED(cudaProfilerStop)
 #if CUDART_VERSION < 13000
-IGNORED(cudaThreadSynchronize)
+API cudaThreadSynchronize() { return cudaDeviceSynchronize(); }
 #endif
 

@@ -13,18 +13,17 @@ constexpr int kMaxNesting = 16;
 thread_local Configuration configurations[kMaxNesting];
 thread_local int nesting;
 
-cudaError_t launch(const void *kernel, dim3 grid, dim3 block, void **args, size_t shared, bool cooperative,
-                   const dim3 *cluster = nullptr) {
+cudaError_t launch(const void *kernel, LaunchShape shape, size_t shared, void **args, cudaStream_t stream) {
   if (sticky() != cudaSuccess) return finish();
   int resident = 0;
-  if (cooperative)
+  const dim3 block = shape.block;
+  if (shape.is_cooperative)
     cudaOccupancyMaxActiveBlocksPerMultiprocessor(&resident, kernel, block.x * block.y * block.z, shared);
-  const cudaError_t error =
-      ldls_cuda_launch(kernel, &grid, &block, cluster, args, shared, cooperative, resident * kMultiprocessors);
-  if (error != cudaErrorAssert && error != cudaErrorLaunchFailure) return finish(error);
+  shape.shared_bytes = shared;
+  shape.resident_blocks = resident * kMultiprocessors;
+  const cudaError_t error = ldls_cuda_launch(kernel, &shape, args, named(stream));
   // A failure inside the kernel shows at the next call.
-  __atomic_store_n(&sticky_error, error, __ATOMIC_RELAXED);
-  return cudaSuccess;
+  return sticks(error) ? cudaSuccess : finish(error);
 }
 
 size_t module_of(void **handle) { return *reinterpret_cast<size_t *>(handle); }
@@ -37,26 +36,39 @@ struct Managed {
 
 }  // namespace
 
-API cudaLaunchKernel(const void *kernel, dim3 grid, dim3 block, void **args, size_t shared, cudaStream_t) {
-  return launch(kernel, grid, block, args, shared, false);
+API cudaLaunchKernel(const void *kernel, dim3 grid, dim3 block, void **args, size_t shared, cudaStream_t stream) {
+  return launch(kernel, {grid, block}, shared, args, stream);
 }
 
 API cudaLaunchCooperativeKernel(const void *kernel, dim3 grid, dim3 block, void **args, size_t shared,
-                                cudaStream_t) {
-  return launch(kernel, grid, block, args, shared, true);
+                                cudaStream_t stream) {
+  LaunchShape shape = {grid, block};
+  shape.is_cooperative = true;
+  return launch(kernel, shape, shared, args, stream);
 }
 
 API cudaLaunchKernelExC(const cudaLaunchConfig_t *config, const void *kernel, void **args) {
-  bool cooperative = false, has_cluster = false;
-  dim3 cluster;
-  for (const cudaLaunchAttribute *it = config->attrs; it != config->attrs + config->numAttrs; it++) {
-    cooperative |= it->id == cudaLaunchAttributeCooperative && it->val.cooperative;
+  LaunchShape shape = {config->gridDim, config->blockDim};
+  const cudaLaunchAttribute *const first = config->attrs, *const end = first + config->numAttrs;
+  for (const cudaLaunchAttribute *it = first; it != end; it++) {
+    shape.is_cooperative |= it->id == cudaLaunchAttributeCooperative && it->val.cooperative;
+    shape.is_dependent |=
+        it->id == cudaLaunchAttributeProgrammaticStreamSerialization && it->val.programmaticStreamSerializationAllowed;
     if (it->id != cudaLaunchAttributeClusterDimension) continue;
-    has_cluster = true;
-    cluster = dim3(it->val.clusterDim.x, it->val.clusterDim.y, it->val.clusterDim.z);
+    shape.has_cluster = true;
+    shape.cluster = dim3(it->val.clusterDim.x, it->val.clusterDim.y, it->val.clusterDim.z);
   }
-  return launch(kernel, config->gridDim, config->blockDim, args, config->dynamicSmemBytes, cooperative,
-                has_cluster ? &cluster : nullptr);
+  shape.is_dependent &= architecture() >= 90;
+  const cudaError_t error = launch(kernel, shape, config->dynamicSmemBytes, args, config->stream);
+  // These may fire before the kernel ends, so some races are missed.
+  for (const cudaLaunchAttribute *it = first; it != end && !error; it++) {
+    if (it->id == cudaLaunchAttributeProgrammaticEvent) cudaEventRecord(it->val.programmaticEvent.event, config->stream);
+#if CUDART_VERSION >= 12030
+    if (it->id == cudaLaunchAttributeLaunchCompletionEvent)
+      cudaEventRecord(it->val.launchCompletionEvent.event, config->stream);
+#endif
+  }
+  return error;
 }
 
 API cudaFuncGetAttributes(cudaFuncAttributes *attributes, const void *kernel) {
@@ -100,6 +112,7 @@ extern "C" {
 unsigned __cudaPushCallConfiguration(dim3 grid, dim3 block, size_t shared, cudaStream_t stream) {
   if (nesting == kMaxNesting) return finish(cudaErrorInvalidConfiguration);
   configurations[nesting++] = {grid, block, shared, stream};
+  ldls_cuda_announce_launch();
   return 0;
 }
 
@@ -116,8 +129,8 @@ cudaError_t __cudaGetKernel(const void **handle, const void *kernel) {
   return cudaSuccess;
 }
 
-API __cudaLaunchKernel(const void *kernel, dim3 grid, dim3 block, void **args, size_t shared, cudaStream_t) {
-  return launch(kernel, grid, block, args, shared, false);
+API __cudaLaunchKernel(const void *kernel, dim3 grid, dim3 block, void **args, size_t shared, cudaStream_t stream) {
+  return cudaLaunchKernel(kernel, grid, block, args, shared, stream);
 }
 
 void **__cudaRegisterFatBinary(void *wrapper) {

@@ -1,4 +1,4 @@
-// Streams and events. Work is done as it is submitted, which is one of the orders that they allow.
+// Streams and events. Their order is kept in streams/order.rs.
 
 struct CUstream_st {
   unsigned flags;
@@ -21,7 +21,8 @@ CUstream_st settings_of(cudaStream_t stream) {
 }  // namespace
 
 API cudaStreamCreateWithPriority(cudaStream_t *stream, unsigned flags, int priority) {
-  return give(stream, new CUstream_st{flags, priority});
+  if (const cudaError_t error = give(stream, new CUstream_st{flags, priority})) return error;
+  return finish(ldls_cuda_create_stream(*stream, !(flags & cudaStreamNonBlocking)));
 }
 
 API cudaStreamCreateWithFlags(cudaStream_t *stream, unsigned flags) {
@@ -33,6 +34,7 @@ API cudaStreamCreate(cudaStream_t *stream) { return cudaStreamCreateWithPriority
 API cudaStreamDestroy(cudaStream_t stream) {
   if (!stream || stream == cudaStreamLegacy || stream == cudaStreamPerThread)
     return finish(cudaErrorInvalidResourceHandle);
+  ldls_cuda_destroy(stream);
   delete stream;
   return finish();
 }
@@ -47,23 +49,35 @@ API cudaDeviceGetStreamPriorityRange(int *least, int *greatest) {
   return finish();
 }
 
-API cudaStreamIsCapturing(cudaStream_t, cudaStreamCaptureStatus *status) {
-  return give(status, cudaStreamCaptureStatusNone);
+API cudaLaunchHostFunc(cudaStream_t stream, cudaHostFn_t function, void *data) {
+  return finish(function ? ldls_cuda_call(named(stream), function, data) : cudaErrorInvalidValue);
 }
 
 API cudaStreamAddCallback(cudaStream_t stream, cudaStreamCallback_t callback, void *data, unsigned) {
-  callback(stream, sticky(), data);
-  return finish();
+  struct Call {
+    cudaStreamCallback_t callback;
+    cudaStream_t stream;
+    void *data;
+  };
+  const auto once = [](void *pointer) {
+    const Call call = *static_cast<Call *>(pointer);
+    delete static_cast<Call *>(pointer);
+    call.callback(call.stream, sticky(), call.data);
+  };
+  bool is_capturing = false;
+  ldls_cuda_is_capturing(named(stream), &is_capturing);
+  if (is_capturing) return finish(cudaErrorStreamCaptureUnsupported);
+  return cudaLaunchHostFunc(stream, once, new Call{callback, stream, data});
 }
 
-API cudaLaunchHostFunc(cudaStream_t, cudaHostFn_t function, void *data) {
-  function(data);
-  return finish();
+API cudaStreamSynchronize(cudaStream_t stream) { return finish(ldls_cuda_synchronize(named(stream), false)); }
+API cudaStreamQuery(cudaStream_t stream) { return finish(ldls_cuda_query(named(stream), false)); }
+
+API cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned flags) {
+  if (!event) return finish(cudaErrorInvalidResourceHandle);
+  return finish(ldls_cuda_wait(named(stream), event, flags & cudaEventWaitExternal));
 }
 
-IGNORED(cudaStreamSynchronize, cudaStream_t)
-IGNORED(cudaStreamQuery, cudaStream_t)
-IGNORED(cudaStreamWaitEvent, cudaStream_t, cudaEvent_t, unsigned)
 IGNORED(cudaStreamSetAttribute, cudaStream_t, cudaStreamAttrID, const cudaStreamAttrValue *)
 
 API cudaEventCreateWithFlags(cudaEvent_t *event, unsigned flags) {
@@ -73,20 +87,19 @@ API cudaEventCreateWithFlags(cudaEvent_t *event, unsigned flags) {
 API cudaEventCreate(cudaEvent_t *event) { return cudaEventCreateWithFlags(event, 0); }
 
 API cudaEventDestroy(cudaEvent_t event) {
+  ldls_cuda_destroy(event);
   delete event;
   return finish();
 }
 
-API cudaEventRecord(cudaEvent_t event, cudaStream_t) {
+API cudaEventRecordWithFlags(cudaEvent_t event, cudaStream_t stream, unsigned flags) {
   if (!event) return finish(cudaErrorInvalidResourceHandle);
   event->has_time = event->keeps_time;
   clock_gettime(CLOCK_MONOTONIC, &event->time);
-  return finish();
+  return finish(ldls_cuda_record(named(stream), event, flags & cudaEventRecordExternal));
 }
 
-API cudaEventRecordWithFlags(cudaEvent_t event, cudaStream_t stream, unsigned) {
-  return cudaEventRecord(event, stream);
-}
+API cudaEventRecord(cudaEvent_t event, cudaStream_t stream) { return cudaEventRecordWithFlags(event, stream, 0); }
 
 API cudaEventElapsedTime(float *milliseconds, cudaEvent_t start, cudaEvent_t end) {
   if (!start || !end || !start->has_time || !end->has_time) return finish(cudaErrorInvalidResourceHandle);
@@ -94,6 +107,7 @@ API cudaEventElapsedTime(float *milliseconds, cudaEvent_t start, cudaEvent_t end
   return give(milliseconds, (to.tv_sec - from.tv_sec) * 1e3 + (to.tv_nsec - from.tv_nsec) * 1e-6);
 }
 
-IGNORED(cudaEventSynchronize, cudaEvent_t)
-IGNORED(cudaEventQuery, cudaEvent_t)
+API cudaEventSynchronize(cudaEvent_t event) { return finish(ldls_cuda_synchronize(event, true)); }
+API cudaEventQuery(cudaEvent_t event) { return finish(ldls_cuda_query(event, true)); }
+
 

@@ -2,7 +2,7 @@
 
 use super::registers::{Registers, Yield, lane};
 use crate::builtins::atomics::{Ordering, atomic, ordered_fence};
-use crate::eval::Evaluator;
+use crate::eval::{Evaluator, Note};
 use ldls_model::{AccessKind, Atomic, Cond, Scope, Term};
 use ldls_ptx::Instruction;
 use ldls_syntax::ast::Name;
@@ -14,8 +14,7 @@ const COMPUTING: &str = "add addc sub subc mul mad madc mul24 mad24 sad div rem 
     movmatrix createpolicy tex tld4 txq vadd vsub vabsdiff vmin vmax vshl vshr vmad vset vadd2 vsub2 vavrg2 \
     vabsdiff2 vmin2 vmax2 vset2 vadd4 vsub4 vavrg4 vabsdiff4 vmin4 vmax4 vset4";
 /// The same, but they set nothing.
-const HINTS: &str =
-    "nanosleep prefetch prefetchu applypriority pmevent brkpt setmaxnreg griddepcontrol";
+const HINTS: &str = "nanosleep prefetch prefetchu applypriority pmevent brkpt setmaxnreg";
 
 fn is_in(list: &str, opcode: &str) -> bool {
     list.split_ascii_whitespace().any(|it| it == opcode)
@@ -38,6 +37,8 @@ pub fn effect(
         {
             ev.fence_proxies(span)
         }
+        "griddepcontrol" if has("wait") => ev.note(Note::DependencyWait(ev.spmd.order + 1)),
+        "griddepcontrol" => {}
         // These are about aliases, tensor maps or barriers alone.
         "membar" | "fence" if has("proxy") || has("mbarrier_init") => {}
         "membar" | "fence" if !instruction.modifiers.iter().any(|it| it.contains("::")) => {
@@ -50,7 +51,8 @@ pub fn effect(
             return access(ev, registers, instruction);
         }
         "ldmatrix" => {
-            return move_rows(ev, registers, instruction, AccessKind::Read).map(|()| Yield::Unknown);
+            return move_rows(ev, registers, instruction, AccessKind::Read)
+                .map(|()| Yield::Unknown);
         }
         "stmatrix" => move_rows(ev, registers, instruction, AccessKind::Write)?,
         "trap" => drop(ev.stop_program()),

@@ -143,6 +143,7 @@ pub enum Library {
     Stop,
     Identity,
     Nothing,
+    DependencyWait,
     /// The rest are what the prelude is written in.
     Touch {
         kind: AccessKind,

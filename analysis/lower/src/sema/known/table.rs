@@ -273,9 +273,10 @@ impl Table {
         add("__builtin_{expect,assume_aligned}", Identity);
         add(
             "{__builtin,_mm}_prefetch _mm_pause __brkpt __nanosleep __prof_trigger __atomic_signal_fence \
-            cudaGridDependencySynchronize cudaTriggerProgrammaticLaunchCompletion cudaGraphSetConditional",
+            cudaTriggerProgrammaticLaunchCompletion cudaGraphSetConditional",
             Nothing,
         );
+        add("cudaGridDependencySynchronize", DependencyWait);
         add("__ldls_read", Touch { kind: Reads, is_uncertain: false });
         add("__ldls_write", Touch { kind: Writes, is_uncertain: false });
         add("__ldls_may_read", Touch { kind: Reads, is_uncertain: true });
@@ -383,6 +384,7 @@ impl Table {
         let mut add = |names, function| self.add(names, Builtin::Runtime(function));
         add(include_str!("cuda_runtime.txt"), Other);
         add("cudaMalloc{,Managed,Host,Async} cudaHostAlloc", Allocate);
+        add("cudaStreamCreate{,WithFlags,WithPriority} cudaEventCreate{,WithFlags}", Allocate);
         add("cudaMallocPitch", AllocatePitched);
         add("cudaHostGetDevicePointer", DevicePointer);
         add("cudaGetSymbolAddress", SymbolAddress);
