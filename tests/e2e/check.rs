@@ -198,7 +198,7 @@ fn the_examples_of_the_rules_give_their_rules() {
         assert_eq!(output.each("diagnostics", "code"), [section.lines().next().unwrap()]);
         checked += 1;
     }
-    assert_eq!(checked, 4);
+    assert_eq!(checked, 5);
 }
 
 #[test]

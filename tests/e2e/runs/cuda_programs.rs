@@ -22,6 +22,7 @@ int main(int argc, char **argv) {
   cudaMallocManaged(&table, sizeof(Table));
   cudaMallocManaged(&table->index, 4 * sizeof(int));
   scatter<<<1, 1>>>(out, table);
+  cudaDeviceSynchronize();
   for (int i = 1; i < argc; i++) table->index[i - 1] = atoi(argv[i]);
   scatter<<<argc - 1, 1>>>(out, table);
   cudaIpcMemHandle_t handle;

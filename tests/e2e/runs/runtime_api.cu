@@ -77,6 +77,7 @@ void memory_that_the_host_shares() {
 
   void *arguments[] = {&managed};
   OK(cudaLaunchCooperativeKernel(rotate, 4, 1, arguments));
+  OK(cudaDeviceSynchronize());
   REQUIRE(managed[2] == 42);
   OK(cudaFree(managed));
   OK(cudaFreeHost(pinned));
