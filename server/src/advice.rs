@@ -9,7 +9,7 @@ pub fn advice(report: &Report, diagnostic: &Diagnostic) -> Option<&'static str> 
     let finding = Some(&diagnostic.finding).filter(|it| it.severity >= Severity::Warning)?;
     if finding.code == Code::StreamRace {
         return Some(
-            "put both in one stream, or make the later one wait: a stream with `cudaStreamWaitEvent`, the host with `cudaStreamSynchronize`",
+            "put both in one stream, or make the later one wait: a stream for an event, the host for the stream",
         );
     }
     let kind = report.region_of(diagnostic)?.kind;

@@ -128,12 +128,12 @@ pub fn unreadable(path: &Path, error: &io::Error) -> String {
     format!("cannot read {}: {cause}", path.display())
 }
 
-fn has_extension(path: &Path, known: &[&str]) -> bool {
+pub fn has_extension(path: &Path, known: &[&str]) -> bool {
     path.extension().is_some_and(|own| known.iter().any(|it| own.eq_ignore_ascii_case(it)))
 }
 
 pub fn is_source(path: &Path) -> bool {
-    has_extension(path, &["cu", "c", "cc", "cpp", "cxx", "c++"])
+    has_extension(path, &["cu", "hip", "c", "cc", "cpp", "cxx", "c++"])
 }
 
 pub fn is_header(path: &Path) -> bool {

@@ -171,3 +171,22 @@ fn a_killed_compiler_fails_the_run_and_not_the_server() {
     });
     assert_eq!(lenses(&mut client, &uri)[0], "ldls: race");
 }
+
+#[test]
+fn a_race_of_streams_shows_as_it_is_typed_and_a_program_confirms_it() {
+    let source = "__global__ void fill(int *cells) { cells[threadIdx.x] = 1; }
+int main() {
+  int *cells;
+  cudaMallocManaged(&cells, 128);
+  fill<<<1, 32>>>(cells);
+  return cells[0] - 1;
+}
+";
+    let project = Project::new(&[]);
+    let (mut client, _) = Client::start(project.command(), json!({}));
+    let uri = uri(&project.path("a.cu"));
+    client.open(&uri, source);
+    assert_eq!(client.diagnostics(&uri)[0]["code"], "stream-race");
+    client.request(EXECUTE, json!({ "command": "ldls.runMain", "arguments": [{ "uri": uri }] }));
+    assert_eq!(run_status(&client.diagnostics(&uri)[..1]), "confirmed");
+}

@@ -3,6 +3,7 @@
 mod check;
 mod client;
 mod daily;
+mod hip;
 mod lsp;
 mod lsp_protocol;
 mod lsp_runs;

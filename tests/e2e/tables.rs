@@ -77,3 +77,8 @@ fn pipelines_are_proved_and_their_faults_are_confirmed() {
 fn races_between_streams_are_warned_of_and_confirmed() {
     check("streams.tsv");
 }
+
+#[test]
+fn hip_is_checked_and_run() {
+    check("hip.tsv");
+}

@@ -8,7 +8,7 @@ import { RUN_CHECK, RUN_MAIN, type RunRequest, Runs, atCursor } from "./runs";
 import { findServer } from "./server";
 import { Status } from "./status";
 
-const LANGUAGES = ["c", "cpp", "cuda-cpp", "cuda"];
+const LANGUAGES = ["c", "cpp", "cuda-cpp", "cuda", "hip"];
 
 let client: LanguageClient | undefined;
 

@@ -8,13 +8,13 @@ use crate::linked::own_jobs;
 use crate::queries::{
     Build, Memoised, TrackedJob, chunks, jobs, parsed, preprocessed, settings, streams,
 };
-use crate::report::{Diagnostic, Region, RegionLaunch, Report, own_place};
+use crate::report::{Diagnostic, Region, RegionLaunch, Report, is_same_finding};
 use crate::schedule::solve_all;
 use crate::source::Location;
-use crate::{hidden, ignores};
-use ldls_model::{Assumption, Code, Finding, GapKind, Header, RegionKind, Verdict};
-use ldls_syntax::Lookup;
+use crate::{hidden, ignores, widths};
+use ldls_model::{Assumption, Code, GapKind, Header, RegionKind, Verdict};
 use ldls_syntax::ast::ChunkId;
+use ldls_syntax::{AmdGpu, Lookup, architecture_name};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
@@ -36,7 +36,8 @@ pub(crate) struct Builds<'a> {
 }
 
 pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Builds<'_>) -> T) -> T {
-    let (first, others) = architectures(unit.settings(db));
+    let (first, others) =
+        architectures(unit.settings(db), Memoised(db, Build::new(db, unit, None, None)).dialect());
     let answers = distinct_builds(db, unit, &others);
     let mut builds = Builds { checked: Vec::new(), architectures: Vec::new(), costly: Vec::new() };
     let (mut models, mut seen, mut efforts) =
@@ -51,8 +52,9 @@ pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Builds<'_>)
         wanted.for_each_with(db.clone(), |db, (&chunk, _)| _ = parsed(db, chunk));
         let reader = Checked::new(text, settings, answers, Vec::new());
         let is_first = build.architecture(db).is_none();
-        let code = |header: &Header| -> (String, BTreeSet<ChunkId>) {
-            (header.name.clone(), reader.reach(header))
+        let lanes = answers.dialect().gpu.map(AmdGpu::lanes);
+        let code = |header: &Header| -> (String, BTreeSet<ChunkId>, Option<u32>) {
+            (header.name.clone(), reader.reach(header), lanes)
         };
         let walk = first_walk.map_or(0, |it| it.1);
         let mut is_due = |job: &&TrackedJob| {
@@ -115,7 +117,8 @@ pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Builds<'_>)
 /// The first build, and each other that reads differently from those before it.
 fn distinct_builds<'db>(db: &'db Database, unit: Unit, others: &[u32]) -> Vec<Memoised<'db>> {
     let first = Build::new(db, unit, None, None);
-    if !preprocessed(db, first).unit.record().reads_architecture {
+    let has_amd = others.iter().any(|&it| AmdGpu::of_architecture(it).is_some());
+    if !has_amd && !preprocessed(db, first).unit.record().reads_architecture {
         return vec![Memoised(db, first)];
     }
     let builds: Vec<_> = [first]
@@ -125,9 +128,9 @@ fn distinct_builds<'db>(db: &'db Database, unit: Unit, others: &[u32]) -> Vec<Me
     builds.par_iter().for_each_with(db.clone(), |db, &build| _ = preprocessed(db, build));
     let mut texts = FxHashSet::default();
     let is_new = |&build: &Build| {
-        texts.insert(
-            preprocessed(db, build).unit.chunks().iter().map(|it| it.id()).collect::<Vec<_>>(),
-        )
+        let unit = &preprocessed(db, build).unit;
+        let ids: Vec<_> = unit.chunks().iter().map(|it| it.id()).collect();
+        texts.insert((ids, unit.record().dialect.gpu.map(AmdGpu::lanes)))
     };
     builds.into_iter().filter(is_new).map(|build| Memoised(db, build)).collect()
 }
@@ -151,6 +154,7 @@ impl<'a> Builds<'a> {
         for (checked, &architecture) in self.checked.iter().zip(&self.architectures).skip(1) {
             merge(&mut report, checked, architecture);
         }
+        widths::compare(&self.checked, &mut report);
         for index in 0..report.regions.len() {
             self.state_coverage(&mut report, index);
         }
@@ -204,19 +208,6 @@ impl<'a> Builds<'a> {
     }
 }
 
-fn is_same_finding(one: &Finding<Location>, other: &Finding<Location>) -> bool {
-    let places = |it: &Finding<Location>| -> BTreeSet<Location> {
-        it.accesses
-            .iter()
-            .take(2)
-            .flat_map(|site| [&site.place, own_place(site)])
-            .chain([&it.place])
-            .cloned()
-            .collect()
-    };
-    (one.code, one.severity) == (other.code, other.severity) && places(one) == places(other)
-}
-
 /// Adds what only the build for `architecture` shows.
 fn merge(report: &mut Report, checked: &Checked<'_>, architecture: u32) {
     let Report { regions, diagnostics, dependencies, linked, .. } = checked.report();
@@ -227,7 +218,7 @@ fn merge(report: &mut Report, checked: &Checked<'_>, architecture: u32) {
     for new in diagnostics.iter().filter(|it| it.finding.code == Code::StreamRace) {
         if !report.diagnostics.iter().any(|old| is_same_finding(&old.finding, &new.finding)) {
             let mut new = new.clone();
-            new.finding.notes.push(format!("when built for sm_{}", architecture / 10));
+            new.finding.notes.push(format!("when built for {}", architecture_name(architecture)));
             report.diagnostics.push(new);
         }
     }
@@ -283,7 +274,7 @@ fn merge(report: &mut Report, checked: &Checked<'_>, architecture: u32) {
             );
         }
         for Diagnostic { mut finding, launch, conflicts, context, .. } in new {
-            finding.notes.push(format!("when built for sm_{}", architecture / 10));
+            finding.notes.push(format!("when built for {}", architecture_name(architecture)));
             finding.collisions.iter_mut().for_each(|it| it.launch += first);
             report.diagnostics.push(Diagnostic {
                 finding,

@@ -161,7 +161,12 @@ impl<'a> Checked<'a> {
         Finding {
             code: finding.code,
             severity: finding.severity,
-            message: finding.message.clone(),
+            message: match finding.code {
+                ldls_model::Code::StreamRace => {
+                    self.unit().record().dialect.spell(&finding.message)
+                }
+                _ => finding.message.clone(),
+            },
             place: at(&finding.place),
             object: finding.object.clone(),
             accesses: finding.accesses.iter().map(site).collect(),
@@ -179,6 +184,7 @@ impl<'a> Checked<'a> {
             dependencies: self.unit().record().dependencies.clone(),
             linked: self.linked().flat_map(|it| it.unit.record().dependencies.clone()).collect(),
             problems: problems::collect(self),
+            dialect: self.unit().record().dialect,
             ..Report::default()
         };
         let answers = self.linked_files().into_iter().map(|file| self.answers.linked(file));

@@ -10,7 +10,8 @@ use ldls_model::{Cause, Code, Finding, Header, Model, Outcome, Overrides, Severi
 use ldls_solve::streams::{StreamRace, stream_races};
 use ldls_syntax::ast::{Item, Name, Span};
 use ldls_syntax::{
-    Compiler, Files, Language, Lexed, Lookup, Options, Parsed, Place, Program, Stated, Unit,
+    Compiler, Dialect, Files, Language, Lexed, Lookup, Options, Parsed, Place, Program, Stated,
+    Unit,
 };
 use rustc_hash::FxHashMap;
 use std::ops::Deref;
@@ -96,6 +97,7 @@ pub(crate) trait Answers {
     fn find(&self, lookup: Lookup) -> Found;
     fn text(&self, span: Span) -> Name;
     fn stated(&self) -> Stated;
+    fn dialect(&self) -> Dialect;
     fn definers(&self, symbol: &str, prototype: Span) -> Vec<Arc<Path>>;
     /// Another file of the project.
     fn linked(&self, file: &Path) -> Rc<dyn Answers + '_>;
@@ -107,6 +109,10 @@ struct Asking<A>(A);
 impl<A: Deref<Target: Answers>> Program for Asking<A> {
     fn definers(&self, symbol: &str, prototype: Span) -> Vec<Arc<Path>> {
         self.0.definers(symbol, prototype)
+    }
+
+    fn dialect(&self) -> Dialect {
+        self.0.dialect()
     }
 
     fn stated(&self) -> Stated {
@@ -165,8 +171,9 @@ pub(crate) struct Streams {
 pub(crate) fn streams(answers: &dyn Answers, settings: &Settings) -> Result<Streams, String> {
     const HOPPER: u32 = 900;
     let (program, overrides) = (Asking(answers), &settings.overrides);
+    let switches = ["CUDA_API_PER_THREAD_DEFAULT_STREAM", "HIP_API_PER_THREAD_DEFAULT_STREAM"];
     let is_per_thread =
-        settings.defines.iter().any(|it| it.starts_with("CUDA_API_PER_THREAD_DEFAULT_STREAM"));
+        settings.defines.iter().any(|it| switches.iter().any(|name| it.starts_with(name)));
     let is_hopper = chosen_architecture(settings) >= Some(HOPPER);
     contain(|| {
         let mut found = Streams::default();

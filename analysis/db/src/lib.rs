@@ -25,6 +25,7 @@ mod report;
 mod schedule;
 mod source;
 mod statement;
+mod widths;
 
 pub use architectures::{ARCHITECTURE_LIST, chosen_architecture};
 pub use device_code::DeviceCode;
@@ -38,8 +39,8 @@ pub use ldls_model::{
 pub use ldls_solve::runs;
 pub use ldls_syntax::ast::Name;
 pub use ldls_syntax::{
-    BUFFER_CONTENTS, Compiler, Language, PartId, Stated, Symbols, UnreadHeader, check_argument,
-    names_array_file,
+    AmdGpu, BUFFER_CONTENTS, Compiler, Dialect, Language, PartId, Stated, Symbols, UnreadHeader,
+    architecture_name, check_argument, names_array_file,
 };
 pub use neighbours::{Neighbour, Sharing};
 pub use pool::limit_threads;

@@ -13,7 +13,7 @@ use ldls_lower::Job;
 use ldls_model::effort::Meter;
 use ldls_model::{Model, Outcome};
 use ldls_syntax::ast::{ChunkId, Name, Span};
-use ldls_syntax::{Chunk, Lexed, Lookup, Parsed, ProblemKind, Stated, SyntaxError};
+use ldls_syntax::{Chunk, Dialect, Lexed, Lookup, Parsed, ProblemKind, Stated, SyntaxError};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
@@ -112,6 +112,11 @@ fn chunk_with_id<'db>(
     Some(chunks(db, build)[preprocessed(db, build).unit.index_of(id)?])
 }
 
+#[salsa::tracked(returns(copy))]
+fn dialect<'db>(db: &'db dyn Db, build: Build<'db>) -> Dialect {
+    preprocessed(db, build).unit.record().dialect
+}
+
 #[salsa::tracked]
 fn found<'db>(db: &'db dyn Db, build: Build<'db>, lookup: Lookup) -> Found {
     engine::find(&preprocessed(db, build).unit, &lookup, &Memoised(db, build))
@@ -143,6 +148,10 @@ impl Answers for Memoised<'_> {
 
     fn definers(&self, symbol: &str, prototype: Span) -> Vec<Arc<Path>> {
         definers(self.0, self.1, symbol.into(), prototype).clone()
+    }
+
+    fn dialect(&self) -> Dialect {
+        dialect(self.0, self.1)
     }
 
     fn stated(&self) -> Stated {

@@ -2,6 +2,7 @@
 
 use crate::source::Location;
 use ldls_model::{Assumption, Finding, Launch, RegionKind, Severity, Site, Unknowns, Verdict};
+use ldls_syntax::Dialect;
 use ldls_syntax::ast::Name;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -23,6 +24,8 @@ pub struct Report {
     pub linked: BTreeSet<PathBuf>,
     /// The branches of `#if`s that hide regions. A diagnostic stands at the start of each.
     pub inactive: Vec<Location>,
+    /// That of the architecture that is checked first.
+    pub dialect: Dialect,
 }
 
 /// A kernel instance, or an outermost OpenMP construct.
@@ -45,6 +48,8 @@ pub struct Region {
     pub is_over_budget: bool,
     /// Some access is made in a `simd` loop, or in a league of teams.
     pub has_lanes_or_teams: bool,
+    /// It is built for wavefronts of 64 lanes too, and may do other things there than with 32.
+    pub varies_with_width: bool,
     /// Each distinct launch of a kernel. Empty for OpenMP, and for a kernel that was not parsed.
     pub launches: Vec<RegionLaunch>,
     /// Changes when the region's code, its callees or its launches do, but not when it moves.
@@ -81,6 +86,7 @@ impl Region {
             reason: None,
             is_over_budget: false,
             has_lanes_or_teams: false,
+            varies_with_width: false,
             launches,
             fingerprint: 0,
         }
@@ -90,7 +96,7 @@ impl Region {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RegionLaunch {
     pub launch: Launch,
-    /// The value of `__CUDA_ARCH__`, if it is not the unit's first.
+    /// The value of `__CUDA_ARCH__` or an [`AmdGpu::architecture`](crate::AmdGpu::architecture), if it is not the unit's first.
     pub architecture: Option<u32>,
     pub verdict: Verdict,
     /// Parameters and variables that are written with no race, under the assumptions.
@@ -140,6 +146,19 @@ pub fn own_place(site: &Site<Location>) -> &Location {
     inward
         .reduce(|outer, next| if outer.contains(next) { next } else { outer })
         .unwrap_or(&site.place)
+}
+
+pub(crate) fn is_same_finding(one: &Finding<Location>, other: &Finding<Location>) -> bool {
+    let places = |it: &Finding<Location>| -> BTreeSet<Location> {
+        it.accesses
+            .iter()
+            .take(2)
+            .flat_map(|site| [&site.place, own_place(site)])
+            .chain([&it.place])
+            .cloned()
+            .collect()
+    };
+    (one.code, one.severity) == (other.code, other.severity) && places(one) == places(other)
 }
 
 /// Something wrong with the input, which is no finding about its threads.

@@ -21,7 +21,7 @@ struct __ldls_collective {
     if (algorithm != 4) return;
     __ldls_may_write(storage->slots + __ldls_thread_rank(), 1);
     __syncwarp();
-    __ldls_may_read(storage->slots + __ldls_thread_rank() / 32 * 32, 32);
+    __ldls_may_read(storage->slots + __ldls_thread_rank() / warpSize * warpSize, warpSize);
   }
 };
 
@@ -79,7 +79,7 @@ template <class T, int... Options> struct BlockExchange : __ldls_collective {
   for (int i = 0; i < Items; i++) {                                                              \
     int rank = __ldls_thread_rank(), at = rank * Items + i;                                      \
     if (Algorithm == 1 || Algorithm == 3) at = i * Threads + rank;                               \
-    if (Algorithm > 3) at = rank / 32 * 32 * Items + i * 32 + rank % 32;                         \
+    if (Algorithm > 3) at = rank / warpSize * warpSize * Items + i * warpSize + rank % warpSize; \
     if (at < valid) access(data + at, 1);                                                        \
   }
 
@@ -112,7 +112,7 @@ template <class T, int... Options> struct WarpScan : __ldls_collective {
   LDLS_SCAN(Exclusive, ) LDLS_SCAN(Inclusive, )
 };
 
-unsigned LaneId() { return __ldls_thread_rank() % 32; }
+unsigned LaneId() { return __ldls_thread_rank() % warpSize; }
 void CTA_SYNC() { __syncthreads(); }
 
 }

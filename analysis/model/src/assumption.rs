@@ -30,7 +30,7 @@ pub enum Assumption {
     BoxesApart(Name),
     BoxBytesAreExpected(Name),
     FirstGuess(Name),
-    /// The only value of `__CUDA_ARCH__` for which the region was checked.
+    /// The only architecture for which the region was checked.
     Architecture(u32),
     /// A conditional's line, and its number.
     BranchIsSkipped(String, u32),
@@ -132,7 +132,9 @@ impl fmt::Display for Assumption {
             Self::FirstGuess(text) => {
                 write!(f, "`{text}` is read only as a first guess for a compare-and-swap")
             }
-            Self::Architecture(value) => write!(f, "it is built for sm_{}", value / 10),
+            Self::Architecture(value) => {
+                write!(f, "it is built for {}", ldls_syntax::architecture_name(*value))
+            }
             Self::BranchIsSkipped(text, line) => {
                 write!(f, "the branch of `{text}` on line {line} is not compiled")
             }

@@ -37,6 +37,8 @@ pub struct Collision {
     pub is_in_shared_memory: bool,
     /// The solver could neither refute it nor find an example.
     pub is_undecided: bool,
+    /// Only lanes of one wavefront meet, and only if the compiler reorders their accesses.
+    pub is_in_step: bool,
     /// Of a barrier: whoever misses it has returned from the kernel.
     pub has_only_returned: bool,
     /// Two threads make the accesses, with nothing to order them.

@@ -50,6 +50,7 @@ pub enum GapKind {
 
     Instruction(String),
     Assembly,
+    AmdAssembly,
     /// Which arrivals a wait at this barrier is for was not worked out.
     Gate(String),
     /// They were, and they are not those that the code seems to mean.
@@ -161,6 +162,7 @@ impl fmt::Display for GapKind {
                 return write!(f, "the inline instruction `{mnemonic}` is not understood");
             }
             Self::Assembly => "this inline assembly is not understood",
+            Self::AmdAssembly => "AMD assembly is not understood",
             Self::Gate(why) => return write!(f, "this barrier's phases are not followed: {why}"),
             Self::MisusedGate(why) => why,
             Self::NestedLaunch => "a launch from inside a region is not followed",

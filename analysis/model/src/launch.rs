@@ -37,6 +37,9 @@ pub struct Launch {
     pub needs_hopper: bool,
     /// It uses mbarriers, or numbered barriers with counts.
     pub has_gates: bool,
+    /// It has an `s_barrier` of AMD's with no fence before it.
+    pub has_bare_barrier: bool,
+    pub has_amd_assembly: bool,
 }
 
 /// A piece of a list of template arguments.

@@ -30,6 +30,8 @@ pub struct Model {
     /// What holds of those and of the shape when the kernel starts.
     pub launch_facts: Cond,
     pub warp_lockstep: bool,
+    /// The lanes of a wavefront, for a kernel on an AMD GPU.
+    pub wavefront: Option<u32>,
     pub pipelines: Pipelines,
     /// The arrays that are stated to hold no value twice.
     pub distinct: Vec<Name>,
@@ -169,6 +171,7 @@ pub struct Point {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Scope {
     Thread,
+    Wavefront,
     /// A block, or an OpenMP contention group.
     Block,
     Cluster,
@@ -315,6 +318,7 @@ impl Model {
             scalars: Vec::new(),
             launch_facts: Cond::always(),
             warp_lockstep: false,
+            wavefront: None,
             pipelines: Pipelines::default(),
             distinct: Vec::new(),
             linked: Vec::new(),

@@ -62,19 +62,25 @@ impl Analysis<'_> {
     /// Whether, wherever one thread executes a warp or tile barrier, its whole group does.
     pub fn groups_converge(&mut self) -> bool {
         let renamed = self.sides.other(1, 1);
-        self.model.syncs.iter().all(|Sync { point, kind }| {
-            let SyncKind::GroupBarrier { group } = kind else { return true };
-            let other = Side::new(
-                point.frames[1].variables().iter().map(|v| (v.clone(), renamed.term(&v.term()))),
-            );
-            let skips = Cond::all([
-                point.guard.clone(),
-                other.cond(&point.guard).not(),
-                Cond::equal(group, &other.term(group)),
-            ]);
-            let facts = self.sides.relevant(&point.facts.and(&other.cond(&point.facts)), &skips);
-            self.solver.refutes(&skips.and(&facts))
-        })
+        // That of a wavefront is no instruction, and waits for nobody.
+        self.model.wavefront.is_some()
+            || self.model.syncs.iter().all(|Sync { point, kind }| {
+                let SyncKind::GroupBarrier { group } = kind else { return true };
+                let other = Side::new(
+                    point.frames[1]
+                        .variables()
+                        .iter()
+                        .map(|v| (v.clone(), renamed.term(&v.term()))),
+                );
+                let skips = Cond::all([
+                    point.guard.clone(),
+                    other.cond(&point.guard).not(),
+                    Cond::equal(group, &other.term(group)),
+                ]);
+                let facts =
+                    self.sides.relevant(&point.facts.and(&other.cond(&point.facts)), &skips);
+                self.solver.refutes(&skips.and(&facts))
+            })
     }
 
     /// Whether the barrier needs no alignment, and absent threads may be at another such.

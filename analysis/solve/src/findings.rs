@@ -174,6 +174,9 @@ fn message(
             "several threads {}store the same value to `{element}`",
             if is_sure { "" } else { "may " }
         ),
+        Cause::NarrowScope(_) if race.meeting.scope() == Scope::Block => {
+            format!("{plain}; the scope of their synchronisation is narrower than the block")
+        }
         Cause::NarrowScope(_) => {
             format!("{plain}; synchronisation of block scope does not reach another block")
         }
@@ -273,6 +276,12 @@ fn finding(
         race.doubt.filter(|_| race.code != Code::BenignRace).and_then(|doubt| match doubt {
             Doubt::Data => {
                 Some("whether they meet depends on values that are only known at run time")
+            }
+            Doubt::Lockstep => Some(
+                "the lanes of a wavefront run in lockstep, but the compiler may reorder accesses that are not volatile",
+            ),
+            Doubt::Synchronisation if model.header.launch.as_ref().is_some_and(|it| it.has_bare_barrier) => {
+                Some("`__builtin_amdgcn_s_barrier` orders no memory without a fence before it; `__syncthreads` has both")
             }
             Doubt::Synchronisation => {
                 Some("it rests on code or on a caller that is not seen, or on a wait that is not understood")

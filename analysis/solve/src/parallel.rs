@@ -6,7 +6,8 @@ use crate::pipelines::{Knowledge, are_distinct, may_linger, unordered};
 use crate::sides::{Side, Sides};
 use crate::tasks;
 use ldls_model::{
-    Access, Cond, Doacross, Fork, ForkKind, Frame, Model, Scope, SyncKind, Term, Timing, effort,
+    Access, Cond, Doacross, Fork, ForkKind, Frame, Mode, Model, Scope, SyncKind, Term, Timing,
+    effort,
 };
 use ldls_syntax::ast::Span;
 use std::sync::Arc;
@@ -77,7 +78,18 @@ pub fn may_overlap(a: &Access, b: &Access) -> bool {
 pub fn warp_of(model: &Model) -> Option<Term> {
     let shape = model.shape.as_ref()?;
     let ([x, y, z], [width, height, _]) = (&shape.thread_index, &shape.block);
-    Some((x + width * (y + height * z)).floor_div(&Term::int(WARP_SIZE)))
+    Some(
+        (x + width * (y + height * z))
+            .floor_div(&Term::int(model.wavefront.map_or(WARP_SIZE, i128::from))),
+    )
+}
+
+/// The condition that two threads of a block are not kept in order by running in lockstep.
+pub fn out_of_step(model: &Model, [a, b]: [&Access; 2], other: &Side) -> Cond {
+    let Some(warp) = warp_of(model).filter(|_| !may_linger(a, b)) else { return Cond::always() };
+    let is_one_instruction = Cond::from_bool(a.point.order == b.point.order)
+        .and(&Side::default().agrees_with(other, &a.point.frames[2..]));
+    Cond::equal(&warp, &other.term(&warp)).implies(&is_one_instruction)
 }
 
 /// The barriers that separate the members of the fork at `depth`.
@@ -134,12 +146,10 @@ fn between_members<'m>(
         });
         conditions.push(is_later);
     }
-    if let Some(warp) = warp_of(model)
-        .filter(|_| model.warp_lockstep && fork.kind == ForkKind::Threads && !may_linger(a, b))
-    {
-        let is_one_instruction = Cond::from_bool(a.point.order == b.point.order)
-            .and(&own.agrees_with(other, &frames[depth + 1..]));
-        conditions.push(Cond::equal(&warp, &other.term(&warp)).implies(&is_one_instruction));
+    // A wavefront runs in lockstep, but the compiler keeps only volatile and atomic accesses in order.
+    let is_kept = model.wavefront.is_some() && a.mode != Mode::Plain && b.mode != Mode::Plain;
+    if fork.kind == ForkKind::Threads && (model.warp_lockstep || is_kept) {
+        conditions.push(out_of_step(model, [a, b], other));
     }
     if let (Some(x), Some(y)) = (&a.doacross, &b.doacross)
         && x.counters == y.counters
@@ -268,6 +278,12 @@ pub fn meetings<'m>(
             meeting.condition = meeting
                 .condition
                 .and(&model.pipelines.share_cluster(&shape.block_index, &theirs).not());
+        }
+        if let Some(warp) =
+            warp_of(model).filter(|_| atomic_scope == Some(Scope::Wavefront) && meeting.depth > 0)
+        {
+            meeting.condition =
+                meeting.condition.and(&Cond::equal(&warp, &meeting.other.term(&warp)).not());
         }
         !meeting.condition.is_false() && atomic_scope.is_none_or(|scope| scope < meeting.scope())
     });

@@ -3,7 +3,7 @@
 use crate::Analysis;
 use crate::handover::Order;
 use crate::logic::{Answer, Assignment, is_linear};
-use crate::parallel::{Meeting, conflict, may_overlap, meetings, warp_of};
+use crate::parallel::{Meeting, conflict, may_overlap, meetings, out_of_step, warp_of};
 use crate::pipelines::explain;
 use crate::scenario::Certainty;
 use crate::sides::Side;
@@ -29,6 +29,8 @@ pub enum Doubt {
     Synchronisation,
     /// Longer chains of waits and arrivals are not followed.
     Pipeline,
+    /// Only the compiler can reorder what the lanes of one wavefront do.
+    Lockstep,
     Budget,
 }
 
@@ -430,6 +432,12 @@ impl<'m> Analysis<'m> {
                 in_array = in_array.and(&Cond::zero(&a.offset.floor_mod(&a.size)));
             }
         }
+        let mut is_in_step = false;
+        if self.model.wavefront.is_some() && meeting.depth == 1 && !meeting.is_own {
+            let apart = out_of_step(self.model, [a, b], other);
+            is_in_step = self.solver.refutes(&race.and(&apart));
+            in_array = if is_in_step { in_array } else { in_array.and(&apart) };
+        }
         let (given, is_across_blocks) = (facts.and(&assumed), is_cuda && meeting.depth == 0);
         let pipelines = &self.model.pipelines;
         let is_in_pipeline = if is_across_blocks {
@@ -443,6 +451,7 @@ impl<'m> Analysis<'m> {
             Certainty::Proved(_) if self.may_store_alike(&race, [a, b], other) => {
                 (Some(Doubt::Data), None)
             }
+            Certainty::Proved(values) if is_in_step => (Some(Doubt::Lockstep), Some(values)),
             Certainty::Proved(values) if !is_immediate || is_in_pipeline => {
                 (Some(Doubt::Pipeline), Some(values))
             }
@@ -463,7 +472,7 @@ impl<'m> Analysis<'m> {
             Certainty::DataDependent => (Some(Doubt::Data), answer.clone().values()),
         };
         let is_undecided = matches!(answer, Answer::Unknown) && values.is_none();
-        let collision = collision.map(|it| Collision { is_undecided, given, ..it });
+        let collision = collision.map(|it| Collision { is_undecided, is_in_step, given, ..it });
         let known = self.knowledge.as_ref().zip(values.as_ref());
         let explanation =
             known.and_then(|(knowledge, values)| explain(knowledge, [a, b], other, values));

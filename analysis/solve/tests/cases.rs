@@ -5,10 +5,10 @@
 //! that is not race-free. `// assumes: some words` expects an assumption of the region around it.
 
 use ldls_model::{Code, Finding, Overrides, Verdict};
-use ldls_syntax::TextProgram;
 use ldls_syntax::ast::Span;
+use ldls_syntax::{Dialect, TextProgram};
 use std::collections::BTreeSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 fn title(finding: &Finding<Span>) -> String {
     let code = match finding.code {
@@ -37,9 +37,9 @@ fn expectations(text: &str) -> BTreeSet<(usize, &str, &str)> {
         .collect()
 }
 
-fn check(path: &Path) -> Vec<String> {
-    let text = std::fs::read_to_string(path).unwrap();
-    let program = TextProgram::new(path.to_str().unwrap(), &text);
+/// The lines where the findings are not the expected ones.
+fn check(path: &Path, text: &str) -> Vec<String> {
+    let program = TextProgram::new(path.to_str().unwrap(), text);
     let overrides =
         Overrides { warp_lockstep: text.contains("--warp-lockstep"), ..Overrides::default() };
     let line_at = |byte: u32| {
@@ -53,7 +53,7 @@ fn check(path: &Path) -> Vec<String> {
             .map(|written| line_at(written.place.start)..=line_at(written.place.end))
             .unwrap()
     };
-    let expected = expectations(&text);
+    let expected = expectations(text);
     let mut met: BTreeSet<&(usize, &str, &str)> = BTreeSet::new();
     let mut failures = BTreeSet::new();
     let jobs = ldls_lower::plan(&program, &overrides);
@@ -97,15 +97,55 @@ fn check(path: &Path) -> Vec<String> {
     failures.into_iter().map(|(line, failure)| format!("{name}:{line}: {failure}")).collect()
 }
 
-fn check_folder(folder: &str) {
+fn failures(folder: &str, check: fn(&Path, &str) -> Vec<String>) -> Vec<String> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/cases").join(folder);
     let paths: BTreeSet<_> =
         std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    let of_file = move |path: &PathBuf| check(path, &std::fs::read_to_string(path).unwrap());
     let worker = std::thread::Builder::new().stack_size(64 << 20);
-    let failures =
-        worker.spawn(move || paths.iter().flat_map(|path| check(path)).collect::<Vec<_>>());
-    let failures = failures.unwrap().join().unwrap();
+    worker.spawn(move || paths.iter().flat_map(of_file).collect()).unwrap().join().unwrap()
+}
+
+fn check_folder(folder: &str) {
+    let failures = failures(folder, check);
     assert!(failures.is_empty(), "\n{}", failures.join("\n"));
+}
+
+fn check_as_hip(path: &Path, text: &str) -> Vec<String> {
+    let mut text = Dialect { is_hip: true, gpu: None }.spell(text);
+    for (variable, axis) in ["threadIdx", "blockIdx", "blockDim", "gridDim"]
+        .iter()
+        .flat_map(|it| ["x", "y", "z"].map(|axis| (it, axis)))
+    {
+        let renamed = format!(" hip{}{}_{axis}", variable[..1].to_uppercase(), &variable[1..]);
+        text = text.replace(&format!(" {variable}.{axis}"), &renamed);
+    }
+    check(&path.with_extension("hip"), &text)
+}
+
+#[test]
+fn cuda_cases_keep_their_verdicts_as_hip_with_32_lanes() {
+    let failures = failures("cuda", check_as_hip);
+    let place = |it: &String| it.split(": ").next().unwrap().to_owned();
+    let in_step =
+        failures.iter().filter(|it| it.contains("unexpected warning") && it.contains("lockstep"));
+    let in_step = BTreeSet::from_iter(in_step.map(place));
+    // A race of plain accesses inside one wavefront needs the compiler to reorder them.
+    assert_eq!(
+        Vec::from_iter(in_step.iter().cloned()).join(" "),
+        "indices.hip:77 language.hip:101 language.hip:68 language.hip:76 language.hip:87 launches.hip:17 \
+         launches.hip:21 scopes.hip:30 warps.hip:25 warps.hip:48"
+    );
+    let others = BTreeSet::from_iter(failures.iter().map(place).filter(|it| !in_step.contains(it)));
+    let expected = [
+        // It takes a block with several wavefronts at work.
+        "phases.hip:32",
+        // The witness is a pair in two wavefronts.
+        "phases.hip:7",
+        // `__syncwarp` has no use for its mask, as the lanes never part.
+        "warps.hip:82",
+    ];
+    assert_eq!(Vec::from_iter(others), expected, "\n{}", failures.join("\n"));
 }
 
 #[test]

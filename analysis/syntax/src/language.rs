@@ -1,4 +1,4 @@
-//! The three dialects.
+//! The three languages. HIP is read as CUDA is.
 
 use std::path::Path;
 
@@ -10,12 +10,14 @@ pub enum Language {
 }
 
 impl Language {
-    /// Goes by the extension, except that CUDA's keywords make any file CUDA.
+    /// Goes by the extension, except that CUDA's keywords and HIP's headers make any file CUDA.
     pub fn detect(path: &Path, text: &str) -> Self {
         match path.extension().and_then(|extension| extension.to_str()) {
-            Some("cu" | "cuh") => Self::Cuda,
+            Some("cu" | "cuh" | "hip") => Self::Cuda,
             Some("c") if !text.contains("__global__") => Self::C,
-            _ if text.contains("__global__") || text.contains("__device__") => Self::Cuda,
+            _ if ["__global__", "__device__", "hip/hip_"].iter().any(|it| text.contains(it)) => {
+                Self::Cuda
+            }
             _ => Self::Cpp,
         }
     }

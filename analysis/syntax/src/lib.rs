@@ -6,6 +6,7 @@
 mod annotation;
 pub mod ast;
 mod chunk;
+mod dialect;
 mod excerpt;
 mod keywords;
 mod language;
@@ -31,6 +32,7 @@ pub mod walk;
 
 pub use annotation::{BUFFER_CONTENTS, check_argument, integer_argument, names_array_file};
 pub use chunk::Chunk;
+pub use dialect::{AMD_GPU, AmdGpu, Dialect, architecture_name};
 pub use excerpt::{Excerpts, PartId};
 pub use language::Language;
 pub use lexer::Lexed;

@@ -1,5 +1,6 @@
 //! A translation unit, as lowering sees it.
 
+use crate::Dialect;
 use crate::ast::{Item, Name, Span};
 use std::path::Path;
 use std::rc::Rc;
@@ -35,6 +36,10 @@ pub trait Program {
 
     /// The preprocessed text of `span`, spaced as the user wrote it.
     fn text(&self, span: Span) -> Name;
+
+    fn dialect(&self) -> Dialect {
+        Dialect::default()
+    }
 
     fn stated(&self) -> Stated {
         Stated::default()

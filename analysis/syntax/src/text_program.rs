@@ -57,6 +57,10 @@ impl Program for TextProgram {
         self.lookup(Lookup::Mentions(name.into()))
     }
 
+    fn dialect(&self) -> crate::Dialect {
+        self.unit.record().dialect
+    }
+
     fn kernels(&self) -> Arc<[Arc<Item>]> {
         self.lookup(Lookup::Kernels)
     }

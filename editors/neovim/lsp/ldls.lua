@@ -65,7 +65,7 @@ end
 ---@type vim.lsp.Config
 return {
   cmd = { 'ldls' },
-  filetypes = { 'c', 'cpp', 'cuda' },
+  filetypes = { 'c', 'cpp', 'cuda', 'hip' },
   root_markers = { 'ldls.toml', 'compile_commands.json', '.git' },
   on_attach = on_attach,
 }

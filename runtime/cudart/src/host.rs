@@ -1,5 +1,7 @@
 //! The host's own accesses to memory that the device can use too, as `api/host.c` tells of them.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -39,6 +41,28 @@ pub(crate) fn watch(buffer: Buffer) {
     granules.for_each(|it| WATCH.granules[it as usize % GRANULES].store(true, Relaxed));
 }
 
+/// The ranges of the host's ordinary memory that graphs have copied from or to. They are disjoint.
+#[derive(Default)]
+pub(crate) struct Pageable(BTreeMap<Address, Buffer>);
+
+impl Pageable {
+    fn at(&self, address: Address) -> Option<Buffer> {
+        let (_, buffer) = self.0.range(..=address).next_back()?;
+        (address < buffer.address + buffer.size).then_some(*buffer)
+    }
+
+    pub fn watch(&mut self, range: Range<Address>) -> Buffer {
+        let address = self.at(range.start).map_or(range.start, |it| it.address);
+        let met = Vec::from_iter(self.0.range(address..range.end).map(|it| *it.1));
+        let end = met.iter().map(|it| it.address + it.size).fold(range.end, u64::max);
+        met.iter().for_each(|it| _ = self.0.remove(&it.address));
+        let buffer = Buffer { address, size: end - address };
+        self.0.insert(address, buffer);
+        watch(buffer);
+        buffer
+    }
+}
+
 impl Runtime {
     pub(crate) fn update_watch(&mut self) {
         let is_idle = !self.threads.are_several
@@ -70,7 +94,9 @@ impl Runtime {
         writes: bool,
         is_atomic: bool,
     ) {
-        let Some(buffer) = self.device.buffer_at(at) else { return };
+        let Some(buffer) = self.device.buffer_at(at).or_else(|| self.pageable.at(at)) else {
+            return;
+        };
         let key = (instruction, writes);
         let own = self.threads.current().uses.get(&key).cloned().unwrap_or_else(|| {
             let usage = match (is_atomic, writes) {

@@ -157,6 +157,7 @@ struct Runtime {
     order: streams::order::Order,
     threads: streams::threads::Threads,
     ledger: streams::ledger::Ledger,
+    pageable: host::Pageable,
     sites: Sites,
     /// Of each thread's `<<<>>>` that has yet to launch.
     launch_sites: FxHashMap<u32, Arc<Site>>,
@@ -173,6 +174,7 @@ pub fn install(settings: CudaSettings, emit: fn(Event)) {
     let sites = Sites::new(emit);
     RUNTIME.get_or_init(|| {
         Mutex::new(Runtime {
+            pageable: host::Pageable::default(),
             settings,
             emit,
             device,

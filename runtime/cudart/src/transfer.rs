@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use ldls_cpu::{DEVICE_ADDRESSES, Usage};
 use ldls_device::{Address, Device};
-use ldls_evidence::Actor;
+use ldls_evidence::{Actor, StreamName};
 
 use crate::memory::Kind;
 use crate::streams::ledger::pages_at;
@@ -116,7 +116,13 @@ impl Runtime {
         let width = extent[0];
         let read = if let Source::Rows(rows) = from { Some((*rows, Usage::Read)) } else { None };
         for (rows, usage) in read.into_iter().chain([(to, Usage::Write)]) {
-            if let Some(buffer) = self.device.buffer_at(rows.start) {
+            // A copy in a stream is done with pageable memory when its call returns.
+            let pageable =
+                rows.end(extent).filter(|_| matches!(*own.stream, StreamName::Graph { .. }));
+            let buffer = self.device.buffer_at(rows.start);
+            if let Some(buffer) =
+                buffer.or_else(|| Some(self.pageable.watch(rows.start..pageable?)))
+            {
                 let pages = rows.starts(extent).flat_map(|at| pages_at(buffer, at..at + width));
                 self.ledger.touch(
                     buffer,

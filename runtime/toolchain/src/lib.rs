@@ -5,6 +5,7 @@
 
 mod cache;
 mod complaints;
+mod hip;
 mod lenient;
 mod nvcc;
 mod overlay;
@@ -58,6 +59,7 @@ pub struct Flags {
     pub forced_includes: Vec<PathBuf>,
     /// Passed on as they are.
     pub extra: Vec<String>,
+    pub is_hip: bool,
 }
 
 /// The first executable file called `name` on `PATH`.

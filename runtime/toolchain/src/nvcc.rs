@@ -115,10 +115,13 @@ impl Nvcc {
         found.unwrap_or_else(|| "ptxas".into())
     }
 
+    fn toolkit(&self) -> Option<PathBuf> {
+        Some(self.path.canonicalize().ok()?.parent()?.parent()?.into())
+    }
+
     /// The CUDA runtime that came with this nvcc.
     pub fn runtime_library(&self) -> Option<PathBuf> {
-        let real = self.path.canonicalize().ok()?;
-        let toolkit = real.parent()?.parent()?;
+        let toolkit = self.toolkit()?;
         let folders = ["lib64", "lib", "lib/x86_64-linux-gnu"].map(|name| toolkit.join(name));
         let mut files = folders.iter().flat_map(std::fs::read_dir).flatten().flatten();
         files
@@ -158,6 +161,11 @@ impl Nvcc {
     pub fn command(&self, overlay: &mut Overlay, flags: &Flags) -> Result<Command, Error> {
         let mut command = Command::new(&self.path);
         command.args(["-G", "-w", "--expt-relaxed-constexpr"]);
+        if flags.is_hip {
+            let [folder, runtime] =
+                crate::hip::write_headers(overlay, &self.toolkit().unwrap_or_default())?;
+            command.arg("-I").arg(folder).arg("-include").arg(runtime);
+        }
         let arguments = only_ptx(overlay.arguments(flags)?);
         for (index, argument) in arguments.iter().enumerate() {
             // An instruction set, such as `-mavx2`, is the host compiler's.
@@ -285,7 +293,8 @@ impl Nvcc {
         let variables = ["NVCC_PREPEND_FLAGS", "NVCC_APPEND_FLAGS", "NVCC_CCBIN", "CPATH"];
         let environment = (variables.map(std::env::var_os), std::env::current_dir().ok());
         let compiler = (env!("CARGO_PKG_VERSION"), &self.path, stamp);
-        format!("{:?}", (compiler, environment, file, flags, instances))
+        let mapping = flags.is_hip.then_some(crate::hip::MAPPING);
+        format!("{:?}", (compiler, environment, file, flags, instances, mapping))
     }
 }
 

@@ -8,7 +8,9 @@ use anyhow::ensure;
 use clap::{ArgGroup, Parser, ValueHint};
 use ldls_analysis::{Name, Overrides, Settings};
 
-use crate::config::{Config, Explicit, FailOn, link_flags, parse_argument, parse_dimensions};
+use crate::config::{
+    Config, Explicit, FailOn, link_flags, parse_architecture, parse_argument, parse_dimensions,
+};
 use crate::render::Format;
 use crate::run::RunArgs;
 use crate::selection::Selection;
@@ -22,7 +24,7 @@ Examples:
 
 Exit status: 0 clean, 1 findings, 2 something could not be read or run.";
 
-/// Finds data races in CUDA and OpenMP code. With no mode, it is a language server on stdio.
+/// Finds data races in CUDA, HIP and OpenMP code. With no mode, it is a language server on stdio.
 #[derive(Debug, Parser)]
 #[command(name = "ldls", version, args_override_self = true, after_help = AFTER_HELP)]
 #[command(group = ArgGroup::new("mode").args(["check", "stdio", "explain", "doctor", "completions"]))]
@@ -79,6 +81,9 @@ pub struct Args {
     /// Define a macro
     #[arg(short = 'D', value_name = "NAME[=VALUE]", help_heading = "Input")]
     defines: Vec<String>,
+    /// The GPUs to check for, such as gfx90a, wave32, wave64 or sm_90
+    #[arg(long, value_name = "GPU", value_delimiter = ',', value_parser = parse_architecture, help_heading = "Input")]
+    offload_arch: Vec<u32>,
     /// Take flags from this compile_commands.json, or the one in this folder
     #[arg(short = 'p', value_name = "PATH", help_heading = "Input")]
     compile_commands: Option<PathBuf>,
@@ -160,7 +165,8 @@ impl Args {
         let folders = self.library_dirs.iter().map(|it| format!("-L{it}"));
         let flags = folders.chain(self.libraries.iter().map(|it| format!("-l{it}")));
         let link = link_flags(flags, Path::new("."));
-        Explicit { config, compile_commands, settings, link, ..Explicit::default() }
+        let architectures = self.offload_arch.clone();
+        Explicit { config, compile_commands, settings, architectures, link, ..Explicit::default() }
     }
 
     /// A flag that asks for a file to be read or written must not be passed over in silence.

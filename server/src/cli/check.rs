@@ -42,6 +42,9 @@ pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
     for warning in check.resolver.take_warnings() {
         stderr::say(format_args!("warning: {warning}"));
     }
+    if let Some(note) = check.files.passed_over() {
+        stderr::say(format_args!("note: {note}"));
+    }
     let mut failures: Vec<_> = check.resolver.errors().iter().map(ToString::to_string).collect();
     // With the wrong settings, a fix or a run would be one of other code than the user's.
     if failures.is_empty() {

@@ -120,7 +120,9 @@ impl CompileCommands {
     }
 
     fn neighbour(&self, file: &Path) -> Option<&Entry> {
-        let is_cuda = |path: &Path| path.extension().is_some_and(|end| end == "cu" || end == "cuh");
+        let is_cuda = |path: &Path| {
+            path.extension().is_some_and(|end| end == "cu" || end == "cuh" || end == "hip")
+        };
         // The root alone is nothing to have in common.
         let folders = file.ancestors().skip(1).filter(|folder| folder.parent().is_some());
         folders.into_iter().find_map(|folder| {

@@ -1,11 +1,11 @@
-//! Picks from a command of nvcc, clang or gcc the flags that change what the source means.
+//! Picks from a command of nvcc, hipcc, clang or gcc the flags that change what the source means.
 //!
 //! Only known flags are kept, so none that loads a plug-in or names a program reaches a compiler.
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
-use ldls_analysis::{Compiler, Language};
+use ldls_analysis::{AmdGpu, Compiler, Language};
 
 use super::predefined::{self, Target};
 use crate::source;
@@ -31,7 +31,7 @@ pub struct CompilerFlags {
     pub defines: Vec<String>,
     pub forced_includes: Vec<PathBuf>,
     pub language: Option<Language>,
-    /// The values that `__CUDA_ARCH__` takes.
+    /// The values that `__CUDA_ARCH__` takes, and AMD GPUs.
     pub architectures: Vec<u32>,
     /// Flags that matter to a run alone.
     pub compiler_only: Vec<String>,
@@ -65,13 +65,14 @@ enum Flag {
 }
 
 /// The first spelling that fits is taken.
-const SPELLINGS: [(&str, Flag); 39] = [
+const SPELLINGS: [(&str, Flag); 40] = [
     ("-arch", Flag::Architecture),
     ("--gpu-architecture", Flag::Architecture),
     ("-gencode", Flag::Architecture),
     ("--generate-code", Flag::Architecture),
     ("--cuda-gpu-arch", Flag::Architecture),
     ("--offload-arch", Flag::Architecture),
+    ("--amdgpu-target", Flag::Architecture),
     ("-I", Flag::Include),
     ("--include-path", Flag::Include),
     ("--include-directory", Flag::Include),
@@ -121,6 +122,13 @@ impl CompilerFlags {
         if words.first().is_some_and(|word| !word.starts_with('-')) {
             flags.compiler.predefined = predefined::of_compiler(is_named("clang"));
         }
+        if is_named("hipcc") && !words.iter().any(|it| it.ends_with(".c")) {
+            flags.add(Flag::Language, "hip".into(), directory);
+        }
+        let is_wide = words
+            .iter()
+            .rfind(|it| it.ends_with("wavefrontsize64"))
+            .is_some_and(|it| it == "-mwavefrontsize64");
         // What these hand on are flags like the rest: `-Xclang -include -Xclang pch.h`.
         let mut words: VecDeque<_> =
             words.into_iter().filter(|it| it != "-Xclang" && it != "-Xpreprocessor").collect();
@@ -161,6 +169,10 @@ impl CompilerFlags {
             more.into_iter().rev().for_each(|word| words.push_front(word));
         }
         flags.compiler.predefined.extend(target.macros());
+        for value in flags.architectures.iter_mut().filter(|_| is_wide) {
+            *value =
+                AmdGpu::of_architecture(*value).map_or(*value, |it| it.widened().architecture());
+        }
         // A folder that is also given as a system's is searched in that place.
         let later =
             [std::mem::take(&mut flags.system_dirs), std::mem::take(&mut flags.last_dirs)].concat();
@@ -207,8 +219,9 @@ impl CompilerFlags {
             Flag::ForcedInclude if path().is_file() => self.forced_includes.push(path()),
             Flag::ForcedInclude => self.forced_includes.push(value.into()),
             Flag::Language => {
+                self.compiler.predefined.extend((value == "hip").then(|| "__HIPCC__".into()));
                 self.language = match value.as_str() {
-                    "cu" | "cuda" => Some(Language::Cuda),
+                    "cu" | "cuda" | "hip" => Some(Language::Cuda),
                     "c" => Some(Language::C),
                     "c++" => Some(Language::Cpp),
                     _ => self.language,
@@ -217,11 +230,10 @@ impl CompilerFlags {
             // Of `arch=compute_80,code=sm_86`, the first is what the source is compiled for.
             Flag::Architecture => {
                 let name = value.split_once("arch=").map_or(&*value, |(_, name)| name);
-                let number = name.strip_prefix("compute_").or(name.strip_prefix("sm_"));
-                let digits = number.and_then(|it| it.split(|c: char| !c.is_ascii_digit()).next());
-                let value =
-                    digits.and_then(|it| it.parse::<u16>().ok()).map(|it| 10 * u32::from(it));
-                self.architectures.extend(value.filter(|it| !self.architectures.contains(it)));
+                for value in name.split(',').filter_map(|it| parse_architecture(it).ok()) {
+                    self.architectures
+                        .extend(Some(value).filter(|it| !self.architectures.contains(it)));
+                }
             }
             Flag::Standard if value.chars().all(|c| c.is_ascii_alphanumeric() || c == '+') => {
                 self.compiler.predefined.extend(predefined::of_standard(&value));
@@ -251,6 +263,21 @@ impl CompilerFlags {
             Vec::new()
         })
     }
+}
+
+/// `sm_90a`, `compute_80`, `gfx90a`, or just a wavefront's width.
+pub fn parse_architecture(name: &str) -> Result<u32, String> {
+    let number = name.strip_prefix("compute_").or(name.strip_prefix("sm_"));
+    let digits = number.and_then(|it| it.split(|c: char| !c.is_ascii_digit()).next());
+    let nvidias = digits.and_then(|it| it.parse::<u16>().ok()).map(|it| 10 * u32::from(it));
+    let gpu = match name {
+        "wave32" => Some(AmdGpu::NARROW),
+        "wave64" => Some(AmdGpu::WIDE),
+        _ => AmdGpu::parse(name),
+    };
+    nvidias.or(gpu.map(AmdGpu::architecture)).ok_or_else(|| {
+        format!("`{name}` is no GPU; give one such as gfx90a, wave32, wave64 or sm_90")
+    })
 }
 
 /// With paths that start from `folder`. The program finds a shared library where the linker did.

@@ -8,7 +8,7 @@ use ldls_analysis::{Overrides, SourceFile, Stated, check_argument, names_array_f
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
-use super::{ConfigError, Toolchain, folder_of, launch, lenient, link_flags};
+use super::{ConfigError, Toolchain, folder_of, launch, lenient, link_flags, parse_architecture};
 use crate::cli::parse_run_args;
 use crate::selection::{Selection, parse_rule, parse_severity};
 use crate::source;
@@ -36,6 +36,7 @@ pub struct Config {
     pub errors: Vec<ConfigError>,
     pub include_dirs: Vec<PathBuf>,
     pub defines: Vec<String>,
+    pub architectures: Vec<u32>,
     pub compile_commands: Option<PathBuf>,
     pub overrides: Overrides,
     pub stated: Stated,
@@ -78,6 +79,7 @@ struct Written {
     _version: u32,
     include_dirs: Vec<PathBuf>,
     defines: Vec<Spanned<String>>,
+    offload_arch: Vec<Spanned<String>>,
     compile_commands: Option<PathBuf>,
     exclude: Vec<Spanned<String>>,
     fail_on: FailOn,
@@ -160,6 +162,7 @@ impl Config {
         Ok(Self {
             include_dirs: written.include_dirs.into_iter().map(resolve).collect(),
             defines: values.all(&written.defines, |text| define(text)),
+            architectures: values.all(&written.offload_arch, |name| parse_architecture(name)),
             compile_commands: written.compile_commands.map(resolve),
             overrides,
             stated,

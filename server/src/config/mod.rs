@@ -21,7 +21,7 @@ use crate::report::Report;
 use crate::source;
 use crate::unit::Unit;
 use compile_commands::CompileCommands;
-pub use compiler_flags::{CompilerFlags, link_flags};
+pub use compiler_flags::{CompilerFlags, link_flags, parse_architecture};
 pub use file::{Config, FailOn};
 pub use launch::{parse_argument, parse_dimensions, parse_launch};
 
@@ -97,6 +97,7 @@ pub struct Explicit {
     pub compile_commands: Option<PathBuf>,
     pub workspace: Workspace,
     pub settings: Settings,
+    pub architectures: Vec<u32>,
     pub link: Vec<String>,
     pub project: Arc<Project>,
 }
@@ -197,8 +198,14 @@ impl Resolver {
         // The last definition of a macro holds.
         settings.defines =
             [recorded.defines, own.defines, config.defines.clone(), settings.defines].concat();
+        let lists = [
+            &self.explicit.architectures,
+            &config.architectures,
+            &own.architectures,
+            &recorded.architectures,
+        ];
         let mut architectures =
-            if own.architectures.is_empty() { recorded.architectures } else { own.architectures };
+            lists.into_iter().find(|it| !it.is_empty()).cloned().unwrap_or_default();
         // The first is the one that runs are built for, and older ones may be past the toolkit.
         architectures.sort_by_key(|&value| (value < 750, value));
         if !architectures.is_empty() {

@@ -195,7 +195,7 @@ impl Session {
         // The editor's word counts only where the name says nothing.
         let language = match item.language_id.as_str() {
             _ if path.extension().is_some() => None,
-            "cuda" | "cuda-cpp" => Some(Language::Cuda),
+            "cuda" | "cuda-cpp" | "hip" => Some(Language::Cuda),
             "c" => Some(Language::C),
             _ => None,
         };

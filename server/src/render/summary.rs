@@ -31,9 +31,12 @@ pub fn summary(report: &Report, layout: Layout) -> String {
             let count = count(&|it| it.status() == Some(status) && !is_benign(it));
             (count > 0).then(|| format!("{count} {words}"))
         });
+        let mut runs = report.regions.iter().filter_map(|region| region.run.as_ref());
+        let lanes = runs.find_map(|run| run.extra.get("lanes"));
+        let lanes = lanes.map(|it| format!(" with {it} lanes")).unwrap_or_default();
         line += &match outcomes.collect::<Vec<_>>().join(", ") {
-            none if none.is_empty() => format!(", {ran} run"),
-            outcomes => format!(", {ran} run ({outcomes})"),
+            none if none.is_empty() => format!(", {ran} run{lanes}"),
+            outcomes => format!(", {ran} run{lanes} ({outcomes})"),
         };
     }
     for (count, noun, rest) in [

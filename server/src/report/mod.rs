@@ -33,6 +33,8 @@ pub struct Report {
     pub stale: Vec<Identity>,
     /// The branches of `#if`s that hide regions.
     pub inactive: Vec<Location>,
+    /// Of one unit; a merged report has none.
+    pub dialect: ldls_analysis::Dialect,
 }
 
 /// A finding by what its code says, not by where it stands or which threads the solver picked.
@@ -173,6 +175,7 @@ impl From<ldls_analysis::Report> for Report {
             ignores: report.ignores,
             dependencies: report.dependencies,
             inactive: report.inactive,
+            dialect: report.dialect,
             ..Self::default()
         }
     }

@@ -17,7 +17,7 @@ use super::findings::{diagnostic_run, mark_all};
 use super::instances::{identifier, is_kernel_of};
 use super::plan::{Planned, plan};
 use super::study::{Request, Study};
-use super::{cores, in_parallel, note};
+use super::{cores, in_parallel, note, runs_in_lockstep, wavefronts};
 use crate::job::RunJob;
 use crate::replace;
 use crate::report::{RegionRun, Report, RunStatus};
@@ -59,6 +59,14 @@ fn run_all(unit: &mut Unit, regions: &[usize], job: &RunJob) -> Result<(), Strin
     regions.retain(|&at| {
         saved.is_none_or(|it| is_kernel_of(&unit.report.regions[at].analysis, &it.kernel))
     });
+    regions.retain(|&at| {
+        let mut launches = unit.report.regions[at].analysis.launches.iter();
+        let has_assembly = launches.any(|it| it.launch.has_amd_assembly);
+        if has_assembly {
+            record_failure(&mut unit.report, at, "it has AMD assembly, which cannot be run");
+        }
+        !has_assembly
+    });
     let (planned, spared) = plan(unit, &regions, job.args.max_instances as usize);
     spare(&mut unit.report, &spared, job.args.max_instances);
     let mut builder = Builder::new(unit, job, saved).map_err(|error| error.to_string())?;
@@ -87,6 +95,7 @@ fn run_all(unit: &mut Unit, regions: &[usize], job: &RunJob) -> Result<(), Strin
         for (&Planned { region: index, .. }, study) in wave.iter().zip(studies) {
             let recorded = study.and_then(|study| record(&mut unit.report, index, study, job));
             recorded.unwrap_or_else(|cause| record_failure(&mut unit.report, index, &cause));
+            wavefronts::qualify(&mut unit.report, index);
         }
     }
     if let Some(cause) =
@@ -138,7 +147,7 @@ fn options(unit: &Unit, job: &RunJob) -> Result<Options, String> {
         requires_gpu: args.device == DeviceChoice::Cuda,
         all_blocks: args.all_blocks,
         deterministic: args.deterministic,
-        warp_lockstep: unit.settings.overrides.warp_lockstep,
+        warp_lockstep: runs_in_lockstep(unit),
         memory_limit: args.memory_limit,
         max_steps: args.max_steps.unwrap_or(DEFAULT_MAX_STEPS),
         seed: args.seed,

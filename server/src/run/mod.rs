@@ -13,6 +13,7 @@ mod scenario;
 mod series;
 mod streams;
 mod study;
+mod wavefronts;
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -85,6 +86,15 @@ fn architecture_flag(number: u32) -> String {
 fn flags(unit: &Unit) -> Flags {
     let (mut defines, mut extra) = (unit.settings.defines.clone(), unit.toolchain.flags.clone());
     defines.retain(|define| !define.starts_with(ARCHITECTURE_LIST));
+    let dialect = unit.report.dialect;
+    let platform =
+        dialect.gpu.map_or(vec!["__HIP_PLATFORM_NVIDIA__".into()], |gpu| gpu.macros().into());
+    let is_given =
+        |name: &String| defines.iter().any(|it| it.split('=').next() == name.split('=').next());
+    let platform =
+        Vec::from_iter(platform.into_iter().filter(|it| dialect.is_hip && !is_given(it)));
+    defines.extend(platform);
+    extra.retain(|it| !it.starts_with("--offload-arch=") && !it.contains("wavefrontsize"));
     let has_kernels =
         unit.report.regions.iter().any(|it| it.analysis.kind == RegionKind::CudaKernel);
     if let Some(number) =
@@ -98,7 +108,13 @@ fn flags(unit: &Unit) -> Flags {
         defines,
         forced_includes: [&unit.compiler.macro_files[..], &unit.settings.forced_includes].concat(),
         extra,
+        is_hip: dialect.is_hip,
     }
+}
+
+/// The lanes of an AMD GPU do.
+fn runs_in_lockstep(unit: &Unit) -> bool {
+    unit.settings.overrides.warp_lockstep || unit.report.dialect.gpu.is_some()
 }
 
 /// The text that compilers must see in place of files: unsaved buffers, and UTF-16, which they

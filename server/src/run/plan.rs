@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use ldls_analysis::Collision;
+use ldls_analysis::{AmdGpu, Collision};
 
 use super::scenario;
 use crate::report::Report;
@@ -57,6 +57,14 @@ fn chosen_launches(unit: &Unit, index: usize, most: usize) -> Vec<usize> {
     let mut launches = Vec::new();
     for at in 0..region.launches.len().max(1) {
         let launch = region.launches.get(at);
+        // A run has 32 lanes, and another GPU's launch says nothing new of those.
+        if at > 0
+            && launch
+                .and_then(|it| AmdGpu::of_architecture(it.architecture?))
+                .is_some_and(|it| it.lanes() > 32)
+        {
+            continue;
+        }
         let is_clean = collisions(&unit.report, index, at).is_empty();
         let key = (
             scenario::of_launch(unit, region, launch),

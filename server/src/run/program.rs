@@ -55,6 +55,9 @@ pub fn check_program(units: &mut [Unit], arguments: &[OsString], job: &RunJob) {
         }
     }
     add_unforeseen(units, &outcome, &known, job);
+    for Unit { report, .. } in units.iter_mut() {
+        (0..report.regions.len()).for_each(|region| super::wavefronts::qualify(report, region));
+    }
 
     if let Some(code) = outcome.exit_code.filter(|&code| code != 0 && outcome.failure.is_none()) {
         note(&format!("the program exited with status {code}"));
@@ -102,6 +105,7 @@ fn run(units: &[Unit], arguments: &[OsString], job: &RunJob) -> Result<Outcome, 
     let compiled = units.iter().filter(|unit| !source::is_header(&unit.path));
     let source = |unit: &Unit| {
         let is_cuda = unit.path.extension().is_some_and(|it| it == "cu")
+            || unit.report.dialect.is_hip
             || regions_of(unit, RegionKind::CudaKernel).next().is_some();
         Source { path: unit.path.clone(), flags: flags(unit), is_cuda }
     };
@@ -123,7 +127,7 @@ fn run(units: &[Unit], arguments: &[OsString], job: &RunJob) -> Result<Outcome, 
         unsaved: &replaced_files(units, job),
         arguments,
         cuda: CudaSettings {
-            warp_lockstep: first.settings.overrides.warp_lockstep,
+            warp_lockstep: units.iter().any(super::runs_in_lockstep),
             seed: args.seed,
             max_steps: args.max_steps,
             kernel: first.settings.overrides.kernel.clone(),
@@ -296,8 +300,8 @@ fn judge_region(report: &mut Report, index: usize, outcome: &Outcome) -> Vec<Cla
         {
             judgement.status = Status::NotExercised;
             judgement.detail = format!(
-                "the program was not built for sm_{}; give `-arch` in `compiler-flags`",
-                value / 10
+                "the program was not built for {}; give `-arch` in `compiler-flags`",
+                ldls_analysis::architecture_name(value)
             );
         }
         report.diagnostics[*at].set_run(diagnostic_run(judgement, DEVICE));

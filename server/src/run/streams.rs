@@ -39,6 +39,8 @@ fn judge(finding: &Finding<Location>, outcome: &Outcome) -> DiagnosticRun {
         run(RunStatus::NotExercised, "the run saw another race of one of the two")
     } else if let Some(failure) = &outcome.failure {
         run(RunStatus::Failed, failure.lines().next().unwrap_or_default())
+    } else if outcome.exit_code.is_some_and(|it| it != 0) {
+        run(RunStatus::NotExercised, "the program failed, perhaps before both had run")
     } else if finding.accesses.iter().take(2).all(is_reached) {
         run(RunStatus::Dismissed, "both ran on the program's input, and did not race")
     } else {
@@ -80,8 +82,9 @@ pub(super) fn add(units: &mut [Unit], outcome: &Outcome, files: &Files, fallback
             }
         }
     }
-    for (_, finding) in found {
+    for (_, mut finding) in found {
         let home = units.iter().position(|unit| unit.path == finding.place.path()).unwrap_or(0);
+        finding.message = units[home].report.dialect.spell(&finding.message);
         let mut diagnostic = Diagnostic::from(ldls_analysis::Diagnostic::new(finding, None));
         diagnostic.set_run(confirmation());
         units[home].report.diagnostics.push(diagnostic);
@@ -97,7 +100,16 @@ struct Teller<'a> {
 
 /// The variable whose address a call such as `cudaMalloc((void **)&cells, size)` is given.
 fn receiver(code: &str) -> Option<&str> {
-    let rest = code.split_once("cuda")?.1.split_once('(')?.1.split(',').next()?.split_once('&')?.1;
+    let rest = code
+        .split_once("cuda")
+        .or(code.split_once("hip"))?
+        .1
+        .split_once('(')?
+        .1
+        .split(',')
+        .next()?
+        .split_once('&')?
+        .1;
     let name = rest.trim_start_matches(['(', ' ']).split(')').next()?.trim();
     Some(name).filter(|it| !it.is_empty() && !it.contains('('))
 }

@@ -25,6 +25,22 @@ void graph_built_by_hand() {
   assert(result[N - 1] == 0x01020304);
 }
 
+void graph_copies_to_pageable_memory() {
+  int *a = on_device(), first = 0;
+  cudaStream_t stream = new_stream();
+  cudaGraph_t graph;
+  cudaGraphExec_t executable;
+  cudaStreamBeginCapture(stream, cudaStreamCaptureModeGlobal);
+  fill<<<1, N, 0, stream>>>(a, 4);
+  cudaMemcpyAsync(&first, a, 4, cudaMemcpyDeviceToHost, stream);
+  cudaStreamEndCapture(stream, &graph);
+  cudaGraphInstantiate(&executable, graph, 0);
+  cudaGraphLaunch(executable, stream);
+  cudaStreamSynchronize(stream);  // needed in a run
+  assert(first == 4);
+  cudaDeviceSynchronize();
+}
+
 void callback_uses_pinned_memory() {
   int *a = on_device(), *host = pinned();
   cudaStream_t stream = new_stream(), other = new_stream();

@@ -23,7 +23,7 @@ impl Output {
     }
 
     /// "severity status" for each of a region's findings.
-    fn statuses(&self, region: &str) -> Vec<String> {
+    pub fn statuses(&self, region: &str) -> Vec<String> {
         let mut statuses: Vec<String> = self.findings(region).iter().map(status).collect();
         statuses.dedup();
         statuses

@@ -12,6 +12,8 @@ use ldls_syntax::walk::Node;
 
 pub(super) const BLOCK: &str = "__syncthreads();";
 const WARP: &str = "__syncwarp();";
+/// HIP has had `__syncwarp` only since ROCm 7.
+const WAVEFRONT: &str = "__builtin_amdgcn_wave_barrier();";
 /// How many variables an index is followed through.
 const MOST_VARIABLES: usize = 4;
 
@@ -40,6 +42,10 @@ pub(super) fn outside_branch(subject: &Subject<'_>) -> Vec<Fix> {
 /// The barriers that could order the two threads, the better first. None reaches across blocks.
 pub(super) fn barriers(subject: &Subject<'_>) -> &'static [&'static str] {
     match subject.finding.cause {
+        // The threads may share a wavefront at one width only.
+        Cause::SameGroup { within_warp: true } if subject.solved.model.wavefront.is_some() => {
+            &[BLOCK, WAVEFRONT]
+        }
         Cause::SameGroup { within_warp: true } if is_written_for_warps(subject) => &[WARP, BLOCK],
         // The threads may share a warp only by the present size of a tile.
         Cause::SameGroup { within_warp: true } => &[BLOCK, WARP],

@@ -32,8 +32,10 @@ pub(super) fn propose(subject: &Subject<'_>) -> Vec<Fix> {
     let is_near = |token: Span| operations.iter().any(|operation| operation.chunk == token.chunk);
     // The scope of a `cuda::atomic` is in its type, which may be written anywhere.
     let is_type = |edit: &Edit| edit.text == "thread_scope_device";
-    let is_lock_part =
-        |edit: &Edit| ["atomicCAS", "atomicExch", "__threadfence"].contains(&edit.text.as_str());
+    let is_lock_part = |edit: &Edit| {
+        ["atomicCAS", "atomicExch", "__threadfence", "__HIP_MEMORY_SCOPE_AGENT", "\"agent\""]
+            .contains(&edit.text.as_str())
+    };
     let mut choices = vec![select(&|token, _| is_operation(token))];
     for near in [true, false] {
         let types = narrow.iter().filter(|(token, edit)| is_type(edit) && is_near(*token) == near);
@@ -62,6 +64,10 @@ fn widen(subject: &Subject<'_>, span: Span, text: &str) -> Option<Edit> {
     let wide = match text {
         "thread_scope_block" | "thread_scope_thread" => "thread_scope_device".to_owned(),
         "__NV_THREAD_SCOPE_BLOCK" => "__NV_THREAD_SCOPE_DEVICE".to_owned(),
+        "__HIP_MEMORY_SCOPE_SINGLETHREAD"
+        | "__HIP_MEMORY_SCOPE_WAVEFRONT"
+        | "__HIP_MEMORY_SCOPE_WORKGROUP" => "__HIP_MEMORY_SCOPE_AGENT".to_owned(),
+        "\"singlethread\"" | "\"wavefront\"" | "\"workgroup\"" => "\"agent\"".to_owned(),
         _ if text.starts_with('"') && text.contains(".cta") => {
             text.replace("membar.cta", "membar.gl").replace(".cta", ".gpu")
         }

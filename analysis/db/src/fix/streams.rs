@@ -99,8 +99,9 @@ impl<'a> Mender<'a> {
                 (ExprKind::Call(callee, arguments), Actor::Copy | Actor::Memset) => {
                     let name = self.text_of(callee.span)?;
                     let edits = match name.text() {
-                        "cudaMemsetAsync" | "cudaMemcpyAsync" => Vec::new(),
-                        "cudaMemset" => vec![name.insert(name.end, "Async")],
+                        "cudaMemsetAsync" | "cudaMemcpyAsync" | "hipMemsetAsync"
+                        | "hipMemcpyAsync" => Vec::new(),
+                        "cudaMemset" | "hipMemset" => vec![name.insert(name.end, "Async")],
                         // The host may rely on it to be done, which no race would show.
                         _ => return None,
                     };
@@ -186,7 +187,10 @@ impl<'a> Mender<'a> {
             }
         }
         let fix = |(stmt, side): (&Stmt, Side)| {
-            let lines = Vec::from_iter(code.iter().map(|it| self.syntax.line_beside(stmt, it)));
+            let dialect = self.syntax.checked.unit().record().dialect;
+            let lines = Vec::from_iter(
+                code.iter().map(|it| self.syntax.line_beside(stmt, &dialect.spell(it))),
+            );
             let location = self.syntax.exact(stmt.span)?;
             let (place, edits) = match side {
                 Side::Before => (

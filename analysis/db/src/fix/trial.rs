@@ -9,7 +9,7 @@ use ldls_lower::Job;
 use ldls_model::effort::Meter;
 use ldls_model::{Header, Model, Overrides, RegionKind};
 use ldls_syntax::ast::{Name, Span};
-use ldls_syntax::{Lexed, Lookup, Parsed, Stated};
+use ldls_syntax::{Dialect, Lexed, Lookup, Parsed, Stated};
 use rustc_hash::FxHashMap;
 use std::cell::{OnceCell, RefCell};
 use std::path::Path;
@@ -122,6 +122,10 @@ impl Answers for Trial<'_> {
 
     fn definers(&self, symbol: &str, prototype: Span) -> Vec<Arc<Path>> {
         self.before.answers.definers(symbol, prototype)
+    }
+
+    fn dialect(&self) -> Dialect {
+        self.text.unit.record().dialect
     }
 
     fn stated(&self) -> Stated {

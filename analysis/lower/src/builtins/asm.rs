@@ -26,7 +26,9 @@ pub fn exec_asm(ev: &mut Evaluator, asm: &Asm, span: Span) {
         None => words.all(|word| IDLE.contains(&word)),
     };
     if !is_understood {
-        ev.gap(span, GapKind::Assembly);
+        let is_amds = ev.grid().is_some() && ev.names.wavefront().is_some();
+        ev.spmd.has_amd_assembly |= is_amds;
+        ev.gap(span, if is_amds { GapKind::AmdAssembly } else { GapKind::Assembly });
         ev.forget_named_in(span);
     }
     for (output, value) in outputs.into_iter().zip(values) {

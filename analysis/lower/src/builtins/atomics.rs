@@ -25,17 +25,18 @@ impl Ordering {
     }
 }
 
-/// From the value of a `cuda::thread_scope`.
+/// From the value of a `cuda::thread_scope`. The prelude has 9 for a wavefront.
 fn scope_from_value(scope: Option<i128>) -> Scope {
     match scope {
         Some(2) => Scope::Block,
+        Some(9) => Scope::Wavefront,
         Some(10) => Scope::Thread,
         _ => Scope::Device,
     }
 }
 
 /// An order that is not known counts as relaxed, and a race that follows is not certain.
-fn ordering_at(ev: &mut Evaluator, call: &Call, index: usize) -> Option<Ordering> {
+pub(super) fn ordering_at(ev: &mut Evaluator, call: &Call, index: usize) -> Option<Ordering> {
     let value = arg(ev, call, index)?.term.as_int();
     ev.doubt(value.is_none());
     Some(Ordering::from_value(value))
@@ -54,7 +55,7 @@ fn ordering_of(ev: &mut Evaluator, order: Order, call: &Call) -> Option<Ordering
 
 pub fn ordered_fence(ev: &mut Evaluator, scope: Scope, ordering: Ordering, span: Span) -> Operand {
     if ordering.releases || ordering.acquires {
-        ev.fence(scope, ordering.releases, ordering.acquires, span);
+        ev.thread_fence(scope, ordering.releases, ordering.acquires, span);
     }
     Operand::void()
 }

@@ -2,7 +2,7 @@
 
 use super::arguments::{arg, arg_pointee, read_args, unknown_value_of, write_element};
 use super::images::{access_surface, fetch_texture};
-use crate::eval::{Call, Evaluator, WARP_SIZE};
+use crate::eval::{Call, Evaluator};
 use crate::sema::{Device, Level, Operand, Type, Value};
 use ldls_model::{Cond, Queue, Range, Role, Substitution, Term};
 use ldls_syntax::ast::Span;
@@ -21,7 +21,7 @@ pub fn device_call(ev: &mut Evaluator, function: Device, call: &Call) -> Option<
         Device::SyncTile => {
             let (size, block) = (arg(ev, call, 0)?.term, ev.grid()?.size(Level::Block));
             match ev.path.guard().decides(&Cond::le(&block, &size)) {
-                Some(true) if size.range().lo > WARP_SIZE => ev.barrier(1, false, span),
+                Some(true) if size.range().lo > ev.names.warp_size() => ev.barrier(1, false, span),
                 _ => ev.group_barrier(rank.floor_div(&size), span),
             }
         }
@@ -29,7 +29,7 @@ pub fn device_call(ev: &mut Evaluator, function: Device, call: &Call) -> Option<
             let group = ev.unknown("group", Range::NATURAL);
             ev.group_barrier(group, span);
         }
-        Device::ThreadFence(scope) => ev.fence(scope, true, true, span),
+        Device::ThreadFence(scope) => ev.thread_fence(scope, true, true, span),
         Device::Rank(level) => return unsigned(ev.read_rank(level)?),
         Device::Size(level) => return unsigned(ev.grid()?.size(level)),
         Device::SameInTile => {
@@ -43,7 +43,7 @@ pub fn device_call(ev: &mut Evaluator, function: Device, call: &Call) -> Option<
             let ty = call.args.get(usize::from(has_mask))?.ty().decayed();
             return Some(unknown_value_of(ev, call, &ty));
         }
-        Device::Vote { has_mask } => return vote(ev, call, has_mask, &Type::unsigned()),
+        Device::Vote { has_mask } => return vote(ev, call, has_mask, &mask_type(ev)),
         Device::Reduce => {
             return vote(ev, call, true, &Type::integer(4, call.args.last()?.ty().range().lo < 0));
         }
@@ -53,7 +53,7 @@ pub fn device_call(ev: &mut Evaluator, function: Device, call: &Call) -> Option<
                 let agrees = arg_pointee(ev, call, 2)?;
                 write_element(ev, &agrees, false);
             }
-            return Some(unknown_value_of(ev, call, &Type::unsigned()));
+            return Some(unknown_value_of(ev, call, &mask_type(ev)));
         }
         Device::CachedLoad => {
             let place = arg_pointee(ev, call, 0)?;
@@ -109,25 +109,32 @@ fn only_vote(ev: &Evaluator, vote: &Term) -> Option<Cond> {
 }
 
 fn vote(ev: &mut Evaluator, call: &Call, has_mask: bool, ty: &Type) -> Option<Operand> {
-    let is_full = !has_mask || is_full_mask(&arg(ev, call, 0)?.term);
+    let is_full = !has_mask || arg(ev, call, 0).map(|mask| is_full_mask(ev, &mask.term))?;
     read_args(ev, call);
     let rank = ev.grid()?.thread_rank();
-    let group = if is_full { rank.floor_div(&Term::int(WARP_SIZE)) } else { rank };
+    let group = if is_full { rank.floor_div(&Term::int(ev.names.warp_size())) } else { rank };
     Some(same_in_group(ev, call.name, group, ty, call.span))
 }
 
 pub fn sync_warp(ev: &mut Evaluator, mask: Option<Term>, span: Span) {
     let Some(rank) = ev.grid().map(|grid| grid.thread_rank()) else { return };
-    let warp = rank.floor_div(&Term::int(WARP_SIZE));
+    let warp = rank.floor_div(&Term::int(ev.names.warp_size()));
     // Each caller names itself in its mask, and waits for those who pass the same one.
-    let group = match mask.filter(|mask| !is_full_mask(mask)) {
+    let group = match mask.filter(|mask| !is_full_mask(ev, mask) && ev.names.wavefront().is_none())
+    {
         Some(mask) if mask.has(Role::Thread) => warp * (1 << 33) + mask,
         _ => warp,
     };
     ev.group_barrier(group, span);
 }
 
-fn same_in_group(ev: &mut Evaluator, name: &str, group: Term, ty: &Type, span: Span) -> Operand {
+pub(super) fn same_in_group(
+    ev: &mut Evaluator,
+    name: &str,
+    group: Term,
+    ty: &Type,
+    span: Span,
+) -> Operand {
     if ty.is_aggregate() || ty.is_pointer() {
         return ev.unknown_operand(&name.into(), ty, false, span);
     }
@@ -139,7 +146,8 @@ fn same_in_group(ev: &mut Evaluator, name: &str, group: Term, ty: &Type, span: S
 fn shuffle(ev: &mut Evaluator, call: &Call, first: usize, rank: &Term) -> Option<Operand> {
     let ty = call.args.get(first)?.ty().decayed();
     let (value, lane) = (arg(ev, call, first)?, arg(ev, call, first + 1)?.term);
-    let width = arg(ev, call, first + 2).map_or(Term::int(WARP_SIZE), |width| width.term);
+    let width =
+        arg(ev, call, first + 2).map_or(Term::int(ev.names.warp_size()), |width| width.term);
     let source = rank.floor_div(&width) * &width + lane.floor_mod(&width);
     Some(
         match rank.as_atom().filter(|_| !ty.is_aggregate() && !ev.path.guard().has(Role::Opaque)) {
@@ -151,6 +159,11 @@ fn shuffle(ev: &mut Evaluator, call: &Call, first: usize, rank: &Term) -> Option
     )
 }
 
-fn is_full_mask(mask: &Term) -> bool {
-    matches!(mask.as_int(), Some(-1 | 0xffff_ffff))
+fn mask_type(ev: &Evaluator) -> Type {
+    if ev.names.wavefront().is_some() { Type::size() } else { Type::unsigned() }
+}
+
+fn is_full_mask(ev: &Evaluator, mask: &Term) -> bool {
+    let all = (1 << ev.names.warp_size()) - 1;
+    mask.as_int().is_some_and(|it| it & all == all)
 }

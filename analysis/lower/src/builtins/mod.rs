@@ -1,5 +1,6 @@
 //! What the built-in functions do that mean the same on the host and in a region.
 
+mod amd;
 mod arguments;
 mod asm;
 mod atomics;
@@ -24,6 +25,7 @@ use math::math_call;
 /// `None` if the function does not take these arguments, or is one that only a driver knows.
 pub fn call_builtin(ev: &mut Evaluator, builtin: Builtin, call: &Call) -> Option<Operand> {
     match builtin {
+        Builtin::Amd(function) => amd::amd_call(ev, function, call),
         Builtin::Atomic(atomic) => atomic_call(ev, atomic, call),
         Builtin::Fence(order) => fence_call(ev, order, call),
         Builtin::Device(function) => device_call(ev, function, call),

@@ -411,7 +411,7 @@ impl Evaluator<'_> {
     /// A member of a type that is not known. Each name gets a slot of its own where there is room.
     pub fn unresolved_member(&mut self, object: &Place, name: &Name, span: Span) -> Place {
         if name == "warpSize" {
-            return self.materialise(Value::int(32).into(), span);
+            return self.materialise(Value::int(self.names.warp_size()).into(), span);
         }
         let has_slots = matches!(&object.ty.kind, Kind::Foreign(name) if !name.is_empty());
         let (offset, ty) = match has_slots {

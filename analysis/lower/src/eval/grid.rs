@@ -7,7 +7,6 @@ use ldls_model::{Atom, Shape, Term};
 pub const AXES: [&str; 3] = ["x", "y", "z"];
 
 pub const LEVELS: [Level; 2] = [Level::Block, Level::Grid];
-pub const WARP_SIZE: i128 = 32;
 
 /// The built-in variables that hold a level's sizes and a member's coordinates.
 pub fn variables_of(level: Level) -> [&'static str; 2] {

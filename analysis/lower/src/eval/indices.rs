@@ -1,7 +1,7 @@
 //! `threadIdx` and its kin.
 
 use super::evaluator::Evaluator;
-use super::grid::{AXES, Grid, LEVELS, WARP_SIZE, variables_of};
+use super::grid::{AXES, Grid, LEVELS, variables_of};
 use crate::sema::{Level, Operand, Type, Value, last_name, plain};
 use ldls_model::Term;
 use ldls_syntax::ast::{Name, Path, Span};
@@ -36,7 +36,7 @@ impl Evaluator<'_> {
 
     pub fn builtin_variable(&mut self, name: &Name, span: Span) -> Option<Operand> {
         if name == "warpSize" {
-            return Some(Value::int(WARP_SIZE).into());
+            return Some(Value::int(self.names.warp_size()).into());
         }
         let path = Path { segments: vec![plain(name)] };
         let parts = AXES

@@ -34,6 +34,8 @@ pub struct Thread {
     /// not modelled, or it goes on from a guess.
     pub is_uncertain: bool,
     pub accesses: usize,
+    /// Where a fence last waited for all its accesses: their count, the depth of frames, and the guard.
+    pub drained: Option<(usize, usize, Cond)>,
 }
 
 #[derive(Default)]
@@ -67,6 +69,8 @@ pub struct Spmd {
     /// Tasks may be deferred although no team is in sight.
     pub is_orphaned: bool,
     pub has_butterfly: bool,
+    pub has_bare_barrier: bool,
+    pub has_amd_assembly: bool,
     pub layout: Layout,
     /// What every poll of an mbarrier gives while a loop of them is tried.
     pub poll_outcome: Option<bool>,

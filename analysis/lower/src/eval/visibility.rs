@@ -1,7 +1,6 @@
 //! What a thread stops knowing about memory when other threads may have written it.
 
 use super::evaluator::Evaluator;
-use super::grid::WARP_SIZE;
 use super::store::Slot;
 use ldls_model::{
     Atom, AtomKind, Audience, Cond, CondKind, Frame, Role, Scope, Substitution, SyncKind, Term,
@@ -30,6 +29,43 @@ impl Evaluator<'_> {
     pub fn fence(&mut self, scope: Scope, releases: bool, acquires: bool, span: Span) {
         self.note_hand_over();
         self.record_sync(SyncKind::Fence { scope, releases, acquires }, span);
+    }
+
+    /// A fence that is no part of an atomic. The lanes of a wavefront pass it together.
+    pub fn thread_fence(&mut self, scope: Scope, releases: bool, acquires: bool, span: Span) {
+        self.fence(scope, releases, acquires, span);
+        if self.names.wavefront().is_some() && scope > Scope::Thread {
+            // A wider one is there for other blocks, and this would forget what it hands to them.
+            if scope <= Scope::Block {
+                self.warp_barrier(span);
+            }
+            if releases && scope >= Scope::Block {
+                self.drain();
+            }
+        }
+    }
+
+    pub fn drain(&mut self) {
+        self.spmd.thread.drained =
+            Some((self.spmd.thread.accesses, self.frames.len(), self.path.guard()));
+    }
+
+    /// Whether a fence has waited for all that the thread accessed so far.
+    pub fn is_drained(&self) -> bool {
+        self.spmd.thread.drained.as_ref().is_some_and(|(accesses, depth, guard)| {
+            (*accesses, *depth) == (self.spmd.thread.accesses, self.frames.len())
+                && self.path.guard().entails(guard)
+        })
+    }
+
+    fn warp(&self) -> Option<Term> {
+        Some(self.grid()?.thread_rank().floor_div(&Term::int(self.names.warp_size())))
+    }
+
+    pub fn warp_barrier(&mut self, span: Span) {
+        if let Some(warp) = self.warp() {
+            self.group_barrier(warp, span);
+        }
     }
 
     /// A barrier for all threads of the fork at index `depth` and those inside it.
@@ -64,8 +100,8 @@ impl Evaluator<'_> {
 
     /// A barrier for a warp or a tile, after which the block's threads may disagree about memory.
     pub fn group_barrier(&mut self, group: Term, span: Span) {
-        let warp = self.grid().map(|grid| grid.thread_rank().floor_div(&Term::int(WARP_SIZE)));
-        let audience = if warp.as_ref() == Some(&group) { Audience::Warp } else { Audience::Own };
+        let audience =
+            if self.warp().as_ref() == Some(&group) { Audience::Warp } else { Audience::Own };
         self.record_sync(SyncKind::GroupBarrier { group }, span);
         self.publish_tallies(audience);
         for slot in self.written_objects() {

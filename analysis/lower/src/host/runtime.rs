@@ -3,7 +3,7 @@
 use super::launch::{Setup, launch, launch_callee, launch_unknown};
 use super::state::Host;
 use crate::builtins::{allocate_into, arg, arg_pointee, write_element};
-use crate::eval::{Call, Evaluator, WARP_SIZE};
+use crate::eval::{Call, Evaluator};
 use crate::sema::{Operand, Place, Runtime, Type, Value};
 use indexmap::IndexSet;
 use ldls_model::{Cond, GapKind, Range, Role, Term};
@@ -60,7 +60,7 @@ pub fn runtime_call(
             if call.args.get(1)?.place().is_some_and(|it| it.name == "cudaDevAttrWarpSize") =>
         {
             let place = arg_pointee(ev, call, 0)?;
-            ev.store_scalar(&place, &Term::int(WARP_SIZE));
+            ev.store_scalar(&place, &Term::int(ev.names.warp_size()));
         }
         Runtime::CopyToSymbol => copy_to_symbol(ev, call)?,
         Runtime::Launch => launch_indirectly(ev, host, call)?,

@@ -77,6 +77,7 @@ fn run_kernel(ev: &mut Evaluator, overrides: &Overrides, entry: &Entry, outline:
     });
     apply_annotations(ev, callee);
     (model.launch_facts, model.warp_lockstep) = (ev.facts.all(), overrides.warp_lockstep);
+    model.wavefront = ev.names.wavefront();
     ev.start_tallies();
     let whole = callee.function.span;
     let start = ev.point(callee.function.name_span, &Cond::always());
@@ -89,5 +90,7 @@ fn run_kernel(ev: &mut Evaluator, overrides: &Overrides, entry: &Entry, outline:
     if let Some(launch) = &mut outline.model.header.launch {
         (launch.needs_hopper, launch.has_gates) =
             (needs_hopper, !ev.spmd.layout.channels.is_empty());
+        (launch.has_bare_barrier, launch.has_amd_assembly) =
+            (ev.spmd.has_bare_barrier, ev.spmd.has_amd_assembly);
     }
 }

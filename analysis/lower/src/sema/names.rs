@@ -102,6 +102,15 @@ impl<'a> Names<'a> {
         Source { root: self.root, linked: file.as_ref().and_then(|file| self.root.linked(file)) }
     }
 
+    /// The lanes of a wavefront, if the unit is built for an AMD GPU.
+    pub fn wavefront(&self) -> Option<u32> {
+        self.root.dialect().gpu.map(|gpu| gpu.lanes())
+    }
+
+    pub fn warp_size(&self) -> i128 {
+        self.wavefront().unwrap_or(32).into()
+    }
+
     pub fn locals(&self) -> &Locals {
         &self.locals
     }

@@ -1,4 +1,4 @@
-//! The classes of the C++, CUDA and CUB headers, as C++ that states their effects.
+//! The classes of the C++, CUDA, CUB and HIP headers, as C++ that states their effects.
 
 use ldls_syntax::TextProgram;
 use ldls_syntax::ast::ChunkId;
@@ -10,6 +10,7 @@ const SOURCE: &str = concat!(
     include_str!("../../prelude/cuda.hpp"),
     include_str!("../../prelude/async.hpp"),
     include_str!("../../prelude/cub.hpp"),
+    include_str!("../../prelude/hip.hpp"),
 );
 
 pub fn prelude() -> &'static TextProgram {

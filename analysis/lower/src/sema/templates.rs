@@ -31,7 +31,9 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
                         Binding::Constant(Value::new(self.0.peek(&place), place.ty.unqualified()))
                     }
                     Some(binding) => binding,
-                    None if name == "warpSize" => Binding::Constant(Value::int(32)),
+                    None if name == "warpSize" => {
+                        Binding::Constant(Value::int(self.names().warp_size()))
+                    }
                     None => Binding::Type(
                         self.header_type(&name).unwrap_or_else(|| self.foreign_type(path)),
                     ),

@@ -111,7 +111,7 @@ impl<'m> Analysis<'m> {
             _ if rules != Rules::All => Cond::always(),
             Scope::Device => Cond::always(),
             Scope::Block | Scope::Cluster => self.same_group(point, a, b),
-            Scope::Thread => Cond::never(),
+            Scope::Thread | Scope::Wavefront => Cond::never(),
         }
     }
 

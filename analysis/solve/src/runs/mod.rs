@@ -83,6 +83,7 @@ pub(crate) fn between(model: &Model, [a, b]: [&Point; 2], other: &Side) -> Optio
         is_across_blocks: false,
         is_in_shared_memory: false,
         is_undecided: false,
+        is_in_step: false,
         has_only_returned: false,
         meeting: Cond::always(),
         overlap: Cond::always(),

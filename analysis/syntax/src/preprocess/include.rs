@@ -125,6 +125,9 @@ impl Preprocessor<'_> {
             self.report(ProblemKind::MissingHeader, at, message);
         }
         self.define_header_macros(name);
+        if name.starts_with("hip/") || name.starts_with("hipcub/") {
+            self.become_hip();
+        }
         if self.record.unread.iter().all(|known| known.name != name) {
             let switches = std::mem::take(&mut self.switches);
             self.record.unread.push(UnreadHeader { name: name.into(), is_system, switches });

@@ -61,6 +61,12 @@ impl Macro {
         Self::parse(code.map(|lexeme| Placed::read(lexeme, Place::NOWHERE.file)).collect())
     }
 
+    /// Parses `NAME`, `NAME=VALUE` or `f(x)=BODY`.
+    pub fn from_flag(define: &str) -> Result<(Name, Self), &'static str> {
+        let (name, value) = define.split_once('=').unwrap_or((define, "1"));
+        Self::from_text(&format!("{name} {value}"))
+    }
+
     pub fn param_index(&self, placed: &Placed) -> Option<usize> {
         let params = self.params.as_ref().filter(|_| placed.token.kind == Kind::Identifier)?;
         params.iter().position(|param| *param == placed.token.text)

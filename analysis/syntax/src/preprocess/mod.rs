@@ -8,6 +8,7 @@ mod condition;
 mod directive;
 mod expand;
 mod hidden;
+mod hip;
 mod include;
 mod macros;
 mod system;
@@ -17,7 +18,7 @@ use crate::lexer::{Lexed, Lexeme};
 use crate::problem::{Problem, ProblemKind};
 use crate::source_map::{Origin, Place, SourceMap};
 use crate::token::{Kind, Token};
-use crate::{Language, limits};
+use crate::{Dialect, Language, limits};
 pub use comments::IgnoreComment;
 pub use hidden::HiddenRegions;
 use macros::Macro;
@@ -107,8 +108,9 @@ pub struct Record {
     pub problems: Vec<Problem>,
     /// A limit was hit, and the rest of the input was not read.
     pub is_truncated: bool,
-    /// The value of `__CUDA_ARCH__` was used.
+    /// The value of `__CUDA_ARCH__` was used, or the unit is built for an AMD GPU.
     pub reads_architecture: bool,
+    pub dialect: Dialect,
     pub(crate) map: SourceMap,
 }
 
@@ -194,17 +196,18 @@ impl Preprocessor<'_> {
         let Some((file, lexed)) = self.open(main) else { return };
         let top = Origin { place: Place { file, start: 0, end: 0 }, step: None };
         self.enter(file, lexed);
+        if self.is_built_as_hip(main) {
+            self.become_hip();
+        }
         let compiler = self.options.compiler;
         for define in &compiler.predefined {
-            let (name, value) = define.split_once('=').unwrap_or((define, "1"));
-            Macro::from_text(&format!("{name} {value}"))
+            Macro::from_flag(define)
                 .into_iter()
                 .for_each(|(name, it)| self.define(name, Arc::new(it)));
         }
         compiler.undefined.iter().for_each(|name| _ = self.macros.remove(name.as_str()));
         for define in self.options.defines {
-            let (name, value) = define.split_once('=').unwrap_or((define, "1"));
-            match Macro::from_text(&format!("{name} {value}")) {
+            match Macro::from_flag(define) {
                 Ok((name, definition)) => self.define_for_user(name, definition),
                 Err(cause) => {
                     self.report(ProblemKind::Preprocessor, top, format!("-D{define}: {cause}"))

@@ -28,7 +28,7 @@ static SECTIONS: LazyLock<Vec<Section>> = LazyLock::new(|| {
     MACROS.split("\n[").filter_map(section).collect()
 });
 
-fn macros_of(owner: &str) -> impl Iterator<Item = (Name, Arc<Macro>)> {
+pub(super) fn macros_of(owner: &str) -> impl Iterator<Item = (Name, Arc<Macro>)> {
     let sections = SECTIONS.iter().filter(move |section| section.owners.contains(&owner));
     sections.flat_map(|section| section.macros.iter().cloned())
 }
@@ -58,7 +58,7 @@ impl Preprocessor<'_> {
     }
 }
 
-/// Whether `name` is a header of the C or C++ library, of the system or of the CUDA toolkit.
+/// Whether `name` is a header of the C or C++ library, of the system, of the CUDA toolkit or of ROCm.
 pub(super) fn is_header(name: &str) -> bool {
     // Only the C++ library has lower-case names with no extension.
     name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_')

@@ -57,7 +57,11 @@ pub(super) fn text(unread: &[UnreadHeader], code: &str) -> String {
             text += &include(&header.name);
         }
         // The toolkit's libraries may be absent too.
-        if (is_unused || !header.is_system || header.name.starts_with("cu")) && !has_common {
+        if (is_unused
+            || !header.is_system
+            || ["cu", "hip", "roc"].iter().any(|it| header.name.starts_with(it)))
+            && !has_common
+        {
             has_common = true;
             let needed = ON_DEMAND.iter().filter(|it| code.contains(it.0)).map(|it| it.1);
             text.extend(COMMON.into_iter().chain(needed).map(include));

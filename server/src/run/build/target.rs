@@ -6,6 +6,7 @@ use ldls_analysis::{ARCHITECTURE_LIST, chosen_architecture};
 use ldls_toolchain::{DEFAULT_ARCHITECTURE, architecture};
 
 use crate::config::CompilerFlags;
+use crate::report::Report;
 use crate::run::{architecture_flag, wanted_architecture};
 use crate::unit::Unit;
 
@@ -49,7 +50,7 @@ pub(super) fn as_compiled(unit: &Unit, release: Option<(u32, u32)>) -> Unit {
         compiler: unit.compiler.clone(),
         stated: unit.stated.clone(),
         project: unit.project.clone(),
-        report: Default::default(),
+        report: Report { dialect: unit.report.dialect, ..Report::default() },
         settings,
         toolchain,
     }

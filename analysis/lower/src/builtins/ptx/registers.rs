@@ -1,6 +1,6 @@
 //! The operands of an instruction.
 
-use crate::eval::{AXES, Evaluator, WARP_SIZE};
+use crate::eval::{AXES, Evaluator};
 use crate::sema::{Level, Place, Type, plain};
 use ldls_model::{Range, Term};
 use ldls_ptx::{Instruction, Operand as Argument};
@@ -62,7 +62,7 @@ impl Registers {
 }
 
 pub fn lane(ev: &mut Evaluator) -> Option<Term> {
-    Some(ev.read_rank(Level::Block)?.floor_mod(&Term::int(WARP_SIZE)))
+    Some(ev.read_rank(Level::Block)?.floor_mod(&Term::int(ev.names.warp_size())))
 }
 
 fn special_register(ev: &mut Evaluator, name: &str) -> Option<Term> {

@@ -4,6 +4,7 @@ use ldls_model::{AccessKind, ForkKind, Scope};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Builtin {
+    Amd(Amd),
     Assertion(Assertion),
     Atomic(AtomicCall),
     Fence(Order),
@@ -12,6 +13,14 @@ pub enum Builtin {
     Math(Math),
     OpenMp(OpenMp),
     Runtime(Runtime),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Amd {
+    Barrier,
+    AwaitCounters,
+    Fence,
+    FirstLane,
 }
 
 /// A set of threads that CUDA numbers.

@@ -1,8 +1,8 @@
 //! The one table of built-in functions. Names are written with a shell's braces: `a{b,c}`.
 
 use super::builtin::{
-    Assertion, AtomicCall, Bits, Builtin, Device, Hidden, Level, Library, Math, OpenMp, Operation,
-    Order, Runtime,
+    Amd, Assertion, AtomicCall, Bits, Builtin, Device, Hidden, Level, Library, Math, OpenMp,
+    Operation, Order, Runtime,
 };
 use ldls_model::AccessKind::{Read as Reads, Write as Writes};
 use ldls_model::{ForkKind, Scope};
@@ -40,6 +40,7 @@ static TABLE: LazyLock<Table> = LazyLock::new(|| {
     table.runtime();
     table.atomics();
     table.device();
+    table.amd();
     table.library();
     table.math();
     table.openmp();
@@ -51,7 +52,19 @@ pub fn known(qualifiers: &[Name], name: &str) -> Option<Builtin> {
     let scope: String =
         qualifiers.iter().filter(|it| !it.is_empty()).map(|it| format!("{it}::")).collect();
     let find = |scope: &str| TABLE.0.get(&[scope, name].concat()).copied();
-    find(&scope).or_else(|| qualifiers.is_empty().then(|| find("std::"))?)
+    let unqualified = || find("std::").or_else(|| of_rocm(name));
+    find(&scope).or_else(|| qualifiers.is_empty().then(unqualified)?)
+}
+
+/// HIP's runtime mirrors CUDA's. AMD's matrix instructions, of which there are hundreds, use only registers.
+fn of_rocm(name: &str) -> Option<Builtin> {
+    if let Some(instruction) = name.strip_prefix("__builtin_amdgcn_") {
+        let is_product =
+            matches!(instruction.split_once('_')?.0, "mfma" | "smfmac" | "wmma" | "swmmac");
+        return is_product.then_some(Builtin::Device(Device::Varying));
+    }
+    let twin = TABLE.0.get(&format!("cuda{}", name.strip_prefix("hip")?));
+    twin.copied().filter(|it| matches!(it, Builtin::Runtime(_)))
 }
 
 fn expanded(pattern: &str) -> Vec<String> {
@@ -217,6 +230,41 @@ impl Table {
                 Builtin::Device(Surface { is_write: true, coordinates }),
             );
         }
+    }
+
+    fn amd(&mut self) {
+        let mut add = |names, builtin| self.add_around("__builtin_amdgcn_", names, "", builtin);
+        add("s_barrier", Builtin::Amd(Amd::Barrier));
+        add("s_waitcnt", Builtin::Amd(Amd::AwaitCounters));
+        add("fence", Builtin::Amd(Amd::Fence));
+        add("readfirstlane", Builtin::Amd(Amd::FirstLane));
+        add("wave_barrier", Builtin::Device(Device::SyncWarp));
+        add("readlane", Builtin::Device(Device::Broadcast { has_mask: false }));
+        add("ballot_w{32,64}", Builtin::Device(Device::Vote { has_mask: false }));
+        add(
+            "ds_{permute,bpermute,swizzle} {mov,update}_dpp mov_dpp8 permlane{16,x16,64} writelane read_exec{,_lo,_hi} \
+            s_mem{,real}time s_getreg",
+            Builtin::Device(Device::Varying),
+        );
+        add(
+            "sched_{,group_}barrier iglp_opt s_{sleep,setprio,nop}",
+            Builtin::Library(Library::Nothing),
+        );
+        add(
+            "{s,u}dot{2,4,8} sudot{4,8} fdot2 perm align{bit,byte} {u,s}bfe {rcp,rsq,sqrt,sin,cos,log,exp2,fract,fmed3}{,f,h} \
+            cvt_pkrtz cvt_{pk_,}f32_{fp8,bf8} cvt_pk_{fp8,bf8}_f32",
+            Builtin::Math(Math::Scalar),
+        );
+        self.add(
+            "__builtin_elementwise_{add_sat,sub_sat,min,max,abs,fma}",
+            Builtin::Math(Math::Scalar),
+        );
+        self.add("__ballot64", Builtin::Device(Device::Vote { has_mask: false }));
+        self.add("__builtin_nontemporal_load", Builtin::Device(Device::CachedLoad));
+        let (scope, order) = (Scope::Device, Order::Relaxed);
+        let atomic = |operation| Builtin::Atomic(AtomicCall { operation, scope, order });
+        self.add("{,un}safeAtomicAdd atomicAddNoRet", atomic(Operation::Add));
+        self.add("{,un}safeAtomic{Min,Max}", atomic(Operation::Other));
     }
 
     fn library(&mut self) {
