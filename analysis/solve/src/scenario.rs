@@ -2,6 +2,7 @@
 
 use crate::Analysis;
 use crate::logic::{Answer, Assignment};
+use crate::parallel::WARP_SIZE;
 use ldls_model::{Access, Atom, AtomKind, Atoms, Cond, CondKind, Role, Substitution, Term};
 use std::rc::Rc;
 
@@ -215,6 +216,20 @@ impl Analysis<'_> {
                 Some((size.as_atom().filter(is_open)?.clone(), vec![side]))
             }));
             choices.push(slim.clone());
+        }
+        // In a block of `n` by `threads / n`, the host's `n` is mostly the device's warp size.
+        if let Some([width, height, _]) = self.model.shape.as_ref().map(|it| &it.block)
+            && let Some((width, height)) = width.as_atom().filter(is_open).zip(height.as_atom())
+            && self.model.launch_facts.conjuncts().iter().any(|fact| {
+                matches!(fact.kind(), CondKind::Zero(_))
+                    && fact.mentions(width)
+                    && fact.mentions(height)
+            })
+        {
+            choices.push(vec![(
+                width.clone(),
+                vec![self.model.wavefront.map_or(WARP_SIZE, i128::from)],
+            )]);
         }
         let inputs = || {
             atoms.iter().filter(|atom| atom.role() == Some(Role::Input) && !self.sides.varies(atom))

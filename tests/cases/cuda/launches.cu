@@ -72,3 +72,16 @@ __global__ void in_halving_loop(int *out) { out[0] = threadIdx.x; } // error[dat
 void launch_while_halving(int *out, int n) {
   for (int size = 64; size > 32 || size > n; size /= 2) in_halving_loop<<<1, 32>>>(out);
 }
+
+void swaps_but_for_the_last_pass(float *a, float *b, int left) {
+  for (; left > 1; left = (left + 63) / 64) {
+    ping_pong<<<1, 64>>>(a, b);
+    if (left > 64) std::swap(a, b);
+  }
+}
+
+// Rows collide only if a warp is narrower than on any GPU.
+__global__ void warp_by_warps(int *out) {
+  out[threadIdx.y % 16 * 32 + threadIdx.x] = threadIdx.y; // warning[data-race]
+}
+void launch_warp_by_warps(int *out, int warp_size) { warp_by_warps<<<1, dim3(warp_size, 512 / warp_size)>>>(out); }

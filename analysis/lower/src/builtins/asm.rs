@@ -9,6 +9,10 @@ use ldls_syntax::ast::{Asm, Span};
 /// These touch no memory, on x86 or on Arm.
 const IDLE: [&str; 5] = ["pause", "nop", "rep", "yield", "rdtsc"];
 
+/// Every instruction of an AMD GPU starts with one of these, and none of PTX.
+const AMD_UNITS: [&str; 9] =
+    ["s_", "v_", "ds_", "buffer_", "tbuffer_", "global_", "flat_", "scratch_", "image_"];
+
 pub fn exec_asm(ev: &mut Evaluator, asm: &Asm, span: Span) {
     let outputs: Vec<Operand> = asm.outputs.iter().map(|output| ev.eval(&output.1)).collect();
     let mut values = Vec::new();
@@ -21,12 +25,15 @@ pub fn exec_asm(ev: &mut Evaluator, asm: &Asm, span: Span) {
     values.extend(asm.inputs.iter().map(|input| ev.eval_value(&input.1).term));
     let mut words =
         asm.text.split(|c: char| c == ';' || c.is_whitespace()).filter(|it| !it.is_empty());
+    let is_amds = ev.grid().is_some()
+        && ev.names.wavefront().is_some()
+        && words.clone().any(|word| AMD_UNITS.iter().any(|it| word.starts_with(it)));
     let is_understood = match ev.grid() {
+        Some(_) if is_amds => false,
         Some(_) => exec_ptx(ev, asm, &mut values, span).is_some(),
         None => words.all(|word| IDLE.contains(&word)),
     };
     if !is_understood {
-        let is_amds = ev.grid().is_some() && ev.names.wavefront().is_some();
         ev.spmd.has_amd_assembly |= is_amds;
         ev.gap(span, if is_amds { GapKind::AmdAssembly } else { GapKind::Assembly });
         ev.forget_named_in(span);

@@ -209,6 +209,23 @@ fn periodic(
     None
 }
 
+/// Two cells that an iteration either swaps or leaves as they are.
+fn swapped_at_times(carried: &[Carried], ends: &[Term], group: &[usize]) -> Option<[usize; 2]> {
+    let pair: [usize; 2] = group.try_into().ok()?;
+    let [one, other] = pair.map(|i| carried[i].head());
+    let condition = ends[pair[0]].parts().iter().flat_map(|part| &part.0[..]).find_map(|atom| {
+        match atom.kind() {
+            AtomKind::Select(condition, ..) => Some(condition.clone()),
+            _ => None,
+        }
+    })?;
+    let keeps_both = |case: &Cond| {
+        let [first, second] = pair.map(|i| ends[i].under(case));
+        [(&one, &other), (&other, &one)].contains(&(&first, &second))
+    };
+    [condition.not(), condition].iter().all(keeps_both).then_some(pair)
+}
+
 /// A form of [`super::rings`] for the first of `group`, and what it demands of the values at the start.
 /// `steps` are the `ends` before any was solved. `rings` gathers the indices that go round one.
 fn bookkeeping(
@@ -324,6 +341,13 @@ impl Evaluator<'_> {
                     solved.push((index, Term::select(&holds, &value, &otherwise)));
                 } else if let Some(cycle) = periodic(carried, &ends, group, counter) {
                     solved.extend(group.iter().copied().zip(cycle));
+                } else if let Some([one, other]) = swapped_at_times(carried, &ends, group) {
+                    let swaps = self.unknown_with(carried, variable, &atoms[index]);
+                    let is_swapped = Cond::non_zero(&k).and(&Cond::non_zero(&swaps));
+                    let value = |own: usize, twin: usize| {
+                        (own, Term::select(&is_swapped, &carried[twin].start, &carried[own].start))
+                    };
+                    solved.extend([value(one, other), value(other, one)]);
                 } else {
                     let mut sources = Atoms::default();
                     for &member in group {

@@ -147,6 +147,8 @@ impl Preprocessor<'_> {
         let mut args = Vec::new();
         let mut current = Vec::new();
         let (mut depth, mut in_directive) = (0_usize, false);
+        // HIP has this one as a function too, so its kernel may have several template arguments.
+        let (is_launch, mut angles) = (text == "hipLaunchKernelGGL", 0_usize);
         let close = loop {
             let Some(placed) = self.next_raw() else {
                 self.report(
@@ -168,7 +170,11 @@ impl Preprocessor<'_> {
                 "(" => depth += 1,
                 ")" if depth == 0 => break placed.origin,
                 ")" => depth -= 1,
-                "," if depth == 0 && !(is_variadic && args.len() + 1 >= count) => {
+                "<" if is_launch && depth == 0 && args.is_empty() => angles += 1,
+                closing @ (">" | ">>") if depth == 0 => {
+                    angles = angles.saturating_sub(closing.len())
+                }
+                "," if depth + angles == 0 && !(is_variadic && args.len() + 1 >= count) => {
                     args.push(std::mem::take(&mut current));
                     continue;
                 }
