@@ -21,6 +21,7 @@ mod selection;
 mod signals;
 mod source;
 mod stderr;
+mod timings;
 mod unit;
 
 /// The analysis allocates small terms at a high rate, which the system's allocator is slow at.
@@ -28,5 +29,8 @@ mod unit;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
-    run::child_main().unwrap_or_else(cli::main)
+    run::child_main().unwrap_or_else(|| {
+        timings::start();
+        cli::main()
+    })
 }

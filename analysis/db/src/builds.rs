@@ -6,10 +6,10 @@ use crate::engine::{Answers, plain_finding};
 use crate::inputs::{Database, Unit};
 use crate::linked::own_jobs;
 use crate::queries::{
-    Build, Memoised, TrackedJob, chunks, jobs, parsed, preprocessed, settings, streams,
+    Build, Memoised, TrackedJob, parts, preprocessed, settings, streams,
 };
 use crate::report::{Diagnostic, Region, RegionLaunch, Report, is_same_finding};
-use crate::schedule::solve_all;
+use crate::schedule::{plan_all, solve_all};
 use crate::source::Location;
 use crate::{hidden, ignores, widths};
 use ldls_model::{Assumption, Code, GapKind, Header, RegionKind, Verdict};
@@ -42,21 +42,18 @@ pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Builds<'_>)
     let mut builds = Builds { checked: Vec::new(), architectures: Vec::new(), costly: Vec::new() };
     let (mut models, mut seen, mut efforts) =
         (FxHashSet::default(), FxHashSet::default(), FxHashMap::default());
-    let mut first_walk: Option<(&[TrackedJob], u64)> = None;
+    let mut first_walk: Option<(Vec<TrackedJob>, u64)> = None;
     for answers @ &Memoised(_, build) in &answers {
         let (text, settings) = (preprocessed(db, build), settings(db, build));
-        let wanted = chunks(db, build)
-            .par_iter()
-            .zip(text.unit.chunks())
-            .filter(|(_, it)| it.is_of_interest());
-        wanted.for_each_with(db.clone(), |db, (&chunk, _)| _ = parsed(db, chunk));
+        let unparsed = Vec::from_iter(text.unit.chunks().iter().filter(|it| it.is_of_interest()));
+        unparsed.par_iter().with_min_len(8).for_each(|it| _ = it.calls());
         let reader = Checked::new(text, settings, answers, Vec::new());
         let is_first = build.architecture(db).is_none();
         let lanes = answers.dialect().gpu.map(AmdGpu::lanes);
         let code = |header: &Header| -> (String, BTreeSet<ChunkId>, Option<u32>) {
             (header.name.clone(), reader.reach(header), lanes)
         };
-        let walk = first_walk.map_or(0, |it| it.1);
+        let walk = first_walk.as_ref().map_or(0, |it| it.1);
         let mut is_due = |job: &&TrackedJob| {
             let header = job.job(db).header();
             let is_own = text.unit.index_of(header.span.chunk).is_some();
@@ -74,26 +71,27 @@ pub(crate) fn check<T>(db: &Database, unit: Unit, then: impl FnOnce(&Builds<'_>)
             !is_costly
         };
         // Walking the host code again is of use only if some kernel is due, or new.
-        if let Some((jobs, _)) = first_walk
+        if let Some((jobs, _)) = &first_walk
             && jobs.iter().filter(&mut is_due).count() == 0
             && answers.find(Lookup::Kernels).len()
                 <= Memoised(db, Build::new(db, unit, None, None)).find(Lookup::Kernels).len()
         {
             continue;
         }
-        let results = match jobs(db, build) {
+        let results = match plan_all(db, build) {
             Ok((jobs, effort)) => {
-                first_walk.get_or_insert((jobs, *effort));
                 let due: Vec<_> =
-                    own_jobs(db, build, jobs).iter().filter(&mut is_due).copied().collect();
+                    own_jobs(db, build, &jobs).iter().filter(&mut is_due).copied().collect();
+                first_walk.get_or_insert((jobs, effort));
                 if !others.is_empty() && text.unit.record().reads_architecture {
                     seen.extend(due.iter().map(|job| code(job.job(db).header())));
                 }
                 solve_all(db, &due, &models)
             }
-            Err(failure) => vec![Err(failure.clone())],
+            Err(failure) => vec![Err(failure)],
         };
         let mut checked = Checked::new(text, settings, answers, results);
+        checked.parts = parts(db, build).iter().map(|it| it.part(db)).collect();
         // Later architectures differ for streams only in having dependent launches.
         let has_dependents =
             || !answers.find(Lookup::Mentions("cudaLaunchKernelEx".into())).is_empty();
@@ -139,7 +137,7 @@ impl<'a> Builds<'a> {
     /// The build in which the diagnostic was found.
     pub fn of(&self, diagnostic: &Diagnostic) -> &Checked<'a> {
         let has_it = |checked: &&Checked| {
-            let findings = checked.solved.iter().flat_map(|it| &it.outcome.findings);
+            let findings = checked.having_finding_at(&diagnostic.finding.place).flat_map(|it| &it.outcome.findings);
             let streams = checked.streams.races.iter().map(|it| &it.finding);
             findings
                 .chain(streams)
@@ -150,6 +148,7 @@ impl<'a> Builds<'a> {
     }
 
     pub fn report(&self) -> Report {
+        let _span = tracing::info_span!("report").entered();
         let mut report = self.checked[0].report();
         for (checked, &architecture) in self.checked.iter().zip(&self.architectures).skip(1) {
             merge(&mut report, checked, architecture);

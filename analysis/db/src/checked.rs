@@ -1,11 +1,12 @@
 //! A unit with all its regions solved, and its report.
 
-use crate::engine::{Answers, Preprocessed, Solved, Streams, not_analyzed};
+use crate::engine::{Answers, Solved, Streams, not_analyzed};
 use crate::inputs::Settings;
 use crate::meaning::Meanings;
 use crate::reach::Reach;
 use crate::report::{Diagnostic, Region, RegionLaunch, Report, own_place};
 use crate::source::Location;
+use crate::text::Preprocessed;
 use crate::{problems, statement};
 use indexmap::IndexMap;
 use ldls_model::{
@@ -14,7 +15,7 @@ use ldls_model::{
 use ldls_syntax::ast::{ChunkId, Name, Span};
 use ldls_syntax::{Chunk, Landmark, Parsed, Place, Unit, outline};
 use rustc_hash::{FxHashMap, FxHasher};
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeSet;
 use std::hash::{Hash, Hasher};
 use std::path::Path;
@@ -27,10 +28,14 @@ pub(crate) struct Checked<'a> {
     pub settings: &'a Settings,
     pub answers: &'a dyn Answers,
     pub solved: Vec<Solved>,
+    pub parts: Vec<&'a ldls_lower::Part>,
     pub streams: Streams,
     /// Why some regions were lost.
     pub failures: Vec<String>,
     reach: RefCell<Reach>,
+    users: OnceCell<FxHashMap<ChunkId, Vec<usize>>>,
+    /// Indices in `solved`, by the places of their findings.
+    finders: OnceCell<FxHashMap<Location, Vec<usize>>>,
 }
 
 /// All results for one region, or none for a region that could not be lowered.
@@ -50,8 +55,8 @@ impl<'a> Checked<'a> {
         answers: &'a dyn Answers,
         results: Vec<Result<Solved, String>>,
     ) -> Self {
-        let (solved, streams, failures, reach) = Default::default();
-        let mut checked = Self { text, settings, answers, solved, streams, failures, reach };
+        let (solved, parts, streams, failures, reach, users, finders) = Default::default();
+        let mut checked = Self { text, settings, answers, solved, parts, streams, failures, reach, users, finders };
         for result in results {
             match result {
                 Ok(solved) => checked.solved.push(solved),
@@ -66,14 +71,37 @@ impl<'a> Checked<'a> {
     }
 
     pub fn chunk(&self, id: ChunkId) -> Option<(&'a Chunk, &'a Parsed)> {
-        self.unit()
-            .index_of(id)
-            .map(|index| (&*self.unit().chunks()[index], self.answers.parsed(index)))
+        let chunk = &self.unit().chunks()[self.unit().index_of(id)?];
+        Some((chunk, chunk.parsed()))
     }
 
     /// The chunks that a region may use, its own included.
     pub fn reach(&self, region: &Header) -> BTreeSet<ChunkId> {
         self.reach.borrow_mut().of(self, region)
+    }
+
+    /// The indices in `solved` of the regions that may use a chunk.
+    pub fn users_of(&self, chunk: ChunkId) -> &[usize] {
+        let users = self.users.get_or_init(|| {
+            let mut users = FxHashMap::<_, Vec<_>>::default();
+            for (index, solved) in self.solved.iter().enumerate() {
+                self.reach(&solved.header).into_iter().for_each(|it| users.entry(it).or_default().push(index));
+            }
+            users
+        });
+        users.get(&chunk).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn having_finding_at(&self, place: &Location) -> impl Iterator<Item = &Solved> {
+        let finders = self.finders.get_or_init(|| {
+            let mut finders = FxHashMap::<_, Vec<_>>::default();
+            for (index, solved) in self.solved.iter().enumerate() {
+                let places = solved.outcome.findings.iter().map(|it| self.written(it.place));
+                places.for_each(|it| finders.entry(it).or_default().push(index));
+            }
+            finders
+        });
+        finders.get(place).into_iter().flatten().map(|&at| &self.solved[at])
     }
 
     pub fn location(&self, place: Place) -> Location {
@@ -187,8 +215,7 @@ impl<'a> Checked<'a> {
             dialect: self.unit().record().dialect,
             ..Report::default()
         };
-        let answers = self.linked_files().into_iter().map(|file| self.answers.linked(file));
-        let linked: Vec<_> = self.linked().zip(answers).collect();
+        let linked: Vec<_> = self.linked().collect();
         let meanings = Meanings::new(self, &linked);
         for group in self.groups() {
             let (region, diagnostics) = self.region(&group, report.regions.len(), &meanings);

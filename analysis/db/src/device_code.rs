@@ -1,6 +1,6 @@
 //! A unit's kernels as input for a compiler, without the host code around them.
 
-use crate::engine::Preprocessed;
+use crate::text::Preprocessed;
 use crate::report::Region;
 use crate::source::{Location, SourceFile};
 use ldls_syntax::ast::Name;

@@ -3,16 +3,13 @@
 use crate::architectures::chosen_architecture;
 use crate::inputs::{Settings, lock};
 use crate::pool::contain;
-use crate::source::{Location, SourceFile};
-use ldls_lower::Job;
+use crate::text::Preprocessed;
+use ldls_lower::{Job, Part};
 use ldls_model::timeline::Action;
 use ldls_model::{Cause, Code, Finding, Header, Model, Outcome, Overrides, Severity, Verdict};
 use ldls_solve::streams::{StreamRace, stream_races};
 use ldls_syntax::ast::{Item, Name, Span};
-use ldls_syntax::{
-    Compiler, Dialect, Files, Language, Lexed, Lookup, Options, Parsed, Place, Program, Stated,
-    Unit,
-};
+use ldls_syntax::{Dialect, Lookup, Program, Stated};
 use rustc_hash::FxHashMap;
 use std::ops::Deref;
 use std::path::Path;
@@ -21,14 +18,6 @@ use std::sync::{Arc, Mutex};
 
 /// For lowering all the instances and launches of one kernel: about two seconds.
 pub(crate) const LOWERING_EFFORT: u64 = 20_000_000;
-
-/// A preprocessed unit, with the text of each of its files.
-pub(crate) struct Preprocessed {
-    pub unit: Unit,
-    pub sources: Vec<Arc<SourceFile>>,
-    pub compiler: Compiler,
-    pub trials: Trials,
-}
 
 /// The outcomes for patched versions of one text. The findings of a template's instances all
 /// propose the same patches.
@@ -46,54 +35,11 @@ impl Trials {
     }
 }
 
-/// A file's text and tokens.
-pub(crate) type Opened = (Arc<SourceFile>, Arc<Lexed>);
-
-impl Preprocessed {
-    pub fn new(
-        path: &Path,
-        settings: &Settings,
-        compiler: &Compiler,
-        open: &dyn Fn(&Path) -> Option<Opened>,
-    ) -> Self {
-        struct Opener<'a>(&'a dyn Fn(&Path) -> Option<Opened>);
-        impl Files for Opener<'_> {
-            fn open(&self, path: &Path) -> Option<Arc<Lexed>> {
-                self.0(path).map(|(_, lexed)| lexed)
-            }
-        }
-        let source = |path: &Path| open(path).map(|(source, _)| source);
-        let detect =
-            || source(path).map_or(Language::Cpp, |main| Language::detect(path, main.text()));
-        let options = Options {
-            language: settings.language.unwrap_or_else(detect),
-            include_dirs: &settings.include_dirs,
-            defines: &settings.defines,
-            forced_includes: &settings.forced_includes,
-            compiler,
-        };
-        let unit = Unit::new(path, &Opener(open), options);
-        let sources = unit.record().files.iter().filter_map(|path| source(path)).collect();
-        Self { unit, sources, compiler: compiler.clone(), trials: Trials::default() }
-    }
-
-    pub fn location(&self, place: Place) -> Location {
-        let file = Arc::clone(&self.sources[place.file as usize]);
-        Location { file, start: place.start as usize, end: place.end as usize }
-    }
-}
-
 /// The items that a lookup finds.
 pub(crate) type Found = Arc<[Arc<Item>]>;
 
-pub(crate) fn find(unit: &Unit, lookup: &Lookup, answers: &dyn Answers) -> Found {
-    lookup.select(unit.candidates(lookup).into_iter().map(|index| answers.parsed(index)))
-}
-
 /// Answers lowering's questions, from the database or from a text that is in none.
 pub(crate) trait Answers {
-    /// The parse of the chunk with this index.
-    fn parsed(&self, index: usize) -> &Parsed;
     fn find(&self, lookup: Lookup) -> Found;
     fn text(&self, span: Span) -> Name;
     fn stated(&self) -> Stated;
@@ -148,8 +94,10 @@ impl<A: Deref<Target: Answers>> Program for Asking<A> {
     }
 }
 
-pub(crate) fn plan(answers: &dyn Answers, overrides: &Overrides) -> Result<Vec<Job>, String> {
-    contain(|| ldls_lower::plan(&Asking(answers), overrides))
+pub(crate) fn plan(answers: &dyn Answers, overrides: &Overrides, part: &Part) -> Result<Vec<Job>, String> {
+    let first = part.chunks.iter().find_map(|it| it.calls().defined.first());
+    let _span = tracing::info_span!("host", name = first.map(|it| it.as_str())).entered();
+    contain(|| ldls_lower::plan_part(&Asking(answers), overrides, part))
 }
 
 pub(crate) fn lower(
@@ -157,6 +105,7 @@ pub(crate) fn lower(
     overrides: &Overrides,
     job: &Job,
 ) -> Result<Model, String> {
+    let _span = tracing::info_span!("lower", name = job.header().name).entered();
     contain(|| ldls_lower::lower(&Asking(answers), overrides, job))
 }
 
@@ -170,6 +119,7 @@ pub(crate) struct Streams {
 
 pub(crate) fn streams(answers: &dyn Answers, settings: &Settings) -> Result<Streams, String> {
     const HOPPER: u32 = 900;
+    let _span = tracing::info_span!("streams").entered();
     let (program, overrides) = (Asking(answers), &settings.overrides);
     let switches = ["CUDA_API_PER_THREAD_DEFAULT_STREAM", "HIP_API_PER_THREAD_DEFAULT_STREAM"];
     let is_per_thread =
@@ -187,6 +137,7 @@ pub(crate) fn streams(answers: &dyn Answers, settings: &Settings) -> Result<Stre
 }
 
 pub(crate) fn solve(model: &Model, is_brief: bool) -> Outcome<Span> {
+    let _span = tracing::info_span!("solve", name = model.header.name).entered();
     let solve = if is_brief { ldls_solve::solve_briefly } else { ldls_solve::solve };
     contain(|| solve(model)).unwrap_or_else(|reason| Outcome {
         is_infeasible: false,

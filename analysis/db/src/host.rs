@@ -3,12 +3,13 @@
 use crate::architectures::built_for;
 use crate::builds::{self, Builds};
 use crate::device_code::DeviceCode;
-use crate::engine::Preprocessed;
 use crate::inputs::{Database, Db, Loader, Settings};
 use crate::neighbours::{self, Sharing};
 use crate::report::{Diagnostic, Fix, Remedies, Report};
 use crate::source::{Location, SourceFile};
-use crate::{fix, pool, queries};
+use crate::queries::Stored;
+use crate::text::Preprocessed;
+use crate::{fix, pool};
 use ldls_syntax::{Compiler, Stated};
 use salsa::Setter;
 use std::fmt;
@@ -112,7 +113,7 @@ impl Snapshot {
     pub fn remedies(&self, path: &Path, diagnostic: &Diagnostic) -> Result<Remedies, Cancelled> {
         let diagnostic = diagnostic.clone();
         self.ask(path, move |db, builds| {
-            let open = |path: &Path| queries::open(db, path);
+            let open = Stored(db);
             pool::contain(|| fix::remedies(builds.of(&diagnostic), &open, &diagnostic, u64::MAX))
                 .unwrap_or_default()
         })
@@ -122,7 +123,7 @@ impl Snapshot {
     pub fn statements(&self, path: &Path, diagnostic: &Diagnostic) -> Result<Vec<Fix>, Cancelled> {
         let diagnostic = diagnostic.clone();
         self.ask(path, move |db, builds| {
-            let open = |path: &Path| queries::open(db, path);
+            let open = Stored(db);
             pool::contain(|| fix::statements(builds.of(&diagnostic), &open, &diagnostic))
                 .unwrap_or_default()
         })
@@ -139,7 +140,7 @@ impl Snapshot {
         self.ask(path, |db, builds| {
             let report = builds.report();
             let remedies =
-                fix::cheap_remedies(&|it| builds.of(it), &|path| queries::open(db, path), &report);
+                fix::cheap_remedies(&|it| builds.of(it), &Stored(db), &report);
             (report, remedies)
         })
     }
@@ -157,12 +158,13 @@ impl Snapshot {
     pub fn device_code(&self, path: &Path) -> Result<DeviceCode, Cancelled> {
         let (db, unit) = (self.db.clone(), self.db.unit(path, Settings::default));
         let read = move || {
-            let open = |path: &Path| queries::open(&db, path);
+            let open = Stored(&db);
             DeviceCode::new(Preprocessed::new(
                 unit.path(&db),
                 &built_for(unit.settings(&db), None),
                 unit.compiler(&db),
                 &open,
+                None,
             ))
         };
         salsa::Cancelled::catch(AssertUnwindSafe(|| pool::run(read))).map_err(|_| Cancelled)
@@ -224,14 +226,14 @@ mod tests {
             self.executed.lock().unwrap().iter().filter(|name| name.starts_with(query)).count()
         }
 
-        /// The verdicts after an edit, and how many chunks were parsed, regions lowered and solved.
-        fn edit(&mut self, path: &str, text: &str, main: &str) -> (Vec<Verdict>, [usize; 3]) {
+        /// The verdicts after an edit, and how many files were lexed, parts of the host code walked, and regions lowered and solved.
+        fn edit(&mut self, path: &str, text: &str, main: &str) -> (Vec<Verdict>, [usize; 4]) {
             self.executed.lock().unwrap().clear();
             self.host.set_file(Path::new(path), text);
             let report = self.host.snapshot().check(Path::new(main)).unwrap();
             (
                 report.regions.iter().map(|region| region.verdict).collect(),
-                ["parsed(", "lowered(", "outcome("].map(|query| self.count(query)),
+                ["lexed(", "jobs(", "lowered(", "outcome("].map(|query| self.count(query)),
             )
         }
     }
@@ -255,14 +257,11 @@ mod tests {
         counting.host.set_file(Path::new("at.h"), header("threadIdx.x"));
         let mut edit = |path, text: String| counting.edit(path, &text, "k.cu");
 
-        assert_eq!(edit("k.cu", text("", "threadIdx.x", 1)), (vec![FREE; 3], [5, 3, 3]));
-        assert_eq!(edit("k.cu", text("", "0", 1)), (vec![Verdict::Race, FREE, FREE], [1, 1, 1]));
-        assert_eq!(edit("k.cu", text("// moved\nint unused;\n", "0", 1)).1, [0, 0, 0]);
-        assert_eq!(edit("k.cu", text("", "0", 2)).1, [1, 1, 1]);
-        assert_eq!(
-            edit("at.h", header("1")),
-            (vec![Verdict::Race, Verdict::Race, FREE], [1, 1, 1])
-        );
+        assert_eq!(edit("k.cu", text("", "threadIdx.x", 1)), (vec![FREE; 3], [2, 1, 3, 3]));
+        assert_eq!(edit("k.cu", text("", "0", 1)), (vec![Verdict::Race, FREE, FREE], [0, 1, 1, 1]));
+        assert_eq!(edit("k.cu", text("// moved\nint unused;\n", "0", 1)).1, [1, 0, 0, 0]);
+        assert_eq!(edit("k.cu", text("", "0", 2)).1, [1, 1, 1, 1]);
+        assert_eq!(edit("at.h", header("1")), (vec![Verdict::Race, Verdict::Race, FREE], [0, 0, 1, 1]));
     }
 
     #[test]
@@ -285,20 +284,24 @@ mod tests {
             verdicts.len() == 40
                 && (1..40).all(|number| (verdicts[number] == FREE) == (number != 5))
         );
-        assert_eq!(counts, [1, 1, 1]);
-        assert_eq!(counting.count("jobs("), 1);
+        assert_eq!(counts, [0, 1, 1, 1]);
     }
 
     #[test]
-    fn an_edit_in_one_openmp_function_solves_no_other_again() {
+    fn an_edit_in_one_openmp_function_or_method_lowers_no_other_and_reads_no_header() {
         let function = |name, index| {
             format!(
                 "void {name}(int *p) {{\n#pragma omp parallel for\nfor (int i = 0; i < 9; i++) p[{index}] = i;\n}}\n"
             )
         };
-        let mut counting = Counting::new();
-        counting.edit("a.c", &(function("f", "i") + &function("g", "i")), "a.c");
-        let after = counting.edit("a.c", &(function("f", "i / 2") + &function("g", "i")), "a.c");
-        assert_eq!(after, (vec![Verdict::Race, FREE], [1, 1, 1]));
+        for [open, close] in [["", ""], ["namespace n {\n", "}"], ["class C {\npublic:\n", "};"]] {
+            let text = |index| format!("#include \"h.h\"\n{open}{}{}{close}", function("f", index), function("g", "AT(i)"));
+            let mut counting = Counting::new();
+            counting.host.set_file(Path::new("h.h"), "#define AT(i) i\nint unrelated();");
+            assert_eq!(counting.edit("a.cc", &text("AT(i)"), "a.cc"), (vec![FREE; 2], [2, 2, 2, 2]));
+            // With no `lexed` query, the preprocessor has entered no file.
+            let after = counting.edit("a.cc", &text("AT(i) / 2"), "a.cc");
+            assert_eq!(after, (vec![Verdict::Race, FREE], [0, 1, 1, 1]), "{open}");
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! The salsa database and its inputs.
 
 use crate::source::SourceFile;
+use crate::text::Base;
 use ldls_model::Overrides;
 use ldls_syntax::{Compiler, Language, Stated, normalize_path};
 use rustc_hash::FxHashMap;
@@ -71,13 +72,19 @@ pub(crate) struct Registry {
     pub loader: Box<dyn Loader>,
     files: Mutex<FxHashMap<PathBuf, File>>,
     units: Mutex<FxHashMap<PathBuf, Unit>>,
+    /// What each build last read in full, by its index.
+    pub bases: Mutex<FxHashMap<u32, Arc<Base>>>,
 }
 
 #[salsa::db]
 pub(crate) trait Db: salsa::Database {
     /// The input for `path`, loaded when it is first asked for.
     fn file(&self, path: &Path) -> File;
-    fn loader(&self) -> &dyn Loader;
+    fn registry(&self) -> &Registry;
+
+    fn loader(&self) -> &dyn Loader {
+        &*self.registry().loader
+    }
 }
 
 #[salsa::db]
@@ -92,8 +99,8 @@ impl salsa::Database for Database {}
 
 #[salsa::db]
 impl Db for Database {
-    fn loader(&self) -> &dyn Loader {
-        &*self.registry.loader
+    fn registry(&self) -> &Registry {
+        &self.registry
     }
 
     fn file(&self, path: &Path) -> File {
@@ -103,7 +110,7 @@ impl Db for Database {
 
 impl Database {
     pub fn new(loader: Box<dyn Loader>, storage: salsa::Storage<Self>) -> Self {
-        let registry = Registry { loader, files: Mutex::default(), units: Mutex::default() };
+        let registry = Registry { loader, files: Mutex::default(), units: Mutex::default(), bases: Mutex::default() };
         Self { storage, registry: Arc::new(registry) }
     }
 

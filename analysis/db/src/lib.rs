@@ -25,6 +25,7 @@ mod report;
 mod schedule;
 mod source;
 mod statement;
+mod text;
 mod widths;
 
 pub use architectures::{ARCHITECTURE_LIST, chosen_architecture};

@@ -1,7 +1,8 @@
 //! Launches of a unit's kernels from the project's other files.
 
-use crate::inputs::Db;
-use crate::queries::{Build, TrackedJob, jobs, preprocessed};
+use crate::inputs::{Database, Db};
+use crate::queries::{Build, TrackedJob, preprocessed};
+use crate::schedule::plan_all;
 use indexmap::IndexSet;
 use ldls_model::RegionKind;
 
@@ -11,7 +12,7 @@ const MOST_LAUNCHERS: usize = 8;
 /// The jobs for the regions that stand in this unit. A kernel that only other files launch gets
 /// their launches in place of an unknown one.
 pub(crate) fn own_jobs<'db>(
-    db: &'db dyn Db,
+    db: &'db Database,
     build: Build<'db>,
     planned: &[TrackedJob<'db>],
 ) -> Vec<TrackedJob<'db>> {
@@ -31,8 +32,8 @@ pub(crate) fn own_jobs<'db>(
     }
     let mut found = Vec::new();
     for other in files.iter().map(|it| build.of_file(db, it)).filter(|it| *it != build) {
-        let Ok((jobs, _)) = jobs(db, other) else { return own };
-        found.extend(jobs.iter().filter(|job| open.iter().any(|it| it.span == job.job(db).span())));
+        let Ok((jobs, _)) = plan_all(db, other) else { return own };
+        found.extend(jobs.into_iter().filter(|job| open.iter().any(|it| it.span == job.job(db).span())));
     }
     own.retain(|job| {
         !is_open(job) || found.iter().all(|it: &TrackedJob| it.job(db).span() != job.job(db).span())

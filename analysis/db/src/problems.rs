@@ -30,12 +30,12 @@ pub(crate) fn collect(checked: &Checked<'_>) -> Vec<Problem> {
         record.problems.iter().any(|problem| problem.kind == ProblemKind::MissingHeader);
     let used: FxHashSet<_> =
         checked.solved.iter().flat_map(|solved| checked.reach(&solved.header)).collect();
-    for (index, chunk) in checked.unit().chunks().iter().enumerate() {
+    for chunk in checked.unit().chunks() {
         if !chunk.is_of_interest() && !used.contains(&chunk.id()) {
             continue;
         }
         let is_suspicion = lacks_header || !chunk.is_of_interest();
-        let errors = &checked.answers.parsed(index).errors;
+        let errors = &chunk.parsed().errors;
         // Later syntax errors mostly follow from the first.
         let first = errors.iter().find(|error| error.loses_code());
         for error in errors.iter().filter(|error| !error.loses_code()).chain(first) {

@@ -1,49 +1,42 @@
 //! The salsa queries, from a file's text to each region's outcome.
 //!
-//! Each edit runs the preprocessor again. Its chunks hold no positions, so all but the edited one
-//! come out equal, and what was derived from them stands. Chunks and jobs are tracked structs:
-//! when one is no longer made, salsa frees its results.
+//! An edit gives a unit in which all chunks but the edited one are the same, so what was derived from
+//! them stands. Parts and jobs are tracked structs: when one is no longer made, salsa frees its results.
 
 use crate::architectures::built_for;
-use crate::engine::{self, Answers, Found, Opened, Preprocessed, Streams};
-use crate::inputs::{Db, File, Settings, Unit};
-use crate::pool::contain;
+use crate::engine::{self, Answers, Found, Streams};
+use crate::inputs::{Db, File, Settings, Unit, lock};
+use crate::source::SourceFile;
+use crate::text::{Preprocessed, Sources};
 
-use ldls_lower::Job;
+use ldls_lower::{Job, Part};
 use ldls_model::effort::Meter;
 use ldls_model::{Model, Outcome};
 use ldls_syntax::ast::{ChunkId, Name, Span};
-use ldls_syntax::{Chunk, Dialect, Lexed, Lookup, Parsed, ProblemKind, Stated, SyntaxError};
+use ldls_syntax::{Chunk, Dialect, Lexed, Lookup, Stated};
+use salsa::plumbing::AsId;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
-#[salsa::tracked]
-pub(crate) struct TrackedChunk<'db> {
-    id: ChunkId,
-    #[tracked]
-    chunk: Arc<Chunk>,
-}
-
 #[salsa::tracked(no_eq)]
-fn lexed(db: &dyn Db, file: File) -> Option<Opened> {
-    let source = file.source(db).as_ref()?;
+fn lexed(db: &dyn Db, file: File) -> Option<Arc<Lexed>> {
+    let (source, _span) = (file.source(db).as_ref()?, tracing::info_span!("lex").entered());
     let mut lexed = Lexed::new(source.text());
     lexed.identity = db.loader().identity(source.path());
-    Some((Arc::clone(source), Arc::new(lexed)))
+    Some(Arc::new(lexed))
 }
 
-pub(crate) fn open(db: &dyn Db, path: &Path) -> Option<Opened> {
-    lexed(db, db.file(path)).clone()
-}
+pub(crate) struct Stored<'db>(pub &'db dyn Db);
 
-#[salsa::tracked]
-pub(crate) fn parsed<'db>(db: &'db dyn Db, chunk: TrackedChunk<'db>) -> Parsed {
-    let chunk = chunk.chunk(db);
-    contain(|| chunk.parse()).unwrap_or_else(|message| {
-        let error = SyntaxError { kind: ProblemKind::Syntax, span: chunk.whole(), message };
-        Parsed { items: Vec::new(), errors: vec![error] }
-    })
+impl Sources for Stored<'_> {
+    fn source(&self, path: &Path) -> Option<Arc<SourceFile>> {
+        self.0.file(path).source(self.0).clone()
+    }
+
+    fn lexed(&self, path: &Path) -> Option<Arc<Lexed>> {
+        lexed(self.0, self.0.file(path)).clone()
+    }
 }
 
 /// A unit as it is read for one architecture. `None` is the first of them.
@@ -79,37 +72,26 @@ pub(crate) fn settings<'db>(db: &'db dyn Db, build: Build<'db>) -> Settings {
     Settings { language: settings.language.filter(|_| build.file(db).is_none()), ..settings }
 }
 
+/// The earlier result only saves work, so it is no input.
 #[salsa::tracked(no_eq)]
 pub(crate) fn preprocessed<'db>(db: &'db dyn Db, build: Build<'db>) -> Preprocessed {
-    Preprocessed::new(
+    let key = build.as_id().index();
+    let earlier = lock(&db.registry().bases).get(&key).cloned();
+    let text = Preprocessed::new(
         build.file(db).as_ref().unwrap_or(build.unit(db).path(db)),
         settings(db, build),
         build.unit(db).compiler(db),
-        &|path| open(db, path),
-    )
+        &Stored(db),
+        earlier.as_ref(),
+    );
+    lock(&db.registry().bases).insert(key, Arc::clone(&text.base));
+    text
 }
 
-/// A later build takes from the first the chunks that they share, and so their parses.
 #[salsa::tracked]
-pub(crate) fn chunks<'db>(db: &'db dyn Db, build: Build<'db>) -> Vec<TrackedChunk<'db>> {
-    let first = build
-        .architecture(db)
-        .map(|_| Build::new(db, build.unit(db), None, build.file(db).clone()));
-    let first = first.map(|first| (&preprocessed(db, first).unit, chunks(db, first)));
-    let tracked = |chunk: &Arc<Chunk>| {
-        let shared = first.and_then(|(unit, chunks)| Some(chunks[unit.index_of(chunk.id())?]));
-        shared.unwrap_or_else(|| TrackedChunk::new(db, chunk.id(), Arc::clone(chunk)))
-    };
-    preprocessed(db, build).unit.chunks().iter().map(tracked).collect()
-}
-
-#[salsa::tracked(returns(copy))]
-fn chunk_with_id<'db>(
-    db: &'db dyn Db,
-    build: Build<'db>,
-    id: ChunkId,
-) -> Option<TrackedChunk<'db>> {
-    Some(chunks(db, build)[preprocessed(db, build).unit.index_of(id)?])
+fn chunk_with_id<'db>(db: &'db dyn Db, build: Build<'db>, id: ChunkId) -> Option<Arc<Chunk>> {
+    let unit = &preprocessed(db, build).unit;
+    Some(Arc::clone(&unit.chunks()[unit.index_of(id)?]))
 }
 
 #[salsa::tracked(returns(copy))]
@@ -119,7 +101,7 @@ fn dialect<'db>(db: &'db dyn Db, build: Build<'db>) -> Dialect {
 
 #[salsa::tracked]
 fn found<'db>(db: &'db dyn Db, build: Build<'db>, lookup: Lookup) -> Found {
-    engine::find(&preprocessed(db, build).unit, &lookup, &Memoised(db, build))
+    preprocessed(db, build).unit.lookup(&lookup)
 }
 
 #[salsa::tracked]
@@ -138,10 +120,6 @@ fn definers<'db>(
 pub(crate) struct Memoised<'db>(pub &'db dyn Db, pub Build<'db>);
 
 impl Answers for Memoised<'_> {
-    fn parsed(&self, index: usize) -> &Parsed {
-        parsed(self.0, chunks(self.0, self.1)[index])
-    }
-
     fn find(&self, lookup: Lookup) -> Found {
         Arc::clone(found(self.0, self.1, lookup))
     }
@@ -167,20 +145,36 @@ impl Answers for Memoised<'_> {
     }
 
     fn text(&self, span: Span) -> Name {
-        chunk_with_id(self.0, self.1, span.chunk)
-            .map(|chunk| chunk.chunk(self.0).text(span))
-            .unwrap_or_default()
+        chunk_with_id(self.0, self.1, span.chunk).as_ref().map(|it| it.text(span)).unwrap_or_default()
     }
 }
 
-/// Walks the host code. Also gives the effort that it took.
 #[salsa::tracked]
-pub(crate) fn jobs<'db>(
-    db: &'db dyn Db,
+pub(crate) struct TrackedPart<'db> {
+    #[returns(copy)]
     build: Build<'db>,
-) -> Result<(Vec<TrackedJob<'db>>, u64), String> {
-    let meter = Meter::start();
-    let jobs = engine::plan(&Memoised(db, build), &settings(db, build).overrides)?;
+    /// The first function that it defines, which stays while bodies are edited.
+    key: Option<Name>,
+    #[tracked]
+    pub part: Part,
+}
+
+#[salsa::tracked]
+pub(crate) fn parts<'db>(db: &'db dyn Db, build: Build<'db>) -> Vec<TrackedPart<'db>> {
+    let tracked = |part: Part| {
+        let key = part.chunks.iter().find_map(|it| it.calls().defined.first()).cloned();
+        TrackedPart::new(db, build, key, part)
+    };
+    ldls_lower::parts(&preprocessed(db, build).unit).into_iter().map(tracked).collect()
+}
+
+/// The regions of some host code, and the effort that it took to walk it.
+pub(crate) type Planned<'db> = Result<(Vec<TrackedJob<'db>>, u64), String>;
+
+#[salsa::tracked]
+pub(crate) fn jobs<'db>(db: &'db dyn Db, part: TrackedPart<'db>) -> Planned<'db> {
+    let (build, meter) = (part.build(db), Meter::start());
+    let jobs = engine::plan(&Memoised(db, build), &settings(db, build).overrides, part.part(db))?;
     let tracked = jobs.into_iter().map(|job| TrackedJob::new(db, build, job.key(), job));
     Ok((tracked.collect(), meter.spent()))
 }

@@ -47,7 +47,7 @@ impl Reach {
         let find = |name: &Name| {
             let (unit, lookup) = (checked.unit(), Lookup::Declarations(name.clone()));
             let declares = |&index: &usize| {
-                !lookup.select([checked.answers.parsed(index)].into_iter()).is_empty()
+                !lookup.select([unit.chunks()[index].parsed()].into_iter()).is_empty()
             };
             unit.candidates(&lookup)
                 .into_iter()

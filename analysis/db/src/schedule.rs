@@ -3,7 +3,7 @@
 
 use crate::engine::{self, LOWERING_EFFORT, Solved};
 use crate::inputs::Database;
-use crate::queries::{TrackedJob, lowered, outcome};
+use crate::queries::{Build, Planned, TrackedJob, jobs, lowered, outcome, parts};
 use indexmap::IndexMap;
 use ldls_model::{Model, Verdict};
 use ldls_syntax::ast::Span;
@@ -15,6 +15,18 @@ use std::sync::Arc;
 const UNPROVED_EFFORT: u64 = 5_000_000;
 
 type Results = Vec<Result<Solved, String>>;
+
+pub(crate) fn plan_all<'db>(db: &'db Database, build: Build<'db>) -> Planned<'db> {
+    let parts = parts(db, build);
+    parts.par_iter().for_each_with(db.clone(), |db, &part| _ = jobs(db, part));
+    let (mut all, mut effort) = (Vec::new(), 0);
+    for &part in parts {
+        let (own, spent) = jobs(db, part).as_ref()?;
+        all.extend(own);
+        effort += spent;
+    }
+    Ok((all, effort))
+}
 
 /// A job whose model is in `known`, or equals an earlier one, gives no result.
 pub(crate) fn solve_all(

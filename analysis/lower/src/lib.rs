@@ -11,7 +11,7 @@ mod region;
 mod sema;
 
 use digest::digest;
-pub use host::{Timeline, timelines};
+pub use host::{Part, Timeline, parts, timelines};
 use host::{Work, walk_host};
 use ldls_model::{GapKind, Header, Model, Overrides};
 use ldls_syntax::Program;
@@ -66,7 +66,12 @@ impl Hash for Job {
 
 /// Executes the host code, and lists the regions to analyse. Recurses deeply.
 pub fn plan(program: &dyn Program, overrides: &Overrides) -> Vec<Job> {
-    walk_host(program, overrides).into_iter().map(Job).collect()
+    walk_host(program, overrides, None).into_iter().map(Job).collect()
+}
+
+/// The same for one of the unit's [`parts`].
+pub fn plan_part(program: &dyn Program, overrides: &Overrides, part: &Part) -> Vec<Job> {
+    walk_host(program, overrides, Some(part)).into_iter().map(Job).collect()
 }
 
 /// The model of a job. Recurses deeply.

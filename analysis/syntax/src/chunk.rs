@@ -1,14 +1,17 @@
 //! A top-level declaration's tokens, and what can be told from them without parsing.
 
-use crate::Language;
+use crate::calls::Calls;
+use crate::{Language, ProblemKind};
 use crate::ast::{ChunkId, Name, Span};
 use crate::keywords::is_attribute;
-use crate::parse::{self, Parsed};
+use crate::parse::{self, Parsed, SyntaxError};
 use crate::token::{Kind, Token, Tokens};
 use crate::type_names::{after_angles, after_attributes};
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::hash::BuildHasher;
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError, Weak};
 
 /// One top-level run of tokens. It holds no positions, so it stays equal when it moves.
 #[derive(Debug, PartialEq, Eq)]
@@ -20,7 +23,26 @@ pub struct Chunk {
     /// The index of a brace that has no partner.
     pub(crate) unmatched: Option<usize>,
     pub(crate) traits: Traits,
+    derived: Derived,
 }
+
+/// What follows from a chunk's tokens, and so takes no part in its equality.
+#[derive(Debug, Default)]
+struct Derived {
+    parsed: OnceLock<Parsed>,
+    calls: OnceLock<Calls>,
+}
+
+impl PartialEq for Derived {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Eq for Derived {}
+
+/// The chunks that some unit holds. Files share their headers', and a file's versions what was not edited.
+static LIVE: LazyLock<Mutex<FxHashMap<ChunkId, Weak<Chunk>>>> = LazyLock::new(Mutex::default);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Traits {
@@ -63,15 +85,42 @@ impl Chunk {
     pub(crate) fn new(language: Language, namespace: Vec<Name>, mut tokens: Vec<Token>) -> Self {
         tokens.first_mut().into_iter().for_each(|first| first.spaced = false);
         let id = ChunkId(FxBuildHasher.hash_one((&namespace, &tokens)));
-        Self { id, language, namespace, traits: Traits::of(&tokens), tokens, unmatched: None }
+        Self { id, language, namespace, traits: Traits::of(&tokens), tokens, unmatched: None, derived: Derived::default() }
+    }
+
+    /// An equal chunk that may have been parsed already, or else this one.
+    pub(crate) fn shared(self) -> Arc<Self> {
+        let live = || LIVE.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = live().get(&self.id).and_then(Weak::upgrade);
+        known.filter(|it| **it == self).unwrap_or_else(|| {
+            let (chunk, mut live) = (Arc::new(self), live());
+            if live.len() == live.capacity() {
+                live.retain(|_, it| it.strong_count() > 0);
+                let room = live.len();
+                live.reserve(room);
+            }
+            live.insert(chunk.id, Arc::downgrade(&chunk));
+            chunk
+        })
     }
 
     pub fn id(&self) -> ChunkId {
         self.id
     }
 
-    pub fn parse(&self) -> Parsed {
-        parse::parse(self)
+    pub fn parsed(&self) -> &Parsed {
+        self.derived.parsed.get_or_init(|| {
+            let _span = tracing::info_span!("parse").entered();
+            catch_unwind(AssertUnwindSafe(|| parse::parse(self))).unwrap_or_else(|_| {
+                let message = "a bug in ldls stopped the parser".into();
+                let error = SyntaxError { kind: ProblemKind::Syntax, span: self.whole(), message };
+                Parsed { items: Vec::new(), errors: vec![error] }
+            })
+        })
+    }
+
+    pub fn calls(&self) -> &Calls {
+        self.derived.calls.get_or_init(|| Calls::of(self))
     }
 
     /// The preprocessed text of `span`, spaced as the user wrote it.
@@ -91,6 +140,10 @@ impl Chunk {
     pub fn is_of_interest(&self) -> bool {
         let Traits { has_kernel, has_launch, has_directive, has_annotation, .. } = self.traits;
         has_kernel || has_launch || has_directive || has_annotation || self.unmatched.is_some()
+    }
+
+    pub fn has_launch_or_directive(&self) -> bool {
+        self.traits.has_launch || self.traits.has_directive
     }
 
     pub fn has_device_code(&self) -> bool {

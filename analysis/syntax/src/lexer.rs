@@ -41,6 +41,26 @@ impl Lexed {
         lexer.run();
         lexer.lexed
     }
+
+    /// Whether it can be preprocessed apart from the text around it: it defines and includes nothing,
+    /// and closes the conditionals that it opens.
+    pub(crate) fn is_self_contained(&self) -> bool {
+        let word = |at: usize| self.lexemes.get(at).map_or("", |it| it.token.text.as_str());
+        let mut depth = 0;
+        let is_harmless = |&hash: &usize| match (word(hash + 1), word(hash + 2)) {
+            ("pragma", name) => !matches!(name, "once" | "push_macro" | "pop_macro"),
+            ("elif" | "else", _) => depth > 0,
+            (name @ ("if" | "ifdef" | "ifndef" | "endif"), _) => {
+                depth += if name == "endif" { -1 } else { 1 };
+                depth >= 0
+            }
+            _ => false,
+        };
+        self.directives.iter().all(is_harmless)
+            && depth == 0
+            && self.open_comment.is_none()
+            && self.lexemes.iter().all(|it| !matches!(&*it.token.text, "__COUNTER__" | "__has_include"))
+    }
 }
 
 const PUNCTUATORS: [&str; 26] = [

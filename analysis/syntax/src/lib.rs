@@ -5,6 +5,7 @@
 
 mod annotation;
 pub mod ast;
+mod calls;
 mod chunk;
 mod dialect;
 mod excerpt;
@@ -13,6 +14,7 @@ mod language;
 mod lexer;
 pub mod limits;
 mod literal;
+mod methods;
 mod lookup;
 pub mod omp;
 mod outline;
@@ -31,6 +33,7 @@ mod unit;
 pub mod walk;
 
 pub use annotation::{BUFFER_CONTENTS, check_argument, integer_argument, names_array_file};
+pub use calls::Calls;
 pub use chunk::Chunk;
 pub use dialect::{AMD_GPU, AmdGpu, Dialect, architecture_name};
 pub use excerpt::{Excerpts, PartId};

@@ -94,8 +94,8 @@ impl Index {
         index
     }
 
-    pub fn get(&self, name: &str) -> Vec<usize> {
-        self.0.get(name).cloned().unwrap_or_default()
+    pub fn get(&self, name: &str) -> &[usize] {
+        self.0.get(name).map_or(&[], Vec::as_slice)
     }
 
     fn add(&mut self, name: &Name, chunk: usize) {

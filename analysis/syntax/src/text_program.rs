@@ -3,12 +3,11 @@
 use crate::ast::{Item, Name, Span};
 use crate::{Files, Language, Lexed, Lookup, Options, Parsed, Program, Unit};
 use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 /// A translation unit that is read once and never edited.
 pub struct TextProgram {
     unit: Unit,
-    parses: Vec<OnceLock<Parsed>>,
 }
 
 impl TextProgram {
@@ -31,7 +30,7 @@ impl TextProgram {
     }
 
     pub fn of_unit(unit: Unit) -> Self {
-        Self { parses: unit.chunks().iter().map(|_| OnceLock::new()).collect(), unit }
+        Self { unit }
     }
 
     pub fn unit(&self) -> &Unit {
@@ -40,11 +39,11 @@ impl TextProgram {
 
     /// The parse of the chunk with this index.
     pub fn parsed(&self, index: usize) -> &Parsed {
-        self.parses[index].get_or_init(|| self.unit.chunks()[index].parse())
+        self.unit.chunks()[index].parsed()
     }
 
     fn lookup(&self, lookup: Lookup) -> Arc<[Arc<Item>]> {
-        lookup.select(self.unit.candidates(&lookup).into_iter().map(|index| self.parsed(index)))
+        self.unit.lookup(&lookup)
     }
 }
 

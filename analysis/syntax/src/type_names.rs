@@ -13,15 +13,17 @@ const MOST_TOKENS: usize = 2000;
 /// How deep it goes into brackets, for the same reason.
 const MOST_DEPTH: i32 = 32;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 struct Uses {
     is_type: bool,
     is_template: bool,
     is_variable: bool,
 }
 
-/// Sets [`Token::names_type`] and [`Token::names_template`].
-pub(crate) fn mark(tokens: &mut [Token], language: Language) {
+#[derive(Debug, Default, PartialEq, Eq)]
+pub(crate) struct TypeNames(FxHashMap<Name, Uses>);
+
+pub(crate) fn declared(tokens: &[Token], language: Language) -> TypeNames {
     let mut uses = FxHashMap::<Name, Uses>::default();
     let mut found = |at: usize, set: fn(&mut Uses)| {
         if tokens.is_name(at) {
@@ -55,10 +57,17 @@ pub(crate) fn mark(tokens: &mut [Token], language: Language) {
             _ => {}
         }
     }
-    for token in tokens.iter_mut().filter(|token| token.kind == Kind::Identifier) {
-        let uses = uses.get(&token.text).copied().unwrap_or_default();
-        token.names_type = uses.is_type || !uses.is_variable && is_library_type(&token.text);
-        token.names_template = uses.is_template;
+    TypeNames(uses)
+}
+
+impl TypeNames {
+    /// Sets [`Token::names_type`] and [`Token::names_template`].
+    pub fn mark(&self, tokens: &mut [Token]) {
+        for token in tokens.iter_mut().filter(|token| token.kind == Kind::Identifier) {
+            let uses = self.0.get(&token.text).copied().unwrap_or_default();
+            token.names_type = uses.is_type || !uses.is_variable && is_library_type(&token.text);
+            token.names_template = uses.is_template;
+        }
     }
 }
 

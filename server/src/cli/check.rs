@@ -60,6 +60,7 @@ pub fn check(args: &Args) -> anyhow::Result<ExitCode> {
     let files = check.files.sources.len() + check.files.headers.len() - units.unread();
     let shows_benign =
         args.verbose || check.selection.names(ldls_analysis::rule_name(Code::BenignRace));
+    crate::timings::show();
     show(args, &report, Layout { files, shows_benign })?;
     Ok(exit_status(&report, args.fail_on.unwrap_or(check.config.fail_on)))
 }

@@ -405,6 +405,7 @@ impl Session {
             let checked =
                 guarded(&path, || document::check(&snapshot, &path, &units).ok()).transpose();
             drop(snapshot);
+            crate::timings::show();
             handle.tell(move |session| {
                 session.is_checking = false;
                 if let Some(checked) = checked.filter(|_| session.revision == revision) {

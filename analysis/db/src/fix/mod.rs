@@ -36,13 +36,12 @@ mod verify;
 mod waits;
 
 use crate::checked::Checked;
-use crate::engine::Opened;
+use crate::text::Sources;
 use crate::pool::contain;
 use crate::report::{Diagnostic, Fix, Remedies, Report};
 use ldls_model::effort::Meter;
 use ldls_model::{Code, RegionKind, Severity};
 use std::collections::{BTreeMap, VecDeque};
-use std::path::Path;
 use subject::Subject;
 use verify::{Demand, Judgement, Verifier};
 
@@ -114,7 +113,7 @@ const MOST_STEPS: usize = 4;
 const WARNING_EFFORT: u64 = 300_000;
 const ERROR_EFFORT: u64 = 10_000_000;
 
-type Open<'a> = &'a dyn Fn(&Path) -> Option<Opened>;
+type Open<'a> = &'a dyn Sources;
 
 /// Makes no attempt that would take it past `allowance`.
 pub(crate) fn remedies(

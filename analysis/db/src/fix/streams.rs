@@ -9,7 +9,8 @@ use super::subject::Syntax;
 use super::trial::{Trial, patched};
 use super::verify::is_same_place;
 use crate::checked::Checked;
-use crate::engine::{self, Opened};
+use crate::engine::{self};
+use crate::text::Sources;
 use crate::report::{Edit, Fix};
 use crate::source::Location;
 use ldls_model::effort::Meter;
@@ -17,7 +18,6 @@ use ldls_model::timeline::Actor;
 use ldls_model::{Finding, Site};
 use ldls_solve::streams::StreamRace;
 use ldls_syntax::ast::{ExprKind, Span, Stmt, StmtKind};
-use std::path::Path;
 
 struct Mender<'a> {
     syntax: Syntax<'a>,
@@ -26,7 +26,7 @@ struct Mender<'a> {
 
 pub(super) fn fixes(
     checked: &Checked<'_>,
-    open: &dyn Fn(&Path) -> Option<Opened>,
+    open: &dyn Sources,
     target: &Finding<Location>,
     allowance: u64,
 ) -> Vec<Fix> {
@@ -55,7 +55,7 @@ pub(super) fn fixes(
 
 fn removes(
     before: &Checked<'_>,
-    open: &dyn Fn(&Path) -> Option<Opened>,
+    open: &dyn Sources,
     target: &Finding<Location>,
     edits: &[Edit],
 ) -> bool {

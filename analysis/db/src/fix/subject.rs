@@ -64,7 +64,7 @@ impl<'a> Deref for Subject<'a> {
 
 impl<'a> Subject<'a> {
     pub fn find(checked: &'a Checked<'a>, wanted: &Finding<Location>) -> Option<Self> {
-        checked.solved.iter().find_map(|solved| {
+        checked.having_finding_at(&wanted.place).find_map(|solved| {
             let is_wanted = |finding: &&Finding<Span>| {
                 let lead = |it: &Finding<Location>| -> Vec<_> {
                     it.accesses

@@ -2,16 +2,18 @@
 
 use super::patch;
 use crate::checked::Checked;
-use crate::engine::{self, Answers, Found, LOWERING_EFFORT, Opened, Preprocessed, Solved};
+use crate::engine::{self, Answers, Found, LOWERING_EFFORT, Solved};
 use crate::report::Edit;
 use crate::source::SourceFile;
-use ldls_lower::Job;
+use crate::text::{Preprocessed, Sources};
+use ldls_lower::{Job, Part};
 use ldls_model::effort::Meter;
 use ldls_model::{Header, Model, Overrides, RegionKind};
 use ldls_syntax::ast::{Name, Span};
-use ldls_syntax::{Dialect, Lexed, Lookup, Parsed, Stated};
+use ldls_syntax::{Chunk, Dialect, Lexed, Lookup, Stated};
 use rustc_hash::FxHashMap;
-use std::cell::{OnceCell, RefCell};
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -19,53 +21,77 @@ use std::sync::Arc;
 pub(super) struct Trial<'a> {
     text: &'a Preprocessed,
     before: &'a Checked<'a>,
-    parses: Vec<OnceCell<Parsed>>,
     found: RefCell<FxHashMap<Lookup, Found>>,
+    removed: Vec<&'a Arc<Chunk>>,
+    added: Vec<&'a Arc<Chunk>>,
 }
 
-pub(super) fn patched(
-    before: &Checked<'_>,
-    open: &dyn Fn(&Path) -> Option<Opened>,
-    edits: &[Edit],
-) -> Preprocessed {
-    let sources = &before.text.sources;
-    let mut changed = FxHashMap::default();
-    for file in sources {
-        if let Some(text) = patch::apply(edits, file) {
-            let mut lexed = Lexed::new(&text);
-            lexed.identity = open(file.path()).and_then(|old| old.1.identity);
-            let lexed = Arc::new(lexed);
-            changed.insert(file.path(), (Arc::new(SourceFile::new(file.path(), text)), lexed));
-        }
+struct Patched<'a> {
+    originals: &'a dyn Sources,
+    changed: FxHashMap<&'a Path, Arc<SourceFile>>,
+}
+
+impl Sources for Patched<'_> {
+    fn source(&self, path: &Path) -> Option<Arc<SourceFile>> {
+        self.originals.source(path).map(|old| self.changed.get(old.path()).cloned().unwrap_or(old))
     }
-    let open =
-        |path: &Path| open(path).map(|old| changed.get(old.0.path()).cloned().unwrap_or(old));
-    Preprocessed::new(sources[0].path(), before.settings, &before.text.compiler, &open)
+
+    fn lexed(&self, path: &Path) -> Option<Arc<Lexed>> {
+        let old = self.originals.lexed(path)?;
+        let Some(new) = self.changed.get(self.originals.source(path)?.path()) else { return Some(old) };
+        let mut lexed = Lexed::new(new.text());
+        lexed.identity = old.identity;
+        Some(Arc::new(lexed))
+    }
+}
+
+pub(super) fn patched(before: &Checked<'_>, originals: &dyn Sources, edits: &[Edit]) -> Preprocessed {
+    let Preprocessed { sources, base, .. } = before.text;
+    let changed = sources.iter().filter_map(|file| {
+        Some((file.path(), Arc::new(SourceFile::new(file.path(), patch::apply(edits, file)?))))
+    });
+    let files = Patched { originals, changed: changed.collect() };
+    Preprocessed::new(&base.path, before.settings, &base.compiler, &files, Some(base))
 }
 
 impl<'a> Trial<'a> {
     pub fn new(text: &'a Preprocessed, before: &'a Checked<'a>) -> Self {
-        let parses = text.unit.chunks().iter().map(|_| OnceCell::new()).collect();
-        Self { text, before, parses, found: RefCell::default() }
+        let (old, new) = (before.unit().chunks(), text.unit.chunks());
+        let same = |pair: &(&Arc<Chunk>, &Arc<Chunk>)| Arc::ptr_eq(pair.0, pair.1);
+        let head = old.iter().zip(new).take_while(same).count();
+        let tail = old[head..].iter().rev().zip(new[head..].iter().rev()).take_while(same).count();
+        let removed = old[head..old.len() - tail].iter().filter(|it| text.unit.index_of(it.id()).is_none()).collect();
+        let added = new[head..new.len() - tail].iter().filter(|it| before.unit().index_of(it.id()).is_none()).collect();
+        Self { text, before, found: RefCell::default(), removed, added }
+    }
+
+    /// The results, before the patch, of the regions that it may change.
+    pub fn affected(&self) -> Vec<&'a Solved> {
+        let users = self.removed.iter().flat_map(|it| self.before.users_of(it.id()));
+        BTreeSet::from_iter(users).into_iter().map(|&at| &self.before.solved[at]).collect()
+    }
+
+    /// The host code that leads to `regions`, or is itself patched. A fix leaves who calls whom as it is.
+    fn part_for(&self, regions: &[&Header]) -> Part {
+        let ids = Vec::from_iter(regions.iter().map(|it| it.span.chunk).chain(self.removed.iter().map(|it| it.id())));
+        let parts = self.before.parts.iter().filter(|part| ids.iter().any(|&id| part.has(id)));
+        let chunks = parts.flat_map(|it| &it.chunks).chain(self.added.iter().copied());
+        let indices = BTreeSet::from_iter(chunks.filter_map(|it| self.text.unit.index_of(it.id())));
+        Part {
+            chunks: indices.into_iter().map(|at| Arc::clone(&self.text.unit.chunks()[at])).collect(),
+            is_library: self.before.parts.first().is_none_or(|it| it.is_library),
+        }
     }
 
     /// Whether the patch brought no mistake into the text.
     pub fn is_well_formed(&self) -> bool {
-        let (old, new) = (self.before.unit(), &self.text.unit);
-        let mut changed = (0..new.chunks().len())
-            .filter(|&index| old.index_of(new.chunks()[index].id()).is_none());
-        new.record().problems.len() <= old.record().problems.len()
-            && changed
-                .all(|index| !self.parsed(index).errors.iter().any(|error| error.loses_code()))
+        self.text.unit.record().problems.len() <= self.before.unit().record().problems.len()
+            && self.added.iter().all(|it| !it.parsed().errors.iter().any(|error| error.loses_code()))
     }
 
     /// The models of the regions that the patch may have changed, or `None` if it lost any.
     pub fn models(&self, target: &Header) -> Option<Vec<Model>> {
-        let is_intact = |header| {
-            self.before.reach(header).into_iter().all(|id| self.text.unit.index_of(id).is_some())
-        };
-        let headers = self.before.solved.iter().map(|solved| &solved.header);
-        let (intact, changed): (Vec<_>, Vec<_>) = headers.partition(|header| is_intact(header));
+        let changed = Vec::from_iter(self.affected().into_iter().map(|it| &it.header));
         let mut overrides: Overrides = self.before.settings.overrides.clone();
         // Lowering the other kernels again would make fixes cost the square of a file's size.
         if target.kind == RegionKind::CudaKernel
@@ -73,7 +99,13 @@ impl<'a> Trial<'a> {
         {
             overrides.kernel = overrides.kernel.or(Some(target.name.clone()));
         }
-        let jobs = engine::plan(self, &overrides).ok()?;
+        let jobs = engine::plan(self, &overrides, &self.part_for(&[&changed[..], &[target]].concat())).ok()?;
+        let is_intact = |job: &&Job| {
+            let Header { span, name, .. } = job.header();
+            let is_same = |old: &Header| old.span == *span && old.name == *name;
+            self.before.users_of(span.chunk).iter().any(|&at| is_same(&self.before.solved[at].header))
+                && !changed.iter().any(|it| is_same(it))
+        };
         let mut spent = FxHashMap::default();
         let lower = |job: &Job| {
             let (spent, meter) = (spent.entry(job.span()).or_insert(0), Meter::start());
@@ -85,12 +117,7 @@ impl<'a> Trial<'a> {
             *spent += meter.spent();
             model.ok()
         };
-        let mut models: Vec<_> = jobs.iter().map(lower).collect::<Option<_>>()?;
-        models.retain(|model| {
-            !intact
-                .iter()
-                .any(|header| header.span == model.header.span && header.name == model.header.name)
-        });
+        let models: Vec<_> = jobs.iter().filter(|it| !is_intact(it)).map(lower).collect::<Option<_>>()?;
         let is_kept = |old: &&Header| models.iter().any(|model| model.header.name == old.name);
         changed.iter().chain([&target]).all(is_kept).then_some(models)
     }
@@ -104,19 +131,11 @@ impl<'a> Trial<'a> {
 }
 
 impl Answers for Trial<'_> {
-    fn parsed(&self, index: usize) -> &Parsed {
-        let chunk = &self.text.unit.chunks()[index];
-        match self.before.chunk(chunk.id()) {
-            Some((_, parsed)) => parsed,
-            None => self.parses[index].get_or_init(|| chunk.parse()),
-        }
-    }
-
     fn find(&self, lookup: Lookup) -> Found {
         let mut found = self.found.borrow_mut();
         found
             .entry(lookup)
-            .or_insert_with_key(|lookup| engine::find(&self.text.unit, lookup, self))
+            .or_insert_with_key(|lookup| self.text.unit.lookup(lookup))
             .clone()
     }
 

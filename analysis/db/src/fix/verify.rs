@@ -4,12 +4,12 @@ use super::subject::Subject;
 use super::trial::{Trial, patched};
 use super::{fence, patch, scope};
 use crate::checked::Checked;
-use crate::engine::Opened;
+use crate::engine::Solved;
+use crate::text::Sources;
 use crate::report::{Edit, Fix};
 use crate::source::Location;
 use ldls_model::{Cause, Code, Finding, Header, Model, Severity, SyncKind};
 use rustc_hash::FxHashSet;
-use std::path::Path;
 
 /// What it takes for a race to be gone.
 #[derive(Clone, Copy)]
@@ -35,21 +35,19 @@ pub(super) enum Judgement {
 
 pub(super) struct Verifier<'a> {
     before: &'a Checked<'a>,
-    open: &'a dyn Fn(&Path) -> Option<Opened>,
+    open: &'a dyn Sources,
     region: &'a Header,
     target: Finding<Location>,
-    findings: Vec<Finding<Location>>,
 }
 
 impl<'a> Verifier<'a> {
-    pub fn new(subject: &Subject<'a>, open: &'a dyn Fn(&Path) -> Option<Opened>) -> Self {
+    pub fn new(subject: &Subject<'a>, open: &'a dyn Sources) -> Self {
         let (before, region) = (subject.checked, &subject.solved.header);
         Self {
             before,
             open,
             region,
             target: before.locate(subject.finding),
-            findings: findings(before),
         }
     }
 
@@ -58,13 +56,14 @@ impl<'a> Verifier<'a> {
     }
 
     pub fn judge(&self, edits: &[Edit], demand: Demand) -> Judgement {
+        let _span = tracing::info_span!("fix", name = self.region.name).entered();
         let text = patched(self.before, self.open, edits);
         let trial = Trial::new(&text, self.before);
         let Some(models) = trial.models(self.region).filter(|_| trial.is_well_formed()) else {
             return Judgement::Rejected;
         };
         // A `__syncwarp()` that part of a warp skips is not reported, but it may hang.
-        let earlier = self.before.solved.iter().filter(|it| it.header.span == self.region.span);
+        let earlier = trial.affected().into_iter().filter(|it| it.header.span == self.region.span);
         let own = models.iter().filter(|model| model.header.name == self.region.name);
         if group_barriers(own) > group_barriers(earlier.map(|it| &*it.model))
             && !models.iter().all(ldls_solve::groups_converge)
@@ -73,15 +72,16 @@ impl<'a> Verifier<'a> {
         }
         // Most proposals fail in the finding's own region, so the others are solved only after it.
         let own = trial.solve(models.iter().filter(|model| model.header.name == self.region.name));
-        match self.compare(&own, edits, demand) {
-            Judgement::Fixed { .. } => self.compare(&trial.solve(models.iter()), edits, demand),
+        let known = findings(self.before, trial.affected());
+        match self.compare(&known, &own, edits, demand) {
+            Judgement::Fixed { .. } => self.compare(&known, &trial.solve(models.iter()), edits, demand),
             other => other,
         }
     }
 
-    fn compare(&self, after: &Checked<'_>, edits: &[Edit], demand: Demand) -> Judgement {
-        let findings = findings(after);
-        if !findings.iter().all(|finding| self.was_known(finding, edits)) {
+    fn compare(&self, known: &[Finding<Location>], after: &Checked<'_>, edits: &[Edit], demand: Demand) -> Judgement {
+        let findings = findings(after, &after.solved);
+        if !findings.iter().all(|finding| was_known(known, finding, edits)) {
             return Judgement::Rejected;
         }
         let mut related = findings.iter().filter(|finding| is_same_kind(finding, &self.target));
@@ -112,11 +112,11 @@ impl<'a> Verifier<'a> {
             Some(_) => Judgement::Rejected,
         }
     }
+}
 
     /// Whether each access of a finding in the patched text was in one before that was as grave.
-    fn was_known(&self, finding: &Finding<Location>, edits: &[Edit]) -> bool {
-        let earlier = self
-            .findings
+    fn was_known(known: &[Finding<Location>], finding: &Finding<Location>, edits: &[Edit]) -> bool {
+        let earlier = known
             .iter()
             .filter(|old| is_same_kind(old, finding) && old.severity >= finding.severity);
         let is_old =
@@ -127,11 +127,10 @@ impl<'a> Verifier<'a> {
             false => places(finding).all(is_old),
         }
     }
-}
 
 /// Every finding but the harmless ones, `ignore` comments notwithstanding.
-fn findings(checked: &Checked<'_>) -> Vec<Finding<Location>> {
-    let all = checked.solved.iter().flat_map(|solved| &solved.outcome.findings);
+fn findings<'s>(checked: &Checked<'_>, solved: impl IntoIterator<Item = &'s Solved>) -> Vec<Finding<Location>> {
+    let all = solved.into_iter().flat_map(|solved| &solved.outcome.findings);
     all.filter(|finding| finding.severity >= Severity::Warning || finding.code == Code::NotAnalyzed)
         .map(|finding| checked.locate(finding))
         .collect()

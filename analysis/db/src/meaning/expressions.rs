@@ -1,6 +1,6 @@
 //! The digest of an expression's value or address.
 
-use super::Linked;
+use crate::text::Preprocessed;
 use super::digest::Digest;
 use crate::checked::Checked;
 use crate::definitions::{Change, Definitions, Start, Use, ancestors, assigned};
@@ -32,13 +32,13 @@ impl Context<'_> {
 
 pub(super) struct Reader<'a> {
     checked: &'a Checked<'a>,
-    linked: &'a [Linked<'a>],
+    linked: &'a [&'a Preprocessed],
     chunks: RefCell<FxHashMap<ChunkId, Option<Rc<Definitions<'a>>>>>,
     names: RefCell<FxHashMap<(Span, Vec<Span>, u8), Digest>>,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(checked: &'a Checked<'a>, linked: &'a [Linked<'a>]) -> Self {
+    pub fn new(checked: &'a Checked<'a>, linked: &'a [&'a Preprocessed]) -> Self {
         Self { checked, linked, chunks: RefCell::default(), names: RefCell::default() }
     }
 
@@ -54,7 +54,7 @@ impl<'a> Reader<'a> {
     fn definitions(&self, id: ChunkId) -> Option<Rc<Definitions<'a>>> {
         let parsed = || {
             let elsewhere =
-                |(text, answers): &'a Linked<'a>| Some(answers.parsed(text.unit.index_of(id)?));
+                |text: &&'a Preprocessed| Some(text.unit.chunks()[text.unit.index_of(id)?].parsed());
             self.checked.chunk(id).map(|it| it.1).or_else(|| self.linked.iter().find_map(elsewhere))
         };
         self.chunks
@@ -69,7 +69,7 @@ impl<'a> Reader<'a> {
     }
 
     fn text(&self, span: Span) -> Digest {
-        let mut texts = [self.checked.text].into_iter().chain(self.linked.iter().map(|it| it.0));
+        let mut texts = [self.checked.text].into_iter().chain(self.linked.iter().copied());
         let unit = texts.find(|it| it.unit.index_of(span.chunk).is_some());
         Digest::text(&unit.map(|it| it.unit.text(span)).unwrap_or_default())
     }

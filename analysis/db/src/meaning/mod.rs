@@ -8,7 +8,7 @@ mod digest;
 mod expressions;
 
 use crate::checked::Checked;
-use crate::engine::{Answers, Preprocessed};
+use crate::text::Preprocessed;
 use crate::report::{Conflict, own_place};
 use crate::source::Location;
 use digest::Digest;
@@ -16,15 +16,11 @@ use expressions::Reader;
 use ldls_model::{AccessKind, Finding, Model, ObjectId, Severity, SyncKind};
 use ldls_syntax::ast::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::rc::Rc;
-
-/// Another file whose code the regions have.
-pub(crate) type Linked<'a> = (&'a Preprocessed, Rc<dyn Answers + 'a>);
 
 pub(crate) struct Meanings<'a>(Reader<'a>);
 
 impl<'a> Meanings<'a> {
-    pub fn new(checked: &'a Checked<'a>, linked: &'a [Linked<'a>]) -> Self {
+    pub fn new(checked: &'a Checked<'a>, linked: &'a [&'a Preprocessed]) -> Self {
         Self(Reader::new(checked, linked))
     }
 

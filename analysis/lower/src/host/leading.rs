@@ -70,7 +70,7 @@ pub fn items_with_regions(program: &dyn Program) -> Vec<Arc<Item>> {
 }
 
 /// A function that names one of `calls` leads too.
-pub fn leading_functions(names: &Names, calls: &[&str]) -> Leading {
+pub fn leading_functions(names: &Names, with_regions: &[Arc<Item>], calls: &[&str]) -> Leading {
     let mut leading = Leading::new();
     for &call in calls {
         for definition in names.program().mentions(call).iter().flat_map(definitions) {
@@ -79,7 +79,7 @@ pub fn leading_functions(names: &Names, calls: &[&str]) -> Leading {
             }
         }
     }
-    for definition in items_with_regions(&*names.program()).iter().flat_map(definitions) {
+    for definition in with_regions.iter().flat_map(definitions) {
         if definition.function.syntax_error.is_some() || holds_region(&definition.function) {
             leading.insert(definition.function.span, (definition, Vec::new()));
         }

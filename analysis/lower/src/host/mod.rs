@@ -4,6 +4,7 @@ mod account;
 mod driver;
 mod launch;
 mod leading;
+mod parts;
 mod queueing;
 mod resources;
 mod roots;
@@ -15,5 +16,6 @@ mod timelines;
 mod trace;
 mod walk;
 
+pub use parts::{Part, parts};
 pub use timelines::{Timeline, timelines};
 pub use walk::{Work, walk_host};

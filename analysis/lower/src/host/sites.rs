@@ -1,6 +1,6 @@
 //! The places in the text that start a region or may lead to one, found without executing anything.
 
-use super::leading::{is_launch, items_with_regions, runtime_function};
+use super::leading::{is_launch, runtime_function};
 use crate::sema::{Names, Runtime, last_name};
 use ldls_model::{Header, RegionKind};
 use ldls_syntax::ast::{
@@ -53,12 +53,13 @@ pub fn starts_threads(directive: &Directive) -> bool {
 /// Every site in the unit. `functions` are the leading ones.
 pub fn find_sites(
     names: &Names,
+    with_regions: &[Arc<ast::Item>],
     kernels: &BTreeSet<Name>,
     functions: &BTreeSet<Name>,
 ) -> Vec<Site> {
     let mentions =
         kernels.iter().chain(functions).flat_map(|name| names.program().mentions(name).to_vec());
-    let items: Vec<_> = items_with_regions(&*names.program()).into_iter().chain(mentions).collect();
+    let items: Vec<_> = with_regions.iter().cloned().chain(mentions).collect();
     let (mut finder, mut seen) =
         (Finder { names, kernels, functions, sites: Vec::new() }, FxHashSet::default());
     for node in items

@@ -1,6 +1,6 @@
 //! A second walk of the host code, for a unit that can have work in several orders at once.
 
-use super::leading::leading_functions;
+use super::leading::{items_with_regions, leading_functions};
 use super::queueing::{CONCURRENT_CALLS, ORDERING_CALLS};
 use super::resources::Resources;
 use super::roots::execute_root;
@@ -43,7 +43,7 @@ pub fn timelines(
         return Vec::new();
     }
     let calls = [&CONCURRENT_CALLS[..], &ORDERING_CALLS].concat();
-    let leading = leading_functions(&Names::new(program), &calls);
+    let leading = leading_functions(&Names::new(program), &items_with_regions(program), &calls);
     let roots = leading.values().filter(|(_, callers)| callers.is_empty());
     let timeline = |root| {
         let mut trace = Trace::default();

@@ -6,6 +6,7 @@
 
 use super::account::{Account, Fate};
 use super::leading::{Definition, holds_region, leading_functions};
+use super::parts::{Part, Seeds};
 use super::roots::{evaluator_for, execute_root, is_main};
 use super::sites::{Site, Subject, find_sites};
 use super::state::Host;
@@ -47,22 +48,27 @@ enum Reason {
 struct Walk<'a> {
     program: &'a dyn Program,
     host: Rc<Host<'a>>,
+    /// No `main` leads to a region.
+    is_library: bool,
     kernels: BTreeSet<Name>,
     sites: Vec<Site>,
     account: Account,
     roots: FxHashSet<Span>,
 }
 
-pub fn walk_host(program: &dyn Program, overrides: &Overrides) -> Vec<Work> {
+/// With a `part`, only the regions of its chunks. See [`super::parts`].
+pub fn walk_host(program: &dyn Program, overrides: &Overrides, part: Option<&Part>) -> Vec<Work> {
+    let seeds = Seeds::of(program, part);
     let names = Names::new(program);
-    let leading = leading_functions(&names, &[]);
-    let definitions = kernel_definitions(program);
+    let leading = leading_functions(&names, &seeds.with_regions, &[]);
+    let is_library = part.map_or(!leading.values().any(|it| is_main(&it.0.function)), |it| it.is_library);
+    let definitions = kernel_definitions(program, &seeds);
     let kernels = definitions.iter().map(|it| last_name(&it.function.name)).collect();
     let functions = leading
         .values()
         .filter(|it| !is_main(&it.0.function))
         .map(|it| last_name(&it.0.function.name));
-    let sites = find_sites(&names, &kernels, &functions.collect());
+    let sites = find_sites(&names, &seeds.with_regions, &kernels, &functions.collect());
 
     let mut trace = Trace::default();
     trace.watched.extend(leading.keys());
@@ -74,6 +80,7 @@ pub fn walk_host(program: &dyn Program, overrides: &Overrides) -> Vec<Work> {
     let mut walk = Walk {
         program,
         host,
+        is_library,
         kernels,
         sites,
         account: Account::default(),
@@ -86,18 +93,17 @@ pub fn walk_host(program: &dyn Program, overrides: &Overrides) -> Vec<Work> {
 }
 
 /// The unit's own, and those of other files that it launches.
-fn kernel_definitions(program: &dyn Program) -> Vec<Candidate> {
+fn kernel_definitions(program: &dyn Program, seeds: &Seeds) -> Vec<Candidate> {
     let kernel = |item: &Arc<Item>| match &item.decl {
         Decl::Function(function) if function.specifiers.is_kernel => {
             Some(Candidate { function: function.clone(), context: Context::of(item, false) })
         }
         _ => None,
     };
-    let mut kernels: Vec<_> = program.kernels().iter().filter_map(kernel).collect();
+    let mut kernels: Vec<_> = seeds.kernels.iter().filter_map(kernel).collect();
     let mut ev =
         Evaluator::new(program, Rc::new(RefCell::new(Trace::default())), Rc::new(RegionDriver));
-    let launchers = program.launchers();
-    let nodes = launchers.iter().flat_map(|it| Node::of_decl(&it.decl)).flat_map(Node::descendants);
+    let nodes = seeds.with_regions.iter().flat_map(|it| Node::of_decl(&it.decl)).flat_map(Node::descendants);
     let launched = nodes.filter_map(|node| match node {
         Node::Expr(Expr { kind: ExprKind::Launch { kernel, .. }, .. })
             if let ExprKind::Name(path) = &kernel.kind =>
@@ -135,7 +141,6 @@ impl Walk<'_> {
 
     fn root_to_revisit(&self) -> Option<(Reason, &Definition)> {
         let open = self.account.open_names(&self.sites, &self.kernels);
-        let is_library = !self.host.leading.values().any(|it| is_main(&it.0.function));
         let dead = self.sites.iter().filter(|site| self.account.fate(site) == Fate::Dead);
         let with_dead_site: FxHashSet<Span> =
             dead.filter_map(|site| Some(site.enclosures.first()?.function)).collect();
@@ -150,7 +155,7 @@ impl Walk<'_> {
                 {
                     Some(Reason::OtherCalls)
                 }
-                _ if is_public && is_library && has_only_constants && holds_region(function) => {
+                _ if is_public && self.is_library && has_only_constants && holds_region(function) => {
                     Some(Reason::OtherCalls)
                 }
                 _ => (is_public && with_dead_site.contains(span)).then_some(Reason::DeadSite),

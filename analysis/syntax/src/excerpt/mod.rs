@@ -14,6 +14,7 @@ use crate::{Lexed, Unit};
 use parts::{Part, Role};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 /// Applied with no token that names them.
 const IMPLICIT_FUNCTIONS: [&str; 5] = ["operator", "operator()", "operator[]", "operator>>", "~"];
@@ -31,7 +32,7 @@ enum State {
 }
 
 pub struct Excerpts {
-    unit: Unit,
+    unit: Arc<Unit>,
     parts: Vec<Part>,
     states: Vec<State>,
     /// The part that is each chunk.
@@ -40,7 +41,8 @@ pub struct Excerpts {
 }
 
 impl Excerpts {
-    pub fn new(unit: Unit) -> Self {
+    pub fn new(unit: impl Into<Arc<Unit>>) -> Self {
+        let unit: Arc<Unit> = unit.into();
         let mut parts = Vec::new();
         let chunks = unit.chunks().iter().enumerate();
         let tops: Vec<usize> =

@@ -168,7 +168,7 @@ impl Preprocessor<'_> {
                 let Some(name) = operand() else { return };
                 match self.shadowed.get_mut(&name).and_then(Vec::pop) {
                     Some(Some(definition)) => self.define(name, definition),
-                    Some(None) => drop(self.macros.remove(&name)),
+                    Some(None) => drop(self.remove(&name)),
                     None => {}
                 }
             }

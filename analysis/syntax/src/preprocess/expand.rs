@@ -69,7 +69,7 @@ impl Preprocessor<'_> {
                 }
             },
         };
-        let id = self.record.map.add_call(name.origin, last);
+        let id = self.map.add_call(name.origin, last);
         let mut call = Call { id, definition, expanded: vec![None; args.len()], args };
         let mut tokens = self.substitute(&mut call, &definition.body);
         if let Some(first) = tokens.first_mut() {
@@ -109,8 +109,8 @@ impl Preprocessor<'_> {
         let operand = self.expand_alone(args.remove(0));
         let line = match &operand[..] {
             [text] if text.token.kind == Kind::String => {
-                let call = self.record.map.add_call(name.origin, last);
-                let step = Some(self.record.map.add_step(Step { call, parameter: None }));
+                let call = self.map.add_call(name.origin, last);
+                let step = Some(self.map.add_step(Step { call, parameter: None }));
                 let origin = Origin { place: crate::Place::NOWHERE, step };
                 return self.pragma(
                     origin,
@@ -201,7 +201,7 @@ impl Preprocessor<'_> {
     /// Replaces the parameters in `body`, and applies `#`, `##` and `__VA_OPT__`.
     fn substitute(&mut self, call: &mut Call<'_>, body: &[Placed]) -> Vec<Placed> {
         let definition = call.definition;
-        let step = Some(self.record.map.add_step(Step { call: call.id, parameter: None }));
+        let step = Some(self.map.add_step(Step { call: call.id, parameter: None }));
         let mut output: Vec<Placed> = Vec::with_capacity(body.len());
         // Whether the operand before a `##` left a token to paste onto.
         let mut has_left = false;
@@ -272,7 +272,7 @@ impl Preprocessor<'_> {
         };
         output.extend(tokens.iter().map(|placed| {
             let parameter = Some((param.origin.place, placed.origin.step));
-            let step = Some(self.record.map.add_step(Step { call: call.id, parameter }));
+            let step = Some(self.map.add_step(Step { call: call.id, parameter }));
             Placed {
                 origin: Origin { step, ..placed.origin },
                 is_unindented: false,

@@ -55,7 +55,7 @@ impl Preprocessor<'_> {
             Vec::from_iter(SHARED_NAMES.split(' ').map(|it| format!("hip{it}=cuda{it}")));
         match gpu {
             Some(gpu) => {
-                system::macros_of("nvcc").for_each(|(name, _)| _ = self.macros.remove(&name));
+                system::macros_of("nvcc").for_each(|(name, _)| _ = self.remove(&name));
                 defines.extend(gpu.macros());
                 defines.extend(["__HIP__", "__HIP_DEVICE_COMPILE__"].map(String::from));
                 self.record.reads_architecture = true;

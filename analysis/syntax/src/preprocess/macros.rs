@@ -14,6 +14,10 @@ pub(super) struct Slot {
     pub is_active: bool,
 }
 
+/// Every definition and removal, in order.
+#[derive(Default)]
+pub(crate) struct History(pub(super) Vec<(Name, Option<Arc<Macro>>)>);
+
 pub(super) struct Macro {
     /// `None` for an object-like macro.
     pub params: Option<Vec<Name>>,
@@ -75,7 +79,14 @@ impl Macro {
 
 impl Preprocessor<'_> {
     pub(super) fn define(&mut self, name: Name, definition: Arc<Macro>) {
+        self.history.0.push((name.clone(), Some(Arc::clone(&definition))));
         self.macros.insert(name, Slot { definition, is_active: false });
+    }
+
+    /// Gives whether it was defined.
+    pub(super) fn remove(&mut self, name: &Name) -> bool {
+        self.history.0.push((name.clone(), None));
+        self.macros.remove(name).is_some()
     }
 
     pub(super) fn define_for_user(&mut self, name: Name, definition: Macro) {
@@ -90,7 +101,7 @@ impl Preprocessor<'_> {
     }
 
     pub(super) fn undefine(&mut self, name: &Name) {
-        if self.macros.remove(name).is_some() {
+        if self.remove(name) {
             self.switches.retain(|(own, _)| own != name);
         }
     }

@@ -21,6 +21,7 @@ use crate::token::{Kind, Token};
 use crate::{Dialect, Language, limits};
 pub use comments::IgnoreComment;
 pub use hidden::HiddenRegions;
+pub(crate) use macros::History;
 use macros::Macro;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::path::{Path, PathBuf};
@@ -92,7 +93,7 @@ pub struct UnreadHeader {
 }
 
 /// All that preprocessing learns beside the tokens.
-#[derive(Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Record {
     /// The files that were read, which [`Place::file`] indexes.
     pub files: Vec<PathBuf>,
@@ -111,40 +112,50 @@ pub struct Record {
     /// The value of `__CUDA_ARCH__` was used, or the unit is built for an AMD GPU.
     pub reads_architecture: bool,
     pub dialect: Dialect,
-    pub(crate) map: SourceMap,
 }
 
+pub(crate) struct Output {
+    pub record: Record,
+    pub map: SourceMap,
+    pub history: History,
+}
+
+/// `emit` also gets the length that the history has by then.
 pub(crate) fn preprocess(
     main: &Path,
     files: &dyn Files,
     options: Options<'_>,
-    mut emit: impl FnMut(Placed),
-) -> Record {
-    let mut preprocessor = Preprocessor {
-        files,
-        options,
-        record: Record::default(),
-        macros: system::predefined(options.language),
-        shadowed: FxHashMap::default(),
-        opened: FxHashMap::default(),
-        once: FxHashSet::default(),
-        identities: FxHashMap::default(),
-        entered: FxHashSet::default(),
-        switches: Vec::new(),
-        frames: Vec::new(),
-        contexts: Vec::new(),
-        isolation: Vec::new(),
-        in_condition: false,
-        work: 0,
-        counter: 0,
-    };
+    emit: impl FnMut(Placed, usize),
+) -> Output {
+    let mut preprocessor = Preprocessor::new(files, options);
     preprocessor.start(main);
-    while let Some(token) = preprocessor.next_expanded() {
-        emit(token);
+    preprocessor.finish(emit)
+}
+
+/// Reads `text`, as the file with the number `file`, under the macros of a point in a history. `None`
+/// if it has an effect on what follows it.
+pub(crate) fn preprocess_part(
+    text: Lexed,
+    file: u32,
+    (history, length): (&History, usize),
+    options: Options<'_>,
+    emit: impl FnMut(Placed, usize),
+) -> Option<Output> {
+    if !text.is_self_contained() {
+        return None;
     }
-    let Preprocessor { mut record, mut entered, .. } = preprocessor;
-    record.hidden.retain(|it| entered.insert(it.directive));
-    record
+    let no_files = |_: &Path| None;
+    let mut preprocessor = Preprocessor::new(&no_files, options);
+    preprocessor.macros.reserve(length);
+    for (name, definition) in history.0[..length].iter().cloned() {
+        match definition {
+            Some(definition) => preprocessor.macros.insert(name, macros::Slot { definition, is_active: false }),
+            None => preprocessor.macros.remove(&name),
+        };
+    }
+    preprocessor.enter(file, Arc::new(text));
+    let output = preprocessor.finish(emit);
+    (output.record.problems.is_empty() && output.history.0.is_empty()).then_some(output)
 }
 
 /// A file that is being read.
@@ -168,6 +179,8 @@ struct Preprocessor<'a> {
     files: &'a dyn Files,
     options: Options<'a>,
     record: Record,
+    map: SourceMap,
+    history: History,
     macros: FxHashMap<Name, macros::Slot>,
     /// What `#pragma push_macro` saved.
     shadowed: FxHashMap<Name, Vec<Option<Arc<Macro>>>>,
@@ -191,7 +204,39 @@ struct Preprocessor<'a> {
     counter: u32,
 }
 
-impl Preprocessor<'_> {
+impl<'a> Preprocessor<'a> {
+    fn new(files: &'a dyn Files, options: Options<'a>) -> Self {
+        Self {
+            files,
+            options,
+            record: Record::default(),
+            map: SourceMap::default(),
+            history: History::default(),
+            macros: system::predefined(options.language),
+            shadowed: FxHashMap::default(),
+            opened: FxHashMap::default(),
+            once: FxHashSet::default(),
+            identities: FxHashMap::default(),
+            entered: FxHashSet::default(),
+            switches: Vec::new(),
+            frames: Vec::new(),
+            contexts: Vec::new(),
+            isolation: Vec::new(),
+            in_condition: false,
+            work: 0,
+            counter: 0,
+        }
+    }
+
+    fn finish(mut self, mut emit: impl FnMut(Placed, usize)) -> Output {
+        while let Some(token) = self.next_expanded() {
+            emit(token, self.history.0.len());
+        }
+        let Self { mut record, map, history, mut entered, .. } = self;
+        record.hidden.retain(|it| entered.insert(it.directive));
+        Output { record, map, history }
+    }
+
     fn start(&mut self, main: &Path) {
         let Some((file, lexed)) = self.open(main) else { return };
         let top = Origin { place: Place { file, start: 0, end: 0 }, step: None };
@@ -205,7 +250,7 @@ impl Preprocessor<'_> {
                 .into_iter()
                 .for_each(|(name, it)| self.define(name, Arc::new(it)));
         }
-        compiler.undefined.iter().for_each(|name| _ = self.macros.remove(name.as_str()));
+        compiler.undefined.iter().for_each(|name| _ = self.remove(&name.into()));
         for define in self.options.defines {
             match Macro::from_flag(define) {
                 Ok((name, definition)) => self.define_for_user(name, definition),
@@ -282,14 +327,14 @@ impl Preprocessor<'_> {
     /// Gives up on the rest of the input, because of a limit.
     fn stop(&mut self, at: Origin, message: String) {
         if !std::mem::replace(&mut self.record.is_truncated, true) {
-            let place = self.record.map.locate(at, at).outermost();
+            let place = self.map.locate(at, at).outermost();
             self.record.problems.push(Problem { kind: ProblemKind::Limit, message, place });
         }
     }
 
     fn report(&mut self, kind: ProblemKind, at: Origin, message: String) {
         if self.record.problems.len() < limits::PROBLEMS && !self.record.is_truncated {
-            let place = self.record.map.locate(at, at).place;
+            let place = self.map.locate(at, at).place;
             self.record.problems.push(Problem { kind, message, place });
         }
     }

@@ -52,7 +52,9 @@ impl Preprocessor<'_> {
             macros_of(header).for_each(|(name, definition)| self.define(name, definition));
         } else if let Some((folder, _)) = header.split_once('/') {
             for (name, definition) in macros_of(&format!("{folder}/*")) {
-                self.macros.entry(name).or_insert(Slot { definition, is_active: false });
+                if !self.is_defined(&name) {
+                    self.define(name, definition);
+                }
             }
         }
     }

@@ -4,3 +4,4 @@ mod mutate;
 mod preprocessor;
 mod print;
 mod recovery;
+mod splice;
