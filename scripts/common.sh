@@ -122,3 +122,12 @@ install_editors() {
   install_node
   once_for tests/clients/package-lock.json tests/clients/node_modules/.installed build_vscode
 }
+
+# Puts maturin and the other wheel tools that are named on PATH.
+install_wheel_tools() {
+  local folder=$TARGET/wheel-tools
+  export PATH=$folder/bin:$PATH PYTHONPATH=$folder
+  [[ $(cat "$folder/.installed" 2>/dev/null) == *"$*"* ]] && return
+  pip_install "$folder" 'maturin==1.*' "$@"
+  echo "$*" >"$folder/.installed"
+}

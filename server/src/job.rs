@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use crate::run::RunArgs;
+use crate::run_args::RunArgs;
 use crate::unit::Overlay;
 
 pub struct RunJob<'a> {

@@ -1,5 +1,8 @@
 //! The `ldls` binary: the command line and the language server, over the analysis and the runtime.
 
+// The options and the results of runs are the same on every target.
+#![cfg_attr(not(runs), allow(dead_code))]
+
 mod advice;
 mod baseline;
 mod cli;
@@ -16,8 +19,11 @@ mod render;
 mod replace;
 mod report;
 mod rules;
+#[cfg_attr(not(runs), path = "static_only/run.rs")]
 mod run;
+mod run_args;
 mod selection;
+#[cfg_attr(not(runs), path = "static_only/signals.rs")]
 mod signals;
 mod source;
 mod stderr;

@@ -1,7 +1,6 @@
 //! The other files of a project, in which a unit's callees and launches are looked for.
 
 use std::collections::{BTreeMap, HashMap};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -120,7 +119,9 @@ impl<F: Fn(&Path) -> Option<String> + Send + Sync> Loader for Files<F> {
         })
     }
 
+    #[cfg(unix)]
     fn identity(&self, path: &Path) -> Option<u128> {
+        use std::os::unix::fs::MetadataExt;
         let metadata = path.metadata().ok()?;
         Some(u128::from(metadata.dev()) << 64 | u128::from(metadata.ino()))
     }

@@ -2,15 +2,9 @@
 
 use std::fs::{self, File, Metadata};
 use std::io::{self, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::Path;
 
-use rustix::fs::{XattrFlags, fsetxattr, getxattr, listxattr};
-
 use crate::source::absolute;
-
-/// Linux's limit for a list of attributes, and for the value of one.
-const ATTRIBUTE_BYTES: usize = 64 << 10;
 
 /// Creates or replaces the file, through symbolic links. That takes one step, unless the file has
 /// further hard links, or an owner or attributes that a new file cannot be given.
@@ -23,12 +17,10 @@ pub fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
         return Err(io::Error::new(io::ErrorKind::PermissionDenied, "it is read-only"));
     }
     let target = fs::canonicalize(path).unwrap_or_else(|_| absolute(path));
-    let mut builder = tempfile::Builder::new();
-    let mut new = builder
-        .permissions(PermissionsExt::from_mode(0o666))
-        .tempfile_in(target.parent().unwrap_or(Path::new(".")))?;
-    let can_replace =
-        old.is_none_or(|old| imitate(new.as_file(), &target, &old).is_ok() && old.nlink() == 1);
+    let open = |path: &Path| File::options().write(true).create_new(true).open(path);
+    let mut new =
+        tempfile::Builder::new().make_in(target.parent().unwrap_or(Path::new(".")), open)?;
+    let can_replace = old.is_none_or(|old| imitate(new.as_file(), &target, &old).unwrap_or(false));
     new.write_all(bytes)?;
     new.as_file().sync_all()?;
     if can_replace {
@@ -45,7 +37,20 @@ pub fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
     })
 }
 
-fn imitate(new: &File, path: &Path, old: &Metadata) -> io::Result<()> {
+/// Windows's access lists and streams are kept by writing in place.
+#[cfg(not(unix))]
+fn imitate(_: &File, _: &Path, _: &Metadata) -> io::Result<bool> {
+    Ok(false)
+}
+
+/// Gives whether `new` can now take the place of the old file.
+#[cfg(unix)]
+fn imitate(new: &File, path: &Path, old: &Metadata) -> io::Result<bool> {
+    use rustix::fs::{XattrFlags, fsetxattr, getxattr, listxattr};
+    use std::os::unix::fs::{MetadataExt, fchown};
+    /// Linux's limit for a list of attributes, and for the value of one.
+    const ATTRIBUTE_BYTES: usize = 64 << 10;
+
     let owned = fchown(new, Some(old.uid()), Some(old.gid()));
     new.set_permissions(old.permissions())?;
     let (mut names, mut value) = (vec![0; ATTRIBUTE_BYTES], vec![0; ATTRIBUTE_BYTES]);
@@ -55,5 +60,5 @@ fn imitate(new: &File, path: &Path, old: &Metadata) -> io::Result<()> {
         let length = getxattr(path, name, &mut value[..])?;
         fsetxattr(new, name, &value[..length], XattrFlags::empty())?;
     }
-    owned
+    owned.map(|()| old.nlink() == 1)
 }

@@ -48,7 +48,9 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Timer {
         let Some((span, totals)) = context.span(&id).zip(TOTALS.get()) else { return };
         let Some(Open { name, start, inner }) = span.extensions_mut().remove() else { return };
         let time = start.elapsed();
-        span.parent().inspect(|it| it.extensions_mut().get_mut::<Open>().into_iter().for_each(|it| it.inner += time));
+        span.parent().inspect(|it| {
+            it.extensions_mut().get_mut::<Open>().into_iter().for_each(|it| it.inner += time)
+        });
         let mut totals = totals.lock().unwrap_or_else(PoisonError::into_inner);
         let total = totals.entry((span.name(), name)).or_default();
         *total = (total.0 + time.saturating_sub(inner), total.1 + 1);
@@ -66,15 +68,22 @@ pub fn start() {
 pub fn show() {
     let Some(totals) = TOTALS.get() else { return };
     let mut stages = HashMap::<_, Vec<_>>::new();
-    for ((stage, name), (time, count)) in totals.lock().unwrap_or_else(PoisonError::into_inner).drain() {
+    for ((stage, name), (time, count)) in
+        totals.lock().unwrap_or_else(PoisonError::into_inner).drain()
+    {
         stages.entry(stage).or_default().push((time, count, name));
     }
-    let sums = stages.into_iter().map(|(stage, rows)| (rows.iter().map(|it| it.0).sum::<Duration>(), stage, rows));
+    let sums = stages
+        .into_iter()
+        .map(|(stage, rows)| (rows.iter().map(|it| it.0).sum::<Duration>(), stage, rows));
     let mut sums = Vec::from_iter(sums);
     sums.sort_by(|one, other| other.cmp(one));
     for (time, stage, mut rows) in sums {
         let line = |time: Duration, count: usize, name: &str| {
-            crate::stderr::say(format_args!("{:>10.1} ms {count:>6}x  {name}", 1e3 * time.as_secs_f64()));
+            crate::stderr::say(format_args!(
+                "{:>10.1} ms {count:>6}x  {name}",
+                1e3 * time.as_secs_f64()
+            ));
         };
         line(time, rows.iter().map(|it| it.1).sum(), stage);
         rows.sort_by(|one, other| other.cmp(one));

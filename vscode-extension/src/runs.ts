@@ -2,6 +2,7 @@
 
 import * as vscode from "vscode";
 import { ExecuteCommandRequest, type LanguageClient } from "vscode-languageclient/node";
+import { offerNvcc } from "./nvcc";
 
 export const RUN_CHECK = "ldls.runCheck";
 export const RUN_MAIN = "ldls.runMain";
@@ -14,6 +15,7 @@ export interface RunRequest {
 
 interface RunSummary {
   missingValues?: string[];
+  lacksNvcc?: boolean;
 }
 
 export function atCursor(): RunRequest | undefined {
@@ -48,7 +50,11 @@ export class Runs {
       cancellation.dispose();
       this.onCountChanged(this.active.size);
     }
-    if (summary.missingValues?.length) {
+    if (summary.lacksNvcc) {
+      if (await offerNvcc()) {
+        await this.run(client, command, request);
+      }
+    } else if (summary.missingValues?.length) {
       await this.promptAndRun(client, request, summary.missingValues);
     }
   }

@@ -5,9 +5,7 @@ use crate::checked::Checked;
 use crate::engine::{Answers, plain_finding};
 use crate::inputs::{Database, Unit};
 use crate::linked::own_jobs;
-use crate::queries::{
-    Build, Memoised, TrackedJob, parts, preprocessed, settings, streams,
-};
+use crate::queries::{Build, Memoised, TrackedJob, parts, preprocessed, settings, streams};
 use crate::report::{Diagnostic, Region, RegionLaunch, Report, is_same_finding};
 use crate::schedule::{plan_all, solve_all};
 use crate::source::Location;
@@ -137,7 +135,9 @@ impl<'a> Builds<'a> {
     /// The build in which the diagnostic was found.
     pub fn of(&self, diagnostic: &Diagnostic) -> &Checked<'a> {
         let has_it = |checked: &&Checked| {
-            let findings = checked.having_finding_at(&diagnostic.finding.place).flat_map(|it| &it.outcome.findings);
+            let findings = checked
+                .having_finding_at(&diagnostic.finding.place)
+                .flat_map(|it| &it.outcome.findings);
             let streams = checked.streams.races.iter().map(|it| &it.finding);
             findings
                 .chain(streams)

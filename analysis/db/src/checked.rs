@@ -56,7 +56,18 @@ impl<'a> Checked<'a> {
         results: Vec<Result<Solved, String>>,
     ) -> Self {
         let (solved, parts, streams, failures, reach, users, finders) = Default::default();
-        let mut checked = Self { text, settings, answers, solved, parts, streams, failures, reach, users, finders };
+        let mut checked = Self {
+            text,
+            settings,
+            answers,
+            solved,
+            parts,
+            streams,
+            failures,
+            reach,
+            users,
+            finders,
+        };
         for result in results {
             match result {
                 Ok(solved) => checked.solved.push(solved),
@@ -85,7 +96,9 @@ impl<'a> Checked<'a> {
         let users = self.users.get_or_init(|| {
             let mut users = FxHashMap::<_, Vec<_>>::default();
             for (index, solved) in self.solved.iter().enumerate() {
-                self.reach(&solved.header).into_iter().for_each(|it| users.entry(it).or_default().push(index));
+                self.reach(&solved.header)
+                    .into_iter()
+                    .for_each(|it| users.entry(it).or_default().push(index));
             }
             users
         });

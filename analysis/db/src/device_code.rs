@@ -1,8 +1,8 @@
 //! A unit's kernels as input for a compiler, without the host code around them.
 
-use crate::text::Preprocessed;
 use crate::report::Region;
 use crate::source::{Location, SourceFile};
+use crate::text::Preprocessed;
 use ldls_syntax::ast::Name;
 use ldls_syntax::{Excerpts, PartId, Place, UnreadHeader};
 use std::path::Path;

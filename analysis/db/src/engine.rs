@@ -94,7 +94,11 @@ impl<A: Deref<Target: Answers>> Program for Asking<A> {
     }
 }
 
-pub(crate) fn plan(answers: &dyn Answers, overrides: &Overrides, part: &Part) -> Result<Vec<Job>, String> {
+pub(crate) fn plan(
+    answers: &dyn Answers,
+    overrides: &Overrides,
+    part: &Part,
+) -> Result<Vec<Job>, String> {
     let first = part.chunks.iter().find_map(|it| it.calls().defined.first());
     let _span = tracing::info_span!("host", name = first.map(|it| it.as_str())).entered();
     contain(|| ldls_lower::plan_part(&Asking(answers), overrides, part))

@@ -5,9 +5,9 @@ use crate::builds::{self, Builds};
 use crate::device_code::DeviceCode;
 use crate::inputs::{Database, Db, Loader, Settings};
 use crate::neighbours::{self, Sharing};
+use crate::queries::Stored;
 use crate::report::{Diagnostic, Fix, Remedies, Report};
 use crate::source::{Location, SourceFile};
-use crate::queries::Stored;
 use crate::text::Preprocessed;
 use crate::{fix, pool};
 use ldls_syntax::{Compiler, Stated};
@@ -139,8 +139,7 @@ impl Snapshot {
     pub fn check_with_remedies(&self, path: &Path) -> Result<(Report, Vec<Remedies>), Cancelled> {
         self.ask(path, |db, builds| {
             let report = builds.report();
-            let remedies =
-                fix::cheap_remedies(&|it| builds.of(it), &Stored(db), &report);
+            let remedies = fix::cheap_remedies(&|it| builds.of(it), &Stored(db), &report);
             (report, remedies)
         })
     }
@@ -261,7 +260,10 @@ mod tests {
         assert_eq!(edit("k.cu", text("", "0", 1)), (vec![Verdict::Race, FREE, FREE], [0, 1, 1, 1]));
         assert_eq!(edit("k.cu", text("// moved\nint unused;\n", "0", 1)).1, [1, 0, 0, 0]);
         assert_eq!(edit("k.cu", text("", "0", 2)).1, [1, 1, 1, 1]);
-        assert_eq!(edit("at.h", header("1")), (vec![Verdict::Race, Verdict::Race, FREE], [0, 0, 1, 1]));
+        assert_eq!(
+            edit("at.h", header("1")),
+            (vec![Verdict::Race, Verdict::Race, FREE], [0, 0, 1, 1])
+        );
     }
 
     #[test]
@@ -295,10 +297,19 @@ mod tests {
             )
         };
         for [open, close] in [["", ""], ["namespace n {\n", "}"], ["class C {\npublic:\n", "};"]] {
-            let text = |index| format!("#include \"h.h\"\n{open}{}{}{close}", function("f", index), function("g", "AT(i)"));
+            let text = |index| {
+                format!(
+                    "#include \"h.h\"\n{open}{}{}{close}",
+                    function("f", index),
+                    function("g", "AT(i)")
+                )
+            };
             let mut counting = Counting::new();
             counting.host.set_file(Path::new("h.h"), "#define AT(i) i\nint unrelated();");
-            assert_eq!(counting.edit("a.cc", &text("AT(i)"), "a.cc"), (vec![FREE; 2], [2, 2, 2, 2]));
+            assert_eq!(
+                counting.edit("a.cc", &text("AT(i)"), "a.cc"),
+                (vec![FREE; 2], [2, 2, 2, 2])
+            );
             // With no `lexed` query, the preprocessor has entered no file.
             let after = counting.edit("a.cc", &text("AT(i) / 2"), "a.cc");
             assert_eq!(after, (vec![Verdict::Race, FREE], [0, 1, 1, 1]), "{open}");

@@ -110,7 +110,12 @@ impl Db for Database {
 
 impl Database {
     pub fn new(loader: Box<dyn Loader>, storage: salsa::Storage<Self>) -> Self {
-        let registry = Registry { loader, files: Mutex::default(), units: Mutex::default(), bases: Mutex::default() };
+        let registry = Registry {
+            loader,
+            files: Mutex::default(),
+            units: Mutex::default(),
+            bases: Mutex::default(),
+        };
         Self { storage, registry: Arc::new(registry) }
     }
 

@@ -33,7 +33,9 @@ pub(crate) fn own_jobs<'db>(
     let mut found = Vec::new();
     for other in files.iter().map(|it| build.of_file(db, it)).filter(|it| *it != build) {
         let Ok((jobs, _)) = plan_all(db, other) else { return own };
-        found.extend(jobs.into_iter().filter(|job| open.iter().any(|it| it.span == job.job(db).span())));
+        found.extend(
+            jobs.into_iter().filter(|job| open.iter().any(|it| it.span == job.job(db).span())),
+        );
     }
     own.retain(|job| {
         !is_open(job) || found.iter().all(|it: &TrackedJob| it.job(db).span() != job.job(db).span())

@@ -145,7 +145,10 @@ impl Answers for Memoised<'_> {
     }
 
     fn text(&self, span: Span) -> Name {
-        chunk_with_id(self.0, self.1, span.chunk).as_ref().map(|it| it.text(span)).unwrap_or_default()
+        chunk_with_id(self.0, self.1, span.chunk)
+            .as_ref()
+            .map(|it| it.text(span))
+            .unwrap_or_default()
     }
 }
 

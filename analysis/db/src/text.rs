@@ -52,9 +52,13 @@ impl Preprocessed {
                 self.0.lexed(path)
             }
         }
-        let detect = || files.source(path).map_or(Language::Cpp, |main| Language::detect(path, main.text()));
+        let detect =
+            || files.source(path).map_or(Language::Cpp, |main| Language::detect(path, main.text()));
         let language = settings.language.unwrap_or_else(detect);
-        let is_alike = |it: &&Arc<Base>| (&*it.path, &it.settings, &it.compiler, it.language) == (path, settings, compiler, language);
+        let is_alike = |it: &&Arc<Base>| {
+            (&*it.path, &it.settings, &it.compiler, it.language)
+                == (path, settings, compiler, language)
+        };
         if let Some(edited) = earlier.filter(is_alike).and_then(|base| Self::edited(base, files)) {
             return edited;
         }
@@ -62,16 +66,38 @@ impl Preprocessed {
         let unit = Arc::new(Unit::new(path, &Opener(files), options(language, settings, compiler)));
         let record = unit.record();
         let sources = Vec::from_iter(record.files.iter().filter_map(|path| files.source(path)));
-        let absent = record.dependencies.iter().filter(|path| files.source(path).is_none()).cloned().collect();
+        let absent = record
+            .dependencies
+            .iter()
+            .filter(|path| files.source(path).is_none())
+            .cloned()
+            .collect();
         let (path, settings, compiler) = (path.to_owned(), settings.clone(), compiler.clone());
-        let base = Base { path, settings, compiler, language, unit: Arc::clone(&unit), sources: sources.clone(), absent };
+        let base = Base {
+            path,
+            settings,
+            compiler,
+            language,
+            unit: Arc::clone(&unit),
+            sources: sources.clone(),
+            absent,
+        };
         Self { unit, sources, base: Arc::new(base), trials: Trials::default() }
     }
 
     fn edited(base: &Arc<Base>, files: &dyn Sources) -> Option<Self> {
         let _span = tracing::info_span!("splice").entered();
-        let sources: Vec<_> = base.unit.record().files.iter().map(|path| files.source(path)).collect::<Option<_>>()?;
-        let differs = |at: &usize| !Arc::ptr_eq(&sources[*at], &base.sources[*at]) && sources[*at].text() != base.sources[*at].text();
+        let sources: Vec<_> = base
+            .unit
+            .record()
+            .files
+            .iter()
+            .map(|path| files.source(path))
+            .collect::<Option<_>>()?;
+        let differs = |at: &usize| {
+            !Arc::ptr_eq(&sources[*at], &base.sources[*at])
+                && sources[*at].text() != base.sources[*at].text()
+        };
         let unit = match Vec::from_iter((0..sources.len()).filter(differs))[..] {
             _ if base.absent.iter().any(|path| files.source(path).is_some()) => return None,
             [] => Arc::clone(&base.unit),

@@ -22,7 +22,11 @@ impl Calls {
     pub(crate) fn of(chunk: &Chunk) -> Self {
         let (mut calls, parsed) = (Self::default(), chunk.parsed());
         parsed.items.iter().for_each(|item| calls.add(chunk, &item.decl));
-        let roots = parsed.items.iter().filter(|_| chunk.traits.has_launch).flat_map(|it| Node::of_decl(&it.decl));
+        let roots = parsed
+            .items
+            .iter()
+            .filter(|_| chunk.traits.has_launch)
+            .flat_map(|it| Node::of_decl(&it.decl));
         for node in roots.flat_map(Node::descendants) {
             if let Node::Expr(Expr { kind: ExprKind::Launch { kernel, .. }, .. }) = node {
                 calls.launched.push(match &kernel.kind {
@@ -40,7 +44,8 @@ impl Calls {
     fn add(&mut self, chunk: &Chunk, decl: &Decl) {
         match decl {
             Decl::Function(function) if function.body.is_some() => {
-                let name = function.name.segments.last().map(|it| it.name.clone()).unwrap_or_default();
+                let name =
+                    function.name.segments.last().map(|it| it.name.clone()).unwrap_or_default();
                 self.has_implicit |= name.starts_with("operator") || name.starts_with('~');
                 self.defined.push(name);
                 self.add_names(chunk, Span { start: function.name_span.end, ..function.span });
@@ -54,6 +59,8 @@ impl Calls {
 
     fn add_names(&mut self, chunk: &Chunk, span: Span) {
         let tokens = chunk.tokens.get(span.start as usize..span.end as usize).unwrap_or_default();
-        self.named.extend(tokens.iter().filter(|it| it.kind == Kind::Identifier).map(|it| it.text.clone()));
+        self.named.extend(
+            tokens.iter().filter(|it| it.kind == Kind::Identifier).map(|it| it.text.clone()),
+        );
     }
 }

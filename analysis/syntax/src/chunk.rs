@@ -1,12 +1,12 @@
 //! A top-level declaration's tokens, and what can be told from them without parsing.
 
-use crate::calls::Calls;
-use crate::{Language, ProblemKind};
 use crate::ast::{ChunkId, Name, Span};
+use crate::calls::Calls;
 use crate::keywords::is_attribute;
 use crate::parse::{self, Parsed, SyntaxError};
 use crate::token::{Kind, Token, Tokens};
 use crate::type_names::{after_angles, after_attributes};
+use crate::{Language, ProblemKind};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::hash::BuildHasher;
 use std::ops::Range;
@@ -85,7 +85,15 @@ impl Chunk {
     pub(crate) fn new(language: Language, namespace: Vec<Name>, mut tokens: Vec<Token>) -> Self {
         tokens.first_mut().into_iter().for_each(|first| first.spaced = false);
         let id = ChunkId(FxBuildHasher.hash_one((&namespace, &tokens)));
-        Self { id, language, namespace, traits: Traits::of(&tokens), tokens, unmatched: None, derived: Derived::default() }
+        Self {
+            id,
+            language,
+            namespace,
+            traits: Traits::of(&tokens),
+            tokens,
+            unmatched: None,
+            derived: Derived::default(),
+        }
     }
 
     /// An equal chunk that may have been parsed already, or else this one.

@@ -59,7 +59,10 @@ impl Lexed {
         self.directives.iter().all(is_harmless)
             && depth == 0
             && self.open_comment.is_none()
-            && self.lexemes.iter().all(|it| !matches!(&*it.token.text, "__COUNTER__" | "__has_include"))
+            && self
+                .lexemes
+                .iter()
+                .all(|it| !matches!(&*it.token.text, "__COUNTER__" | "__has_include"))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Takes the methods that hold regions out of their class, so that an edit in one changes no other.
 
-use crate::keywords::is_class_key;
 use crate::chunk::Traits;
+use crate::keywords::is_class_key;
 use crate::token::{Kind, Token, Tokens};
 use std::ops::Range;
 
@@ -17,8 +17,13 @@ pub(crate) struct Method {
 /// they are defined after it as `Name::method`. Device code stays, as compilers get it as it is.
 pub(crate) fn movable(tokens: &[Token]) -> Option<(usize, Vec<Method>)> {
     let traits = Traits::of(tokens);
-    let is_class = is_class_key(tokens.word(0)) && tokens.is_name(1) && matches!(tokens.word(2), "{" | ":");
-    if !is_class || !(traits.has_directive || traits.has_launch) || traits.has_device_code || traits.has_kernel {
+    let is_class =
+        is_class_key(tokens.word(0)) && tokens.is_name(1) && matches!(tokens.word(2), "{" | ":");
+    if !is_class
+        || !(traits.has_directive || traits.has_launch)
+        || traits.has_device_code
+        || traits.has_kernel
+    {
         return None;
     }
     let open = (2..tokens.len()).find(|&at| tokens.word(at) == "{")?;
@@ -31,7 +36,8 @@ pub(crate) fn movable(tokens: &[Token]) -> Option<(usize, Vec<Method>)> {
             _ => at + 1,
         };
         methods.extend((tokens.word(at) == "{").then(|| method(tokens, start, at..next)).flatten());
-        let is_label = tokens.word(at) == ":" && matches!(tokens.word_before(at), "public" | "protected" | "private");
+        let is_label = tokens.word(at) == ":"
+            && matches!(tokens.word_before(at), "public" | "protected" | "private");
         if is_label || matches!(tokens.word(at), ";" | "{") {
             start = next;
         }
@@ -46,7 +52,10 @@ fn method(tokens: &[Token], start: usize, body: Range<usize>) -> Option<Method> 
     let name = open.checked_sub(1).filter(|&at| at > start && tokens.is_name(at))?;
     let is_plain = |at: usize| {
         matches!(tokens[at].kind, Kind::Identifier | Kind::Keyword | Kind::Punct)
-            && !matches!(tokens.word(at), "template" | "friend" | "operator" | "explicit" | "virtual" | "~" | "=" | "," | ":")
+            && !matches!(
+                tokens.word(at),
+                "template" | "friend" | "operator" | "explicit" | "virtual" | "~" | "=" | "," | ":"
+            )
     };
     let traits = Traits::of(&tokens[body.clone()]);
     let is_movable = (traits.has_directive || traits.has_launch)

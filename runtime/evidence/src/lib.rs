@@ -7,6 +7,7 @@ mod claim;
 mod exercise;
 mod judge;
 mod streams;
+mod values;
 
 use std::collections::BTreeSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -16,6 +17,7 @@ pub use judge::{Judgement, Status, corroborate, judge};
 pub use ldls_device::{Location, Place};
 use serde::{Deserialize, Serialize};
 pub use streams::{Actor, Hazard, Side, StreamName, StreamRace};
+pub use values::{Origin, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Detector {

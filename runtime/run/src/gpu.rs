@@ -38,7 +38,7 @@ impl Gpu {
         let found =
             beside.filter(|path| path.is_file()).or_else(|| ldls_toolchain::find_on_path(HELPER));
         let helper = found.ok_or(format!(
-            "{HELPER} is not installed; on a machine with a GPU and the CUDA toolkit, \
+            "{HELPER} is not installed; ldls's released wheel has it, or with the CUDA toolkit, \
              run `CUDA_LIBRARY_PATH=/path/to/cuda cargo install --path runtime/cuda --features gpu` \
              in ldls's source folder"
         ))?;

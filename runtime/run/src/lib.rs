@@ -5,6 +5,7 @@
 
 mod executed;
 mod gpu;
+mod guesses;
 mod images;
 mod inputs;
 mod names;
@@ -16,20 +17,20 @@ mod shape;
 mod sightings;
 mod signature;
 mod trials;
-mod values;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use gpu::Gpu;
+pub use guesses::Guesses;
 use ldls_device::{Cancel, DeviceError, Dim3};
 use ldls_evidence::{Kind, Trial};
+pub use ldls_evidence::{Origin, Value};
 use ldls_ptx::{Function, Module};
 pub use names::{qualified_name, source_name};
 pub use object_names::ObjectNames;
 pub use saved::{SavedBuffer, SavedLaunch};
 pub use sightings::{Named, trial_of};
-pub use values::{Guesses, Origin, Value};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

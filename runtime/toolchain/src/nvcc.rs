@@ -13,9 +13,13 @@ use crate::{
 /// In the PTX, the variable `{INSTANCE_PREFIX}{i}` is initialised with the entry of instance `i`.
 pub const INSTANCE_PREFIX: &str = "ldls_instance_";
 
-const INSTALL: &str = "install the CUDA toolkit, or get nvcc alone (no GPU is needed) with\n  \
+const INSTALL: &str = "install the CUDA toolkit, or ldls's wheel with its extra, `[cuda]`, \
+    or nvcc alone (no GPU is needed) with\n  \
     pip install --target \"${XDG_DATA_HOME:-$HOME/.local/share}/ldls/cuda\" \
     nvidia-cuda-nvcc nvidia-cuda-runtime nvidia-cuda-cccl";
+
+/// Where NVIDIA's wheels put it, in a folder of Python packages.
+const IN_WHEEL: &str = "nvidia/cu13/bin/nvcc";
 
 /// Host code often includes this header, and nvcc from PyPI comes without it.
 const PROFILER_HEADER: &str = "#include <cuda_runtime_api.h>
@@ -82,7 +86,7 @@ pub struct Nvcc {
 }
 
 impl Nvcc {
-    /// Takes nvcc from the configuration, `CUDA_HOME`, `PATH`, then the copy that set-up installed.
+    /// Takes nvcc from the configuration, `CUDA_HOME`, the wheels beside ldls, `PATH`, then the copy that set-up installed.
     pub fn find(configured: Option<&Path>) -> Result<Self, Error> {
         if let Some(path) = configured {
             let on_path = || find_on_path(path.to_str()?).filter(|_| path.iter().count() == 1);
@@ -95,8 +99,13 @@ impl Nvcc {
         }
         let in_home = std::env::var_os("CUDA_HOME").map(|home| Path::new(&home).join("bin/nvcc"));
         let installed = user_folder("XDG_DATA_HOME", ".local/share")
-            .map(|folder| folder.join("cuda/nvidia/cu13/bin/nvcc"));
-        let candidates = [in_home, find_on_path("nvcc"), installed];
+            .map(|folder| folder.join("cuda").join(IN_WHEEL));
+        let candidates = [
+            in_home,
+            std::env::current_exe().ok().and_then(|it| installed_with(&it)),
+            find_on_path("nvcc"),
+            installed,
+        ];
         let path = candidates.into_iter().flatten().find(|path| is_executable(path));
         path.map(|path| Self { path })
             .ok_or(Error::NotFound { tool: "nvcc".into(), remedy: INSTALL.into() })
@@ -298,6 +307,17 @@ impl Nvcc {
     }
 }
 
+/// The nvcc in the Python environment whose `bin` holds `program`.
+fn installed_with(program: &Path) -> Option<PathBuf> {
+    let prefix = program.parent()?.parent()?;
+    let versions = std::fs::read_dir(prefix.join("lib")).into_iter().flatten().flatten();
+    let pythons = versions.filter(|it| it.file_name().to_string_lossy().starts_with("python"));
+    let sites =
+        pythons.flat_map(|it| ["site-packages", "dist-packages"].map(|name| it.path().join(name)));
+    // `pip install --target` has no folder for each version.
+    sites.chain([prefix.to_owned()]).map(|it| it.join(IN_WHEEL)).find(|it| is_executable(it))
+}
+
 fn read_output(overlay: &Overlay, name: &str) -> Result<String, Error> {
     let bytes = std::fs::read(overlay.scratch().join(name));
     let bytes = bytes.map_err(Error::io(format!("nvcc wrote no {name}")))?;
@@ -428,6 +448,19 @@ mod tests {
         let error = ptx("Handle handle;").unwrap_err().to_string();
         assert!(error.contains("lacks cublas_unheard_of.h"), "{error}");
         assert!(ptx("__global__ void k() {}").unwrap().contains(".entry _Z1k"));
+    }
+
+    #[test]
+    fn nvcc_is_found_in_the_environment_that_ldls_is_in() {
+        for site in ["lib/python3.12/site-packages", "."] {
+            let prefix = tempfile::tempdir().unwrap();
+            let (ldls, nvcc) =
+                (prefix.path().join("bin/ldls"), prefix.path().join(site).join(IN_WHEEL));
+            assert_eq!(installed_with(&ldls), None);
+            std::fs::create_dir_all(nvcc.parent().unwrap()).unwrap();
+            std::os::unix::fs::symlink("/bin/sh", &nvcc).unwrap();
+            assert_eq!(installed_with(&ldls), Some(nvcc));
+        }
     }
 
     #[test]

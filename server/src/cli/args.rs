@@ -12,7 +12,7 @@ use crate::config::{
     Config, Explicit, FailOn, link_flags, parse_architecture, parse_argument, parse_dimensions,
 };
 use crate::render::Format;
-use crate::run::RunArgs;
+use crate::run_args::RunArgs;
 use crate::selection::Selection;
 
 const AFTER_HELP: &str = "\

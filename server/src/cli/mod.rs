@@ -32,7 +32,7 @@ fn dispatch(args: &Args) -> anyhow::Result<ExitCode> {
         ldls_device::limit_cores(jobs);
     }
     if args.verbose {
-        ldls_toolchain::show_commands(|words| {
+        run::show_commands(|words| {
             stderr::say(format_args!(
                 "+ {}",
                 shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default()

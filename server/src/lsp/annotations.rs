@@ -5,7 +5,7 @@ use std::path::Path;
 use ldls_analysis::{
     BUFFER_CONTENTS, Edit, Fix, Location, Param, ParamType, RULE_NAMES, check_argument,
 };
-use ldls_run::{Origin, Value};
+use ldls_evidence::{Origin, Value};
 use tower_lsp::jsonrpc::Result;
 use tower_lsp::lsp_types::{
     CompletionItem, CompletionItemKind, CompletionTextEdit, Position, TextDocumentPositionParams,

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use ldls_analysis::{Code, Finding, Overrides, RegionKind, Severity, SourceFile};
-use ldls_run::Origin;
+use ldls_evidence::Origin;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::sync::{mpsc, oneshot};
@@ -30,7 +30,8 @@ use crate::config::parse_launch;
 use crate::discover::may_be_a_program;
 use crate::job::RunJob;
 use crate::report::{Diagnostic, Region, Report, RunStatus, counted};
-use crate::run::{self, RunArgs};
+use crate::run;
+use crate::run_args::RunArgs;
 use crate::unit::{Fixes, Overlay, Unit, guarded};
 use crate::{program, source};
 
@@ -291,7 +292,7 @@ impl Run {
         for run in report.regions.iter_mut().filter_map(|region| region.run.as_mut()) {
             for (name, value) in &self.given.args {
                 if run.values.iter().all(|it| it.name != *name) {
-                    run.values.push(ldls_run::Value {
+                    run.values.push(ldls_evidence::Value {
                         name: name.to_string(),
                         value: value.clone(),
                         origin: Origin::User,
@@ -328,7 +329,7 @@ impl Run {
             false => (MessageType::ERROR, report.failures.join("\n")),
         };
         session.show(kind, summary.clone());
-        json!({ "summary": summary, "failures": report.failures, "missingValues": report.missing_values })
+        json!({ "summary": summary, "failures": report.failures, "missingValues": report.missing_values, "lacksNvcc": self.units.iter().any(run::lacks_nvcc) })
     }
 
     /// The confirmed findings of sources that are not open, which no diagnostic shows.

@@ -74,7 +74,7 @@ pub struct RegionRun {
     pub instructions: u64,
     /// The sizes and scalars of its first launch.
     #[serde(skip)]
-    pub values: Vec<ldls_run::Value>,
+    pub values: Vec<ldls_evidence::Value>,
     /// Further keys for the JSON report.
     #[serde(flatten)]
     pub extra: serde_json::Map<String, serde_json::Value>,

@@ -10,7 +10,6 @@ use ldls_evidence::Trial;
 use ldls_run::{Detectors, Gpu, Options, Runs, SavedLaunch};
 use serde_json::json;
 
-use super::args::{DetectorChoice, DeviceChoice};
 use super::build::{BATCH, Builder, Wanted};
 use super::claims::Files;
 use super::findings::{diagnostic_run, mark_all};
@@ -21,6 +20,7 @@ use super::{cores, in_parallel, note, runs_in_lockstep, wavefronts};
 use crate::job::RunJob;
 use crate::replace;
 use crate::report::{RegionRun, Report, RunStatus};
+use crate::run_args::{DetectorChoice, DeviceChoice};
 use crate::unit::Unit;
 
 const DEFAULT_MAX_STEPS: u64 = 200_000_000;

@@ -1,6 +1,5 @@
 //! Run checks: compiles and executes the code, and attaches what happened to the report.
 
-mod args;
 mod attempts;
 mod build;
 mod claims;
@@ -19,12 +18,12 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-pub use args::RunArgs;
 pub use kernels::check_kernels;
 use ldls_analysis::{ARCHITECTURE_LIST, RegionKind, chosen_architecture};
 use ldls_device::cores;
 pub use ldls_program::child_main;
 use ldls_program::{Compilers, find_compiler, find_libomp};
+pub use ldls_toolchain::show_commands;
 use ldls_toolchain::{Flags, Nvcc, architecture};
 pub use program::check_program;
 
@@ -63,6 +62,13 @@ pub fn doctor(toolchain: &Toolchain, is_trusted: bool) -> Vec<ToolStatus> {
         ("CUDA device", gpu.map_err(|cause| format!("optional, for --device cuda: {cause}"))),
     ];
     tools.into_iter().map(|(name, found)| ToolStatus { name, found }).collect()
+}
+
+/// Whether installing nvcc would let the unit's kernels be run.
+pub fn lacks_nvcc(unit: &Unit) -> bool {
+    let has_kernels =
+        unit.report.regions.iter().any(|it| it.analysis.kind == RegionKind::CudaKernel);
+    has_kernels && unit.toolchain.nvcc.is_none() && Nvcc::find(None).is_err()
 }
 
 fn compilers(toolchain: &Toolchain) -> Compilers {

@@ -10,13 +10,13 @@ use ldls_program::{CudaSettings, KernelRuns, OpenMp, Outcome, Request, Source};
 use ldls_run::SavedLaunch;
 use serde_json::json;
 
-use super::args::{DetectorChoice, DeviceChoice};
 use super::claims::{Files, contains, file_key, lines_of, pairs, use_file_keys};
 use super::findings::{claims_of, diagnostic_run, mark_all, unforeseen};
 use super::instances::{identifier, is_kernel_of};
 use super::{compilers, flags, note, replaced_files, streams};
 use crate::job::RunJob;
 use crate::report::{Diagnostic, RegionRun, Report, RunStatus};
+use crate::run_args::{DetectorChoice, DeviceChoice};
 use crate::source;
 use crate::unit::{self, Unit};
 

@@ -36,9 +36,9 @@ mod verify;
 mod waits;
 
 use crate::checked::Checked;
-use crate::text::Sources;
 use crate::pool::contain;
 use crate::report::{Diagnostic, Fix, Remedies, Report};
+use crate::text::Sources;
 use ldls_model::effort::Meter;
 use ldls_model::{Code, RegionKind, Severity};
 use std::collections::{BTreeMap, VecDeque};

@@ -38,14 +38,20 @@ impl Sources for Patched<'_> {
 
     fn lexed(&self, path: &Path) -> Option<Arc<Lexed>> {
         let old = self.originals.lexed(path)?;
-        let Some(new) = self.changed.get(self.originals.source(path)?.path()) else { return Some(old) };
+        let Some(new) = self.changed.get(self.originals.source(path)?.path()) else {
+            return Some(old);
+        };
         let mut lexed = Lexed::new(new.text());
         lexed.identity = old.identity;
         Some(Arc::new(lexed))
     }
 }
 
-pub(super) fn patched(before: &Checked<'_>, originals: &dyn Sources, edits: &[Edit]) -> Preprocessed {
+pub(super) fn patched(
+    before: &Checked<'_>,
+    originals: &dyn Sources,
+    edits: &[Edit],
+) -> Preprocessed {
     let Preprocessed { sources, base, .. } = before.text;
     let changed = sources.iter().filter_map(|file| {
         Some((file.path(), Arc::new(SourceFile::new(file.path(), patch::apply(edits, file)?))))
@@ -60,8 +66,14 @@ impl<'a> Trial<'a> {
         let same = |pair: &(&Arc<Chunk>, &Arc<Chunk>)| Arc::ptr_eq(pair.0, pair.1);
         let head = old.iter().zip(new).take_while(same).count();
         let tail = old[head..].iter().rev().zip(new[head..].iter().rev()).take_while(same).count();
-        let removed = old[head..old.len() - tail].iter().filter(|it| text.unit.index_of(it.id()).is_none()).collect();
-        let added = new[head..new.len() - tail].iter().filter(|it| before.unit().index_of(it.id()).is_none()).collect();
+        let removed = old[head..old.len() - tail]
+            .iter()
+            .filter(|it| text.unit.index_of(it.id()).is_none())
+            .collect();
+        let added = new[head..new.len() - tail]
+            .iter()
+            .filter(|it| before.unit().index_of(it.id()).is_none())
+            .collect();
         Self { text, before, found: RefCell::default(), removed, added }
     }
 
@@ -73,12 +85,17 @@ impl<'a> Trial<'a> {
 
     /// The host code that leads to `regions`, or is itself patched. A fix leaves who calls whom as it is.
     fn part_for(&self, regions: &[&Header]) -> Part {
-        let ids = Vec::from_iter(regions.iter().map(|it| it.span.chunk).chain(self.removed.iter().map(|it| it.id())));
+        let ids = Vec::from_iter(
+            regions.iter().map(|it| it.span.chunk).chain(self.removed.iter().map(|it| it.id())),
+        );
         let parts = self.before.parts.iter().filter(|part| ids.iter().any(|&id| part.has(id)));
         let chunks = parts.flat_map(|it| &it.chunks).chain(self.added.iter().copied());
         let indices = BTreeSet::from_iter(chunks.filter_map(|it| self.text.unit.index_of(it.id())));
         Part {
-            chunks: indices.into_iter().map(|at| Arc::clone(&self.text.unit.chunks()[at])).collect(),
+            chunks: indices
+                .into_iter()
+                .map(|at| Arc::clone(&self.text.unit.chunks()[at]))
+                .collect(),
             is_library: self.before.parts.first().is_none_or(|it| it.is_library),
         }
     }
@@ -86,7 +103,10 @@ impl<'a> Trial<'a> {
     /// Whether the patch brought no mistake into the text.
     pub fn is_well_formed(&self) -> bool {
         self.text.unit.record().problems.len() <= self.before.unit().record().problems.len()
-            && self.added.iter().all(|it| !it.parsed().errors.iter().any(|error| error.loses_code()))
+            && self
+                .added
+                .iter()
+                .all(|it| !it.parsed().errors.iter().any(|error| error.loses_code()))
     }
 
     /// The models of the regions that the patch may have changed, or `None` if it lost any.
@@ -99,11 +119,16 @@ impl<'a> Trial<'a> {
         {
             overrides.kernel = overrides.kernel.or(Some(target.name.clone()));
         }
-        let jobs = engine::plan(self, &overrides, &self.part_for(&[&changed[..], &[target]].concat())).ok()?;
+        let jobs =
+            engine::plan(self, &overrides, &self.part_for(&[&changed[..], &[target]].concat()))
+                .ok()?;
         let is_intact = |job: &&Job| {
             let Header { span, name, .. } = job.header();
             let is_same = |old: &Header| old.span == *span && old.name == *name;
-            self.before.users_of(span.chunk).iter().any(|&at| is_same(&self.before.solved[at].header))
+            self.before
+                .users_of(span.chunk)
+                .iter()
+                .any(|&at| is_same(&self.before.solved[at].header))
                 && !changed.iter().any(|it| is_same(it))
         };
         let mut spent = FxHashMap::default();
@@ -117,7 +142,8 @@ impl<'a> Trial<'a> {
             *spent += meter.spent();
             model.ok()
         };
-        let models: Vec<_> = jobs.iter().filter(|it| !is_intact(it)).map(lower).collect::<Option<_>>()?;
+        let models: Vec<_> =
+            jobs.iter().filter(|it| !is_intact(it)).map(lower).collect::<Option<_>>()?;
         let is_kept = |old: &&Header| models.iter().any(|model| model.header.name == old.name);
         changed.iter().chain([&target]).all(is_kept).then_some(models)
     }
@@ -133,10 +159,7 @@ impl<'a> Trial<'a> {
 impl Answers for Trial<'_> {
     fn find(&self, lookup: Lookup) -> Found {
         let mut found = self.found.borrow_mut();
-        found
-            .entry(lookup)
-            .or_insert_with_key(|lookup| self.text.unit.lookup(lookup))
-            .clone()
+        found.entry(lookup).or_insert_with_key(|lookup| self.text.unit.lookup(lookup)).clone()
     }
 
     fn definers(&self, symbol: &str, prototype: Span) -> Vec<Arc<Path>> {

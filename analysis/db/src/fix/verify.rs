@@ -5,9 +5,9 @@ use super::trial::{Trial, patched};
 use super::{fence, patch, scope};
 use crate::checked::Checked;
 use crate::engine::Solved;
-use crate::text::Sources;
 use crate::report::{Edit, Fix};
 use crate::source::Location;
+use crate::text::Sources;
 use ldls_model::{Cause, Code, Finding, Header, Model, Severity, SyncKind};
 use rustc_hash::FxHashSet;
 
@@ -43,12 +43,7 @@ pub(super) struct Verifier<'a> {
 impl<'a> Verifier<'a> {
     pub fn new(subject: &Subject<'a>, open: &'a dyn Sources) -> Self {
         let (before, region) = (subject.checked, &subject.solved.header);
-        Self {
-            before,
-            open,
-            region,
-            target: before.locate(subject.finding),
-        }
+        Self { before, open, region, target: before.locate(subject.finding) }
     }
 
     pub fn has_witness(&self) -> bool {
@@ -74,12 +69,20 @@ impl<'a> Verifier<'a> {
         let own = trial.solve(models.iter().filter(|model| model.header.name == self.region.name));
         let known = findings(self.before, trial.affected());
         match self.compare(&known, &own, edits, demand) {
-            Judgement::Fixed { .. } => self.compare(&known, &trial.solve(models.iter()), edits, demand),
+            Judgement::Fixed { .. } => {
+                self.compare(&known, &trial.solve(models.iter()), edits, demand)
+            }
             other => other,
         }
     }
 
-    fn compare(&self, known: &[Finding<Location>], after: &Checked<'_>, edits: &[Edit], demand: Demand) -> Judgement {
+    fn compare(
+        &self,
+        known: &[Finding<Location>],
+        after: &Checked<'_>,
+        edits: &[Edit],
+        demand: Demand,
+    ) -> Judgement {
         let findings = findings(after, &after.solved);
         if !findings.iter().all(|finding| was_known(known, finding, edits)) {
             return Judgement::Rejected;
@@ -114,22 +117,23 @@ impl<'a> Verifier<'a> {
     }
 }
 
-    /// Whether each access of a finding in the patched text was in one before that was as grave.
-    fn was_known(known: &[Finding<Location>], finding: &Finding<Location>, edits: &[Edit]) -> bool {
-        let earlier = known
-            .iter()
-            .filter(|old| is_same_kind(old, finding) && old.severity >= finding.severity);
-        let is_old =
-            |new| earlier.clone().flat_map(places).any(|old| is_same_place(old, new, edits));
-        // One more barrier after a return that others follow already is no new fault.
-        match finding.collisions.iter().any(|it| it.has_only_returned) {
-            true => places(finding).any(is_old),
-            false => places(finding).all(is_old),
-        }
+/// Whether each access of a finding in the patched text was in one before that was as grave.
+fn was_known(known: &[Finding<Location>], finding: &Finding<Location>, edits: &[Edit]) -> bool {
+    let earlier =
+        known.iter().filter(|old| is_same_kind(old, finding) && old.severity >= finding.severity);
+    let is_old = |new| earlier.clone().flat_map(places).any(|old| is_same_place(old, new, edits));
+    // One more barrier after a return that others follow already is no new fault.
+    match finding.collisions.iter().any(|it| it.has_only_returned) {
+        true => places(finding).any(is_old),
+        false => places(finding).all(is_old),
     }
+}
 
 /// Every finding but the harmless ones, `ignore` comments notwithstanding.
-fn findings<'s>(checked: &Checked<'_>, solved: impl IntoIterator<Item = &'s Solved>) -> Vec<Finding<Location>> {
+fn findings<'s>(
+    checked: &Checked<'_>,
+    solved: impl IntoIterator<Item = &'s Solved>,
+) -> Vec<Finding<Location>> {
     let all = solved.into_iter().flat_map(|solved| &solved.outcome.findings);
     all.filter(|finding| finding.severity >= Severity::Warning || finding.code == Code::NotAnalyzed)
         .map(|finding| checked.locate(finding))

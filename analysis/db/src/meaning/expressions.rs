@@ -1,9 +1,9 @@
 //! The digest of an expression's value or address.
 
-use crate::text::Preprocessed;
 use super::digest::Digest;
 use crate::checked::Checked;
 use crate::definitions::{Change, Definitions, Start, Use, ancestors, assigned};
+use crate::text::Preprocessed;
 use ldls_syntax::Lookup;
 use ldls_syntax::ast::{
     BinaryOp, ChunkId, Decl, Expr, ExprKind, Function, Path, Span, StmtKind, Type, UnaryOp,
@@ -53,8 +53,9 @@ impl<'a> Reader<'a> {
 
     fn definitions(&self, id: ChunkId) -> Option<Rc<Definitions<'a>>> {
         let parsed = || {
-            let elsewhere =
-                |text: &&'a Preprocessed| Some(text.unit.chunks()[text.unit.index_of(id)?].parsed());
+            let elsewhere = |text: &&'a Preprocessed| {
+                Some(text.unit.chunks()[text.unit.index_of(id)?].parsed())
+            };
             self.checked.chunk(id).map(|it| it.1).or_else(|| self.linked.iter().find_map(elsewhere))
         };
         self.chunks

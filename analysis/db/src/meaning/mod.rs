@@ -8,9 +8,9 @@ mod digest;
 mod expressions;
 
 use crate::checked::Checked;
-use crate::text::Preprocessed;
 use crate::report::{Conflict, own_place};
 use crate::source::Location;
+use crate::text::Preprocessed;
 use digest::Digest;
 use expressions::Reader;
 use ldls_model::{AccessKind, Finding, Model, ObjectId, Severity, SyncKind};

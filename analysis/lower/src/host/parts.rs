@@ -40,9 +40,13 @@ pub struct Seeds {
 impl Seeds {
     pub fn of(program: &dyn Program, part: Option<&Part>) -> Self {
         let Some(Part { chunks, .. }) = part else {
-            return Self { kernels: program.kernels().to_vec(), with_regions: items_with_regions(program) };
+            return Self {
+                kernels: program.kernels().to_vec(),
+                with_regions: items_with_regions(program),
+            };
         };
-        let with_regions = chunks.iter().filter(|it| it.has_launch_or_directive() || calls_launcher(it));
+        let with_regions =
+            chunks.iter().filter(|it| it.has_launch_or_directive() || calls_launcher(it));
         Self {
             kernels: Lookup::Kernels.select(chunks.iter().map(|it| it.parsed())).to_vec(),
             with_regions: with_regions.flat_map(|it| it.parsed().items.clone()).collect(),
@@ -68,7 +72,8 @@ pub fn parts(unit: &Unit) -> Vec<Part> {
         }
         at
     };
-    let (mut pending, mut first_definers) = (Vec::from_iter(seeds.iter().copied()), FxHashMap::default());
+    let (mut pending, mut first_definers) =
+        (Vec::from_iter(seeds.iter().copied()), FxHashMap::default());
     let mut is_one = false;
     while let Some(at) = pending.pop() {
         let calls = all[at].calls();
@@ -92,11 +97,18 @@ pub fn parts(unit: &Unit) -> Vec<Part> {
         let is_defined = |it: &Arc<Item>| matches!(&it.decl, Decl::Function(it) if it.specifiers.is_kernel && it.body.is_some());
         unit.lookup(&Lookup::Declarations(name.clone())).iter().any(is_defined)
     };
-    let names: FxHashSet<_> = unit.candidates(&Lookup::Launchers).into_iter().flat_map(|it| &all[it].calls().launched).collect();
+    let names: FxHashSet<_> = unit
+        .candidates(&Lookup::Launchers)
+        .into_iter()
+        .flat_map(|it| &all[it].calls().launched)
+        .collect();
     is_one |= !names.iter().all(|it| it.as_ref().is_some_and(is_kernel));
     let mut parts = BTreeMap::<usize, Vec<_>>::new();
     for &at in &seeds {
-        parts.entry(if is_one { 0 } else { root(&joined, at) }).or_default().push(Arc::clone(&all[at]));
+        parts
+            .entry(if is_one { 0 } else { root(&joined, at) })
+            .or_default()
+            .push(Arc::clone(&all[at]));
     }
     let is_library = !first_definers.contains_key(&Name::new_static("main"));
     parts.into_values().map(|chunks| Part { chunks, is_library }).collect()

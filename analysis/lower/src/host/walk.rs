@@ -61,7 +61,8 @@ pub fn walk_host(program: &dyn Program, overrides: &Overrides, part: Option<&Par
     let seeds = Seeds::of(program, part);
     let names = Names::new(program);
     let leading = leading_functions(&names, &seeds.with_regions, &[]);
-    let is_library = part.map_or(!leading.values().any(|it| is_main(&it.0.function)), |it| it.is_library);
+    let is_library =
+        part.map_or(!leading.values().any(|it| is_main(&it.0.function)), |it| it.is_library);
     let definitions = kernel_definitions(program, &seeds);
     let kernels = definitions.iter().map(|it| last_name(&it.function.name)).collect();
     let functions = leading
@@ -103,7 +104,11 @@ fn kernel_definitions(program: &dyn Program, seeds: &Seeds) -> Vec<Candidate> {
     let mut kernels: Vec<_> = seeds.kernels.iter().filter_map(kernel).collect();
     let mut ev =
         Evaluator::new(program, Rc::new(RefCell::new(Trace::default())), Rc::new(RegionDriver));
-    let nodes = seeds.with_regions.iter().flat_map(|it| Node::of_decl(&it.decl)).flat_map(Node::descendants);
+    let nodes = seeds
+        .with_regions
+        .iter()
+        .flat_map(|it| Node::of_decl(&it.decl))
+        .flat_map(Node::descendants);
     let launched = nodes.filter_map(|node| match node {
         Node::Expr(Expr { kind: ExprKind::Launch { kernel, .. }, .. })
             if let ExprKind::Name(path) = &kernel.kind =>
@@ -155,7 +160,11 @@ impl Walk<'_> {
                 {
                     Some(Reason::OtherCalls)
                 }
-                _ if is_public && self.is_library && has_only_constants && holds_region(function) => {
+                _ if is_public
+                    && self.is_library
+                    && has_only_constants
+                    && holds_region(function) =>
+                {
                     Some(Reason::OtherCalls)
                 }
                 _ => (is_public && with_dead_site.contains(span)).then_some(Reason::DeadSite),

@@ -149,7 +149,9 @@ pub(crate) fn preprocess_part(
     preprocessor.macros.reserve(length);
     for (name, definition) in history.0[..length].iter().cloned() {
         match definition {
-            Some(definition) => preprocessor.macros.insert(name, macros::Slot { definition, is_active: false }),
+            Some(definition) => {
+                preprocessor.macros.insert(name, macros::Slot { definition, is_active: false })
+            }
             None => preprocessor.macros.remove(&name),
         };
     }

@@ -70,14 +70,24 @@ impl Stream {
     pub fn into_layout(self, map: SourceMap, outer: &[Name], language: Language) -> Layout {
         let Self { tokens, origins, is_unindented, spellings, histories } = self;
         let (chunks, declarations, positions, declaring, mentioning) = Default::default();
-        let mut layout = Layout { chunks, declarations, positions, origins, map, spellings, declaring, mentioning };
+        let mut layout = Layout {
+            chunks,
+            declarations,
+            positions,
+            origins,
+            map,
+            spellings,
+            declaring,
+            mentioning,
+        };
         let runs = split::split(&tokens, &is_unindented, language);
         let (mut rest, mut taken, mut repeats) = (tokens.into_iter(), 0, FxHashMap::default());
         for run in runs {
             let (start, first) = (run.tokens.start, layout.chunks.len());
             let tokens = Vec::from_iter(rest.by_ref().skip(start - taken).take(run.tokens.len()));
             taken = run.tokens.end;
-            let namespace = if outer.is_empty() { run.namespace } else { [outer, &run.namespace].concat() };
+            let namespace =
+                if outer.is_empty() { run.namespace } else { [outer, &run.namespace].concat() };
             let pieces = match methods::movable(&tokens).filter(|_| run.unmatched.is_none()) {
                 Some((class, methods)) => layout.take_apart(&tokens, start, class, &methods),
                 None => vec![(tokens, start)],
@@ -89,7 +99,12 @@ impl Stream {
             }
             let history = histories[histories.partition_point(|it| it.0 <= start) - 1].1;
             let chunks = first..layout.chunks.len();
-            layout.declarations.push(Declaration { tokens: run.tokens, chunks, history, is_function: run.is_function });
+            layout.declarations.push(Declaration {
+                tokens: run.tokens,
+                chunks,
+                history,
+                is_function: run.is_function,
+            });
         }
         layout
     }
@@ -118,10 +133,14 @@ impl Layout {
         let copied = |range: Range<usize>| range.map(|at| (tokens[at].clone(), at));
         let (mut shell, mut definitions, mut next) = (Vec::new(), Vec::new(), 0);
         for methods::Method { start, name, body } in methods {
-            shell.extend(copied(next..body.start).chain([(Token::new(Kind::Punct, ";"), body.start)]));
+            shell.extend(
+                copied(next..body.start).chain([(Token::new(Kind::Punct, ";"), body.start)]),
+            );
             next = body.end;
             let scope = [(tokens[class].clone(), *name), (Token::new(Kind::Punct, "::"), *name)];
-            definitions.push(Vec::from_iter(copied(*start..*name).chain(scope).chain(copied(*name..body.end))));
+            definitions.push(Vec::from_iter(
+                copied(*start..*name).chain(scope).chain(copied(*name..body.end)),
+            ));
         }
         shell.extend(copied(next..tokens.len()));
         let mut place = |piece: Vec<(Token, usize)>| {
@@ -139,8 +158,12 @@ impl Layout {
     /// The indices of the chunks that may declare or mention a name.
     pub fn indexed(&self, lookup: &Lookup) -> &[usize] {
         match lookup {
-            Lookup::Declarations(name) => self.declaring.get_or_init(|| Index::of_declarations(&self.chunks)).get(name),
-            Lookup::Mentions(name) => self.mentioning.get_or_init(|| Index::of_mentions(&self.chunks)).get(name),
+            Lookup::Declarations(name) => {
+                self.declaring.get_or_init(|| Index::of_declarations(&self.chunks)).get(name)
+            }
+            Lookup::Mentions(name) => {
+                self.mentioning.get_or_init(|| Index::of_mentions(&self.chunks)).get(name)
+            }
             _ => &[],
         }
     }

@@ -34,11 +34,18 @@ impl Unit {
     pub fn new(main: &Path, files: &dyn Files, options: Options<'_>) -> Self {
         let (language, mut stream) = (options.language, Stream::default());
         let Output { record, map, history } =
-            preprocess(main, files, options, |placed, history| stream.push(placed, history, language));
+            preprocess(main, files, options, |placed, history| {
+                stream.push(placed, history, language)
+            });
         let type_names = type_names::declared(&stream.tokens, language);
         type_names.mark(&mut stream.tokens);
         let layout = stream.into_layout(map, &[], language);
-        Self { record, chunks: layout.chunks.clone(), whole: Arc::new(Whole { layout, history, type_names }), splice: None }
+        Self {
+            record,
+            chunks: layout.chunks.clone(),
+            whole: Arc::new(Whole { layout, history, type_names }),
+            splice: None,
+        }
     }
 
     pub fn record(&self) -> &Record {
@@ -63,7 +70,11 @@ impl Unit {
             return Some((layout, replaced.start + index, origins));
         }
         let &(index, origins) = self.whole.layout.positions.get(&id)?;
-        Some((&self.whole.layout, self.splice.as_ref().map_or(Some(index), |it| it.moved(index))?, origins))
+        Some((
+            &self.whole.layout,
+            self.splice.as_ref().map_or(Some(index), |it| it.moved(index))?,
+            origins,
+        ))
     }
 
     /// The preprocessed text of `span`, spaced as the user wrote it.
@@ -84,7 +95,8 @@ impl Unit {
                 let old = self.whole.layout.indexed(lookup);
                 let Some(splice) = &self.splice else { return old.to_vec() };
                 let new = splice.layout.indexed(lookup).iter().map(|it| splice.replaced.start + it);
-                let mut all = Vec::from_iter(old.iter().filter_map(|&it| splice.moved(it)).chain(new));
+                let mut all =
+                    Vec::from_iter(old.iter().filter_map(|&it| splice.moved(it)).chain(new));
                 all.sort_unstable();
                 all
             }
@@ -113,7 +125,11 @@ impl Unit {
             .map(|at| layout.origins[offset + last.min(at as usize)]);
         let mut written = layout.map.locate(first, last);
         if let Some(splice) = &self.splice {
-            written.macro_calls.iter_mut().chain([&mut written.place]).for_each(|it| splice.shift.apply(it));
+            written
+                .macro_calls
+                .iter_mut()
+                .chain([&mut written.place])
+                .for_each(|it| splice.shift.apply(it));
         }
         Some(written)
     }

@@ -35,16 +35,29 @@ impl Shift {
         let same = |pair: &(&u8, &u8)| pair.0 == pair.1;
         let head = old.iter().zip(new).take_while(same).count();
         let tail = old[head..].iter().rev().zip(new[head..].iter().rev()).take_while(same).count();
-        Self { file, changed: head as u32..(old.len() - tail) as u32, end: (new.len() - tail) as u32, part: 0 }
+        Self {
+            file,
+            changed: head as u32..(old.len() - tail) as u32,
+            end: (new.len() - tail) as u32,
+            part: 0,
+        }
     }
 
     fn offset(&self, old: u32) -> u32 {
-        if old >= self.changed.end { old - self.changed.end + self.end } else { old.min(self.changed.start) }
+        if old >= self.changed.end {
+            old - self.changed.end + self.end
+        } else {
+            old.min(self.changed.start)
+        }
     }
 
     pub fn apply(&self, place: &mut Place) {
         if place.file == PART {
-            *place = Place { file: self.file, start: self.part + place.start, end: self.part + place.end };
+            *place = Place {
+                file: self.file,
+                start: self.part + place.start,
+                end: self.part + place.end,
+            };
         } else if place.file == self.file {
             (place.start, place.end) = (self.offset(place.start), self.offset(place.end));
         }
@@ -67,7 +80,10 @@ impl Unit {
     /// that it is in, or if this unit is an edited one.
     pub fn edited(&self, file: u32, [old, new]: [&str; 2], options: Options<'_>) -> Option<Self> {
         let (whole, language) = (&self.whole, options.language);
-        if self.splice.is_some() || self.record.is_truncated || self.chunks.iter().any(|it| it.unmatched.is_some()) {
+        if self.splice.is_some()
+            || self.record.is_truncated
+            || self.chunks.iter().any(|it| it.unmatched.is_some())
+        {
             return None;
         }
         let mut shift = Shift::between(file, old.as_bytes(), new.as_bytes());
@@ -81,7 +97,9 @@ impl Unit {
         let is_retargeted = |it: &IgnoreComment| {
             it.place.file == file
                 && it.place.start < bytes.start
-                && !old.get(it.target.end as usize..shift.changed.start as usize).is_some_and(|it| it.contains('\n'))
+                && !old
+                    .get(it.target.end as usize..shift.changed.start as usize)
+                    .is_some_and(|it| it.contains('\n'))
         };
         if !before.is_self_contained()
             || self.record.ignores.iter().any(is_retargeted)
@@ -93,32 +111,50 @@ impl Unit {
         shift.part = bytes.start;
         let text = new.get(bytes.start as usize..shift.offset(bytes.end) as usize)?;
         let mut lexed = Lexed::new(text);
-        let lines = new.as_bytes()[..bytes.start as usize].iter().filter(|&&it| it == b'\n').count();
+        let lines =
+            new.as_bytes()[..bytes.start as usize].iter().filter(|&&it| it == b'\n').count();
         lexed.lexemes.iter_mut().for_each(|it| it.line += lines as u32);
         // A comment or a quote may have swallowed the end.
-        lexed.lexemes.last().filter(|it| (it.start as usize, it.end as usize) == (text.len() - 1, text.len()))?;
+        lexed
+            .lexemes
+            .last()
+            .filter(|it| (it.start as usize, it.end as usize) == (text.len() - 1, text.len()))?;
         let mut stream = Stream::default();
         let emit = |placed, history| stream.push(placed, history, language);
-        let Output { record: own, map, .. } = preprocess_part(lexed, PART, (&whole.history, first.history), options, emit)?;
-        let earlier = Vec::from_iter(self.chunks[replaced.clone()].iter().flat_map(|it| it.tokens.iter().cloned()));
+        let Output { record: own, map, .. } =
+            preprocess_part(lexed, PART, (&whole.history, first.history), options, emit)?;
+        let earlier = Vec::from_iter(
+            self.chunks[replaced.clone()].iter().flat_map(|it| it.tokens.iter().cloned()),
+        );
         if !is_balanced(stream.tokens.iter())
-            || type_names::declared(&stream.tokens, language) != type_names::declared(&earlier, language)
+            || type_names::declared(&stream.tokens, language)
+                != type_names::declared(&earlier, language)
         {
             return None;
         }
         whole.type_names.mark(&mut stream.tokens);
         let count = stream.tokens.len();
         let layout = stream.into_layout(map, namespace, language);
-        let ends_alike = layout.declarations.last().is_some_and(|it| (it.tokens.end, it.is_function) == (count, last.is_function));
+        let ends_alike = layout
+            .declarations
+            .last()
+            .is_some_and(|it| (it.tokens.end, it.is_function) == (count, last.is_function));
         let is_new = |chunk: &Arc<crate::Chunk>| {
-            chunk.unmatched.is_none() && self.index_of(chunk.id).is_none_or(|at| replaced.contains(&at))
+            chunk.unmatched.is_none()
+                && self.index_of(chunk.id).is_none_or(|at| replaced.contains(&at))
         };
         if !ends_alike || !layout.chunks.iter().all(is_new) {
             return None;
         }
-        let chunks = [&self.chunks[..replaced.start], &layout.chunks, &self.chunks[replaced.end..]].concat();
+        let chunks =
+            [&self.chunks[..replaced.start], &layout.chunks, &self.chunks[replaced.end..]].concat();
         let record = merged(&self.record, own, &shift, &is_inside);
-        Some(Self { record, chunks, whole: Arc::clone(whole), splice: Some(Splice { layout, replaced, shift }) })
+        Some(Self {
+            record,
+            chunks,
+            whole: Arc::clone(whole),
+            splice: Some(Splice { layout, replaced, shift }),
+        })
     }
 }
 
@@ -137,30 +173,41 @@ impl Layout {
     /// and that text.
     fn around(&self, shift: &Shift) -> Option<(&[Declaration], Range<u32>)> {
         let written = |token: usize| {
-            Some(self.origins[token]).filter(|it| it.step.is_none() && it.place.file == shift.file).map(|it| it.place)
+            Some(self.origins[token])
+                .filter(|it| it.step.is_none() && it.place.file == shift.file)
+                .map(|it| it.place)
         };
         let ends = |it: &Declaration| {
             let last = self.chunks[it.chunks.start].tokens.last()?;
             written(it.tokens.end - 1).filter(|_| matches!(last.word(), "}" | ";"))
         };
         let all = &self.declarations[..];
-        let starts = Vec::from_iter((0..all.len()).filter_map(|at| Some((at, written(all[at].tokens.start)?))));
+        let starts = Vec::from_iter(
+            (0..all.len()).filter_map(|at| Some((at, written(all[at].tokens.start)?))),
+        );
         // A file that is read twice has its declarations twice.
         if !starts.is_sorted_by(|one, next| one.1.start < next.1.start) {
             return None;
         }
         let &(first, start) = starts.iter().rfind(|it| it.1.end < shift.changed.start)?;
         let is_after = |it: &(usize, Place)| it.1.start >= shift.changed.end;
-        let (last, end) = (first..all.len()).filter_map(|at| Some((at, ends(&all[at])?))).find(is_after)?;
+        let (last, end) =
+            (first..all.len()).filter_map(|at| Some((at, ends(&all[at])?))).find(is_after)?;
         let touched = &all[first..=last];
         // Between two of them a namespace may open or close.
-        let are_adjacent = touched.windows(2).all(|pair| pair[0].tokens.end == pair[1].tokens.start);
+        let are_adjacent =
+            touched.windows(2).all(|pair| pair[0].tokens.end == pair[1].tokens.start);
         are_adjacent.then_some((touched, start.start..end.end))
     }
 }
 
 /// The original's record, with `own` in place of what it says of the text that was read again.
-fn merged(original: &Record, own: Record, shift: &Shift, is_inside: &dyn Fn(&Place) -> bool) -> Record {
+fn merged(
+    original: &Record,
+    own: Record,
+    shift: &Shift,
+    is_inside: &dyn Fn(&Place) -> bool,
+) -> Record {
     let mut record = original.clone();
     record.reads_architecture |= own.reads_architecture;
     record.skipped.retain(|it| !is_inside(it));
@@ -169,9 +216,18 @@ fn merged(original: &Record, own: Record, shift: &Shift, is_inside: &dyn Fn(&Pla
     record.skipped.extend(own.skipped);
     record.hidden.extend(own.hidden);
     record.ignores.extend(own.ignores);
-    let hidden = record.hidden.iter_mut().flat_map(|it| [&mut it.directive, &mut it.branch].into_iter().chain(&mut it.chosen));
+    let hidden = record
+        .hidden
+        .iter_mut()
+        .flat_map(|it| [&mut it.directive, &mut it.branch].into_iter().chain(&mut it.chosen));
     let ignores = record.ignores.iter_mut().flat_map(|it| [&mut it.place, &mut it.target]);
     let problems = record.problems.iter_mut().map(|it| &mut it.place);
-    record.skipped.iter_mut().chain(hidden).chain(ignores).chain(problems).for_each(|it| shift.apply(it));
+    record
+        .skipped
+        .iter_mut()
+        .chain(hidden)
+        .chain(ignores)
+        .chain(problems)
+        .for_each(|it| shift.apply(it));
     record
 }

@@ -36,17 +36,36 @@ void second(int *cells) { outer::first<<<1, TILE>>>(cells); }
 int third() { return LATER(TILE); }
 "#;
 const INSERTIONS: [&str; 16] = [
-    "", " ", "x", "AT(", "}", "{", "} int f() {", "/*", "//", "\"", "\n#define TILE 2\n", "\n#endif\n", "\n#if 0\nx\n#endif\n",
-    "typedef int one;", ";", "} namespace n { int g() {",
+    "",
+    " ",
+    "x",
+    "AT(",
+    "}",
+    "{",
+    "} int f() {",
+    "/*",
+    "//",
+    "\"",
+    "\n#define TILE 2\n",
+    "\n#endif\n",
+    "\n#if 0\nx\n#endif\n",
+    "typedef int one;",
+    ";",
+    "} namespace n { int g() {",
 ];
 
 fn describe(unit: &Unit) -> String {
     let chunks = unit.chunks().iter().map(|chunk| {
-        let places = chunk.words().map(|(span, _)| span).chain([chunk.whole()]).map(|it: Span| unit.locate(it));
+        let places = chunk
+            .words()
+            .map(|(span, _)| span)
+            .chain([chunk.whole()])
+            .map(|it: Span| unit.locate(it));
         format!("{:?} {:?}\n", (chunk.id(), unit.index_of(chunk.id())), Vec::from_iter(places))
     });
     let found = ["cells", "first", "third", "x"].map(|it| {
-        [Lookup::Mentions(it.into()), Lookup::Declarations(it.into())].map(|it| unit.candidates(&it))
+        [Lookup::Mentions(it.into()), Lookup::Declarations(it.into())]
+            .map(|it| unit.candidates(&it))
     });
     let mut record = unit.record().clone();
     record.skipped.sort();
@@ -57,7 +76,13 @@ fn describe(unit: &Unit) -> String {
 #[test]
 fn every_small_edit_gives_what_a_fresh_read_gives() {
     let compiler = Compiler::default();
-    let options = Options { language: Language::Cuda, include_dirs: &[], defines: &[], forced_includes: &[], compiler: &compiler };
+    let options = Options {
+        language: Language::Cuda,
+        include_dirs: &[],
+        defines: &[],
+        forced_includes: &[],
+        compiler: &compiler,
+    };
     let read = |texts: [&str; 2]| {
         let files = |path: &Path| Some(texts[usize::from(path.ends_with("h.h"))].to_owned());
         Unit::new(Path::new("a.cu"), &files, options)
@@ -65,7 +90,9 @@ fn every_small_edit_gives_what_a_fresh_read_gives() {
     let (texts, mut spliced) = ([MAIN, HEADER], 0);
     let original = read(texts);
     for (file, old) in texts.into_iter().enumerate() {
-        for (at, (number, insertion)) in (0..old.len() - 3).flat_map(|at| INSERTIONS.iter().enumerate().map(move |it| (at, it))) {
+        for (at, (number, insertion)) in
+            (0..old.len() - 3).flat_map(|at| INSERTIONS.iter().enumerate().map(move |it| (at, it)))
+        {
             let new = [&old[..at], insertion, &old[at + (at + number) % 3..]].concat();
             let Some(edited) = original.edited(file as u32, [old, &new], options) else { continue };
             let mut texts = texts;
