@@ -1,4 +1,5 @@
-//! Times the cold static check: against `nvcc -ptx`, and with ten times the kernels and the files.
+//! Times the cold static check: against `nvcc -ptx`, and with ten times the kernels, files, racy
+//! regions and database entries.
 //!
 //! `cargo bench --bench cold -- [-IDIR]... FILE.cu...` compares with nvcc on those files instead.
 
@@ -8,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use cost::{Cost, compare, measure};
+use ldls_toolchain::Nvcc;
 
 /// Two kernels and their launches. `KERNEL` stands for a number.
 const UNIT: &str = include_str!("kernels.cu.in");
@@ -30,12 +32,24 @@ fn generate(files: usize, units: usize) -> tempfile::TempDir {
     folder
 }
 
-fn nvcc() -> PathBuf {
-    let home = std::env::home_dir().unwrap_or_default().join(".local/share");
-    let data = std::env::var_os("XDG_DATA_HOME").map_or(home, PathBuf::from);
-    Some(data.join("ldls/cuda/nvidia/cu13/bin/nvcc"))
-        .filter(|path| path.exists())
-        .unwrap_or("nvcc".into())
+fn racy_functions(mode: &str, count: usize) -> Cost {
+    let racy = include_str!("function.c.in").replace(" reduction(+ : total)", "");
+    let file = tempfile::Builder::new().suffix(".c").tempfile().unwrap();
+    let text: String =
+        (0..count).map(|number| racy.replace("NUMBER", &number.to_string())).collect();
+    std::fs::write(&file, text).unwrap();
+    check(&[mode.into()], file.path())
+}
+
+fn with_database(files: usize) -> Cost {
+    let folder = generate(files, 1);
+    let entry = |file| {
+        let command = format!("nvcc -DFILE={file} -c {file}.cu");
+        serde_json::json!({ "directory": folder.path(), "file": format!("{file}.cu"), "command": command })
+    };
+    let entries = serde_json::Value::from_iter((0..files).map(entry));
+    std::fs::write(folder.path().join("compile_commands.json"), entries.to_string()).unwrap();
+    check(&[], folder.path())
 }
 
 /// Each file gets a process of its own on both sides. Files that nvcc rejects count for neither.
@@ -44,7 +58,7 @@ fn against_nvcc(flags: &[String], files: &[PathBuf]) {
     let (mut ours, mut theirs, mut compiled) = (Cost::default(), Cost::default(), 0);
     for file in files {
         let (cost, code) = measure(
-            Command::new(nvcc())
+            Command::new(Nvcc::find(None).unwrap().path())
                 .args(["-ptx", "-arch=sm_80", "-o"])
                 .arg(output.path())
                 .args(flags)
@@ -76,4 +90,14 @@ fn main() {
     let cost = |files, units| check(&[], generate(files, units).path());
     compare("1,000 kernels in a file", "100 kernels in a file", cost(1, 500), cost(1, 50));
     compare("500 files", "50 files", cost(500, 1), cost(50, 1));
+    for mode in ["--check", "--fix"] {
+        let [large, small] = [300, 30].map(|count| racy_functions(mode, count));
+        compare(
+            &format!("300 racy regions {mode}"),
+            &format!("30 racy regions {mode}"),
+            large,
+            small,
+        );
+    }
+    compare("500 database entries", "50 database entries", with_database(500), with_database(50));
 }

@@ -1,4 +1,5 @@
-# Copy to .github/workflows/races.yml, and set the repository variable LDLS_GIT_URL.
+# Copy to .github/workflows/races.yml, and set the repository variable LDLS_WHEEL_URL to where you keep
+# the wheel that scripts/release built.
 name: Data races
 on: [push, pull_request]
 permissions:
@@ -9,17 +10,9 @@ jobs:
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v4
-      - id: cache
-        uses: actions/cache@v4
-        with:
-          path: ~/.cargo/bin/ldls
-          key: ldls-0.1.0-${{ runner.os }}
-      - if: steps.cache.outputs.cache-hit != 'true'
-        env:
-          LDLS_GIT_URL: ${{ vars.LDLS_GIT_URL }}
-        run: |
-          sudo apt-get install -y autoconf automake libtool pkg-config make
-          cargo install --locked --git "$LDLS_GIT_URL" ldls
+      - env:
+          LDLS_WHEEL_URL: ${{ vars.LDLS_WHEEL_URL }}
+        run: pipx install "$LDLS_WHEEL_URL"
       - name: Annotate the changed lines, and fail on races
         run: ldls --check --format github
       - name: Write a report for code scanning

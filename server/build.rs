@@ -9,9 +9,9 @@ fn main() {
         return;
     }
     println!("cargo::rustc-cfg=runs");
-    // zig's linker can export only all or nothing.
+    // zig's linker lacks this option, so scripts/release exports them in another way.
     if setting("RUSTC_LINKER").contains("zig") {
-        return println!("cargo::rustc-link-arg-bins=-rdynamic");
+        return;
     }
     for pattern in ["ldls_omp_*", "ompt_start_tool", "ldls_cuda_*"] {
         println!("cargo::rustc-link-arg-bins=-Wl,--export-dynamic-symbol={pattern}");

@@ -1,11 +1,14 @@
 //! Applies many fixes: `--fix`, `--diff` and an editor's "fix all".
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ldls_analysis::{Cancelled, Code, Conflict, Fix, Severity, Snapshot, SourceFile};
+use ldls_analysis::{
+    Cancelled, Code, Conflict, Diagnostic, Fix, Location, Severity, Snapshot, SourceFile,
+};
 
 use crate::report::{Report, counted};
 use crate::unit::{Fixes, Overlay, Unit, guarded};
@@ -13,6 +16,9 @@ use crate::{replace, source, stderr};
 
 /// Each verified fix removes a finding, so this many rounds are never needed.
 const MAX_FIXES_PER_UNIT: usize = 1000;
+
+/// Fewer fixes than this are not worth checking together.
+const LEAST_BATCH: usize = 8;
 
 /// The fixes of all units, held in memory.
 #[derive(Default)]
@@ -74,7 +80,7 @@ impl Patch {
     }
 
     /// One fix at a time: each was verified against the text that it is applied to, and may
-    /// remove other findings too.
+    /// remove other findings too. While there are many, each region gets one in a round.
     fn fix_unit(
         &mut self,
         unit: &Unit,
@@ -85,17 +91,32 @@ impl Patch {
         let mut host = unit.host(&self.overlay());
         let Ok(before) = host.snapshot().check(&unit.name) else { return };
         let spared = &grave_races(&before.into()) - wanted;
+        let mut may_batch = true;
         for _ in 0..MAX_FIXES_PER_UNIT {
-            let is_acceptable = |fix: &Fix| {
+            let mut is_acceptable = |fix: &Fix| {
                 let mut others = all.iter().filter(|other| other.name != unit.name);
                 fix.edits.iter().all(|edit| may_edit(edit.location.path()))
                     && !others.any(|other| self.harms(fix, other))
             };
-            let Ok(Some(fix)) = first_fix(&host.snapshot(), &unit.name, &spared, is_acceptable)
-            else {
+            let snapshot = host.snapshot();
+            let mut fixes = Vec::new();
+            if may_batch {
+                fixes = separate_fixes(&snapshot, &unit.name, &spared, &mut is_acceptable)
+                    .unwrap_or_default();
+                may_batch = fixes.len() >= LEAST_BATCH && !self.harms(&joined(&fixes), unit);
+            }
+            if !may_batch {
+                fixes = Vec::from_iter(
+                    first_fix(&snapshot, &unit.name, &spared, is_acceptable).ok().flatten(),
+                );
+            }
+            drop(snapshot);
+            if fixes.is_empty() {
                 return;
-            };
-            for (path, (file, text)) in patched_texts(&fix) {
+            }
+            for (path, (file, text)) in patched_texts(&joined(&fixes)) {
+                let is_here =
+                    |fix: &&Fix| fix.edits.iter().any(|it| it.location.path() == file.path());
                 let change = self.changes.entry(path).or_insert_with(|| Change {
                     path: file.path().into(),
                     before: file.text().into(),
@@ -103,7 +124,7 @@ impl Patch {
                     titles: Vec::new(),
                 });
                 change.after = text.into();
-                change.titles.push(fix.title.clone());
+                change.titles.extend(fixes.iter().filter(is_here).map(|it| it.title.clone()));
                 host.set_file(file.path(), change.after.clone());
             }
         }
@@ -187,6 +208,47 @@ impl Change {
     }
 }
 
+fn is_wanted(report: &ldls_analysis::Report, diagnostic: &Diagnostic, spared: &Races) -> bool {
+    let region = diagnostic.region.map_or("", |at| &report.regions[at].name);
+    diagnostic.finding.severity >= Severity::Warning
+        && races(region, &diagnostic.conflicts).any(|it| !spared.contains(&it))
+}
+
+/// The first fix of each region, where it edits only the region's own text. In source order.
+fn separate_fixes(
+    snapshot: &Snapshot,
+    path: &Path,
+    spared: &Races,
+    mut is_acceptable: impl FnMut(&Fix) -> bool,
+) -> Result<Vec<Fix>, Cancelled> {
+    let report = snapshot.check(path)?;
+    if report.diagnostics.iter().filter(|it| is_wanted(&report, it, spared)).count() < LEAST_BATCH {
+        return Ok(Vec::new());
+    }
+    let (report, remedies) = snapshot.check_with_remedies(path)?;
+    let mut firsts = BTreeMap::new();
+    for (diagnostic, remedies) in report.diagnostics.iter().zip(remedies) {
+        if let Some(region) = diagnostic.region.filter(|_| is_wanted(&report, diagnostic, spared))
+            && let Entry::Vacant(first) = firsts.entry(&report.regions[region].location)
+            && let Some(fix) = remedies.fixes.into_iter().find(&mut is_acceptable)
+        {
+            first.insert(fix);
+        }
+    }
+    let mut last: Option<&Location> = None;
+    firsts.retain(|&place, fix| {
+        let is_separate = last.is_none_or(|it| it.path() != place.path() || it.end < place.start)
+            && fix.edits.iter().all(|it| place.contains(&it.location));
+        last = if is_separate { Some(place) } else { last };
+        is_separate
+    });
+    Ok(firsts.into_values().collect())
+}
+
+fn joined(fixes: &[Fix]) -> Fix {
+    Fix { title: String::new(), edits: fixes.iter().flat_map(|it| it.edits.clone()).collect() }
+}
+
 fn first_fix(
     snapshot: &Snapshot,
     path: &Path,
@@ -195,9 +257,7 @@ fn first_fix(
 ) -> Result<Option<Fix>, Cancelled> {
     let report = snapshot.check(path)?;
     for diagnostic in &report.diagnostics {
-        if diagnostic.finding.severity >= Severity::Warning
-            && let region = diagnostic.region.map_or("", |at| &report.regions[at].name)
-            && races(region, &diagnostic.conflicts).any(|it| !spared.contains(&it))
+        if is_wanted(&report, diagnostic, spared)
             && let Some(fix) =
                 snapshot.fixes(path, diagnostic)?.into_iter().find(&mut is_acceptable)
         {

@@ -262,3 +262,31 @@ fn a_loop_that_races_under_a_team_is_not_proved_for_its_serial_caller() {
     let output = Project::new(&[("a.c", source)]).check("a.c");
     assert_eq!(output.each("regions", "verdict"), ["possible-race", "race"]);
 }
+
+#[test]
+fn many_regions_are_fixed_as_they_would_be_one_by_one() {
+    let function = |number: usize| {
+        format!(
+            "int f{number}(int *a, int n) {{\n  int sum = 0, t;\n#pragma omp parallel for\n  \
+             for (int i = 0; i < n; i++) {{ t = a[i]; sum += t * {number}; }}\n  return sum;\n}}\n"
+        )
+    };
+    let fixed = |text: String| {
+        let project = Project::new(&[("a.c", &text)]);
+        assert_eq!(project.check("--fix a.c").status, 0);
+        project.read("a.c")
+    };
+    let alone: String = (0..10).map(function).map(fixed).collect();
+    assert_eq!(fixed((0..10).map(function).collect()), alone);
+}
+
+#[test]
+fn timings_name_each_stage_and_the_slowest_regions() {
+    let project = Project::new(&[("a.cu", "__global__ void slow(int *p) { p[threadIdx.x] = 1; }")]);
+    let output = crate::support::Output::of(
+        project.command().env("LDLS_TIMINGS", "1").args(["--check", "a.cu"]),
+    );
+    for words in ["1x  preprocess", "1x  lower", "1x  solve", "1x    slow"] {
+        assert!(output.stderr.contains(words), "{}", output.stderr);
+    }
+}

@@ -12,6 +12,8 @@ pub struct Calls {
     pub defined: Vec<Name>,
     /// In bodies and initialisers.
     pub named: FxHashSet<Name>,
+    /// Methods that it declares and does not call, but for those that C++ calls unnamed.
+    pub(crate) prototypes: FxHashSet<Name>,
     /// The names before `<<<`, with `None` for any other expression.
     pub launched: Vec<Option<Name>>,
     /// It defines an operator or a destructor, which is called without its name.
@@ -38,6 +40,9 @@ impl Calls {
         if !parsed.errors.is_empty() {
             calls.add_names(chunk, chunk.whole());
         }
+        calls.prototypes.retain(|name| {
+            !calls.named.contains(name) && !matches!(&**name, "begin" | "end" | "get")
+        });
         calls
     }
 
@@ -51,7 +56,20 @@ impl Calls {
                 self.add_names(chunk, Span { start: function.name_span.end, ..function.span });
             }
             Decl::Function(_) | Decl::Enum(_) | Decl::Omp(_) => {}
-            Decl::Record(record) => record.members.iter().for_each(|it| self.add(chunk, it)),
+            Decl::Record(record) => {
+                for member in &record.members {
+                    self.add(chunk, member);
+                    if let Decl::Function(method) = member {
+                        let name = method.name.segments.last().map(|it| it.name.clone());
+                        let is_named = |it: &Name| {
+                            *it != record.name
+                                && !it.starts_with("operator")
+                                && !it.starts_with('~')
+                        };
+                        self.prototypes.extend(name.filter(is_named));
+                    }
+                }
+            }
             Decl::Variable(variable) if variable.init.is_none() => {}
             _ => self.add_names(chunk, chunk.whole()),
         }

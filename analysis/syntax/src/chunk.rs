@@ -160,7 +160,8 @@ impl Chunk {
 
     /// The names that it may refer to, with repeats: its identifiers, and the operators that it applies.
     pub fn used_names(&self) -> impl Iterator<Item = Name> {
-        self.names_used_in(0..self.tokens.len())
+        let prototypes = &self.calls().prototypes;
+        self.names_used_in(0..self.tokens.len()).filter(|name| !prototypes.contains(name))
     }
 
     pub(crate) fn names_used_in(&self, range: Range<usize>) -> impl Iterator<Item = Name> {

@@ -87,12 +87,12 @@ fn main() -> Result<(), Box<dyn Error>> {
                 print!(" {:>18}", "no target");
                 continue;
             }
-            (*sum, *count) = (*sum + seconds / plain.0, *count + 1.0);
+            (*sum, *count) = (*sum + (seconds / plain.0).ln(), *count + 1.0);
             print!(" {:>9.1}x ({:4.1}x)", seconds / plain.0, instructions as f64 / plain.1 as f64);
         }
         println!();
     }
-    let [all, proved] = sums.map(|(sum, count)| sum / count);
-    println!("{:20} {all:>9.1}x {proved:>17.1}x", "mean");
+    let [all, proved] = sums.map(|(sum, count): (f64, f64)| (sum / count).exp());
+    println!("{:20} {all:>9.1}x {proved:>17.1}x", "geometric mean");
     Ok(())
 }

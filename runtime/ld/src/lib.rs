@@ -10,6 +10,7 @@
 //! - A store marks its page of global memory, so that a diff costs what was written.
 //! - Objects that were proved race-free get one copy for each pass, which all units share: the
 //!   re-run must not apply `x[i] += 1` twice.
+//! - Code that cannot read what it writes gets no second pass.
 //! - It goes on after the first race.
 //!
 //! What it misses: a write that is undone before the next barrier; a racy read that changes no
@@ -21,6 +22,7 @@
 mod kernel;
 mod layout;
 mod passes;
+mod rereads;
 mod rewrite;
 
 use std::ops::Range;

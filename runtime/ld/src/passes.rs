@@ -157,6 +157,11 @@ impl Rounds<'_> {
         self.launch_kernel(&pass)?;
         if !layout.mode.rewrites_barriers() {
             self.launch_check(MERGE)?;
+        }
+        if !self.plan.has_second_pass() {
+            return Ok(false);
+        }
+        if !layout.mode.rewrites_barriers() {
             self.launch_kernel(&Pass { is_second: true, checks_lanes: false, ..pass })?;
             self.launch_check(VERIFY)?;
         }

@@ -144,8 +144,13 @@ fn register() -> &'static Header {
         sites: FxHashMap::default(),
         library_sites: FxHashMap::default(),
     })));
-    // SAFETY: `gettid` has no preconditions.
-    threads.push(Registered(unsafe { libc::gettid() }, header, thread, None));
+    // SAFETY: `gettid` has no preconditions. glibc has a function for it only since 2.30.
+    threads.push(Registered(
+        unsafe { libc::syscall(libc::SYS_gettid) } as libc::pid_t,
+        header,
+        thread,
+        None,
+    ));
     THREAD.set(thread.as_ptr());
     HEADER.set(Some(header));
     header

@@ -48,15 +48,11 @@ impl Writer<'_> {
             }
             reduction.into_iter().for_each(|barrier| self.reduce(barrier));
         }
-        if self.has_two_passes() {
+        if self.has_second_pass {
             self.merge_tail();
         }
         self.verify_tail();
         self.dispatch("resume", 0..regions.len());
-    }
-
-    fn has_two_passes(&self) -> bool {
-        self.plan.layout.mode == Mode::Warps
     }
 
     fn type_of(&self, register: &Name) -> String {
@@ -71,7 +67,7 @@ impl Writer<'_> {
         ptx!(
             self,
             ".reg .b32 %from, %arrived, %first_arrived, %votes, %alive;
-            .reg .pred %second, %differs, %vote, %uses_frame, %lanes_wanted;
+            .reg .pred %second, %differs, %vote, %uses_frame, %lanes_wanted, %repeats;
             mov.pred %lanes_wanted, %check_lanes; mov.pred %second, 0; mov.pred %vote, 0;
             mov.pred %wrote_global, 0; mov.pred %wrote_shared, 0; mov.pred %stored, 0;"
         );
@@ -112,9 +108,12 @@ impl Writer<'_> {
     fn resume(&mut self, index: usize) {
         let region = &self.plan.regions[index];
         ptx!(self, "$ld_resume_{index}:");
-        if !self.has_two_passes() {
+        if !self.has_second_pass {
             return;
         }
+        // The second pass's copy of a proved object must keep up with the first's.
+        let touches = self.plan.touches(region);
+        ptx!(self, "mov.pred %repeats, {};", u8::from(touches.rereads() || touches.writes_proved));
         ptx!(self, "mov.pred %uses_frame, {};", u8::from(region.writes_frame));
         if region.writes_frame {
             self.for_each_frame_word(&format!(
@@ -139,7 +138,7 @@ impl Writer<'_> {
             Some(predicate) => ptx!(self, "mov.pred %vote, {predicate};"),
             None => {}
         }
-        if self.has_two_passes() {
+        if self.has_second_pass {
             let second = self.label();
             ptx!(self, "@%second bra {second};");
             for register in compared {
@@ -177,8 +176,11 @@ impl Writer<'_> {
         ptx!(
             self,
             "$ld_merge: barrier.red.or.pred %q2, 0, %stored; @!%q2 bra $ld_checked;
-            mad.wide.u32 %entry, %from, {REPORT_ENTRY}, {report};"
+            mad.wide.u32 %entry, %from, {REPORT_ENTRY}, {report};
+            barrier.red.or.pred %q2, 0, %repeats; @%q2 bra $ld_repeat;"
         );
+        self.check_targets(Marks::Clear, &Self::settle_word);
+        ptx!(self, "bra $ld_checked; $ld_repeat:");
         self.check_targets(Marks::Keep, &Self::merge_word);
         self.if_frame_was_used(&format!(
             "ld.local.u64 %a0, [{FRAME}#]; st.local.u64 [{FRAME_AFTER}#], %a0;
@@ -196,7 +198,7 @@ impl Writer<'_> {
     fn verify_tail(&mut self) {
         let Plan { kernel, layout, regions, .. } = self.plan;
         ptx!(self, "$ld_verify:");
-        if self.has_two_passes() {
+        if self.has_second_pass {
             self.check_targets(Marks::Clear, &Self::verify_word);
             self.if_frame_was_used(&format!(
                 "ld.local.u64 %a0, [{FRAME}#]; ld.local.u64 %a1, [{FRAME_AFTER}#];
@@ -209,6 +211,9 @@ impl Writer<'_> {
                 "@%differs st.global.u64 [%entry+{word}], {SEEN_ELSEWHERE};
                 mov.pred %second, 0; mov.pred %check_lanes, %lanes_wanted;"
             );
+        } else if layout.mode == Mode::Warps {
+            ptx!(self, "mad.wide.u32 %entry, %from, {REPORT_ENTRY}, {};", self.plan.report);
+            self.check_targets(Marks::Clear, &Self::settle_word);
         } else {
             let copies = layout.copy_offsets();
             let images = [&[0], copies.as_slice()].concat();
@@ -225,7 +230,7 @@ impl Writer<'_> {
             mov.u32 %from, %arrived;
             setp.ne.u32 %q0, %arrived, {}; barrier.red.popc.u32 %alive, 0, %q0;
             setp.eq.u32 %q0, %alive, 0; @%q0 add.u32 %block, %block, %block_step;
-            @%q0 bra $ld_block; mov.pred %uses_frame, 0;",
+            @%q0 bra $ld_block; mov.pred %uses_frame, 0; mov.pred %repeats, 0;",
             regions.len() - 1
         );
     }

@@ -27,6 +27,10 @@ impl Writer<'_> {
         self.sweep_marked_pages(Marks::Keep, &Self::merge_word);
     }
 
+    pub(super) fn settle_grid(&mut self) {
+        self.sweep_marked_pages(Marks::Clear, &Self::settle_word);
+    }
+
     pub(super) fn verify_grid(&mut self) {
         self.sweep_marked_pages(Marks::Clear, &Self::verify_word);
     }
@@ -101,12 +105,38 @@ impl Writer<'_> {
         );
     }
 
-    /// The write-write check of one word. It stores the union, and leaves in each copy the
-    /// original with the changes of all the other copies.
+    /// Checks one word, stores the union, and leaves in each copy the original with the changes
+    /// of all the other copies.
     pub(super) fn merge_word(&mut self) {
+        let (layout, done) = (&self.plan.layout, self.check_writes());
+        ptx!(
+            self,
+            "xor.b64 %union, %union, %old; st.global.u64 [%word+{}], %union;",
+            layout.union_offset()
+        );
+        for (copy, offset) in layout.copy_offsets().iter().enumerate() {
+            ptx!(self, "xor.b64 %a0, %union, %change{copy}; st.global.u64 [%word+{offset}], %a0;");
+        }
+        ptx!(self, "{done}:");
+    }
+
+    /// Checks one word that no second pass follows. A barrier commits it, and the host resets it.
+    pub(super) fn settle_word(&mut self) {
+        let (layout, done) = (&self.plan.layout, self.check_writes());
+        if layout.mode.rewrites_barriers() {
+            ptx!(self, "xor.b64 %old, %union, %old; st.global.u64 [%word], %old;");
+        }
+        for offset in layout.copy_offsets() {
+            ptx!(self, "st.global.u64 [%word+{offset}], %old;");
+        }
+        ptx!(self, "{done}:");
+    }
+
+    /// The write-write check of one word, which leaves all the changes in `%union`. Gives the label
+    /// that it jumps to if there are none.
+    fn check_writes(&mut self) -> String {
         let (seed, done) = (self.label(), self.label());
-        let layout = &self.plan.layout;
-        let offsets = layout.copy_offsets();
+        let offsets = self.plan.layout.copy_offsets();
         ptx!(self, "ld.global.u64 %old, [%word]; mov.u64 %sum, 0; mov.u64 %union, 0;");
         for (copy, offset) in offsets.iter().enumerate() {
             ptx!(
@@ -122,12 +152,8 @@ impl Writer<'_> {
             setp.eq.u64 %q0, %union, %sum; @%q0 bra {seed};"
         );
         self.compare_bytes(offsets.len());
-        ptx!(self, "{seed}: xor.b64 %union, %union, %old;");
-        ptx!(self, "st.global.u64 [%word+{}], %union;", layout.union_offset());
-        for (copy, offset) in offsets.iter().enumerate() {
-            ptx!(self, "xor.b64 %a0, %union, %change{copy}; st.global.u64 [%word+{offset}], %a0;");
-        }
-        ptx!(self, "{done}:");
+        ptx!(self, "{seed}:");
+        done
     }
 
     /// For a word that several copies changed: different bytes of it are no race.

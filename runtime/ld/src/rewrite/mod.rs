@@ -18,6 +18,7 @@ use ldls_ptx::{Linkage, Module, Space, Variable};
 
 use crate::kernel::{FRAME, Globals, Kernel, Region, Step};
 use crate::layout::{Layout, Mode, PAGE, Shared, threads};
+use crate::rereads::Touches;
 use crate::{Error, Job, Kind, decline};
 
 pub(crate) const KERNEL: &str = "ld_kernel";
@@ -45,6 +46,22 @@ pub(crate) struct Plan<'a> {
     pub report: Address,
     /// 16 bytes for each block to run: its x, y and z.
     pub block_table: Address,
+}
+
+impl Plan<'_> {
+    fn touches(&self, region: &Region) -> Touches {
+        Touches::of(self.job, region.steps.iter().map(|&at| &self.kernel.steps[at]))
+    }
+
+    pub fn has_second_pass(&self) -> bool {
+        match self.layout.mode {
+            Mode::Blocks | Mode::GridWarps => {
+                Touches::of(self.job, &self.kernel.steps).rereads_global()
+            }
+            Mode::Warps => self.regions.iter().any(|it| self.touches(it).rereads()),
+            Mode::Deterministic => false,
+        }
+    }
 }
 
 /// The parameters that follow the kernel's own.
@@ -79,13 +96,18 @@ struct Writer<'a> {
     plan: &'a Plan<'a>,
     text: String,
     labels: usize,
+    has_second_pass: bool,
 }
 
 pub(crate) fn module(plan: &Plan) -> Result<Module, Error> {
-    let mut writer = Writer { plan, text: String::new(), labels: 0 };
+    let mut writer =
+        Writer { plan, text: String::new(), labels: 0, has_second_pass: plan.has_second_pass() };
     writer.header();
     writer.kernel();
     match plan.layout.mode {
+        Mode::Blocks | Mode::GridWarps if !writer.has_second_pass => {
+            writer.check_kernel(MERGE, Writer::settle_grid)
+        }
         Mode::Blocks | Mode::GridWarps => {
             writer.check_kernel(MERGE, Writer::merge_grid);
             writer.check_kernel(VERIFY, Writer::verify_grid);
