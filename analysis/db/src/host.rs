@@ -9,7 +9,7 @@ use crate::queries::Stored;
 use crate::report::{Diagnostic, Fix, Remedies, Report};
 use crate::source::{Location, SourceFile};
 use crate::text::Preprocessed;
-use crate::{fix, pool};
+use crate::{first_look, fix, pool};
 use ldls_syntax::{Compiler, Stated};
 use salsa::Setter;
 use std::fmt;
@@ -101,6 +101,14 @@ impl Snapshot {
     /// Checks the unit whose main file is `path`, on all cores.
     pub fn check(&self, path: &Path) -> Result<Report, Cancelled> {
         self.ask(path, |_, builds| builds.report())
+    }
+
+    /// Checks only the region around `at`, under any launch or caller. That is quick, and it may find
+    /// races that [`Snapshot::check`] rules out. The other regions are listed as not analysed.
+    pub fn first_look(&self, path: &Path, at: Location) -> Result<Report, Cancelled> {
+        let (db, unit) = (self.db.clone(), self.db.unit(path, Settings::default));
+        let work = || pool::run(move || first_look::check(&db, unit, &at));
+        salsa::Cancelled::catch(AssertUnwindSafe(work)).map_err(|_| Cancelled)
     }
 
     /// The verified fixes for a diagnostic of the unit `path`, best first. Each costs an analysis

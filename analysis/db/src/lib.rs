@@ -9,6 +9,7 @@ mod checked;
 mod definitions;
 mod device_code;
 mod engine;
+mod first_look;
 mod fix;
 mod hidden;
 mod host;

@@ -28,6 +28,8 @@ pub struct Document {
     /// The files that its report has diagnostics in.
     pub shown_in: BTreeSet<PathBuf>,
     pub is_stale: bool,
+    /// The text that its report is about, if that took long to check.
+    pub slow_text: Option<Arc<SourceFile>>,
 }
 
 pub struct Part {

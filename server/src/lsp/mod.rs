@@ -7,6 +7,7 @@ mod actions;
 mod annotations;
 mod convert;
 mod document;
+mod first_look;
 mod fix_all;
 mod hover;
 mod lenses;

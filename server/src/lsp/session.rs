@@ -14,6 +14,7 @@ use tower_lsp::jsonrpc::{Error, Result};
 use tower_lsp::lsp_types::{DidChangeTextDocumentParams, MessageType, TextDocumentItem, Url};
 
 use super::document::{self, Document, Part};
+use super::first_look::Change;
 use super::run_results::RunResults;
 use super::runs::Runs;
 use super::watch::Watcher;
@@ -25,6 +26,9 @@ use crate::unit::{self, Overlay, guarded};
 use crate::{headers, source};
 
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
+/// After a check that took longer, an edit gets a first look. In a shorter file, the machine was just busy.
+const SLOW_CHECK: Duration = Duration::from_millis(200);
+const SHORT_FILE_LINES: usize = 300;
 /// The host keeps what it knows of closed files. After this many it is made anew.
 const MAX_CLOSED_DOCUMENTS: usize = 32;
 /// Each is checked again at every edit of the header.
@@ -210,6 +214,7 @@ impl Session {
             run_results: RunResults::default(),
             shown_in: self.documents.remove(&path).map(|old| old.shown_in).unwrap_or_default(),
             is_stale: true,
+            slow_text: None,
         };
         self.waiters.remove(&path);
         self.command_line.project.forget(&path);
@@ -400,24 +405,44 @@ impl Session {
         self.is_checking = true;
         let (snapshot, revision, handle) =
             (self.host.snapshot(), self.revision, self.handle.clone());
-        let units = self.documents[&path].units.clone();
+        let Document { units, slow_text, file, .. } = &self.documents[&path];
+        let (units, change) =
+            (units.clone(), slow_text.as_ref().map(|old| Change::between(old, file)));
         self.runtime.spawn_blocking(move || {
+            let races = guarded(&path, || change.as_ref()?.races(&snapshot, &units.first()?.name));
+            if let Some((change, races)) = change.zip(races.ok().flatten()) {
+                let path = path.clone();
+                handle.tell(move |session| {
+                    if session.revision == revision {
+                        session.publish_first_look(&path, &change, races);
+                    }
+                });
+            }
+            let start = Instant::now();
             let checked =
                 guarded(&path, || document::check(&snapshot, &path, &units).ok()).transpose();
             drop(snapshot);
             crate::timings::show();
+            let is_slow = start.elapsed() > SLOW_CHECK;
             handle.tell(move |session| {
                 session.is_checking = false;
                 if let Some(checked) = checked.filter(|_| session.revision == revision) {
-                    session.checked(&path, checked);
+                    session.checked(&path, checked, is_slow);
                 }
             });
         });
     }
 
-    fn checked(&mut self, path: &Path, checked: std::result::Result<Vec<Part>, String>) {
+    fn checked(
+        &mut self,
+        path: &Path,
+        checked: std::result::Result<Vec<Part>, String>,
+        is_slow: bool,
+    ) {
         let Some(document) = self.documents.get_mut(path) else { return };
         document.is_stale = false;
+        let is_slow = is_slow && document.file.text().lines().count() > SHORT_FILE_LINES;
+        document.slow_text = is_slow.then(|| Arc::clone(&document.file));
         match checked {
             Ok(parts) => {
                 document.parts = parts;

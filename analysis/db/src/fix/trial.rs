@@ -97,6 +97,7 @@ impl<'a> Trial<'a> {
                 .map(|at| Arc::clone(&self.text.unit.chunks()[at]))
                 .collect(),
             is_library: self.before.parts.first().is_none_or(|it| it.is_library),
+            is_alone: false,
         }
     }
 

@@ -16,6 +16,8 @@ pub struct Part {
     pub chunks: Vec<Arc<Chunk>>,
     /// No `main` of the unit leads to a region.
     pub is_library: bool,
+    /// Its functions are entered with unknown arguments, and their callers are not walked.
+    pub is_alone: bool,
 }
 
 impl Hash for Part {
@@ -111,5 +113,5 @@ pub fn parts(unit: &Unit) -> Vec<Part> {
             .push(Arc::clone(&all[at]));
     }
     let is_library = !first_definers.contains_key(&Name::new_static("main"));
-    parts.into_values().map(|chunks| Part { chunks, is_library }).collect()
+    parts.into_values().map(|chunks| Part { chunks, is_library, is_alone: false }).collect()
 }

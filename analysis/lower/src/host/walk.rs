@@ -60,7 +60,10 @@ struct Walk<'a> {
 pub fn walk_host(program: &dyn Program, overrides: &Overrides, part: Option<&Part>) -> Vec<Work> {
     let seeds = Seeds::of(program, part);
     let names = Names::new(program);
-    let leading = leading_functions(&names, &seeds.with_regions, &[]);
+    let mut leading = leading_functions(&names, &seeds.with_regions, &[]);
+    if let Some(part) = part.filter(|it| it.is_alone) {
+        leading.retain(|span, _| part.has(span.chunk));
+    }
     let is_library =
         part.map_or(!leading.values().any(|it| is_main(&it.0.function)), |it| it.is_library);
     let definitions = kernel_definitions(program, &seeds);
