@@ -33,8 +33,22 @@ GENERATORS: dict[str, Callable[[int], Program]] = {
     "arithmetic": arithmetic.generate,
     "pipelines": pipelines.generate,
 }
-QUICK_COUNTS = {"cuda": 84, "openmp": 100, "language": 150, "arithmetic": 20, "pipelines": 40, "streams": 60}
-BATCH_SIZES = {"cuda": 84, "openmp": 250, "language": 250, "arithmetic": 50, "pipelines": 80, "streams": 100}
+QUICK_COUNTS = {
+    "cuda": 84,
+    "openmp": 100,
+    "language": 150,
+    "arithmetic": 20,
+    "pipelines": 40,
+    "streams": 60,
+}
+BATCH_SIZES = {
+    "cuda": 84,
+    "openmp": 250,
+    "language": 250,
+    "arithmetic": 50,
+    "pipelines": 80,
+    "streams": 100,
+}
 
 
 @dataclass

@@ -104,7 +104,10 @@ class Ring:
         )
         count = self.usually(str(consumers), str(max(consumers // 2, 1)))
         set_up = lines(f"set_up(&full[i], {arrivals});", f"set_up(&empty[i], {count});")
-        start = (braced(f"for (int i = 0; i < {self.stages}; i++)", set_up), *lines("proxy_fence();"))
+        start = (
+            braced(f"for (int i = 0; i < {self.stages}; i++)", set_up),
+            *lines("proxy_fence();"),
+        )
         producer = "t == 0" if arrivals == 1 else "t < 32"
         return (
             Statement(f"__shared__ Gate full[{self.stages}], empty[{self.stages}];"),

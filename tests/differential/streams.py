@@ -78,7 +78,10 @@ def generate(seed: int) -> list[str]:
     dice = random.Random(seed)
     lines = [f"void program{seed}() {{", "int *a, *b, *h, *m, plain[C] = {};"]
     lines += [f"{call}(&{name}, {4 * CHUNKS} * C);" for name, call in BUFFERS.items()]
-    lines += [f"cudaStream_t s[3]; cudaEvent_t e[{EVENTS}];", "for (auto &it : e) cudaEventCreate(&it);"]
+    lines += [
+        f"cudaStream_t s[3]; cudaEvent_t e[{EVENTS}];",
+        "for (auto &it : e) cudaEventCreate(&it);",
+    ]
     lines += [f"cudaStreamCreateWithFlags(&s[{at}], {dice.randrange(2)});" for at in range(3)]
     for _ in range(dice.randint(3, 9)):
         if dice.random() < 0.8:

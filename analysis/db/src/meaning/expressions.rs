@@ -34,8 +34,11 @@ pub(super) struct Reader<'a> {
     checked: &'a Checked<'a>,
     linked: &'a [&'a Preprocessed],
     chunks: RefCell<FxHashMap<ChunkId, Option<Rc<Definitions<'a>>>>>,
-    names: RefCell<FxHashMap<(Span, Vec<Span>, u8), Digest>>,
+    names: RefCell<FxHashMap<NameUse, Digest>>,
 }
+
+/// Where a name stands, the calls that lead there, and how deep it is followed.
+type NameUse = (Span, Vec<Span>, u8);
 
 impl<'a> Reader<'a> {
     pub fn new(checked: &'a Checked<'a>, linked: &'a [&'a Preprocessed]) -> Self {

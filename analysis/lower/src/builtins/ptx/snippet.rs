@@ -55,10 +55,12 @@ pub fn exec_ptx(ev: &mut Evaluator, asm: &Asm, values: &mut [Term], span: Span) 
 }
 
 fn flattened(statements: &[Statement]) -> Vec<&Statement> {
-    let inner = |statement| match statement {
-        &Statement::Block(ref inner) => flattened(inner),
-        other => vec![other],
-    };
+    fn inner(statement: &Statement) -> Vec<&Statement> {
+        match statement {
+            Statement::Block(block) => flattened(block),
+            other => vec![other],
+        }
+    }
     statements.iter().flat_map(inner).collect()
 }
 
