@@ -17,7 +17,7 @@ use ldls_syntax::{Chunk, Dialect, Lexed, Lookup, Stated};
 use salsa::plumbing::AsId;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 #[salsa::tracked(no_eq)]
 fn lexed(db: &dyn Db, file: File) -> Option<Arc<Lexed>> {
@@ -88,10 +88,19 @@ pub(crate) fn preprocessed<'db>(db: &'db dyn Db, build: Build<'db>) -> Preproces
     text
 }
 
+/// salsa keeps the answer for an id that is never asked for again, which must not keep its chunk.
+struct WeakChunk(Weak<Chunk>);
+
+impl PartialEq for WeakChunk {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.ptr_eq(&other.0)
+    }
+}
+
 #[salsa::tracked]
-fn chunk_with_id<'db>(db: &'db dyn Db, build: Build<'db>, id: ChunkId) -> Option<Arc<Chunk>> {
+fn chunk_with_id<'db>(db: &'db dyn Db, build: Build<'db>, id: ChunkId) -> WeakChunk {
     let unit = &preprocessed(db, build).unit;
-    Some(Arc::clone(&unit.chunks()[unit.index_of(id)?]))
+    WeakChunk(unit.index_of(id).map(|at| Arc::downgrade(&unit.chunks()[at])).unwrap_or_default())
 }
 
 #[salsa::tracked(returns(copy))]
@@ -146,7 +155,8 @@ impl Answers for Memoised<'_> {
 
     fn text(&self, span: Span) -> Name {
         chunk_with_id(self.0, self.1, span.chunk)
-            .as_ref()
+            .0
+            .upgrade()
             .map(|it| it.text(span))
             .unwrap_or_default()
     }
@@ -206,11 +216,19 @@ fn model<'db>(db: &'db dyn Db, job: TrackedJob<'db>) -> Result<Arc<Model>, Strin
     lowered(db, job).clone().map(|(model, _)| model)
 }
 
+/// A query with a second argument would outlive its job.
 #[salsa::tracked]
 pub(crate) fn outcome<'db>(
     db: &'db dyn Db,
     job: TrackedJob<'db>,
-    is_brief: bool,
 ) -> Result<Arc<Outcome<Span>>, String> {
-    Ok(Arc::new(engine::solve(model(db, job).as_ref()?, is_brief)))
+    Ok(Arc::new(engine::solve(model(db, job).as_ref()?, false)))
+}
+
+#[salsa::tracked]
+pub(crate) fn brief_outcome<'db>(
+    db: &'db dyn Db,
+    job: TrackedJob<'db>,
+) -> Result<Arc<Outcome<Span>>, String> {
+    Ok(Arc::new(engine::solve(model(db, job).as_ref()?, true)))
 }

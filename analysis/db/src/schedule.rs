@@ -3,7 +3,7 @@
 
 use crate::engine::{self, LOWERING_EFFORT, Solved};
 use crate::inputs::Database;
-use crate::queries::{Build, Planned, TrackedJob, jobs, lowered, outcome, parts};
+use crate::queries::{Build, Planned, TrackedJob, brief_outcome, jobs, lowered, outcome, parts};
 use indexmap::IndexMap;
 use ldls_model::{Model, Verdict};
 use ldls_syntax::ast::Span;
@@ -83,7 +83,8 @@ fn solve_siblings(
         results.par_extend(new.into_par_iter().with_max_len(1).map_with(
             db.clone(),
             |db, (job, model, effort)| {
-                Ok(Solved::new(model, outcome(db, job, is_brief).clone()?, effort))
+                let outcome = if is_brief { brief_outcome(db, job) } else { outcome(db, job) };
+                Ok(Solved::new(model, outcome.clone()?, effort))
             },
         ));
     }
