@@ -12,12 +12,14 @@ __global__ void k(int *out) {
   if (threadIdx.x == 0) { assert(!late); *out = 1; }
   if (threadIdx.x == 40) late = 1;
 }";
+/// The race on its second flag gives each warp a copy of the first too.
 const POLLS: &str = "__global__ void k(int *out) {
-  __shared__ volatile int ready;
-  if (threadIdx.x == 0) ready = 0;
+  __shared__ volatile int ready[2];
+  if (threadIdx.x == 0) ready[0] = 0;
   __syncthreads();
-  if (threadIdx.x == 0) { *out = 2; ready = 1; }
-  if (threadIdx.x == 32) { while (!ready) {} *out = 1; }
+  if (threadIdx.x == 0) { *out = 2; ready[0] = 1; }
+  if (threadIdx.x == 32) { while (!ready[0]) {} *out = 1; }
+  ready[1] = threadIdx.x;
 }
 void f(int *out) { k<<<1, 64>>>(out); k<<<1, 128>>>(out); }";
 const COLUMN: &str = "// ldls: block=128 grid=4
