@@ -196,8 +196,7 @@ impl Resolver {
             [config.include_dirs.clone(), own.include_dirs, recorded.include_dirs].concat(),
         );
         // The last definition of a macro holds.
-        settings.defines =
-            [recorded.defines, own.defines, config.defines.clone(), settings.defines].concat();
+        settings.defines = [recorded.defines, config.defines.clone(), settings.defines].concat();
         let lists = [
             &self.explicit.architectures,
             &config.architectures,
