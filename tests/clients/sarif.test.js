@@ -19,7 +19,7 @@ test("the SARIF log fits the standard's schema", () => {
   assert.ok(ajv.validate(schema, JSON.parse(sarif)), ajv.errorsText());
 
   const [run] = JSON.parse(sarif).runs;
-  assert.equal(run.invocations[0].executionSuccessful, false);
+  assert.ok(run.invocations[0].toolExecutionNotifications.some(({ level }) => level === "error"));
   assert.ok(run.results.every(({ ruleId }) => run.tool.driver.rules.some(({ id }) => id === ruleId)));
   assert.ok(run.results.some(({ fixes, relatedLocations }) => fixes?.length > 0 && relatedLocations.length >= 2));
 });
