@@ -43,7 +43,8 @@ impl Unit {
             Some(text) => Some(text.to_string()),
             None => load(path),
         };
-        let mut host = Host::new(Files { project: Arc::clone(&self.project), load });
+        let mut host =
+            Host::new(Files { project: Arc::clone(&self.project), load }).without_samples();
         self.configure(&mut host);
         host
     }

@@ -410,7 +410,7 @@ impl<'a> Checked<'a> {
                 } else {
                     outcome.proved_objects.clone()
                 },
-                sample: outcome.sample.clone(),
+                sample: Vec::new(),
                 unknowns: Arc::clone(&outcome.unknowns),
             }));
             region.is_over_budget |= outcome.is_over_budget;

@@ -142,8 +142,7 @@ pub(crate) fn streams(answers: &dyn Answers, settings: &Settings) -> Result<Stre
 
 pub(crate) fn solve(model: &Model, is_brief: bool) -> Outcome<Span> {
     let _span = tracing::info_span!("solve", name = model.header.name).entered();
-    let solve = if is_brief { ldls_solve::solve_briefly } else { ldls_solve::solve };
-    contain(|| solve(model)).unwrap_or_else(|reason| Outcome {
+    contain(|| ldls_solve::decide(model, is_brief)).unwrap_or_else(|reason| Outcome {
         is_infeasible: false,
         verdict: Verdict::Unknown,
         assumptions: Vec::new(),

@@ -10,6 +10,7 @@ use crate::report::{Diagnostic, Fix, Remedies, Report};
 use crate::source::{Location, SourceFile};
 use crate::text::Preprocessed;
 use crate::{first_look, fix, pool};
+use ldls_solve::runs;
 use ldls_syntax::{Compiler, Stated};
 use salsa::Setter;
 use std::fmt;
@@ -22,11 +23,18 @@ use std::sync::Arc;
 /// A change cancels the work of every [`Snapshot`], and waits until all of them are dropped.
 pub struct Host {
     db: Database,
+    has_samples: bool,
 }
 
 impl Host {
     pub fn new(loader: impl Loader + 'static) -> Self {
-        Self { db: Database::new(Box::new(loader), salsa::Storage::default()) }
+        Self { db: Database::new(Box::new(loader), salsa::Storage::default()), has_samples: true }
+    }
+
+    /// Leaves each launch's `sample` empty, which saves a tenth of the time.
+    /// [`runs::sample`](crate::runs::sample) gives it when it is needed.
+    pub fn without_samples(self) -> Self {
+        Self { has_samples: false, ..self }
     }
 
     /// Gives `path` this text, whatever the loader says.
@@ -74,7 +82,7 @@ impl Host {
     }
 
     pub fn snapshot(&self) -> Snapshot {
-        Snapshot { db: self.db.clone() }
+        Snapshot { db: self.db.clone(), has_samples: self.has_samples }
     }
 
     fn set_source(&mut self, path: &Path, source: Option<Arc<SourceFile>>) {
@@ -85,11 +93,21 @@ impl Host {
     }
 }
 
+fn report(builds: &Builds<'_>, has_samples: bool) -> Report {
+    let mut report = builds.report();
+    for launch in report.regions.iter_mut().flat_map(|it| &mut it.launches).filter(|_| has_samples)
+    {
+        launch.sample = pool::contain(|| runs::sample(&launch.unknowns)).unwrap_or_default();
+    }
+    report
+}
+
 /// The host's state at one moment. Clone it for each thread, and drop it soon: the next change
 /// waits for that.
 #[derive(Clone)]
 pub struct Snapshot {
     db: Database,
+    has_samples: bool,
 }
 
 impl Snapshot {
@@ -100,7 +118,8 @@ impl Snapshot {
 
     /// Checks the unit whose main file is `path`, on all cores.
     pub fn check(&self, path: &Path) -> Result<Report, Cancelled> {
-        self.ask(path, |_, builds| builds.report())
+        let has_samples = self.has_samples;
+        self.ask(path, move |_, builds| report(builds, has_samples))
     }
 
     /// Checks only the region around `at`, under any launch or caller. That is quick, and it may find
@@ -145,8 +164,9 @@ impl Snapshot {
 
     /// [`Snapshot::check_with_fixes`], with the choices too.
     pub fn check_with_remedies(&self, path: &Path) -> Result<(Report, Vec<Remedies>), Cancelled> {
-        self.ask(path, |db, builds| {
-            let report = builds.report();
+        let has_samples = self.has_samples;
+        self.ask(path, move |db, builds| {
+            let report = report(builds, has_samples);
             let remedies = fix::cheap_remedies(&|it| builds.of(it), &Stored(db), &report);
             (report, remedies)
         })

@@ -43,6 +43,11 @@ impl Cond {
         self.0.summary
     }
 
+    /// Equal conditions, and only they, have equal ones.
+    pub fn digest(&self) -> u128 {
+        self.0.summary.digest
+    }
+
     pub fn kind(&self) -> &CondKind {
         &self.0.kind
     }

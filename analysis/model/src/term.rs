@@ -6,6 +6,7 @@
 
 use crate::{Cond, Range, effort};
 use ldls_syntax::ast::Name;
+use std::cmp::Ordering;
 use std::ops::{Add, Mul, Neg, Sub};
 use std::sync::Arc;
 
@@ -222,7 +223,7 @@ const MAX_COEFFICIENT: i128 = 1 << 80;
 impl Term {
     pub fn int(value: impl Into<i128>) -> Term {
         thread_local! {
-            static SMALL: [Term; 33] = effort::unmetered(|| std::array::from_fn(|n| Term::normal(Vec::new(), n as i128)));
+            static SMALL: [Term; 1025] = effort::unmetered(|| std::array::from_fn(|n| Term::normal(Vec::new(), n as i128)));
         }
         let value = value.into();
         let known = SMALL.with(|small| small.get(usize::try_from(value).ok()?).cloned());
@@ -255,6 +256,10 @@ impl Term {
             same
         });
         parts.retain(|part| part.1 != 0);
+        Term::from_sorted(parts, constant)
+    }
+
+    fn from_sorted(parts: Vec<(Monomial, i128)>, constant: i128) -> Term {
         if parts.is_empty() { Term::int(constant) } else { Term::normal(parts, constant) }
     }
 
@@ -389,10 +394,22 @@ fn sum(a: &Term, b: &Term, sign: i128) -> Term {
     if sign == 1 && a.as_int() == Some(0) {
         return b.clone();
     }
-    let mut parts = Vec::with_capacity(a.parts().len() + b.parts().len());
-    parts.extend_from_slice(a.parts());
-    parts.extend(b.parts().iter().map(|(m, c)| (m.clone(), c * sign)));
-    Term::from_parts(parts, a.constant() + sign * b.constant())
+    let (mut left, mut right) = (a.parts(), b.parts());
+    let mut parts = Vec::with_capacity(left.len() + right.len());
+    while let ([(m, x), after_left @ ..], [(n, y), after_right @ ..]) = (left, right) {
+        let (monomial, coefficient);
+        (monomial, coefficient, left, right) = match m.cmp(n) {
+            Ordering::Less => (m, *x, after_left, right),
+            Ordering::Greater => (n, y * sign, left, after_right),
+            Ordering::Equal => (m, x + y * sign, after_left, after_right),
+        };
+        if coefficient != 0 {
+            parts.push((monomial.clone(), coefficient));
+        }
+    }
+    parts.extend_from_slice(left);
+    parts.extend(right.iter().map(|(m, c)| (m.clone(), c * sign)));
+    Term::from_sorted(parts, a.constant() + sign * b.constant())
 }
 
 fn product(a: &Term, b: &Term) -> Term {

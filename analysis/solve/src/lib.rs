@@ -105,7 +105,22 @@ fn not_analyzed(gap: &Gap) -> Finding<Span> {
 }
 
 pub fn solve(model: &Model) -> Outcome<Span> {
-    strongest(model, &|model| run(Analysis::new(model)))
+    with_sample(decide(model, false))
+}
+
+/// With a small part of the budget, for a region whose siblings have used up theirs.
+pub fn solve_briefly(model: &Model) -> Outcome<Span> {
+    with_sample(decide(model, true))
+}
+
+/// [`solve`] or [`solve_briefly`], without the sample that only a run needs.
+pub fn decide(model: &Model, is_brief: bool) -> Outcome<Span> {
+    let solver = if is_brief { logic::Solver::brief } else { logic::Solver::default };
+    strongest(model, &|model| run(Analysis { solver: solver(), ..Analysis::new(model) }))
+}
+
+fn with_sample(outcome: Outcome<Span>) -> Outcome<Span> {
+    Outcome { sample: runs::sample(&outcome.unknowns), ..outcome }
 }
 
 /// Neither a proof nor an error may need an undeclared name to be the same for all threads.
@@ -128,13 +143,6 @@ fn strongest(model: &Model, solve: &dyn Fn(&Model) -> Outcome<Span>) -> Outcome<
         }
         _ => uniform,
     }
-}
-
-/// With a small part of the budget, for a region whose siblings have used up theirs.
-pub fn solve_briefly(model: &Model) -> Outcome<Span> {
-    strongest(model, &|model| {
-        run(Analysis { solver: logic::Solver::brief(), ..Analysis::new(model) })
-    })
 }
 
 fn run(mut analysis: Analysis<'_>) -> Outcome<Span> {
@@ -193,7 +201,7 @@ fn run(mut analysis: Analysis<'_>) -> Outcome<Span> {
             .map(|gap| gap.kind.to_string()),
         findings,
         proved_objects: proved.collect(),
-        sample: runs::sample(&unknowns),
+        sample: Vec::new(),
         unknowns: unknowns.into(),
         assumptions: analysis.assumptions.iter().map(Assumption::to_string).collect(),
         relied_on: analysis.assumptions.into_iter().collect(),

@@ -117,7 +117,7 @@ fn new_host(watcher: &Arc<Watcher>, project: &Arc<Project>) -> Host {
         watcher.watch(path);
         unit::load(path)
     };
-    Host::new(Files { project: Arc::clone(project), load })
+    Host::new(Files { project: Arc::clone(project), load }).without_samples()
 }
 
 impl Session {

@@ -68,7 +68,7 @@ fn chosen_launches(unit: &Unit, index: usize, most: usize) -> Vec<usize> {
         let is_clean = collisions(&unit.report, index, at).is_empty();
         let key = (
             scenario::of_launch(unit, region, launch),
-            launch.map(|it| (&it.sample, &it.launch.template_args)),
+            launch.map(|it| (ldls_analysis::runs::sample(&it.unknowns), &it.launch.template_args)),
         );
         if !is_clean || launches.iter().all(|(_, _, known)| *known != key) {
             launches.push((is_clean, at, key));

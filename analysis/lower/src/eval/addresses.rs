@@ -50,6 +50,15 @@ pub fn holds_address(term: &Term) -> bool {
     term.has(Role::Address) && address_part(term).is_some()
 }
 
+/// The only alternative of a pointer to a fixed place in one object, as most are.
+pub fn plain_address(pointer: &Term) -> Option<Alternative> {
+    let [(monomial, 1)] = pointer.parts() else { return None };
+    let [base] = &monomial[..] else { return None };
+    ldls_model::effort::spend(EFFORT_PER_CASE);
+    (base.role() == Some(Role::Address))
+        .then(|| (Cond::always(), Some(base.clone()), Term::int(pointer.constant())))
+}
+
 pub fn alternatives(pointer: &Term, known: &Cond) -> Vec<Alternative> {
     let mut found: Vec<Alternative> = Vec::new();
     let mut pending = vec![(Cond::always(), pointer.clone())];

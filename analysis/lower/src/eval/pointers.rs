@@ -1,6 +1,8 @@
 //! Where pointers lead.
 
-use super::addresses::{Alternative, Pointee, Target, alternatives, base_address, holds_address};
+use super::addresses::{
+    Alternative, Pointee, Target, alternatives, base_address, holds_address, plain_address,
+};
 use super::evaluator::Evaluator;
 use super::sink::Note;
 use super::store::{Allocation, Slot, Storage};
@@ -31,7 +33,9 @@ impl Evaluator<'_> {
                 }
             }
         };
-        if let [_] | [] = pointer.parts()
+        if let Some(plain) = plain_address(pointer) {
+            return pointee(plain).into_iter().collect();
+        } else if let [_] | [] = pointer.parts()
             && pointer.depth() < 3
         {
             return alternatives(pointer, &self.path.guard())

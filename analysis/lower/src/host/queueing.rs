@@ -17,6 +17,8 @@ use std::cell::RefCell;
 const DEVICE_TO_DEVICE: i128 = 3;
 /// An imagined event, after the last copy from pageable memory. An allocation waits for it.
 const STAGED: u64 = 0;
+/// After so many in a row, the code is taken to be a framework's dispatcher, and the timeline ends.
+const MOST_FOREIGN_LAUNCHES: u32 = 12;
 /// More than any buffer has.
 const WHOLE: i128 = 1 << 48;
 
@@ -86,6 +88,7 @@ pub fn queue_launch(
     let actor = Actor::Kernel { name: entry.header.name.as_str().into(), is_dependent };
     match queue.operation(actor, stream) {
         Some(mut operation) => {
+            resources.borrow_mut().foreign_launches = 0;
             if queue.is_exact() && entry.callee.function.body.is_some() {
                 operation.buffers = entry.memory.identities().collect();
                 let program = queue.ev.names.program();
@@ -96,7 +99,14 @@ pub fn queue_launch(
             }
             queue.push(Action::Operation(Box::new(operation)), Some(entry));
         }
-        None => queue.push(Action::Unseen, None),
+        None => {
+            queue.push(Action::Unseen, None);
+            let mut resources = resources.borrow_mut();
+            resources.foreign_launches += 1;
+            if resources.foreign_launches > MOST_FOREIGN_LAUNCHES {
+                ev.budget.exhaust();
+            }
+        }
     }
 }
 

@@ -24,6 +24,8 @@ pub struct Resources {
     /// Whether each waits for the legacy stream.
     pub streams: FxHashMap<u64, bool>,
     pub is_default_per_thread: bool,
+    /// The launches in a row whose streams are not known.
+    pub foreign_launches: u32,
 }
 
 fn built_in_stream(operand: &Operand) -> Option<Stream> {

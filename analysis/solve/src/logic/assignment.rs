@@ -4,16 +4,27 @@ use ldls_model::{Atom, AtomKind, Cond, CondKind, Monomial, Term, effort};
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
 
+/// By symbol and arguments.
+pub type Table = FxHashMap<(u64, Vec<i128>), i128>;
+
 /// A table for each symbol. What it leaves out is the value in range that is nearest to 0.
 #[derive(Clone, Debug, Default)]
 pub struct Assignment {
-    table: FxHashMap<(u64, Vec<i128>), i128>,
+    table: Table,
     /// Values of a linear relaxation, which need not be those of the operations.
     relaxed: FxHashMap<Monomial, i128>,
     memo: RefCell<FxHashMap<Atom, Option<i128>>>,
 }
 
 impl Assignment {
+    pub fn of(table: Table) -> Assignment {
+        Assignment { table, ..Assignment::default() }
+    }
+
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
     pub fn relaxed(values: FxHashMap<Monomial, i128>) -> Assignment {
         Assignment { relaxed: values, ..Assignment::default() }
     }

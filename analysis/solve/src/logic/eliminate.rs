@@ -42,6 +42,14 @@ enum Step {
     Bound(u32, Vec<Row>),
 }
 
+/// Nearly all numbers are small, and their product needs no check.
+fn times(a: i128, b: i128) -> Option<i128> {
+    match (i64::try_from(a), i64::try_from(b)) {
+        (Ok(a), Ok(b)) => Some(i128::from(a) * i128::from(b)),
+        _ => a.checked_mul(b),
+    }
+}
+
 impl Row {
     fn coefficient(&self, variable: u32) -> i128 {
         self.terms.iter().find(|term| term.0 == variable).map_or(0, |term| term.1)
@@ -50,18 +58,19 @@ impl Row {
     /// `self * own + other * scale`
     fn combined(&self, own: i128, other: &Row, scale: i128) -> Result<Row, Stop> {
         let mix = |a: i128, b: i128| {
-            let sum =
-                a.checked_mul(own).zip(b.checked_mul(scale)).and_then(|(a, b)| a.checked_add(b));
+            let sum = times(a, own).zip(times(b, scale)).and_then(|(a, b)| a.checked_add(b));
             sum.filter(|sum| sum.abs() < MAX_MAGNITUDE).ok_or(Stop::TooHard)
         };
         let mut terms = Vec::with_capacity(self.terms.len() + other.terms.len());
-        let (mut left, mut right) = (self.terms.iter().peekable(), other.terms.iter().peekable());
-        while let Some(variable) =
-            [left.peek(), right.peek()].into_iter().flatten().map(|term| term.0).min()
-        {
-            let a = left.next_if(|term| term.0 == variable).map_or(0, |term| term.1);
-            let b = right.next_if(|term| term.0 == variable).map_or(0, |term| term.1);
-            terms.extend(Some((variable, mix(a, b)?)).filter(|term| term.1 != 0));
+        let (mut left, mut right) = (0, 0);
+        while left < self.terms.len() || right < other.terms.len() {
+            let (x, a) = self.terms.get(left).copied().unwrap_or((u32::MAX, 0));
+            let (y, b) = other.terms.get(right).copied().unwrap_or((u32::MAX, 0));
+            (left, right) = (left + usize::from(x <= y), right + usize::from(y <= x));
+            let sum = mix(if x <= y { a } else { 0 }, if y <= x { b } else { 0 })?;
+            if sum != 0 {
+                terms.push((x.min(y), sum));
+            }
         }
         Ok(Row {
             terms,
@@ -95,7 +104,7 @@ impl Row {
     fn value_without(&self, skipped: Option<u32>, point: &[i128]) -> Option<i128> {
         let mut terms = self.terms.iter().filter(|term| Some(term.0) != skipped);
         terms.try_fold(self.constant, |sum, term| {
-            sum.checked_add(term.1.checked_mul(point[term.0 as usize])?)
+            sum.checked_add(times(term.1, point[term.0 as usize])?)
         })
     }
 }
@@ -104,13 +113,19 @@ struct System {
     rows: Vec<Row>,
     steps: Vec<Step>,
     work: u64,
-    variables: usize,
+    /// For each variable, its lower and its upper bounds: how many, and whether one is inexact.
+    counts: Vec<[(usize, bool); 2]>,
+    /// A row was added since parallel ones were last merged.
+    has_new_rows: bool,
 }
 
 impl System {
     fn add(&mut self, row: Row) -> Result<(), Stop> {
         self.work += 1;
-        self.rows.extend(row.normalised()?);
+        if let Some(row) = row.normalised()? {
+            self.rows.push(row);
+            self.has_new_rows = true;
+        }
         Ok(())
     }
 
@@ -150,9 +165,9 @@ impl System {
             row.terms.iter().map(move |term| (term.0, term.1 * sign))
         }
         let rank = |row: &Row| (row.terms[0].1 > 0, row.constant, row.reasons);
-        self.rows.sort_unstable_by(|a, b| {
-            direction(a).cmp(direction(b)).then_with(|| rank(a).cmp(&rank(b)))
-        });
+        // All but the new rows are in order, which this sort makes use of.
+        self.rows
+            .sort_by(|a, b| direction(a).cmp(direction(b)).then_with(|| rank(a).cmp(&rank(b))));
         self.rows.dedup_by(|next, kept| next.terms == kept.terms);
         let mut has_equality = false;
         for index in 1..self.rows.len() {
@@ -171,7 +186,8 @@ impl System {
 
     /// Projects out the variable that is cheapest, preferring one whose projection is exact.
     fn project(&mut self) -> Result<(), Stop> {
-        let mut counts = vec![[(0usize, false); 2]; self.variables];
+        let counts = &mut self.counts;
+        counts.fill(Default::default());
         for &(variable, coefficient) in self.rows.iter().flat_map(|row| &row.terms) {
             let side = &mut counts[variable as usize][usize::from(coefficient < 0)];
             *side = (side.0 + 1, side.1 || coefficient.abs() > 1);
@@ -204,17 +220,21 @@ impl System {
     fn eliminate_all(&mut self) -> Result<(), Stop> {
         while !self.rows.is_empty() {
             self.work += self.rows.len() as u64 / 4;
+            if !std::mem::take(&mut self.has_new_rows) {
+                self.project()?;
+                continue;
+            }
             let smallest = |row: &Row| row.terms.iter().map(|term| term.1.abs()).min();
             let equalities = self.rows.iter().enumerate().filter(|(_, row)| row.is_equality);
             let easiest =
                 equalities.min_by_key(|(_, row)| (smallest(row), row.terms.len())).map(|e| e.0);
             match easiest {
-                Some(index) => self.solve_equality(index)?,
-                None => {
-                    if !self.merge_parallel()? {
-                        self.project()?;
-                    }
+                Some(index) => {
+                    self.solve_equality(index)?;
+                    self.has_new_rows = true;
                 }
+                None if self.merge_parallel()? => self.has_new_rows = true,
+                None => self.project()?,
             }
         }
         Ok(())
@@ -292,8 +312,13 @@ struct Lifting {
 
 /// Also returns the work done, in operations on rows.
 pub fn solve(rows: &[Row], variables: usize) -> (Linear, u64) {
-    let mut system =
-        System { rows: Vec::with_capacity(rows.len()), steps: Vec::new(), variables, work: 0 };
+    let mut system = System {
+        rows: Vec::with_capacity(2 * rows.len()),
+        steps: Vec::with_capacity(variables),
+        counts: vec![Default::default(); variables],
+        has_new_rows: false,
+        work: 0,
+    };
     let result = rows
         .iter()
         .try_for_each(|row| system.add(row.clone()))

@@ -10,6 +10,7 @@ mod digits;
 mod eliminate;
 mod isl;
 mod lemmas;
+mod memory;
 mod radix;
 mod search;
 mod signs;
@@ -18,7 +19,7 @@ mod tests;
 
 pub use assignment::Assignment;
 
-use ldls_model::effort::Meter;
+use ldls_model::effort::{self, Meter};
 use ldls_model::{Atom, AtomKind, Atoms, Cond, CondKind, Substitution, Term};
 use rustc_hash::FxHashMap;
 use search::Found;
@@ -137,12 +138,36 @@ impl Solver {
             return known.clone();
         }
         let budget = if self.is_exhausted() { LAST_RESORT_BUDGET } else { budget };
-        self.budget = budget;
-        let answer = self.decide(condition, 0);
+        let answer = self.recall_or_decide(condition, budget);
         self.charge(budget - self.budget);
         if budget == QUERY_BUDGET || !matches!(answer, Answer::Unknown) {
             self.cache.insert(condition.clone(), answer.clone());
         }
+        answer
+    }
+
+    fn recall_or_decide(&mut self, condition: &Cond, budget: u64) -> Answer {
+        let question = memory::Question::new(condition, budget);
+        if let Some((answer, cost)) = memory::recall(question) {
+            effort::spend(cost.effort as usize);
+            self.budget = cost.budget_left;
+            self.assumed_positive_divisor |= cost.assumed_positive_divisor;
+            return answer;
+        }
+        let (meter, assumed) = (Meter::start(), std::mem::take(&mut self.assumed_positive_divisor));
+        self.budget = budget;
+        let mut answer = self.decide(condition, 0);
+        // What it has evaluated would make later work cheaper than with a recalled one.
+        if let Answer::Sat(values) = &mut answer {
+            Rc::make_mut(values).forget_evaluations();
+        }
+        let cost = memory::Cost {
+            budget_left: self.budget,
+            effort: meter.spent(),
+            assumed_positive_divisor: self.assumed_positive_divisor,
+        };
+        memory::keep(question, &answer, cost);
+        self.assumed_positive_divisor |= assumed;
         answer
     }
 

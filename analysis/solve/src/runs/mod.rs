@@ -65,7 +65,7 @@ impl Analysis<'_> {
 }
 
 /// Ordinary values for the open sizes and scalars, as far as a small budget finds any.
-pub(crate) fn sample(unknowns: &Unknowns) -> Vec<(Name, i64)> {
+pub fn sample(unknowns: &Unknowns) -> Vec<(Name, i64)> {
     let choice = choose::within(Solver::brief(), unknowns, Style::ORDINARY, None);
     let values = choice.into_iter().flat_map(|choice| choice.values);
     values.filter(|it| it.basis != Basis::Constant).map(|it| (it.name, it.value)).collect()
