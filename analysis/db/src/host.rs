@@ -246,7 +246,8 @@ mod tests {
                     log.lock().unwrap().push(format!("{database_key:?}"));
                 }
             })));
-            Self { host: Host { db: Database::new(Box::new(|_: &Path| None), storage) }, executed }
+            let db = Database::new(Box::new(|_: &Path| None), storage);
+            Self { host: Host { db, has_samples: true }, executed }
         }
 
         fn count(&self, query: &str) -> usize {
