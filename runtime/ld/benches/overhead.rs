@@ -1,30 +1,43 @@
 //! LD beside a plain run of the same launch on the same device, with the set-up of both.
+//! `LDLS_TEST_HELPER` names a helper whose GPU is used in place of the CPU device.
 
 use std::error::Error;
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use ldls_cpu::CpuDevice;
-use ldls_device::{Buffer, Device, Launch};
+use ldls_device::{Buffer, Cancel, Device, Launch};
 use ldls_ld::{Job, Object, Role};
 use ldls_ptx::Module;
+use ldls_remote::RemoteDevice;
 use ldls_toolchain::{Flags, Nvcc};
 
 const KERNELS: [(&str, u32); 5] =
     [("matmul", 256), ("reduction", 1024), ("stencil", 1024), ("transpose", 1024), ("nbody", 256)];
 const REPEATS: usize = 3;
+/// Makes the matrices large enough to fill a GPU.
+const GPU_SCALE: u32 = 4;
 
-/// The least seconds and the instructions of a plain run (no role) or of LD.
+fn open_device() -> Result<Box<dyn Device>, Box<dyn Error>> {
+    let Some(helper) = std::env::var_os("LDLS_TEST_HELPER") else {
+        return Ok(Box::new(CpuDevice::new()));
+    };
+    let timeout = Duration::from_secs(60);
+    Ok(Box::new(RemoteDevice::start(Path::new(&helper), timeout, Cancel::default())?))
+}
+
+/// The least seconds and the instructions of a plain run (no role) or of LD, if it has a target.
 fn measure(
     module: &Module,
     kernel: &str,
     n: u32,
     output: Option<Role>,
-) -> Result<(f64, u64), Box<dyn Error>> {
+) -> Result<Option<(f64, u64)>, Box<dyn Error>> {
     let mut best = (f64::MAX, 0);
     for _ in 0..REPEATS {
-        let mut device = CpuDevice::new();
+        let mut device = open_device()?;
+        let n = if device.is_remote() { n * GPU_SCALE } else { n };
         let elements = u64::from(n) * u64::from(n);
         let written = if kernel == "reduction" { elements / 256 } else { elements };
         let (out, input) = (device.allocate(4 * written)?, device.allocate(4 * elements)?);
@@ -56,14 +69,17 @@ fn measure(
                     proved_shared: &[],
                     memory_limit: 1 << 30,
                 };
-                let outcome = ldls_ld::check(&mut device, &job)?;
+                let outcome = ldls_ld::check(&mut *device, &job)?;
                 assert!(outcome.findings.is_empty() && outcome.stopped.is_none(), "{outcome:?}");
+                if outcome.rounds == 0 {
+                    return Ok(None);
+                }
                 outcome.instructions
             }
         };
         best = (best.0.min(start.elapsed().as_secs_f64()), instructions);
     }
-    Ok(best)
+    Ok(Some(best))
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -79,16 +95,20 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("{:10} {:>9} {:>18} {:>18}", "kernel", "plain", "nothing proved", "output proved");
     let mut sums = [(0.0, 0.0); 2];
     for (kernel, n) in KERNELS {
-        let plain = measure(&module, kernel, n, None)?;
+        let plain = measure(&module, kernel, n, None)?.ok_or("no plain run")?;
         print!("{kernel:10} {:>6.1} ms", 1e3 * plain.0);
         for (role, (sum, count)) in [Role::Target, Role::Proved].into_iter().zip(&mut sums) {
-            let (seconds, instructions) = measure(&module, kernel, n, Some(role))?;
-            if instructions == 0 {
+            let Some((seconds, instructions)) = measure(&module, kernel, n, Some(role))? else {
                 print!(" {:>18}", "no target");
                 continue;
-            }
+            };
             (*sum, *count) = (*sum + (seconds / plain.0).ln(), *count + 1.0);
-            print!(" {:>9.1}x ({:4.1}x)", seconds / plain.0, instructions as f64 / plain.1 as f64);
+            // A GPU counts no instructions.
+            let counted = match plain.1 {
+                0 => String::new(),
+                count => format!("({:4.1}x)", instructions as f64 / count as f64),
+            };
+            print!(" {:>9.1}x {counted:7}", seconds / plain.0);
         }
         println!();
     }

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use ldls_cpu::CpuDevice;
 
-use crate::support::{Run, compile, nvcc, source, stdout};
+use crate::support::{Run, compile, gpu, nvcc, source, stdout};
 
 const INPUTS: usize = 256;
 
@@ -35,10 +35,14 @@ fn the_device_computes_what_the_host_does() {
     let mut failures = Vec::new();
     for mode in ["-G", "-lineinfo"] {
         let module = compile("arithmetic.cu", mode);
-        for set in CpuDevice::instruction_sets() {
+        let (threads, count) = (INPUTS as u32 / 2, 2 * INPUTS * cases.len());
+        let on_cpu = CpuDevice::instruction_sets().into_iter().map(|set| {
             let device = CpuDevice::new().with_instruction_set(set).unwrap();
-            let words = Run::on(device, &module, "compute", 2, INPUTS as u32 / 2)
-                .output(2 * INPUTS * cases.len());
+            (set, Run::on(device, &module, "compute", 2, threads).output(count))
+        });
+        let on_gpu = gpu()
+            .map(|gpu| ("the GPU", Run::on(gpu, &module, "compute", 2, threads).output(count)));
+        for (set, words) in on_cpu.chain(on_gpu) {
             for (case, words) in cases.iter().zip(words.chunks(2 * INPUTS)) {
                 let tolerance: u64 = case[1].parse().unwrap();
                 let actual =

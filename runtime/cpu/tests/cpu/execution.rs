@@ -7,7 +7,7 @@ use ldls_cpu::CpuDevice;
 use ldls_device::Device;
 use ldls_ptx::Module;
 
-use crate::support::{Run, compile};
+use crate::support::{Run, compile, gpu};
 
 static DEBUG: LazyLock<Module> = LazyLock::new(|| compile("execution.cu", "-G"));
 static OPTIMIZED: LazyLock<Module> = LazyLock::new(|| compile("execution.cu", "-lineinfo"));
@@ -36,6 +36,12 @@ fn check(kernel: &str, expected: impl Fn(u32, u32) -> u32) {
         let report = run.monitor();
         assert_eq!((report.races, report.fault), (vec![], None), "{kernel}, {mode}");
         assert_eq!(run.words(COUNT as usize), expected, "{kernel}, {mode}, under the monitor");
+        // The helper makes no cooperative launches.
+        if let Some(gpu) = gpu().filter(|_| kernel != "grid_barrier") {
+            let mut run = Run::on(gpu, module, kernel, BLOCKS, THREADS);
+            run.launch.shared_bytes = 1024;
+            assert_eq!(run.output(COUNT as usize), expected, "{kernel}, {mode}, on the GPU");
+        }
     }
 }
 

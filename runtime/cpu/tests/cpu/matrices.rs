@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use ldls_cpu::Relation;
 use ldls_ptx::Module;
 
-use crate::support::{Run, compile, label};
+use crate::support::{Run, compile, gpu, label};
 
 static DEBUG: LazyLock<Module> = LazyLock::new(|| compile("matrices.cu", "-G"));
 
@@ -37,6 +37,10 @@ fn each_shape_type_and_layout_gives_the_product() {
             let report = run.monitor();
             assert_eq!((report.races, report.fault), (vec![], None), "{kernel}");
             assert_eq!(run.words(expected.len()), expected, "{kernel}");
+            if let Some(gpu) = gpu() {
+                let output = Run::on(gpu, module, kernel, 1, 32).output(expected.len());
+                assert_eq!(output, expected, "{kernel}, on the GPU");
+            }
         }
     }
 }

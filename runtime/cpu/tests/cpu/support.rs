@@ -1,9 +1,11 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::Duration;
 
 use ldls_cpu::{CpuDevice, MonitorOptions, Report};
-use ldls_device::{Buffer, Device, Launch, Location};
+use ldls_device::{Buffer, Cancel, Device, Launch, Location};
 use ldls_ptx::Module;
+use ldls_remote::RemoteDevice;
 use ldls_toolchain::Nvcc;
 
 pub fn source(name: &str) -> PathBuf {
@@ -35,8 +37,8 @@ pub fn compile(name: &str, mode: &str) -> Module {
 }
 
 /// A kernel whose only parameter is a zeroed buffer, ready to run.
-pub struct Run {
-    pub device: CpuDevice,
+pub struct Run<D = CpuDevice> {
+    pub device: D,
     pub launch: Launch,
     pub buffer: Buffer,
 }
@@ -48,15 +50,21 @@ impl Run {
         Self::on(CpuDevice::new().with_cores(3), module, kernel, blocks, threads)
     }
 
-    pub fn on(
-        mut device: CpuDevice,
-        module: &Module,
-        kernel: &str,
-        blocks: u32,
-        threads: u32,
-    ) -> Self {
+    pub fn monitor(&mut self) -> Report {
+        self.device.monitor(&self.launch, &MonitorOptions::default()).unwrap()
+    }
+}
+
+/// The GPU behind the helper that `LDLS_TEST_HELPER` names, which must give what the tests expect too.
+pub fn gpu() -> Option<RemoteDevice> {
+    let helper = PathBuf::from(std::env::var_os("LDLS_TEST_HELPER")?);
+    Some(RemoteDevice::start(&helper, Duration::from_secs(20), Cancel::default()).unwrap())
+}
+
+impl<D: Device> Run<D> {
+    pub fn on(mut device: D, module: &Module, kernel: &str, blocks: u32, threads: u32) -> Self {
         let module = device.load(module).unwrap();
-        let buffer = device.allocate(Self::BYTES).unwrap();
+        let buffer = device.allocate(Run::BYTES).unwrap();
         let args = vec![buffer.address.to_le_bytes().to_vec()];
         let launch = Launch {
             max_steps: 20_000_000,
@@ -77,10 +85,6 @@ impl Run {
             .launch(&self.launch)
             .unwrap_or_else(|error| panic!("{}: {error}", self.launch.kernel));
         self.words(count)
-    }
-
-    pub fn monitor(&mut self) -> Report {
-        self.device.monitor(&self.launch, &MonitorOptions::default()).unwrap()
     }
 }
 
