@@ -11,7 +11,7 @@ use ldls_cpu::TensorMap;
 use ldls_device::{Dim3, Launch};
 
 use crate::calls::{call, note};
-use crate::launch::admit;
+use crate::launch::{Limits, admit};
 use crate::memory::Kind;
 use crate::modules::{max_threads, static_shared_bytes};
 use crate::streams::order::{Handle, LEGACY};
@@ -119,6 +119,11 @@ exports! {
         runtime.modules.allow_shared(host, &module, module.kernel(&name)?, bytes)
     }
 
+    fn ldls_cuda_allow_large_clusters(runtime, host: usize) {
+        runtime.modules.with_large_clusters.insert(host);
+        Ok(())
+    }
+
     fn ldls_cuda_encode_tensor_map(_, map: &TensorMap, encoded: &mut [u8; TensorMap::BYTES]) {
         *encoded = map.encode().ok_or(Status::InvalidValue)?;
         Ok(())
@@ -141,7 +146,12 @@ exports! {
             cluster: shape.has_cluster.then_some(shape.cluster),
             ..Launch::new(module.id, name, shape.grid, shape.block, args.collect())
         };
-        admit(&launch, kernel, runtime.modules.dynamic_shared_limit(host, kernel), shape.resident_blocks)?;
+        let limits = Limits {
+            shared_bytes: runtime.modules.dynamic_shared_limit(host, kernel),
+            resident_blocks: shape.resident_blocks,
+            has_large_clusters: runtime.modules.with_large_clusters.contains(&host),
+        };
+        admit(&launch, kernel, &limits)?;
         runtime.submit(stream, Work::Launch { module, launch: Box::new(launch), is_dependent: shape.is_dependent }, false)
     }
 
@@ -246,8 +256,11 @@ exports! {
 
     fn ldls_cuda_begin_capture(runtime, stream: Handle) {
         let stream = runtime.own_handle(stream);
-        if stream == LEGACY || runtime.graphs.is_capturing(stream) {
+        if stream == LEGACY {
             return Err(Status::CaptureUnsupported.into());
+        }
+        if runtime.graphs.is_capturing(stream) {
+            return Err(Status::IllegalState.into());
         }
         runtime.graphs.begin_capture(stream);
         Ok(())
@@ -258,9 +271,16 @@ exports! {
         runtime.graphs.end_capture(stream).map(|it| *graph = it)
     }
 
-    fn ldls_cuda_is_capturing(runtime, stream: Handle, is_capturing: &mut bool) {
+    /// With no stream, it is forbidden by any capture.
+    fn ldls_cuda_forbid_capture(runtime, stream: Handle) {
         let stream = runtime.own_handle(stream);
-        *is_capturing = runtime.graphs.is_capturing(stream);
+        runtime.graphs.forbid_during(|it| stream == 0 || it == stream, Status::CaptureUnsupported)
+    }
+
+    /// Gives a `cudaStreamCaptureStatus`.
+    fn ldls_cuda_capture_status(runtime, stream: Handle, status: &mut c_int) {
+        let stream = runtime.own_handle(stream);
+        *status = c_int::from(runtime.graphs.is_capturing(stream)) + c_int::from(runtime.graphs.is_spoilt(stream));
         Ok(())
     }
 

@@ -2,9 +2,10 @@
 //!
 //! An executable graph is a copy. A node takes its work as a stream would, by its handle.
 
+use std::io::Write;
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::streams::order::Handle;
 use crate::work::{Edge, Node, Task, Work, in_order};
@@ -24,6 +25,8 @@ pub(crate) struct Graphs {
     nodes: FxHashMap<Handle, (Handle, usize)>,
     /// By stream or event.
     captures: FxHashMap<Handle, Capture>,
+    /// Graphs whose capture met a call that it does not allow.
+    spoilt: FxHashSet<Handle>,
     handles: Handle,
 }
 
@@ -76,7 +79,11 @@ impl Graphs {
     pub fn connect(&mut self, from: Handle, to: Handle, is_programmatic: bool) -> Answer {
         let [from, target] = [from, to].map(|it| self.nodes.get(&it).copied());
         let (from, _) = from.zip(target).filter(|(a, b)| a.0 == b.0).ok_or(Status::InvalidValue)?;
-        self.node_mut(to)?.edges.push(Edge { from: from.1, is_programmatic });
+        let edges = &mut self.node_mut(to)?.edges;
+        if edges.iter().any(|it| (it.from, it.is_programmatic) == (from.1, is_programmatic)) {
+            return Err(Status::InvalidValue.into());
+        }
+        edges.push(Edge { from: from.1, is_programmatic });
         Ok(())
     }
 
@@ -112,6 +119,27 @@ impl Graphs {
         self.captures.contains_key(&stream)
     }
 
+    pub fn is_spoilt(&self, stream: Handle) -> bool {
+        self.captures.get(&stream).is_some_and(|it| self.spoilt.contains(&it.graph))
+    }
+
+    /// Fails with `status` if a stream or event that `is_met` is in a capture, which then fails too.
+    pub fn forbid_during(&mut self, is_met: impl Fn(Handle) -> bool, status: Status) -> Answer {
+        let met = self.captures.iter().filter(|(handle, _)| is_met(**handle));
+        let graphs = Vec::from_iter(met.map(|(_, capture)| capture.graph));
+        if graphs.is_empty() {
+            return Ok(());
+        }
+        if graphs.iter().any(|it| !self.spoilt.contains(it)) {
+            // A program that ignores errors would otherwise skip the graph in silence.
+            let cause = "it met a call that is not allowed during one";
+            let _ =
+                writeln!(std::io::stderr(), "note: a capture fails, as it would on a GPU: {cause}");
+        }
+        self.spoilt.extend(graphs);
+        Err(status.into())
+    }
+
     /// Whether work for this handle is only noted.
     pub fn takes(&self, handle: Handle) -> bool {
         self.is_capturing(handle) || self.nodes.contains_key(&handle)
@@ -125,6 +153,9 @@ impl Graphs {
     pub fn end_capture(&mut self, stream: Handle) -> Answer<Handle> {
         let Capture { graph, last } = self.captures.remove(&stream).ok_or(Status::IllegalState)?;
         self.captures.retain(|_, it| it.graph != graph);
+        if self.spoilt.remove(&graph) {
+            return Err(Status::CaptureInvalidated.into());
+        }
         let nodes = self.nodes_of(graph)?;
         let mut is_joined = vec![false; nodes.len()];
         for edge in nodes.iter().flat_map(|it| &it.edges).chain(&last) {

@@ -18,6 +18,9 @@ use crate::{Answer, Event, KernelRuns, Refusal, Runtime, Status};
 const DEFAULT_MAX_STEPS: u64 = 4_000_000_000;
 /// Of each kernel, this many may be repeated under other schedules.
 const THOROUGH_LAUNCHES: u64 = 4;
+const MAX_BLOCK_DEPTH: u32 = 64;
+/// `cudaFuncAttributeNonPortableClusterSizeAllowed` doubles it.
+const PORTABLE_CLUSTER: u64 = 8;
 
 /// What has been said about one kernel.
 #[derive(Default)]
@@ -61,19 +64,39 @@ fn refuse(kernel: &str, status: Status, cause: &str) -> Refusal {
     status.into()
 }
 
-/// Refuses what a GPU would. `resident_blocks` of a cooperative launch fit on the device at once.
-pub(crate) fn admit(
-    launch: &Launch,
-    kernel: &Function,
-    shared_limit: u32,
-    resident_blocks: u64,
-) -> Answer {
+/// What the device and the kernel's attributes allow a launch.
+pub(crate) struct Limits {
+    /// Of dynamic shared memory.
+    pub shared_bytes: u32,
+    /// Of a cooperative launch, so many fit on the device at once.
+    pub resident_blocks: u64,
+    pub has_large_clusters: bool,
+}
+
+/// Refuses what a GPU would.
+pub(crate) fn admit(launch: &Launch, kernel: &Function, limits: &Limits) -> Answer {
+    let &Limits { shared_bytes: shared_limit, resident_blocks, has_large_clusters } = limits;
     let count = |sizes: Dim3| sizes.iter().fold(1u64, |all, &it| all.saturating_mul(it.into()));
     let (threads, most, blocks) = (count(launch.block), max_threads(kernel), count(launch.grid));
     let shared = launch.shared_bytes;
+    let (grid, depth) = (launch.grid, launch.block[2]);
+    let cluster = launch.cluster.or(kernel.cluster()).unwrap_or([1; 3]);
+    let largest = PORTABLE_CLUSTER << u32::from(has_large_clusters);
     let (status, cause) = if threads > most {
         let cause = format!("its blocks have {threads} threads, and it takes at most {most}");
         (Status::InvalidConfiguration, cause)
+    } else if depth > MAX_BLOCK_DEPTH {
+        let cause = format!("its blocks are {depth} deep, and may be {MAX_BLOCK_DEPTH}");
+        (Status::InvalidConfiguration, cause)
+    } else if let Some(own) = kernel.cluster().filter(|it| *it != cluster) {
+        (Status::InvalidClusterSize, format!("its clusters are {own:?}, and not {cluster:?}"))
+    } else if !(1..=largest).contains(&count(cluster))
+        || grid.iter().zip(cluster).any(|(all, own)| all % own != 0)
+    {
+        let cause = format!(
+            "its cluster has 1 to {largest} blocks and divides the grid {grid:?}, so it cannot be {cluster:?}"
+        );
+        (Status::InvalidClusterSize, cause)
     } else if shared > shared_limit {
         let cause = format!(
             "it asks for {shared} bytes of dynamic shared memory, and may have {shared_limit} \

@@ -124,8 +124,13 @@ enum Status {
     LaunchFailure = 719,
     CooperativeLaunchTooLarge = 720,
     CaptureUnsupported = 900,
+    CaptureInvalidated = 901,
     CaptureUnjoined = 904,
+    CaptureIsolation = 905,
+    CaptureImplicit = 906,
+    CapturedEvent = 907,
     GraphUpdateFailure = 910,
+    InvalidClusterSize = 912,
 }
 
 /// Why a call did not succeed.

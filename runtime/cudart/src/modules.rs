@@ -1,6 +1,6 @@
 //! The PTX of the program's source files, and the host addresses that stand for its names.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use ldls_device::{Buffer, Device, ModuleId};
@@ -33,6 +33,8 @@ pub(crate) struct Modules {
     /// Kernels and variables, by the address of their stand-in on the host.
     symbols: HashMap<usize, (usize, String)>,
     shared_limits: HashMap<usize, u32>,
+    /// The kernels that may have clusters of more than the portable size.
+    pub with_large_clusters: HashSet<usize>,
     /// The newest that any file was built for: 90 for `sm_90`.
     pub architecture: u32,
 }
@@ -128,6 +130,7 @@ impl Runtime {
             self.device.fill(buffer.address, 0, buffer.size).or(Err(Status::InvalidValue))?;
         }
         self.modules.shared_limits.clear();
+        self.modules.with_large_clusters.clear();
         loaded.into_iter().try_for_each(|(index, it)| {
             self.load(index, it.ptx.clone(), it.managed.clone()).map(drop)
         })

@@ -4,7 +4,7 @@ use ldls_evidence::{Actor, StreamName};
 
 use crate::queue::Job;
 use crate::streams::clock::{Clock, Tenure};
-use crate::streams::order::{Handle, Mark, PER_THREAD, Stream};
+use crate::streams::order::{Handle, LEGACY, Mark, PER_THREAD, Stream};
 use crate::work::{Node, Task, Work, in_order};
 use crate::{Answer, Runtime, Status};
 
@@ -26,6 +26,9 @@ impl Runtime {
     }
 
     fn enter(&mut self, handle: Handle) -> Answer<Stream> {
+        if handle == LEGACY {
+            self.graphs.forbid_during(|it| self.order.meets_legacy(it), Status::CaptureImplicit)?;
+        }
         let host = self.threads.current().release();
         Ok(self.order.enter(handle, host).ok_or(Status::InvalidHandle)?)
     }
@@ -35,6 +38,11 @@ impl Runtime {
         let handle = self.own_handle(handle);
         if !is_external && self.graphs.pass_on(handle, &work) {
             return Ok(());
+        }
+        if !is_external
+            && matches!(work, Work::Wait(event) if self.order.events.contains_key(&event))
+        {
+            self.graphs.forbid_during(|it| it == handle, Status::CaptureIsolation)?;
         }
         let announced = self.launch_sites.remove(&self.threads.number());
         let announced = announced.filter(|_| matches!(work, Work::Launch { .. }));
@@ -137,8 +145,10 @@ impl Runtime {
             Target::Device => return Ok(self.order.all.clone()),
             Target::Stream(handle) | Target::Event(handle) => self.own_handle(handle),
         };
+        let is_event = matches!(target, Target::Event(_));
+        let status = if is_event { Status::CapturedEvent } else { Status::CaptureUnsupported };
+        self.graphs.forbid_during(|it| it == handle, status)?;
         match target {
-            _ if self.graphs.is_capturing(handle) => Err(Status::CaptureUnsupported.into()),
             Target::Stream(_) => Ok(self.enter(handle)?.mark.done),
             _ => Ok(self.order.events.get(&handle).cloned().unwrap_or_default()),
         }
@@ -150,7 +160,7 @@ impl Runtime {
     }
 
     /// The Programming Guide's "Implicit Synchronization" has had allocations separate streams. They
-    /// no longer wait for kernels, but correct programs rely on them to outlast a copy's last bytes.
+    /// no longer do, but NVIDIA's own samples rely on them to outlast a copy's last bytes.
     pub(crate) fn finish_staged_copies(&mut self) {
         let staged = std::mem::take(&mut self.order.staged);
         self.wait_for(staged);

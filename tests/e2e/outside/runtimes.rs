@@ -60,6 +60,10 @@ fn each_symbol_of_libgomp_is_provided_or_refused_by_name() {
 
 #[test]
 fn cuda_calls_fail_as_they_do_on_a_gpu() {
-    let output = Project::new(&[("a.cu", include_str!("refusals.cu"))]).check("--run-main a.cu");
+    let output = Project::new(&[
+        ("a.cu", include_str!("refusals.cu")),
+        ("ldls.toml", r#"compiler-flags = ["-arch=sm_90"]"#),
+    ])
+    .check("--run-main a.cu");
     assert!(output.status == 0 && output.stderr.contains("all as on a GPU"), "{output:#?}");
 }

@@ -54,6 +54,8 @@ cudaError_t fill(Rows to, Pattern pattern, cudaExtent extent, When when) {
 
 cudaError_t copy_to_symbol(const void *symbol, const void *from, size_t size, size_t offset, cudaMemcpyKind direction,
                            When when) {
+  if (direction == cudaMemcpyDeviceToHost || direction == cudaMemcpyHostToHost)
+    return finish(cudaErrorInvalidMemcpyDirection);
   void *to;
   const cudaError_t error = part_of_variable(symbol, offset, size, &to);
   return error ? finish(error) : copy(to, from, size, direction, when);
@@ -61,6 +63,8 @@ cudaError_t copy_to_symbol(const void *symbol, const void *from, size_t size, si
 
 cudaError_t copy_from_symbol(void *to, const void *symbol, size_t size, size_t offset, cudaMemcpyKind direction,
                              When when) {
+  if (direction == cudaMemcpyHostToDevice || direction == cudaMemcpyHostToHost)
+    return finish(cudaErrorInvalidMemcpyDirection);
   void *from;
   const cudaError_t error = part_of_variable(symbol, offset, size, &from);
   return error ? finish(error) : copy(to, from, size, direction, when);

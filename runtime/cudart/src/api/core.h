@@ -32,6 +32,7 @@ cudaError_t ldls_cuda_variable(const void *host, void **address, size_t *size);
 cudaError_t ldls_cuda_kernel(const void *host, size_t *threads, size_t *shared, int *dynamic_shared,
                              int *architecture);
 cudaError_t ldls_cuda_allow_shared(const void *host, int bytes);
+cudaError_t ldls_cuda_allow_large_clusters(const void *host);
 cudaError_t ldls_cuda_launch(const void *host, const void *shape, void **args, cudaStream_t);
 cudaError_t ldls_cuda_announce_launch();
 cudaError_t ldls_cuda_architecture(int *architecture);
@@ -54,7 +55,8 @@ cudaError_t ldls_cuda_synchronize(const void *handle, bool is_event);
 cudaError_t ldls_cuda_query(const void *handle, bool is_event);
 cudaError_t ldls_cuda_begin_capture(cudaStream_t);
 cudaError_t ldls_cuda_end_capture(cudaStream_t, cudaGraph_t *);
-cudaError_t ldls_cuda_is_capturing(cudaStream_t, bool *);
+cudaError_t ldls_cuda_forbid_capture(cudaStream_t);
+cudaError_t ldls_cuda_capture_status(cudaStream_t, cudaStreamCaptureStatus *);
 cudaError_t ldls_cuda_create_graph(cudaGraph_t *);
 cudaError_t ldls_cuda_copy_graph(cudaGraph_t, void *copy);
 cudaError_t ldls_cuda_update_graph(cudaGraphExec_t, cudaGraph_t);
@@ -97,6 +99,16 @@ thread_local bool is_per_thread;
 
 cudaStream_t named(cudaStream_t stream) {
   return stream ? stream : is_per_thread ? cudaStreamPerThread : cudaStreamLegacy;
+}
+
+// The stream that this thread is capturing, unless in the relaxed mode.
+thread_local cudaStream_t strict_capture;
+thread_local cudaStreamCaptureMode capture_mode = cudaStreamCaptureModeGlobal;
+
+// For the calls that `cudaThreadExchangeStreamCaptureMode` names as potentially unsafe.
+cudaError_t refuse_in_capture() {
+  const bool is_strict = strict_capture && capture_mode != cudaStreamCaptureModeRelaxed;
+  return is_strict ? ldls_cuda_forbid_capture(strict_capture) : cudaSuccess;
 }
 
 template <typename T, typename Value> cudaError_t give(T *result, Value value) {

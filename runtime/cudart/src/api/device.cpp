@@ -6,7 +6,7 @@ namespace {
 // Programs size their grids by this, and every block costs time.
 constexpr int kMultiprocessors = 4;
 constexpr int kThreadsPerMultiprocessor = 2048, kBlocksPerMultiprocessor = 32;
-constexpr int kSharedPerMultiprocessor = 164 << 10, kSharedPerBlock = 48 << 10;
+constexpr int kSharedPerBlock = 48 << 10;
 constexpr int kClockKilohertz = 1000000;
 
 int architecture() {
@@ -14,6 +14,8 @@ int architecture() {
   ldls_cuda_architecture(&built_for);
   return built_for < 80 ? 80 : built_for;
 }
+
+int shared_per_multiprocessor() { return (architecture() < 90 ? 164 : 228) << 10; }
 
 // Each fact as an attribute, a property and a value. All others are zero.
 #define FACTS(FACT)                                                                             \
@@ -31,8 +33,8 @@ int architecture() {
   FACT(MaxThreadsPerMultiProcessor, maxThreadsPerMultiProcessor, kThreadsPerMultiprocessor)     \
   FACT(MaxBlocksPerMultiprocessor, maxBlocksPerMultiProcessor, kBlocksPerMultiprocessor)        \
   FACT(MaxSharedMemoryPerBlock, sharedMemPerBlock, kSharedPerBlock)                             \
-  FACT(MaxSharedMemoryPerBlockOptin, sharedMemPerBlockOptin, kSharedPerMultiprocessor - 1024)   \
-  FACT(MaxSharedMemoryPerMultiprocessor, sharedMemPerMultiprocessor, kSharedPerMultiprocessor)  \
+  FACT(MaxSharedMemoryPerBlockOptin, sharedMemPerBlockOptin, shared_per_multiprocessor() - 1024) \
+  FACT(MaxSharedMemoryPerMultiprocessor, sharedMemPerMultiprocessor, shared_per_multiprocessor()) \
   FACT(ReservedSharedMemoryPerBlock, reservedSharedMemPerBlock, 1024)                           \
   FACT(MaxRegistersPerBlock, regsPerBlock, 65536)                                               \
   FACT(MaxRegistersPerMultiprocessor, regsPerMultiprocessor, 65536)                             \
@@ -110,13 +112,16 @@ API cudaDeviceGetLimit(size_t *value, cudaLimit limit) {
                                                         : 0);
 }
 
-API cudaDeviceSynchronize() { return finish(ldls_cuda_synchronize(nullptr, false)); }
+API cudaDeviceSynchronize() {
+  const cudaError_t error = ldls_cuda_forbid_capture(nullptr);
+  return finish(error ? error : ldls_cuda_synchronize(nullptr, false));
+}
 
 // A kernel that is still stuck at the exit must not pass in silence.
-__attribute__((destructor)) static void wait_at_exit() { cudaDeviceSynchronize(); }
+__attribute__((destructor)) static void wait_at_exit() { ldls_cuda_synchronize(nullptr, false); }
 
 API cudaDeviceReset() {
-  cudaDeviceSynchronize();
+  ldls_cuda_synchronize(nullptr, false);
   __atomic_store_n(&sticky_error, cudaSuccess, __ATOMIC_RELAXED);
   return last_error = ldls_cuda_reset();
 }

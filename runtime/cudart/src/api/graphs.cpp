@@ -151,19 +151,27 @@ NODE(MemcpyNodeFromSymbol, MemcpyNodeSetParamsFromSymbol,
 ADDS(MemAllocNode, (cudaMemAllocNodeParams *it), cudaMallocAsync(&it->dptr, it->bytesize, node))
 ADDS(MemFreeNode, (void *pointer), cudaFreeAsync(pointer, node))
 
-API cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode) {
-  return finish(ldls_cuda_begin_capture(named(stream)));
+API cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode mode) {
+  const cudaError_t error = ldls_cuda_begin_capture(named(stream));
+  if (!error && mode != cudaStreamCaptureModeRelaxed) strict_capture = named(stream);
+  return finish(error);
 }
 
 API cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t *graph) {
   if (const cudaError_t error = give(graph, nullptr)) return error;
+  if (strict_capture == named(stream)) strict_capture = nullptr;
   return finish(ldls_cuda_end_capture(named(stream), graph));
 }
 
 API cudaStreamIsCapturing(cudaStream_t stream, cudaStreamCaptureStatus *status) {
-  bool is_capturing = false;
-  ldls_cuda_is_capturing(named(stream), &is_capturing);
-  return give(status, is_capturing ? cudaStreamCaptureStatusActive : cudaStreamCaptureStatusNone);
+  return finish(status ? ldls_cuda_capture_status(named(stream), status) : cudaErrorInvalidValue);
+}
+
+API cudaThreadExchangeStreamCaptureMode(cudaStreamCaptureMode *mode) {
+  if (!mode) return finish(cudaErrorInvalidValue);
+  const cudaStreamCaptureMode before = capture_mode;
+  capture_mode = *mode;
+  return give(mode, before);
 }
 
 // Nothing is reserved beyond what is in use, and no high-water mark is kept.
@@ -171,6 +179,5 @@ API cudaDeviceGetGraphMemAttribute(int, cudaGraphMemAttributeType, void *bytes) 
   return finish(bytes ? ldls_cuda_graph_bytes(bytes) : cudaErrorInvalidValue);
 }
 
-IGNORED(cudaThreadExchangeStreamCaptureMode, cudaStreamCaptureMode *)
 IGNORED(cudaDeviceGraphMemTrim, int)
 

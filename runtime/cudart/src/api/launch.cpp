@@ -90,7 +90,7 @@ API cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int *blocks, const vo
   if (threads <= 0) return finish(cudaErrorInvalidValue);
   size_t most = threads > attributes.maxThreadsPerBlock ? 0 : kBlocksPerMultiprocessor;
   const size_t limits[] = {size_t(kThreadsPerMultiprocessor) / ((threads + 31) / 32 * 32),
-                           kSharedPerMultiprocessor / (attributes.sharedSizeBytes + shared + 1024)};
+                           shared_per_multiprocessor() / (attributes.sharedSizeBytes + shared + 1024)};
   for (const size_t limit : limits) most = limit < most ? limit : most;
   return give(blocks, most);
 }
@@ -100,6 +100,7 @@ API cudaOccupancyMaxActiveBlocksPerMultiprocessor(int *blocks, const void *kerne
 }
 
 API cudaFuncSetAttribute(const void *kernel, cudaFuncAttribute attribute, int value) {
+  if (attribute == cudaFuncAttributeNonPortableClusterSizeAllowed && value) ldls_cuda_allow_large_clusters(kernel);
   const bool is_limit = attribute == cudaFuncAttributeMaxDynamicSharedMemorySize;
   return finish(is_limit ? ldls_cuda_allow_shared(kernel, value) : cudaSuccess);
 }

@@ -2,7 +2,7 @@
 
 namespace {
 
-constexpr size_t kPitchAlignment = 256;
+constexpr size_t kPitchAlignment = 512;
 
 int kind_of(const void *pointer) {
   int kind;
@@ -13,11 +13,13 @@ int kind_of(const void *pointer) {
 cudaError_t allocate(void **pointer, size_t size, Kind kind) {
   if (!pointer) return finish(cudaErrorInvalidValue);
   *pointer = nullptr;
+  if (const cudaError_t error = refuse_in_capture()) return finish(error);
   return finish(size == 0 ? cudaSuccess : ldls_cuda_allocate(size, kind, pointer));
 }
 
 cudaError_t release(void *pointer, Kind kind) {
   if (!pointer) return finish();
+  if (const cudaError_t error = refuse_in_capture()) return finish(error);
   sticks(ldls_cuda_wait_to_free(pointer));
   return finish(ldls_cuda_free(pointer, kind));
 }
@@ -38,7 +40,10 @@ API cudaHostAlloc(void **pointer, size_t size, unsigned) { return allocate(point
 API cudaFree(void *pointer) { return release(pointer, kDevice); }
 API cudaFreeHost(void *pointer) { return release(pointer, kPinned); }
 API cudaHostRegister(void *pointer, size_t size, unsigned) { return finish(ldls_cuda_register(pointer, size)); }
-API cudaHostUnregister(void *pointer) { return release(pointer, kRegistered); }
+
+API cudaHostUnregister(void *pointer) {
+  return kind_of(pointer) == kHost ? finish(cudaErrorHostMemoryNotRegistered) : release(pointer, kRegistered);
+}
 
 API cudaHostGetDevicePointer(void **on_device, void *on_host, unsigned) {
   return kind_of(on_host) == kHost ? finish(cudaErrorInvalidValue) : give(on_device, on_host);

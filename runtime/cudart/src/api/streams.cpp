@@ -21,6 +21,7 @@ CUstream_st settings_of(cudaStream_t stream) {
 }  // namespace
 
 API cudaStreamCreateWithPriority(cudaStream_t *stream, unsigned flags, int priority) {
+  if (flags & ~cudaStreamNonBlocking) return finish(cudaErrorInvalidValue);
   if (const cudaError_t error = give(stream, new CUstream_st{flags, priority})) return error;
   return finish(ldls_cuda_create_stream(*stream, !(flags & cudaStreamNonBlocking)));
 }
@@ -64,13 +65,15 @@ API cudaStreamAddCallback(cudaStream_t stream, cudaStreamCallback_t callback, vo
     delete static_cast<Call *>(pointer);
     call.callback(call.stream, sticky(), call.data);
   };
-  bool is_capturing = false;
-  ldls_cuda_is_capturing(named(stream), &is_capturing);
-  if (is_capturing) return finish(cudaErrorStreamCaptureUnsupported);
+  if (const cudaError_t error = ldls_cuda_forbid_capture(named(stream))) return finish(error);
   return cudaLaunchHostFunc(stream, once, new Call{callback, stream, data});
 }
 
-API cudaStreamSynchronize(cudaStream_t stream) { return finish(ldls_cuda_synchronize(named(stream), false)); }
+API cudaStreamSynchronize(cudaStream_t stream) {
+  const cudaError_t error = refuse_in_capture();
+  return finish(error ? error : ldls_cuda_synchronize(named(stream), false));
+}
+
 API cudaStreamQuery(cudaStream_t stream) { return finish(ldls_cuda_query(named(stream), false)); }
 
 API cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned flags) {
@@ -81,12 +84,15 @@ API cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned flags) 
 IGNORED(cudaStreamSetAttribute, cudaStream_t, cudaStreamAttrID, const cudaStreamAttrValue *)
 
 API cudaEventCreateWithFlags(cudaEvent_t *event, unsigned flags) {
+  if (flags & ~(cudaEventBlockingSync | cudaEventDisableTiming | cudaEventInterprocess))
+    return finish(cudaErrorInvalidValue);
   return give(event, new CUevent_st{false, !(flags & cudaEventDisableTiming), {}});
 }
 
 API cudaEventCreate(cudaEvent_t *event) { return cudaEventCreateWithFlags(event, 0); }
 
 API cudaEventDestroy(cudaEvent_t event) {
+  if (!event) return finish(cudaErrorInvalidResourceHandle);
   ldls_cuda_destroy(event);
   delete event;
   return finish();

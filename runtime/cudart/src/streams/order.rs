@@ -93,6 +93,10 @@ impl Order {
         handle
     }
 
+    pub fn meets_legacy(&self, handle: Handle) -> bool {
+        self.streams.get(&handle).is_some_and(Stream::meets_legacy)
+    }
+
     pub fn forget(&mut self, handle: Handle) {
         self.events.remove(&handle);
         self.streams.remove(&handle).into_iter().for_each(|it| self.chains.release(it.tenure));
