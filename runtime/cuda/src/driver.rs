@@ -131,7 +131,8 @@ impl Device for Gpu {
             }
             let (status, loaded, log) = assemble(&module)?;
             if status != Status::UNSUPPORTED_PTX_VERSION || version <= OLDEST_VERSION {
-                check(&format!("load PTX {} ({log})", module.version), status)?;
+                let targets = module.targets.join(", ");
+                check(&format!("load PTX {} for {targets} ({log})", module.version), status)?;
                 self.modules.push(loaded);
                 return Ok(ModuleId(self.modules.len() as u32 - 1));
             }

@@ -25,6 +25,7 @@ pub struct RemoteDevice {
     description: String,
     kernel_timeout: Duration,
     cancel: Cancel,
+    allocations: Vec<Address>,
 }
 
 impl RemoteDevice {
@@ -56,9 +57,17 @@ impl RemoteDevice {
                 send(&mut input, &request, &bytes).ok()?;
             }
         });
-        let description = String::new();
-        let mut device =
-            Self { helper, log, requests, replies, description, kernel_timeout, cancel };
+        let (description, allocations) = Default::default();
+        let mut device = Self {
+            helper,
+            log,
+            requests,
+            replies,
+            description,
+            kernel_timeout,
+            cancel,
+            allocations,
+        };
         match device.reply(SET_UP_TIMEOUT)?.0 {
             Answer::Ready { version: VERSION, device: name } => device.description = name,
             _ => return Err(out_of_step()),
@@ -69,6 +78,16 @@ impl RemoteDevice {
     /// Such as the GPU's name.
     pub fn description(&self) -> &str {
         &self.description
+    }
+
+    pub fn set_cancel(&mut self, cancel: Cancel) {
+        self.cancel = cancel;
+    }
+
+    /// Frees every allocation. It fails if a fault has ruined the context.
+    pub fn clear(&mut self) -> Result<(), DeviceError> {
+        self.allocate(1)?;
+        self.allocations.clone().into_iter().try_for_each(|address| self.free(address))
     }
 
     fn reply(&mut self, timeout: Duration) -> Result<(Answer, Vec<u8>), DeviceError> {
@@ -138,10 +157,13 @@ impl Device for RemoteDevice {
     }
 
     fn allocate(&mut self, size: u64) -> Result<Buffer, DeviceError> {
-        self.ask_for_buffer(Request::Allocate(size))
+        let buffer = self.ask_for_buffer(Request::Allocate(size))?;
+        self.allocations.push(buffer.address);
+        Ok(buffer)
     }
 
     fn free(&mut self, address: Address) -> Result<(), DeviceError> {
+        self.allocations.retain(|it| *it != address);
         self.ask(Request::Free(address), &[]).map(drop)
     }
 

@@ -1,7 +1,7 @@
 //! The GPU that a helper drives: finding it, testing it, and remembering how it failed.
 
 use std::path::PathBuf;
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use ldls_device::{Cancel, Device, DeviceError, Launch};
@@ -21,11 +21,37 @@ const SELF_TEST: &str = "
   ret;
 }";
 const SELF_TEST_THREADS: u32 = 64;
+/// A helper keeps every module that it has loaded, so it does not serve for ever.
+const MOST_ATTEMPTS: u32 = 100;
+
+/// Helpers that are free, with the attempts that each has served. A context takes about a second
+/// to make, which is far more than most launches take.
+#[derive(Default)]
+struct Idle(Mutex<Vec<(RemoteDevice, u32)>>);
+
+impl Idle {
+    fn take(&self) -> Option<(RemoteDevice, u32)> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).pop()
+    }
+
+    fn keep(&self, mut device: RemoteDevice, attempts: u32) {
+        if attempts < MOST_ATTEMPTS && device.clear().is_ok() {
+            self.0.lock().unwrap_or_else(PoisonError::into_inner).push((device, attempts));
+        }
+    }
+}
+
+impl std::fmt::Debug for Idle {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str("Idle")
+    }
+}
 
 #[derive(Debug)]
 pub struct Gpu {
     helper: PathBuf,
     timeout: Duration,
+    idle: Idle,
     /// Each further launch would wait out the time again.
     timed_out: OnceLock<DeviceError>,
     first_failure: OnceLock<String>,
@@ -42,15 +68,16 @@ impl Gpu {
              run `CUDA_LIBRARY_PATH=/path/to/cuda cargo install --path runtime/cuda --features gpu` \
              in ldls's source folder"
         ))?;
-        let gpu =
-            Self { helper, timeout, timed_out: OnceLock::new(), first_failure: OnceLock::new() };
-        gpu.start(&Cancel::default()).map_err(|error| error.to_string())?;
+        let (idle, timed_out, first_failure) = Default::default();
+        let gpu = Self { helper, timeout, idle, timed_out, first_failure };
+        let (device, attempts) = gpu.take(&Cancel::default()).map_err(|error| error.to_string())?;
+        gpu.idle.keep(device, attempts);
         Ok(gpu)
     }
 
     /// Loads and runs a small module. Gives the GPU's name.
     pub fn test(&self) -> Result<String, DeviceError> {
-        let mut device = self.start(&Cancel::default())?;
+        let (mut device, _) = self.take(&Cancel::default())?;
         let module = ldls_ptx::parse(SELF_TEST);
         let module = device.load(&module.map_err(|it| DeviceError::Invalid(it.to_string()))?)?;
         let (counter, mut count) = (device.allocate(4)?.address, [0; 4]);
@@ -74,11 +101,15 @@ impl Gpu {
         self.first_failure.get().map(String::as_str)
     }
 
-    fn start(&self, cancel: &Cancel) -> Result<RemoteDevice, DeviceError> {
-        RemoteDevice::start(&self.helper, self.timeout, cancel.clone())
+    fn take(&self, cancel: &Cancel) -> Result<(RemoteDevice, u32), DeviceError> {
+        let Some((mut device, attempts)) = self.idle.take() else {
+            return Ok((RemoteDevice::start(&self.helper, self.timeout, cancel.clone())?, 0));
+        };
+        device.set_cancel(cancel.clone());
+        Ok((device, attempts))
     }
 
-    /// Does `work` in a context of its own, as a fault ends one.
+    /// Does `work` in a context that nothing else is using, as a fault ends one.
     pub(crate) fn attempt<T>(
         &self,
         cancel: &Cancel,
@@ -88,7 +119,11 @@ impl Gpu {
             return Err(error.clone().into());
         }
         let start = Instant::now();
-        let result = self.start(cancel).map_err(Into::into).and_then(|mut it| work(&mut it));
+        let result = self.take(cancel).map_err(Into::into).and_then(|(mut device, attempts)| {
+            let result = work(&mut device);
+            self.idle.keep(device, attempts + 1);
+            result
+        });
         if let Err(ldls_ld::Error::Device(error)) = &result {
             self.first_failure.get_or_init(|| error.to_string());
             if matches!(error, DeviceError::Unavailable(_)) && start.elapsed() >= self.timeout {

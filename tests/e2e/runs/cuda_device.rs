@@ -121,6 +121,18 @@ fn a_hung_gpu_is_waited_for_once_and_the_cpu_device_takes_over_deterministic_run
 
 #[test]
 #[ignore = "scripts/test-cuda runs it"]
+fn launches_share_a_context_and_leave_no_memory_behind() {
+    let source =
+        "__global__ void k(int *out, const int *to) { out[to[threadIdx.x] % 1 + threadIdx.x] = 1; }
+void f(int *out) { k<<<1, 64>>>(out, out + 512); k<<<1, 96>>>(out, out + 512); }";
+    let (output, calls) = run_on(source, "", "--device cuda --detector ld");
+    let count = |call| calls.matches(call).count();
+    assert!(count("cuModuleLoadDataEx") >= 4, "{output:#?}");
+    assert_eq!((count("cuInit"), count("cuMemAlloc")), (1, count("cuMemFree")));
+}
+
+#[test]
+#[ignore = "scripts/test-cuda runs it"]
 fn scattered_ranges_take_few_round_trips() {
     let (output, calls) = run_on(COLUMN, "", "--device cuda");
     assert_eq!(output.region("k")["run"]["device"], "cuda", "{output:#?}");
