@@ -82,7 +82,8 @@ impl<'a> Request<'a> {
         let judge_new = |claim: &Claim| {
             let is_fault = matches!(claim.kind, Kind::OutOfBounds | Kind::Deadlock);
             let judgements = all.iter().filter_map(|series| {
-                let judgement = series.judge_sighting(claim, &[])?;
+                let judgement =
+                    self.beside_real_launches(series, series.judge_sighting(claim, &[])?);
                 (is_fault || !is_proved || series.recurs(claim)).then_some(judgement)
             });
             judgements.max_by_key(|judgement| judgement.status)
@@ -141,6 +142,24 @@ impl<'a> Request<'a> {
         }
     }
 
+    /// The launches in sight show what the kernel is meant for. A shape that was made up for some
+    /// other caller, such as a graph's node, may be one that no caller uses.
+    fn beside_real_launches(&self, series: &Series, mut judgement: Judgement) -> Judgement {
+        let has_site =
+            |index: usize| self.region().launches.get(index).is_some_and(|it| it.launch.has_site);
+        let is_made_up = !has_site(series.launch)
+            && series.main().runs.guessed.iter().any(|name| matches!(&**name, "block" | "grid"));
+        if judgement.status == Status::Confirmed
+            && is_made_up
+            && (0..self.region().launches.len()).any(has_site)
+        {
+            judgement.status = Status::InputDependent;
+            judgement.detail += "; ldls made that shape up for a launch that it does not see, \
+                so give the caller's with `// ldls: block=... grid=...`";
+        }
+        judgement
+    }
+
     fn judge(
         &self,
         claim: &Claim,
@@ -150,7 +169,9 @@ impl<'a> Request<'a> {
         let own = |series: &Series| -> Vec<&Collision> {
             collisions.iter().filter(|it| it.launch == series.launch).collect()
         };
-        let sighted = all.iter().filter_map(|series| series.judge_sighting(claim, &own(series)));
+        let sighted = all.iter().filter_map(|series| {
+            Some(self.beside_real_launches(series, series.judge_sighting(claim, &own(series))?))
+        });
         if let Some(gravest) = sighted.max_by_key(|judgement| judgement.status) {
             return Some(gravest);
         }

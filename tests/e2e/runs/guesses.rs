@@ -267,3 +267,16 @@ void launch(float *rows) { turn<<<8192, 64>>>(rows); }";
     let output = run(source, "");
     assert_eq!(output.json()["regions"][0]["run"]["completed"], true, "{output:#?}");
 }
+
+#[test]
+fn a_shape_made_up_beside_a_real_launch_confirms_nothing() {
+    let source = |blocks| {
+        format!(
+            "__global__ void total(int *sum) {{ if (threadIdx.x == 0) *sum = blockIdx.x; }}
+void keep(const void *kernel);
+void launch(int *sum) {{ total<<<{blocks}, 64>>>(sum); keep((const void *)total); }}"
+        )
+    };
+    assert_judged(&run(&source(1), ""), "total", "warning input-dependent", "does not see");
+    assert_judged(&run(&source(4), ""), "total", "error confirmed", "grid=4");
+}
