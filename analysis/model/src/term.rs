@@ -132,7 +132,7 @@ pub(crate) use by_digest;
 
 /// A factor of a monomial.
 #[derive(Clone)]
-pub struct Atom(Arc<(AtomKind, Summary, Range)>);
+pub struct Atom(Arc<(AtomKind, Summary, Range, bool)>);
 by_digest!(Atom);
 
 impl Atom {
@@ -166,7 +166,19 @@ impl Atom {
                 (pair(6, a, b).over(c.summary()), a.range().hull(b.range()))
             }
         };
-        Atom(Arc::new((kind, summary, range)))
+        let is_address = match &kind {
+            AtomKind::Symbol(symbol, _) => symbol.role == Role::Address,
+            AtomKind::Select(_, a, b) => {
+                range.hi >= 1 << 59 && (a.address().is_some() || b.address().is_some())
+            }
+            _ => false,
+        };
+        Atom(Arc::new((kind, summary, range, is_address)))
+    }
+
+    /// Where an object starts, or a choice that may give a pointer into one.
+    fn is_address(&self) -> bool {
+        self.0.3
     }
 
     pub fn variable(symbol: Symbol) -> Atom {
@@ -221,6 +233,13 @@ const MAX_DEGREE: usize = 8;
 const MAX_COEFFICIENT: i128 = 1 << 80;
 
 impl Term {
+    /// The summand that makes it a pointer.
+    pub fn address(&self) -> Option<&Atom> {
+        let parts = if self.has(Role::Address) { self.parts() } else { &[] };
+        let lone = parts.iter().filter(|(monomial, c)| *c == 1 && monomial.len() == 1);
+        lone.map(|(monomial, _)| &monomial[0]).find(|atom| atom.is_address())
+    }
+
     pub fn int(value: impl Into<i128>) -> Term {
         thread_local! {
             static SMALL: [Term; 1025] = effort::unmetered(|| std::array::from_fn(|n| Term::normal(Vec::new(), n as i128)));

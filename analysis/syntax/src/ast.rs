@@ -122,6 +122,8 @@ pub struct Specifiers {
     /// `= 0`
     pub is_pure: bool,
     pub is_noreturn: bool,
+    /// `template <>`
+    pub is_specialisation: bool,
     /// `__global__`
     pub is_kernel: bool,
     /// `__device__` and `__managed__`

@@ -5,6 +5,7 @@ use crate::chunk::Chunk;
 use crate::keywords::{is_attribute, is_class_key};
 use crate::parse::{Parsed, operator_name};
 use crate::token::{Kind, Token, Tokens};
+use crate::type_names::class_name;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -120,6 +121,14 @@ pub(crate) fn declared_names(tokens: &[Token], mut found: impl FnMut(&Name)) {
             ")" => parens -= 1,
             "enum" | "friend" => escapes = true,
             ";" => escapes = false,
+            "class" | "struct" if is_outer => {
+                let name = class_name(tokens, at);
+                tokens
+                    .get(name)
+                    .filter(|_| tokens.is_name(name))
+                    .into_iter()
+                    .for_each(|it| found(&it.text));
+            }
             "operator" if is_outer => found(&operator_name(tokens, at).0),
             "~" if is_outer => found(&token.text),
             _ if token.kind == Kind::Identifier => {

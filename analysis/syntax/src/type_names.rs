@@ -42,7 +42,7 @@ pub(crate) fn declared(tokens: &[Token], language: Language) -> TypeNames {
             }
             "using" if tokens.word(at + 2) == "=" => found(at + 1, |uses| uses.is_type = true),
             word if is_class_key(word) && language != Language::C && at >= header_end => {
-                found(after_attributes(tokens, at + 1), |uses| uses.is_type = true);
+                found(class_name(tokens, at), |uses| uses.is_type = true);
             }
             word if is_type_word(word) => {
                 // `double a, delta_t;` declares variables, whatever they are called.
@@ -113,13 +113,45 @@ pub(crate) fn after_attributes(tokens: &[Token], mut at: usize) -> usize {
     }
 }
 
+/// Whether a name is spelled as macros are.
+pub(crate) fn is_like_a_macro(tokens: &[Token], at: usize) -> bool {
+    tokens.is_name(at) && tokens[at].text.len() > 2 && !tokens[at].text.contains(char::is_lowercase)
+}
+
+/// Where the name starts after the `class` or `struct` at `key`. In `class API Mat { ... }`, a
+/// macro whose header is missing stands before it; `struct RGB colour{}` declares a variable.
+pub(crate) fn class_name(tokens: &[Token], key: usize) -> usize {
+    let first = after_attributes(tokens, key + 1);
+    if !is_like_a_macro(tokens, first) {
+        return first;
+    }
+    let end = if tokens.word(first + 1) == "(" { tokens.after_group(first + 1) } else { first + 1 };
+    let name = after_attributes(tokens, end);
+    let is_final = |at: usize| tokens.get(at).is_some_and(|it| it.text == "final");
+    let has_members = |open: usize| {
+        let next = (open..tokens.len().min(open + MOST_TOKENS)).map(|at| tokens.word(at));
+        next.take_while(|word| *word != "}").any(|word| matches!(word, ";" | ":"))
+    };
+    let is_class = tokens.word(key) == "class";
+    let is_head = match tokens.word(name + 1) {
+        ":" => {
+            !matches!(tokens.word_before(key), "(" | "const") && !tokens.is(name + 2, Kind::Number)
+        }
+        "{" => is_class || has_members(name + 1),
+        ";" => is_class,
+        "<" => true,
+        _ => is_final(name + 1),
+    };
+    if tokens.is_name(name) && !is_final(name) && is_head { name } else { first }
+}
+
 /// Where the name stands that the declaration after a template header declares.
 fn template_name(tokens: &[Token], start: usize) -> usize {
     let mut at = start;
     while at < tokens.len().min(start + MOST_TOKENS) {
         at = after_attributes(tokens, at);
         match tokens.word(at) {
-            word if is_class_key(word) && at == start => return after_attributes(tokens, at + 1),
+            word if is_class_key(word) && at == start => return class_name(tokens, at),
             "<" => at = after_angles(tokens, at),
             "(" | "=" | ";" | "{" | "[" => break,
             "template" if at > start + MOST_DEPTH as usize => break,

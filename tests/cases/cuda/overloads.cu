@@ -60,3 +60,11 @@ __global__ void one_array_for_both_calls(int *out, int a, int b) {
 // The toolkit's templates of these names fit the arguments better, but are out of sight.
 __device__ void reduce(float *to, float *, size_t) { *to = threadIdx.x; } // error[data-race]
 __global__ void names_that_libraries_use_too(float *out) { reduce(out, out, 1); }
+
+template <class T> __device__ void store_own(T *p) { p[threadIdx.x] = T(); }
+template <> __device__ void store_own(float *p) { p[0] = threadIdx.x; }  // error[data-race]
+__global__ void named_instance_of_a_deduced_specialisation(float *p) { store_own<float>(p); }
+
+template <class T> __device__ void store_first(T *p, const int) { p[0] = threadIdx.x; }
+template <> __device__ void store_first(float *p, int) { p[threadIdx.x] = 1; }
+__global__ void specialisation_is_safe(float *p) { store_first<float>(p, 0); }

@@ -29,25 +29,8 @@ pub fn base_address(identity: u64, name: &Name, rows: Vec<Term>, may_be_null: bo
     )
 }
 
-fn is_address(atom: &Atom) -> bool {
-    match atom.kind() {
-        AtomKind::Symbol(symbol, _) => symbol.role == Role::Address,
-        AtomKind::Select(_, a, b) => {
-            atom.has(Role::Address)
-                && atom.range().hi >= 1 << 59
-                && (holds_address(a) || holds_address(b))
-        }
-        _ => false,
-    }
-}
-
-fn address_part(term: &Term) -> Option<&Atom> {
-    let lone = term.parts().iter().filter(|(monomial, c)| *c == 1 && monomial.len() == 1);
-    lone.map(|(monomial, _)| &monomial[0]).find(|atom| is_address(atom))
-}
-
 pub fn holds_address(term: &Term) -> bool {
-    term.has(Role::Address) && address_part(term).is_some()
+    term.address().is_some()
 }
 
 /// The only alternative of a pointer to a fixed place in one object, as most are.
@@ -69,7 +52,7 @@ pub fn alternatives(pointer: &Term, known: &Cond) -> Vec<Alternative> {
         if budget == 0 {
             return vec![(Cond::always(), None, pointer.clone())];
         }
-        let atom = address_part(&term).cloned();
+        let atom = term.address().cloned();
         let rest = atom.as_ref().map_or_else(|| term.clone(), |atom| &term - atom.term());
         if let Some(AtomKind::Select(condition, a, b)) = atom.as_ref().map(Atom::kind) {
             for (condition, arm) in [(condition.not(), b), (condition.clone(), a)] {

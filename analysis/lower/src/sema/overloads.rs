@@ -219,7 +219,26 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
                 best.function = special.function.clone();
             }
         }
+        if !best.function.template.is_empty() {
+            self.take_deduced_specialisation(&mut best, set);
+        }
         Some(best)
+    }
+
+    /// `template <> void f(float *)` names its instance by its parameters alone.
+    fn take_deduced_specialisation(&mut self, best: &mut Callee, set: &Overloads) {
+        let is_deduced = |it: &&Candidate| {
+            let function = &it.function;
+            function.specifiers.is_specialisation
+                && function.body.is_some()
+                && function.name.segments.last().is_some_and(|last| last.args.is_none())
+        };
+        let instance = Candidate { function: best.function.clone(), context: best.context.clone() };
+        for special in set.candidates.iter().filter(is_deduced) {
+            if self.signature(special) == self.signature(&instance) {
+                best.function = special.function.clone();
+            }
+        }
     }
 
     /// Libraries use names such as `reduce` and `sync`, in namespaces that may not be open.

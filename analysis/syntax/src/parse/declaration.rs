@@ -173,6 +173,7 @@ impl Converter<'_> {
                 "typedef" => head.is_typedef = true,
                 "friend" => head.is_friend = true,
                 "template" if shape.word(at + 1) == "<" => {
+                    specifiers.is_specialisation = shape.word(at + 2) == ">";
                     head.template.extend(self.template_params(at + 1))
                 }
                 "template" => head.is_instantiation |= shape.tokens.word_before(at) != "::",

@@ -12,7 +12,7 @@ use crate::keywords::{is_attribute, is_class_key, is_specifier, is_type_word};
 use crate::limits;
 use crate::split::old_style_body;
 use crate::token::{Kind, Tokens};
-use crate::type_names::{after_attributes, after_requirements};
+use crate::type_names::{after_requirements, class_name, is_like_a_macro};
 use std::ops::Range;
 
 #[derive(Clone, Copy, Debug)]
@@ -235,12 +235,32 @@ impl<'a> Writer<'a> {
                 false
             }
             _ if shape.word(next) == "template" => true,
+            _ if is_like_a_macro(shape.tokens, self.at) && self.has_no_return_type(next) => true,
             _ => shape.type_name_end(next).is_some_and(|(end, _)| {
                 let declared = shape.after_specifiers(end);
                 shape.type_name_end(declared).is_some()
                     || matches!(shape.word(declared), "*" | "&" | "operator")
             }),
         }
+    }
+
+    /// Whether a constructor, a destructor or a conversion is surely declared from `start` on.
+    fn has_no_return_type(&self, start: usize) -> bool {
+        let shape = self.shape;
+        let Some(open) = shape.path_end(start).filter(|&end| shape.word(end) == "(") else {
+            return shape.word(start) == "~";
+        };
+        let parts =
+            Vec::from_iter(shape.outermost(start..open).filter(|&at| shape.word(at) != "<"));
+        let text = |back: usize| Some(&shape.tokens[*parts.iter().nth_back(back)?].text);
+        let converts = |at: usize| {
+            shape.word(at) == "operator"
+                && !shape.tokens.is(at + 1, Kind::Punct)
+                && !matches!(shape.word(at + 1), "new" | "delete")
+        };
+        parts.iter().any(|&at| shape.word(at) == "~" && shape.word(at - 1) == "::" || converts(at))
+            || parts.len() > 2 && text(0) == text(2)
+            || shape.word(shape.after(open)) == ":"
     }
 
     fn constraint_end(&self) -> Option<usize> {
@@ -481,7 +501,7 @@ pub(super) struct ClassHead {
 
 pub(super) fn class_head(shape: &Shape<'_>, key: usize) -> ClassHead {
     let is_scoped = shape.word(key) == "enum" && is_class_key(shape.word(key + 1));
-    let start = after_attributes(shape.tokens, key + 1 + usize::from(is_scoped));
+    let start = class_name(shape.tokens, key + usize::from(is_scoped));
     let name = start..shape.path_end(start).unwrap_or(start);
     let is_final = shape.tokens.get(name.end).is_some_and(|token| token.text == "final");
     let colon = name.end + usize::from(is_final && matches!(shape.word(name.end + 1), ":" | "{"));
