@@ -7,6 +7,7 @@ mod hip;
 mod lsp;
 mod lsp_protocol;
 mod lsp_runs;
+mod named;
 mod outside;
 mod pipelines;
 mod projects;

@@ -112,3 +112,28 @@ void f(const float *in, float *out, const int *order, int n) {
     let listed = &output.each("regions", "assumptions")[0];
     assert!(listed.contains("order has no duplicates") && listed.contains("scale touches only"));
 }
+
+#[test]
+fn a_template_is_followed_into_the_file_that_defines_its_instances() {
+    let header = "template <class T> struct Table { void put(float *p, int i); };
+template <int STEP> void spread(float *p, int i);";
+    let definitions = "#include \"table.h\"
+template <class U> void Table<U>::put(float *p, int i) { p[i] = sizeof(U); }
+template <> void Table<char>::put(float *p, int i) { p[0] = i; }
+template <int N> void spread(float *p, int i) { p[i * N] = i; }
+template <> void spread<3>(float *p, int i) { p[3] = i; }";
+    for (call, verdict) in [
+        ("Table<int>().put", "race-free"),
+        ("Table<char>().put", "race"),
+        ("spread<2>", "race-free"),
+        ("spread<0>", "race"),
+        ("spread<3>", "race"),
+    ] {
+        let user = format!(
+            "#include \"table.h\"\nvoid f(float *p, int n) {{\n#pragma omp parallel for\n\
+             for (int i = 0; i < n; i++) {call}(p, i); }}"
+        );
+        let files = [("table.h", header), ("table.cpp", definitions), ("user.cpp", &user)];
+        assert_eq!(verdicts(&files, "user.cpp"), [verdict], "{call}");
+    }
+}

@@ -5,7 +5,10 @@
 //   __ldls_may_read(p, n), __ldls_may_write(p, n)   one that may not happen
 //   __ldls_allocate(), __ldls_unknown<T>()          new memory; some value
 //   __ldls_is_users<T...>()                         whether any is a class of the program's own
+//   __ldls_is_class<T>()                            whether it is a class that is seen
 //   __ldls_may_call<T...>()                         code of such classes runs, and is not followed
+//
+// What stands in `std::__ldls_by_name` has a name that programs use too, so it takes `std::` or a `using`.
 //
 // A container that is initialised from a braced list is told its length by `__ldls_holds`. One that is
 // compared or printed has `__ldls_read_contents` called. A pack that is taken by value is read at the call.
@@ -73,6 +76,19 @@ template <class T> struct complex {
   T imag() const { return im; }
 };
 
+template <class P> struct reverse_iterator {
+  P past;
+  auto &operator*() const { return past[-1]; }
+  P operator->() const { return past - 1; }
+  auto &operator[](long i) const { return past[-1 - i]; }
+  reverse_iterator &operator++() { --past; return *this; }
+  reverse_iterator operator++(int) { return {past--}; }
+  reverse_iterator operator+(long steps) const { return {past - steps}; }
+  bool operator==(const reverse_iterator &other) const { return past == other.past; }
+  bool operator!=(const reverse_iterator &other) const { return past != other.past; }
+  P base() const { return past; }
+};
+
 #define LDLS_SEQUENCE(items, count)                                                              \
   typedef T value_type;                                                                          \
   typedef T *iterator;                                                                           \
@@ -87,6 +103,8 @@ template <class T> struct complex {
   T *data() const { return items; }                                                              \
   T *begin() const { return items; }                                                             \
   T *end() const { return items + count; }                                                       \
+  std::reverse_iterator<T *> rbegin() const { return {items + count}; }                          \
+  std::reverse_iterator<T *> rend() const { return {items}; }                                    \
   const T *cbegin() const { return items; }                                                      \
   const T *cend() const { return items + count; }
 
@@ -141,6 +159,7 @@ template <class T, class Allocator = void> struct vector {
   template <class V = T> void push_back(const V &value) { emplace_back(value); }
   template <class... A> T &emplace_back(A &&...args) { new T(args...); resize(count + 1); return back(); }
   template <class... A> T *insert(A... args) { resize(__ldls_unknown<unsigned>()); return items + __ldls_unknown<unsigned>(); }
+  template <class... A> T *emplace(const T *, A &&...args) { new T(args...); return insert(); }
   template <class... A> T *erase(A &&...args) { return insert(); }
   void swap(vector &other) { std::swap(items, other.items); std::swap(count, other.count); }
 };
@@ -184,11 +203,18 @@ template <class Allocator> struct vector<bool, Allocator> {
   T &back() const { return *some(); }                                                            \
   T &top() const { return *some(); }                                                             \
   template <class Q> T *find(Q) const { return some(); }                                         \
+  const T *cbegin() const { return begin(); }                                                    \
+  const T *cend() const { return end(); }                                                        \
+  template <class Q> T *upper_bound(Q) const { return some(); }                                  \
   template <class Q> T *lower_bound(Q) const { return some(); }                                  \
   template <class Q> unsigned long count(Q) const { some(); return __ldls_unknown<unsigned>(); } \
   template <class Q> bool contains(Q key) const { return count(key); }                           \
-  template <class... Q> void insert(Q... args) { __ldls_may_call<K, A, B>(); state = __ldls_unknown<unsigned>(); } \
-  template <class... A> void emplace(A... args) { insert(); }                                    \
+  template <class... Q> pair<T *, bool> insert(Q... args) {                                      \
+    state = __ldls_unknown<unsigned>();                                                          \
+    return {some(), __ldls_unknown<bool>()};                                                     \
+  }                                                                                              \
+  template <class... A> pair<T *, bool> emplace(A... args) { return insert(); }                  \
+  template <class... A> pair<T *, bool> try_emplace(A... args) { return insert(); }              \
   template <class... A> void erase(A... args) { insert(); }                                      \
   template <class... A> void push(A... args) { insert(); }                                       \
   template <class... A> void push_back(A... args) { insert(); }                                  \
@@ -249,9 +275,16 @@ struct string {
   template <class V> string &operator=(V value) { return append(value); }
   template <class V> string operator+(V value) const { return substr(value); }
   void push_back(char) { append(); }
-  void resize(unsigned long) { append(); }
-  void clear() { append(); }
+#define LDLS_EDIT(name) template <class... A> string &name(A... args) { return append(); }
+  LDLS_EDIT(assign) LDLS_EDIT(insert) LDLS_EDIT(erase) LDLS_EDIT(replace) LDLS_EDIT(resize) LDLS_EDIT(reserve)
+  LDLS_EDIT(pop_back) LDLS_EDIT(clear) LDLS_EDIT(shrink_to_fit)
+#define LDLS_FIND(name) template <class... A> unsigned long name(A... args) const { return find(); }
+  LDLS_FIND(rfind) LDLS_FIND(find_first_of) LDLS_FIND(find_last_of) LDLS_FIND(find_first_not_of) LDLS_FIND(find_last_not_of)
+  LDLS_FIND(starts_with) LDLS_FIND(ends_with)
+  void swap(string &other) { append(); other.append(); }
+  static constexpr unsigned long npos = -1;
 };
+string operator+(const char *text, const string &more) { return more + text; }
 struct string_view {
   typedef const char T;
   T *items;
@@ -269,6 +302,7 @@ template <class V> string to_string(V value) { return string(); }
 template <class S, class... A> S &getline(S &stream, string &line, A... end) { char c; line.clear(); return stream >> c; }
 
 // The standard streams may be shared; any other stream or generator changes with each use.
+#define LDLS_USE(name, pack, parameter) template <class pack V> void name(parameter) { *this << 0; }
 #define LDLS_STATEFUL(name)                                                                      \
   struct name {                                                                                  \
     long state;                                                                                  \
@@ -276,7 +310,15 @@ template <class S, class... A> S &getline(S &stream, string &line, A... end) { c
     template <class V> name &operator<<(V value) { __ldls_may_call<V>(); state = __ldls_unknown<long>(); return *this; } \
     template <class V> name &operator>>(V &value) { __ldls_write(&value, 1); return *this << 0; } \
     unsigned operator()() { *this << 0; return __ldls_unknown<unsigned>(); }                     \
-    static unsigned max() { return __ldls_unknown<unsigned>(); } string str() const { __ldls_read(&state, 1); return string(); }                              \
+    static unsigned max() { return __ldls_unknown<unsigned>(); }                                 \
+    string str() const { good(); return string(); }                                              \
+    bool good() const { __ldls_read(&state, 1); return __ldls_unknown<bool>(); }                 \
+    bool fail() const { return good(); }                                                         \
+    bool eof() const { return good(); }                                                          \
+    bool is_open() const { return good(); }                                                      \
+    LDLS_USE(str, , V value) LDLS_USE(seed, , V value) LDLS_USE(discard, , V value)              \
+    LDLS_USE(precision, , V value) LDLS_USE(open, ..., V... values) LDLS_USE(clear, ..., V... values) \
+    LDLS_USE(close, ..., V... values) LDLS_USE(flush, ..., V... values)                          \
   };
 LDLS_STATEFUL(fstream)
 LDLS_STATEFUL(mt19937)
@@ -398,89 +440,5 @@ template <class... M> struct scoped_lock {
   ~scoped_lock() { first->unlock(); if (second) second->unlock(); }
 };
 template <class A, class B> void lock(A &a, B &b) { a.lock(); b.lock(); }
-
-template <class T, class V> void fill(T *first, T *last, V) { __ldls_write(first, last - first); }
-template <class T, class V> void fill_n(T *first, long n, V) { __ldls_write(first, n); }
-template <class T, class V> void iota(T *first, T *last, V) { __ldls_write(first, last - first); }
-template <class T, class U> U *copy(T *first, T *last, U *to) {
-  __ldls_read(first, last - first);
-  __ldls_write(to, last - first);
-  return to + (last - first);
-}
-template <class T, class U> U *copy_n(T *first, long n, U *to) { return copy(first, first + n, to); }
-// An algorithm that is given no function applies the elements' own operators.
-#define LDLS_APPLY(expression, ...) \
-  if (__ldls_is_users<__VA_ARGS__>()) for (T *at = first; at < last && __ldls_unknown<bool>(); ++at) expression;
-template <class T, class V> V accumulate(T *first, T *last, V sum) {
-  LDLS_APPLY(sum + *at, T, V)
-  __ldls_read(first, last - first);
-  return __ldls_unknown<V>();
-}
-template <class T, class V, class F> V accumulate(T *first, T *last, V sum, F add) {
-  for (T *at = first; at < last; ++at) sum = add(sum, *at);
-  return sum;
-}
-template <class T, class U, class V> V inner_product(T *first, T *last, U *other, V sum) {
-  __ldls_read(other, last - first);
-  __ldls_read(first, last - first);
-  __ldls_may_call<T, U, V>();
-  return __ldls_unknown<V>();
-}
-template <class T, class V> long count(T *first, T *last, V value) {
-  LDLS_APPLY(*at == value, T, V)
-  __ldls_read(first, last - first);
-  return __ldls_unknown<long>();
-}
-template <class T> T *__ldls_search(T *first, T *last) {
-  __ldls_may_read(first, last - first);
-  long at = __ldls_unknown<unsigned>();
-  __builtin_assume(first + at < last || at == 0);
-  return first + at;
-}
-template <class T> T *max_element(T *first, T *last) { LDLS_APPLY(*at < *first, T) return __ldls_search(first, last); }
-template <class T> T *min_element(T *first, T *last) { return max_element(first, last); }
-template <class T, class V> T *find(T *first, T *last, V value) {
-  LDLS_APPLY(*at == value, T, V)
-  return __ldls_search(first, last) + __ldls_unknown<bool>();
-}
-template <class T, class V> T *lower_bound(T *first, T *last, V value) {
-  LDLS_APPLY(*at < value, T, V)
-  return __ldls_search(first, last) + __ldls_unknown<bool>();
-}
-template <class T, class V> T *upper_bound(T *first, T *last, V value) {
-  LDLS_APPLY(value < *at, T, V)
-  return __ldls_search(first, last) + __ldls_unknown<bool>();
-}
-template <class T, class V> bool binary_search(T *first, T *last, V value) { return lower_bound(first, last, value) != last; }
-template <class T, class F> void for_each(T *first, T *last, F f) { for (; first < last; ++first) f(*first); }
-template <class T, class F> long count_if(T *first, T *last, F test) { for_each(first, last, test); return __ldls_unknown<unsigned>(); }
-template <class T, class F> T *find_if(T *first, T *last, F test) {
-  while (first < last && __ldls_unknown<bool>() && !test(*first)) ++first;
-  return first;
-}
-#define LDLS_TEST(name) \
-  template <class T, class F> bool name(T *first, T *last, F test) { find_if(first, last, test); return __ldls_unknown<bool>(); }
-LDLS_TEST(any_of) LDLS_TEST(all_of) LDLS_TEST(none_of)
-template <class T, class U, class F> U *transform(T *first, T *last, U *to, F f) {
-  for (long i = 0; i < last - first; i++) to[i] = f(first[i]);
-  return to + (last - first);
-}
-template <class T, class S, class U, class F> U *transform(T *first, T *last, S *other, U *to, F f) {
-  for (long i = 0; i < last - first; i++) to[i] = f(first[i], other[i]);
-  return to + (last - first);
-}
-template <class T> void reverse(T *first, T *last) { __ldls_may_write(first, last - first); }
-template <class T> void sort(T *first, T *last) { LDLS_APPLY(*at < *first, T) reverse(first, last); }
-template <class T, class F> void sort(T *first, T *last, F less) {
-  if (last - first > 1) less(*__ldls_search(first, last), *__ldls_search(first, last));
-  reverse(first, last);
-}
-template <class T, class... F> void stable_sort(T *first, T *last, F... less) { sort(first, last, less...); }
-template <class T, class... F> void nth_element(T *first, T *, T *last, F... less) { sort(first, last, less...); }
-#define LDLS_HEAP(name) template <class T, class... F> void name(T *first, T *last, F... less) { sort(first, last, less...); }
-LDLS_HEAP(make_heap) LDLS_HEAP(push_heap) LDLS_HEAP(pop_heap) LDLS_HEAP(sort_heap)
-template <class T, class... F> void partial_sort(T *first, T *, T *last, F... less) { sort(first, last, less...); }
-template <class T> T *unique(T *first, T *last) { LDLS_APPLY(*at == *first, T) reverse(first, last); return __ldls_search(first, last); }
-template <class T, class... F> void inplace_merge(T *first, T *, T *last, F... less) { sort(first, last, less...); }
 
 }

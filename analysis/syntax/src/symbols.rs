@@ -5,6 +5,8 @@ use crate::ast::Name;
 use crate::lexer::Lexeme;
 use crate::token::Kind;
 
+const MOST_ANGLE_TOKENS: usize = 64;
+
 /// It may list too much, and misses what macros write.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Symbols {
@@ -51,6 +53,21 @@ impl Symbols {
 
     fn read_code(&mut self, words: &[&Lexeme]) {
         let word = |at: usize| words.get(at).map_or("", |it| it.token.text.as_str());
+        // The first word from `from` on, forwards or backwards, that is in no template arguments.
+        let past_angles = |from: usize, step: isize| {
+            let (mut at, mut open) = (from, 0);
+            for _ in 0..MOST_ANGLE_TOKENS {
+                let change = match word(at) {
+                    "<" => step,
+                    ">" => -step,
+                    ">>" => -2 * step,
+                    _ if open <= 0 => return at,
+                    _ => 0,
+                };
+                (at, open) = (at.wrapping_add_signed(step), open + change);
+            }
+            from
+        };
         let (mut depth, mut start, mut heads) = (0u32, 0, Vec::new());
         for (at, lexeme) in words.iter().enumerate() {
             match word(at) {
@@ -71,12 +88,17 @@ impl Symbols {
                 name if word(at + 1) == "<<" && word(at + 2) == "<" => {
                     self.launched.push(name.into())
                 }
-                name if depth == 0 && (word(at + 1) == "(" || name == "operator") => {
+                name if depth == 0
+                    && (word(past_angles(at + 1, 1)) == "(" || name == "operator") =>
+                {
                     let (name, at) =
                         if word(at.wrapping_sub(1)) == "~" { ("~", at - 1) } else { (name, at) };
                     heads.push(symbol_name(None, name));
                     if word(at.wrapping_sub(1)) == "::" {
-                        heads.push(symbol_name(Some(word(at.wrapping_sub(2))), name));
+                        heads.push(symbol_name(
+                            Some(word(past_angles(at.wrapping_sub(2), -1))),
+                            name,
+                        ));
                     }
                 }
                 _ => {}
@@ -96,6 +118,9 @@ mod tests {
              void f() { g(); k<<<1, 2>>>(); } }\nS::~S() = default;\nint S::operator()(int) const { return 1; } }",
         );
         assert_eq!(symbols.defined, ["f", "~", "S::~", "operator", "S::operator"]);
+        let templates =
+            Symbols::of("template <> void S<V<int>>::put() {}\ntemplate <> int g<2>() {}");
+        assert_eq!(templates.defined, ["put", "S::put", "g"]);
         assert_eq!((symbols.launched, symbols.included), (vec!["k".into()], vec!["b.h".into()]));
     }
 }

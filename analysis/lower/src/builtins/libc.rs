@@ -85,6 +85,7 @@ pub fn library_call(ev: &mut Evaluator, function: Library, call: &Call) -> Optio
         Library::IsUsers => {
             Value::int(call.template_args.iter().any(|it| users_class(ev, it).is_some())).into()
         }
+        Library::IsClass => Value::int(type_argument(call)?.record().is_some()).into(),
         Library::MayCall => {
             let classes: Vec<_> =
                 call.template_args.iter().filter_map(|it| users_class(ev, it)).collect();

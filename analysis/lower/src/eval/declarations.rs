@@ -16,7 +16,8 @@ impl Evaluator<'_> {
                         .for_each(|global| self.names.bind(&variable.name, global));
                 }
                 if let Some(binding) = self.static_local(variable) {
-                    return self.names.bind(&variable.name, binding);
+                    self.names.bind(&variable.name, binding);
+                    return self.bind_anonymous_members(variable);
                 }
                 let start = self.activation().destructible.len();
                 let init = variable.init.as_ref().map(|init| match specifiers.is_constexpr {
@@ -26,6 +27,7 @@ impl Evaluator<'_> {
                 let init = self.unless_guard(variable, init);
                 let temporaries = start..self.activation().destructible.len();
                 self.define_variable(variable, init);
+                self.bind_anonymous_members(variable);
                 // A reference keeps its temporary alive.
                 if !matches!(variable.ty, ast::Type::Reference(_)) {
                     self.destroy_among(temporaries);
@@ -52,6 +54,24 @@ impl Evaluator<'_> {
             Decl::Omp(directive) => self.driver.clone().directive(self, directive, None, span),
             Decl::Using(_) | Decl::UsingNamespace(_) => self.sema().declare_using(decl),
             Decl::Function(_) | Decl::Instantiation(_) => {}
+        }
+    }
+
+    /// The members of `union { ... };`, which was bound last, are variables of its block.
+    fn bind_anonymous_members(&mut self, variable: &Variable) {
+        let is_anonymous = variable.name.is_empty() && variable.bindings.is_empty();
+        let last = self.names.locals().bindings.last().filter(|_| is_anonymous);
+        let Some((_, Binding::Variable { place, depth })) = last.cloned() else { return };
+        let mut pending = vec![place];
+        while let Some(whole) = pending.pop() {
+            let Some(id) = whole.ty.record() else { continue };
+            for field in &self.sema().layout(id).fields {
+                let place = self.sema().field_place(&whole, field, variable.span);
+                match field.name.is_empty() {
+                    true => pending.push(place),
+                    false => self.names.bind(&field.name, Binding::Variable { place, depth }),
+                }
+            }
         }
     }
 

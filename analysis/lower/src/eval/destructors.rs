@@ -71,7 +71,7 @@ impl Evaluator<'_> {
     fn destroy(&mut self, place: &Place) {
         if let Some(id) = place.ty.record() {
             let name = Name::from(DESTRUCTOR);
-            let candidates = self.names.own_methods(id, &name);
+            let candidates = self.sema().own_methods(id, &name);
             let set = Overloads { name, candidates, template_args: None, this: None };
             if let Some(own) = self.sema().choose(&set, &[]).filter(Callee::is_written_out) {
                 self.invoke(&own, Some(place.clone()), Vec::new(), place.span);

@@ -97,10 +97,13 @@ impl Evaluator<'_> {
     /// The callee's definition in another file. The host does not follow it there, to stay quick.
     pub fn linked(&mut self, callee: &Callee) -> Option<Callee> {
         let Callee { function, context, .. } = callee.clone();
-        let is_wanted = function.specifiers.is_kernel
+        let is_wanted = function.specifiers.is_kernel && function.template.is_empty()
             || self.needs().accesses && !function.specifiers.is_noreturn && !self.budget.is_low();
-        let Candidate { function, context } = (function.body.is_none() && is_wanted)
-            .then(|| self.sema().definition_elsewhere(&Candidate { function, context }))??;
+        let Candidate { function, context } =
+            (function.body.is_none() && is_wanted).then(|| {
+                self.sema()
+                    .definition_elsewhere(&Candidate { function, context }, &callee.template_args)
+            })??;
         Some(Callee { function, context, ..callee.clone() })
     }
 

@@ -168,7 +168,7 @@ impl Evaluator<'_> {
             return drop(self.call_method(place, &listed, vec![count], place.span));
         }
         let name = self.names.records[id].name.clone();
-        let candidates = self.names.own_methods(id, &name);
+        let candidates = self.sema().own_methods(id, &name);
         let has_constructors = candidates.iter().any(|c| !c.function.specifiers.is_defaulted);
         let set = Overloads { name, candidates, template_args: None, this: Some(place.clone()) };
         let limit = if source.is_some() { 8 } else { MISMATCH };
@@ -274,13 +274,11 @@ impl Evaluator<'_> {
             let designated = items.iter().position(|item| item.0.as_ref() == Some(&name));
             let next =
                 designated.or((items.front().is_some_and(|item| item.0.is_none())).then_some(0));
-            let is_elided = |item: &Operand| {
+            let mut is_elided = |item: &Operand| {
                 part.ty.is_aggregate()
                     && !matches!(item, Operand::List(..))
                     && !item.ty().is_aggregate()
-                    && part.ty.record().is_none_or(|id| {
-                        self.names.own_methods(id, &self.names.records[id].name).is_empty()
-                    })
+                    && part.ty.record().is_none_or(|id| self.sema().constructors(id).is_empty())
             };
             match next {
                 Some(0) if designated.is_none() && is_elided(&items[0].1) => {

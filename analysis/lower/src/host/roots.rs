@@ -137,7 +137,7 @@ fn as_member(
         return (Candidate { function, context: Context::of(&root.item, false) }, None);
     };
     let own = ev
-        .names
+        .sema()
         .own_methods(id, &last_name(&function.name))
         .into_iter()
         .find(|c| c.function.span == function.span);

@@ -123,7 +123,8 @@ fn kernel_definitions(program: &dyn Program, seeds: &Seeds) -> Vec<Candidate> {
     for name in launched.collect::<BTreeSet<_>>() {
         let declared: Vec<_> = program.declarations(&name).iter().filter_map(kernel).collect();
         if declared.iter().all(|it| it.function.body.is_none()) {
-            kernels.extend(declared.iter().filter_map(|it| ev.sema().definition_elsewhere(it)));
+            kernels
+                .extend(declared.iter().filter_map(|it| ev.sema().definition_elsewhere(it, &[])));
         }
     }
     kernels

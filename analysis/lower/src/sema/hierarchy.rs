@@ -11,10 +11,7 @@ use std::sync::Arc;
 impl<'a, E: Evaluate<'a>> Sema<'_, E> {
     /// An override is virtual without saying so.
     pub fn is_virtual(&mut self, id: RecordId, name: &Name) -> bool {
-        self.names()
-            .own_methods(id, name)
-            .iter()
-            .any(|method| method.function.specifiers.is_virtual)
+        self.own_methods(id, name).iter().any(|method| method.function.specifiers.is_virtual)
             || self.layout(id).bases.iter().any(|&(base, _)| self.is_virtual(base, name))
     }
 
@@ -53,7 +50,7 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         declared: &Candidate,
     ) -> Option<(Place, Candidate)> {
         let (id, signature) = (object.ty.record()?, self.signature(declared));
-        let mut own = self.names().own_methods(id, &last_name(&declared.function.name));
+        let mut own = self.own_methods(id, &last_name(&declared.function.name));
         own.retain(|it| self.signature(it) == signature);
         if let Some(found) = own
             .into_iter()

@@ -1,19 +1,25 @@
 //! Definitions in the project's other files.
 
-use super::binding::{Candidate, Context, last_name, named_only};
+use super::binding::{Binding, Candidate, Context, last_name, named_only};
+use super::methods::is_for_one_instance;
 use super::namespaces::home;
 use super::resolver::{Evaluate, Sema};
-use super::types::Type;
+use super::types::{RecordId, Type};
 use ldls_syntax::ast::{Decl, Function, Name, Stmt, StmtKind};
 use ldls_syntax::symbol_name;
 use std::sync::Arc;
 
 impl<'a, E: Evaluate<'a>> Sema<'_, E> {
-    /// The one function of another file that the prototype declares.
-    pub fn definition_elsewhere(&mut self, prototype: &Candidate) -> Option<Candidate> {
+    /// The one function of another file that the prototype declares. The prototype of a template
+    /// comes with its arguments, which its context binds.
+    pub fn definition_elsewhere(
+        &mut self,
+        prototype: &Candidate,
+        template_args: &[Binding],
+    ) -> Option<Candidate> {
         let Candidate { function, context } = prototype;
         let is_private = function.specifiers.is_static && context.class.is_none();
-        if context.is_library || is_private || !function.template.is_empty() {
+        if context.is_library || is_private || function.template.len() != template_args.len() {
             return None;
         }
         let (name, signature) = (last_name(&function.name), self.signature(prototype));
@@ -36,23 +42,43 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
                 };
                 let is_public =
                     !other.specifiers.is_static && !item.namespace.iter().any(|it| it.is_empty());
-                let candidate = Candidate {
-                    function: with_default_body(other),
-                    context: Context { file: file.clone(), ..context.clone() },
-                };
                 let is_new = found.iter().all(|it: &Candidate| it.function.span != other.span);
+                let function = with_default_body(other);
+                let context = Context { file: file.clone(), ..context.clone() };
                 if is_here
                     && is_public
                     && is_new
-                    && candidate.function.body.is_some()
-                    && other.template.is_empty()
-                    && self.signature(&candidate) == signature
+                    && function.body.is_some()
+                    && let Some(it) = self.instance(Candidate { function, context }, template_args)
+                    && self.signature(&it) == signature
                 {
-                    found.push(candidate);
+                    found.push(it);
                 }
             }
         }
+        if found.iter().any(|it| is_for_one_instance(&it.function)) {
+            found.retain(|it| is_for_one_instance(&it.function));
+        }
         found.pop().filter(|_| found.is_empty())
+    }
+
+    /// A definition for the context's class and these template arguments, if it can be one.
+    fn instance(&mut self, mut definition: Candidate, args: &[Binding]) -> Option<Candidate> {
+        let is_instance = |id: &RecordId| !self.names().records[*id].template_args.is_empty();
+        if let Some(id) = definition.context.class.filter(is_instance) {
+            let Candidate { function, context } = self.as_method_of(id, &definition.function)?;
+            let context = Context { file: definition.context.file, ..context };
+            definition = Candidate { function, context };
+        }
+        let Candidate { function, context } = definition;
+        if is_for_one_instance(&function) {
+            let pattern = function.name.segments.last()?.args.as_deref().unwrap_or_default();
+            self.match_specialisation(&[], pattern, args, &context)?;
+            return Some(Candidate { function, context });
+        }
+        let names = function.template.iter().map(|param| param.name.clone());
+        let context = context.with(names.zip(args.iter().cloned()).collect());
+        (function.template.len() == args.len()).then_some(Candidate { function, context })
     }
 
     /// What tells a function from its overloads.

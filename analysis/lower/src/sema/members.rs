@@ -1,7 +1,6 @@
 //! The members of classes, and the vector types of CUDA.
 
 use super::binding::{Binding, Context};
-use super::names::declares;
 use super::operand::Operand;
 use super::records::{Field, Layout, Record};
 use super::resolver::{Evaluate, Sema};
@@ -9,7 +8,7 @@ use super::types::{Kind, RecordId, Type};
 use super::value::{Place, Value};
 use crate::digest::digest;
 use ldls_model::{Assumption, Atom, Role, Symbol};
-use ldls_syntax::ast::{Decl, Name, Segment, Span};
+use ldls_syntax::ast::{Name, Segment, Span};
 use std::sync::Arc;
 
 impl<'a, E: Evaluate<'a>> Sema<'_, E> {
@@ -101,19 +100,13 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         // First, as it may need the constant whose initialiser would otherwise ask for it.
         let layout = self.layout(id);
         let name = &segment.name;
-        let (decl, context) =
-            (self.names().records[id].decl.clone(), self.names().records[id].context.clone());
         if *name == self.names().records[id].name && segment.args.is_none() {
             return Some(Binding::Type(Kind::Record(id).into()));
         }
         if *name != self.names().records[id].name {
-            let members = decl.iter().flat_map(|decl| &decl.members).filter(|member| {
-                declares(member, name) && !self.names().is_open_alias(member, Some(id))
-            });
-            let mut decls: Vec<(Decl, Context)> =
-                members.map(|member| (member.clone(), context.clone())).collect();
+            let mut decls = self.own_declarations(id, name);
+            decls.retain(|(member, _)| !self.names().is_open_alias(member, Some(id)));
             if !decls.is_empty() {
-                decls.extend(self.names().defined_outside(id, name));
                 return self.entity(&decls, segment, object, span);
             }
         }

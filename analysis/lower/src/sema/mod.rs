@@ -7,6 +7,7 @@ mod layout;
 mod linking;
 mod lookup;
 mod members;
+mod methods;
 mod names;
 mod namespaces;
 mod operand;

@@ -175,47 +175,6 @@ impl<'a> Names<'a> {
         self.program().declarations(&owner.name).iter().any(is_class).then(|| owner.name.clone())
     }
 
-    /// The definitions of `Class::name` at namespace scope.
-    pub fn defined_outside(&self, id: RecordId, name: &Name) -> Vec<(Decl, Context)> {
-        let record = &self.records[id];
-        let items = if record.context.is_library {
-            Arc::default()
-        } else {
-            self.program().declarations(name)
-        };
-        let definitions = items.iter().filter_map(|item| {
-            let Decl::Function(function) = &item.decl else { return None };
-            self.owner_name(function).filter(|owner| *owner == record.name)?;
-            // The definition may spell the class's template parameters differently.
-            let mut function = (**function).clone();
-            let of_class = record.template_args.len().min(function.template.len());
-            let names = function.template.drain(..of_class).map(|param| param.name);
-            let bindings: Bindings = names.zip(record.template_args.iter().cloned()).collect();
-            Some((Decl::Function(Arc::new(function)), record.context.with(bindings)))
-        });
-        definitions.collect()
-    }
-
-    /// The member functions of this very class that have `name`: its constructors, for its own.
-    pub fn own_methods(&self, id: RecordId, name: &Name) -> Vec<Candidate> {
-        let record = &self.records[id];
-        let members = record
-            .decl
-            .iter()
-            .flat_map(|decl| &decl.members)
-            .filter(|member| declares(member, name));
-        let mut decls: Vec<_> =
-            members.map(|member| (member.clone(), record.context.clone())).collect();
-        if !decls.is_empty() {
-            decls.extend(self.defined_outside(id, name));
-        }
-        let candidates = decls.into_iter().filter_map(|(decl, context)| match decl {
-            Decl::Function(function) => Some(Candidate { function, context }),
-            _ => None,
-        });
-        candidates.collect()
-    }
-
     /// A closure's body, as a function to call.
     pub fn closure_body(&self, ty: &Type) -> Option<Overloads> {
         let body = self.records[ty.record()?].closure.clone()?;

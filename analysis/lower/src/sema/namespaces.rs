@@ -12,6 +12,9 @@ use ldls_syntax::ast::{self, Decl, Item, Name, Span};
 use std::cmp::Reverse;
 use std::sync::Arc;
 
+/// The prelude's namespace in `std` for what is not found through a call's arguments.
+const BY_NAME: &str = "__ldls_by_name";
+
 /// How a use reaches an item, the most direct way first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Reach {
@@ -115,8 +118,14 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
                 (_, own) => own == best || qualifiers.is_empty() && may_take_a_class(item),
             });
         }
+        let is_named = |item: &&Arc<Item>| match &item.namespace[..] {
+            [std, inner] if inner == BY_NAME && qualifiers.is_empty() && !context.is_library => {
+                self.is_in_sight(std::slice::from_ref(std), name)
+            }
+            _ => true,
+        };
         let mut library: Vec<_> =
-            prelude().declarations(name).iter().filter(fits).cloned().collect();
+            prelude().declarations(name).iter().filter(fits).filter(is_named).cloned().collect();
         library.sort_by_key(|item| {
             Reverse(context.namespace.starts_with(&item.namespace).then_some(item.namespace.len()))
         });
@@ -129,7 +138,8 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
 
     /// Whether a bare `name` can mean something in `namespace`, other than through its arguments.
     pub fn is_in_sight(&self, namespace: &[Name], name: &Name) -> bool {
-        self.reach(namespace, &[], name) <= Reach::Using
+        let outer = namespace.strip_suffix(&[BY_NAME.into()]).unwrap_or(namespace);
+        self.reach(outer, &[], name) <= Reach::Using
     }
 
     fn reach(&self, home: &[Name], qualifiers: &[Name], name: &Name) -> Reach {

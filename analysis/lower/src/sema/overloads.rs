@@ -438,8 +438,7 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
                     }
                     (Kind::Array(..), Kind::Array(..)) => 1,
                     (_, Kind::Record(class)) => {
-                        let constructors =
-                            self.names().own_methods(*class, &self.names().records[*class].name);
+                        let constructors = self.constructors(*class);
                         let converts = |c: &Candidate| {
                             c.function.params.iter().skip(1).all(|p| p.init.is_some())
                                 && !c.function.params.is_empty()

@@ -77,7 +77,7 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         let is_in_part = |sema: &mut Sema<E>, part: &Type| {
             sema.descend(|sema| sema.has_destructor(part)) == Some(true)
         };
-        ty.record().is_some_and(|id| !self.names().own_methods(id, &DESTRUCTOR.into()).is_empty())
+        ty.record().is_some_and(|id| !self.own_methods(id, &DESTRUCTOR.into()).is_empty())
             || self.subobjects(ty).into_iter().any(|(_, part)| is_in_part(self, &part))
     }
 
@@ -85,11 +85,8 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
     pub fn copies_itself(&mut self, ty: &Type) -> bool {
         let takes_a_reference = |it: &Candidate| matches!(&it.function.params[..], [only] if matches!(only.ty, ast::Type::Reference(_)));
         let has_own = |id| {
-            self.names()
-                .own_methods(id, &self.names().records[id].name)
-                .iter()
-                .any(takes_a_reference)
-                || !self.names().own_methods(id, &"operator=".into()).is_empty()
+            self.constructors(id).iter().any(takes_a_reference)
+                || !self.own_methods(id, &"operator=".into()).is_empty()
         };
         ty.record().is_some_and(has_own)
             || self

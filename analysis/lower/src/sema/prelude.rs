@@ -6,6 +6,8 @@ use std::sync::OnceLock;
 
 const SOURCE: &str = concat!(
     include_str!("../../prelude/std.hpp"),
+    include_str!("../../prelude/algorithms.hpp"),
+    include_str!("../../prelude/values.hpp"),
     include_str!("../../prelude/atomic.hpp"),
     include_str!("../../prelude/cuda.hpp"),
     include_str!("../../prelude/async.hpp"),

@@ -92,6 +92,28 @@ pub fn monotony<'a>(
     ))
 }
 
+/// `x * x - y * y` is `(x - y) * (x + y)`, and with `n * x - n * y` beside it, `(x - y) * (x + y + n)`.
+/// That keeps apart the rows of a packed triangle.
+fn for_squares(constraints: &[(Term, bool)], values: &Assignment) -> Option<Goal> {
+    let squares = |term: &Term| -> Vec<Term> {
+        let pairs = term.parts().iter().filter_map(|(monomial, _)| match &monomial[..] {
+            [a, b] if a == b && a.varies() => Some(a.term()),
+            _ => None,
+        });
+        pairs.collect()
+    };
+    let roots = IndexSet::<Term>::from_iter(constraints.iter().flat_map(|it| squares(&it.0)));
+    let roots = Vec::from_iter(roots);
+    let [x, y] = &roots[..] else { return None };
+    let (difference, sum) = (x - y, x + y);
+    let multipliers = constraints.iter().flat_map(|(term, _)| term.parts()).filter_map(|part| {
+        let rest = Term::product(&cofactor(&part.0, std::slice::from_ref(x.as_atom()?))?);
+        (!rest.varies() && rest.as_int().is_none()).then_some(rest)
+    });
+    let mut factors = multipliers.map(|n| n * 2 - &sum).chain([sum.clone()]);
+    factors.find_map(|factor| sign_lemma(&factor, &difference, values))
+}
+
 /// The sign of `(w - w0) * (q - q0)` follows from the signs of its factors.
 ///
 /// With `w` a row's width and `q` the difference of two row numbers, this is what delinearises
@@ -247,7 +269,8 @@ pub fn for_products(
                 .find_map(|(term, _)| lemma(&width, &term.factor_out(&width).0, values))
         })
     };
-    digits(&|(term, is_equality)| *is_equality && !is_division(term))
+    for_squares(constraints, values)
+        .or_else(|| digits(&|(term, is_equality)| *is_equality && !is_division(term)))
         .or_else(|| digits(&|(term, _)| !is_division(term) && compares_products(term)))
         .or_else(|| differences(true))
         .or_else(compound)

@@ -219,7 +219,8 @@ impl<'a> Writer<'a> {
     /// and the declared name, as `EXPORT` does when its header is missing.
     fn is_undefined_macro(&self, end: usize) -> bool {
         let shape = self.shape;
-        if shape.tokens[self.at].names_type {
+        let is_qualifier = shape.word(self.at + 1) == "::" && !shape.tokens[self.at + 1].spaced;
+        if shape.tokens[self.at].names_type || is_qualifier {
             return false;
         }
         let next = shape.after_specifiers(end);

@@ -162,6 +162,7 @@ pub enum Library {
     Fence,
     Unknown,
     IsUsers,
+    IsClass,
     MayCall,
     /// For `std::function`: keeps a callable, copies one that is kept, and calls it.
     Erase,
