@@ -66,11 +66,17 @@ fn sources_in(folder: &Path, depth: Option<usize>) -> Vec<PathBuf> {
         .collect()
 }
 
+/// By the usual names, such as `grid-inl.h` and `grid.tpp`.
+fn holds_definitions(header: &str) -> bool {
+    let mut parts = header.split(['-', '_', '.']).skip(1);
+    parts.any(|part| matches!(part, "inl" | "impl" | "inc" | "ipp" | "tpp" | "tcc"))
+}
+
 impl State {
     fn find(
         &mut self,
         mut files: BTreeMap<PathBuf, PathBuf>,
-        test: impl Fn(&Symbols, bool) -> bool,
+        test: impl Fn(&Path, &Symbols, bool) -> bool,
     ) -> Vec<PathBuf> {
         for root in std::mem::take(&mut self.roots) {
             self.members.extend(sources_in(&root, None).into_iter().map(|it| (it.clone(), it)));
@@ -84,7 +90,7 @@ impl State {
             if !self.symbols.contains_key(path) {
                 self.symbols.insert(path.clone(), read(path));
             }
-            test(&self.symbols[path], is_member)
+            test(path, &self.symbols[path], is_member)
         });
         found.map(|it| it.0.1.clone()).collect()
     }
@@ -109,14 +115,26 @@ impl<F: Fn(&Path) -> Option<String> + Send + Sync> Loader for Files<F> {
             state.folders.entry(it).or_insert_with_key(|it| sources_in(it, Some(1))).clone()
         });
         let spelled = |it: PathBuf| Some((it.clone(), header?.with_file_name(it.file_name()?)));
-        let beside = beside.into_iter().flatten().filter_map(spelled).collect();
+        let beside: BTreeMap<_, _> = beside.into_iter().flatten().filter_map(spelled).collect();
         let header = header.and_then(Path::file_name).and_then(|it| it.to_str());
-        state.find(beside, |symbols, is_member| {
+        let includes_header =
+            |symbols: &Symbols| symbols.included.iter().any(|it| Some(it.as_str()) == header);
+        let mut found = state.find(beside.clone(), |_, symbols, is_member| {
             let defines = |name: &str| symbols.defined.iter().any(|it| it == name);
-            defines(symbol)
-                && (is_member && !defines("main")
-                    || symbols.included.iter().any(|it| Some(it.as_str()) == header))
-        })
+            defines(symbol) && (is_member && !defines("main") || includes_header(symbols))
+        });
+        // Headers are not indexed, so a file that includes one of definitions may define anything.
+        let by_inclusion = state.find(beside.clone(), |path, symbols, _| {
+            beside.contains_key(path)
+                && includes_header(symbols)
+                && symbols.included.iter().any(|it| holds_definitions(it))
+        });
+        for path in by_inclusion {
+            if !found.contains(&path) {
+                found.push(path);
+            }
+        }
+        found
     }
 
     #[cfg(unix)]
@@ -133,6 +151,6 @@ impl<F: Fn(&Path) -> Option<String> + Send + Sync> Loader for Files<F> {
     fn launchers(&self, kernel: &str) -> Vec<PathBuf> {
         self.project
             .state()
-            .find(BTreeMap::new(), |symbols, _| symbols.launched.iter().any(|it| it == kernel))
+            .find(BTreeMap::new(), |_, symbols, _| symbols.launched.iter().any(|it| it == kernel))
     }
 }

@@ -140,6 +140,8 @@ pub struct Variable {
     /// The name, or the whole declaration when there is none.
     pub span: Span,
     pub template: Vec<TemplateParam>,
+    /// The arguments after the name of a variable template's specialisation.
+    pub specialization: Option<Vec<TemplateArg>>,
     pub ty: Type,
     pub specifiers: Specifiers,
     /// `= e` is `e`. `{a, b}`, `= {a, b}` and `(a, b)` are an [`ExprKind::List`].
@@ -200,6 +202,8 @@ pub enum Annotation {
 pub struct Record {
     pub name: Name,
     pub span: Span,
+    /// Of its tokens.
+    pub text_digest: u64,
     pub is_union: bool,
     pub template: Vec<TemplateParam>,
     /// The arguments of a full or partial specialisation.

@@ -2,9 +2,10 @@
 
 use super::addresses::{Pointee, Target};
 use super::evaluator::Evaluator;
+use crate::digest::digest;
 use crate::sema::{
     Binding, Callee, Candidate, DESTRUCTOR, Field, Kind, Operand, Overloads, Place, Type, Value,
-    last_name,
+    keys, last_name,
 };
 use ldls_model::{Assumption, Cond, Range, Term};
 use ldls_syntax::ast::{self, Name, Span};
@@ -45,6 +46,36 @@ impl Evaluator<'_> {
             });
         }
         result
+    }
+
+    /// Calls the callee or one of its rivals: the same one in every thread, but which is not known.
+    pub(super) fn call_any(
+        &mut self,
+        callee: &Callee,
+        this: Option<Place>,
+        args: &[Operand],
+        span: Span,
+    ) -> Operand {
+        let first = Callee { rivals: Vec::new(), ..callee.clone() };
+        let all = Vec::from_iter([first].into_iter().chain(callee.rivals.iter().cloned()));
+        let site = Term::int(digest((span, keys(&callee.template_args))));
+        let tag = Term::uninterpreted("overload", vec![site], Range::new(0, all.len() as i128 - 1));
+        let cases = (0..).zip(all).map(|(number, it)| (Cond::equal(&tag, &Term::int(number)), it));
+        let mut result: Option<Operand> = None;
+        for (when, it) in cases {
+            let call = |ev: &mut Self| ev.invoke(&it, this.clone(), args.to_vec(), span);
+            let Some(returned) = self.when(&when, call) else { continue };
+            result = Some(match result {
+                Some(other)
+                    if other.ty().kind == returned.ty().kind && other.ty().kind != Kind::Void =>
+                {
+                    self.merge(&when, returned, other, span)
+                }
+                // What follows is read for one type of result, as it is for one type of argument.
+                earlier => earlier.unwrap_or(returned),
+            });
+        }
+        result.unwrap_or_else(Operand::void)
     }
 
     /// Calls the overriders that may run. `None` if they are not known.

@@ -24,9 +24,16 @@ impl Evaluator<'_> {
         mut args: Vec<Operand>,
         span: Span,
     ) -> Operand {
-        if let Some(defined) = self.linked(callee) {
+        if !callee.rivals.is_empty() {
+            return self.call_any(callee, this, &args, span);
+        } else if let Some(defined) = self.linked(callee) {
             return self.invoke(&defined, this, args, span);
         }
+        // `using Base::f` offers a base's method with the whole object.
+        let this = this.map(|whole| {
+            let class = callee.context.class.filter(|it| whole.ty.record() != Some(*it));
+            class.and_then(|it| self.sema().as_base(&whole, it)).unwrap_or(whole)
+        });
         let function = &callee.function;
         let instance = digest((function.span, keys(&callee.template_args), callee.context.class));
         let active = self.stack.iter().filter(|activation| activation.instance == instance).count();

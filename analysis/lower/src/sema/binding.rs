@@ -62,6 +62,8 @@ pub struct Callee {
     pub cost: u32,
     /// Only a constraint that is not understood tells it from another.
     pub is_ambiguous: bool,
+    /// Others that fit as well, as far as the types are known here. Any of them may be the one.
+    pub rivals: Vec<Callee>,
 }
 
 impl Binding {
@@ -89,6 +91,15 @@ impl Context {
 
 pub fn keys(bindings: &[Binding]) -> u64 {
     digest(bindings.iter().map(Binding::key).collect::<Vec<_>>())
+}
+
+/// With the members of each pack in its place.
+pub fn spread(bindings: Vec<Binding>) -> Vec<Binding> {
+    let members = |binding| match binding {
+        Binding::Pack(members) => members,
+        other => vec![other],
+    };
+    bindings.into_iter().flat_map(members).collect()
 }
 
 pub fn last_name(path: &Path) -> Name {

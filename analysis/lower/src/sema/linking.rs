@@ -4,7 +4,7 @@ use super::binding::{Binding, Candidate, Context, last_name, named_only};
 use super::methods::is_for_one_instance;
 use super::namespaces::home;
 use super::resolver::{Evaluate, Sema};
-use super::types::{RecordId, Type};
+use super::types::{Kind, RecordId, Type};
 use ldls_syntax::ast::{Decl, Function, Name, Stmt, StmtKind};
 use ldls_syntax::symbol_name;
 use std::sync::Arc;
@@ -50,7 +50,7 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
                     && is_new
                     && function.body.is_some()
                     && let Some(it) = self.instance(Candidate { function, context }, template_args)
-                    && self.signature(&it) == signature
+                    && self.has_signature(&it, &signature)
                 {
                     found.push(it);
                 }
@@ -79,6 +79,25 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         let names = function.template.iter().map(|param| param.name.clone());
         let context = context.with(names.zip(args.iter().cloned()).collect());
         (function.template.len() == args.len()).then_some(Candidate { function, context })
+    }
+
+    /// Where a class is only declared, it is known by its name alone.
+    fn has_signature(&mut self, definition: &Candidate, wanted: &(Vec<Type>, bool)) -> bool {
+        let (params, is_const) = self.signature(definition);
+        let is_same = |(mut own, mut wanted): (Type, Type)| loop {
+            match (&own.kind, &wanted.kind) {
+                _ if own.is_const != wanted.is_const => return false,
+                (Kind::Pointer(a), Kind::Pointer(b)) | (Kind::Reference(a), Kind::Reference(b)) => {
+                    (own, wanted) = (Type::clone(a), Type::clone(b))
+                }
+                (Kind::Record(id), Kind::Foreign(name)) => {
+                    return self.names().records[*id].name == *name;
+                }
+                _ => return own == wanted,
+            }
+        };
+        (params.len(), is_const) == (wanted.0.len(), wanted.1)
+            && params.into_iter().zip(wanted.0.iter().cloned()).all(is_same)
     }
 
     /// What tells a function from its overloads.

@@ -2,6 +2,7 @@
 
 use super::binding::{Binding, Bindings, Candidate, Context, Overloads, names_of};
 use super::resolver::{Evaluate, Sema};
+use super::templates::generality;
 use super::types::RecordId;
 use super::value::Place;
 use ldls_syntax::ast::{Decl, Name, Path, Segment, Span};
@@ -127,7 +128,10 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
                     Decl::Variable(variable) => Some(variable),
                     _ => None,
                 });
-                let defined = variables
+                let (mut special, general): (Vec<_>, Vec<_>) =
+                    variables.partition(|it| it.specialization.is_some());
+                let defined = general
+                    .into_iter()
                     .max_by_key(|v| (v.init.is_some(), !v.specifiers.is_extern))
                     .unwrap_or(first);
                 let bound = self.bind_template(
@@ -135,6 +139,15 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
                     &template_args.unwrap_or_default(),
                     context,
                 );
+                let args = Vec::from_iter(bound.iter().map(|it| it.1.clone()));
+                special.sort_by_key(|it| {
+                    generality(it.specialization.as_deref().unwrap_or_default(), &it.template)
+                });
+                let fitting = special.into_iter().find_map(|it| {
+                    let pattern = it.specialization.as_deref()?;
+                    Some((it, self.match_specialisation(&it.template, pattern, &args, context)?))
+                });
+                let (defined, bound) = fitting.unwrap_or((defined, bound));
                 Some(self.0.static_variable(defined, &context.with(bound)))
             }
             Decl::Record(_) => {

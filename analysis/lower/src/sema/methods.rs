@@ -1,15 +1,24 @@
 //! The definitions of a class's methods, which may stand outside it and be for one instance alone.
 
-use super::binding::{Bindings, Candidate, Context, last_name};
+use super::binding::{Bindings, Candidate, Context, last_name, named_only};
 use super::names::declares;
+use super::namespaces::home;
 use super::resolver::{Evaluate, Sema};
 use super::types::RecordId;
-use ldls_syntax::ast::{self, Decl, Expr, ExprKind, Function, Name, TemplateArg};
+use ldls_syntax::ast::{self, Decl, Expr, ExprKind, Function, Item, Name, TemplateArg};
 use std::sync::Arc;
 
 /// Whether it is written for one instance: `template <> void Grid<int>::clear()`.
 pub(super) fn is_for_one_instance(function: &Function) -> bool {
     function.specifiers.is_specialisation && function.template.is_empty()
+}
+
+fn methods_among(decls: Vec<(Decl, Context)>) -> Vec<Candidate> {
+    let methods = decls.into_iter().filter_map(|(decl, context)| match decl {
+        Decl::Function(function) => Some(Candidate { function, context }),
+        _ => None,
+    });
+    methods.collect()
 }
 
 fn lone_name(arg: &TemplateArg) -> Option<Name> {
@@ -67,27 +76,59 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         if decls.is_empty() || record.context.is_library {
             return decls;
         }
-        let class = record.name.clone();
-        for item in self.names().program().declarations(name).iter() {
+        let (class, items) = (self.full_name(id), self.names().program().declarations(name));
+        let is_exact = items.iter().any(|item| home(item) == class);
+        // A `using namespace`, or an inline namespace, lets a definition leave out some of the name.
+        let is_of_class = |item: &Item| {
+            let (written, mut rest) = (home(item), class.iter());
+            let is_abridged = !is_exact
+                && written.last() == class.last()
+                && written.iter().all(|part| rest.any(|own| own == part));
+            written == class || is_abridged
+        };
+        for item in items.iter() {
             if let Decl::Function(function) = &item.decl
-                && self.names().owner_name(function).as_ref() == Some(&class)
+                && is_of_class(item)
                 && let Some(Candidate { function, context }) = self.as_method_of(id, function)
             {
                 let at = if is_for_one_instance(&function) { 0 } else { decls.len() };
-                decls.insert(at, (Decl::Function(function), context));
+                let file = self.names().locals().context.file.clone();
+                decls.insert(at, (Decl::Function(function), Context { file, ..context }));
             }
         }
+        self.add_used_overloads(id, name, &mut decls);
         decls
+    }
+
+    fn full_name(&self, id: RecordId) -> Vec<Name> {
+        let record = &self.names().records[id];
+        let mut name = match record.outer {
+            Some(outer) => self.full_name(outer),
+            None => named_only(&*record.context.namespace),
+        };
+        name.push(record.name.clone());
+        name
+    }
+
+    /// After `using Base::name`, the class's own functions hide only those with the same parameters.
+    fn add_used_overloads(&mut self, id: RecordId, name: &Name, decls: &mut Vec<(Decl, Context)>) {
+        let is_used = |it: &Decl| matches!(it, Decl::Using(path) if last_name(path) == *name);
+        if !self.names().records[id].decl.iter().flat_map(|it| &it.members).any(is_used) {
+            return;
+        }
+        let own = Vec::from_iter(methods_among(decls.clone()).iter().map(|it| self.signature(it)));
+        for (base, _) in self.layout(id).bases.clone() {
+            for inherited in self.own_methods(base, name) {
+                if !own.contains(&self.signature(&inherited)) {
+                    decls.push((Decl::Function(inherited.function), inherited.context));
+                }
+            }
+        }
     }
 
     /// The member functions of this very class that have `name`: its constructors, for its own.
     pub fn own_methods(&mut self, id: RecordId, name: &Name) -> Vec<Candidate> {
-        let decls = self.own_declarations(id, name).into_iter();
-        let methods = decls.filter_map(|(decl, context)| match decl {
-            Decl::Function(function) => Some(Candidate { function, context }),
-            _ => None,
-        });
-        methods.collect()
+        methods_among(self.own_declarations(id, name))
     }
 
     pub fn constructors(&mut self, id: RecordId) -> Vec<Candidate> {

@@ -1,6 +1,8 @@
 //! Names, overloads, templates, records and types. It knows nothing of threads or memory.
 
 mod binding;
+mod conversions;
+mod deduction;
 mod hierarchy;
 mod known;
 mod layout;
@@ -23,10 +25,10 @@ mod types;
 mod value;
 
 pub use binding::*;
+pub use conversions::MISMATCH;
 pub use known::*;
 pub use names::*;
 pub use operand::*;
-pub use overloads::*;
 pub use parts::*;
 pub use prelude::*;
 pub use records::*;

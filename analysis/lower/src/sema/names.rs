@@ -170,9 +170,10 @@ impl<'a> Names<'a> {
 
     /// The class of a member function that is defined outside it.
     pub fn owner_name(&self, function: &Function) -> Option<Name> {
-        let [.., owner, _] = &function.name.segments[..] else { return None };
+        let (_, owners) = function.name.segments.split_last()?;
         let is_class = |item: &Arc<Item>| matches!(item.decl, Decl::Record(_));
-        self.program().declarations(&owner.name).iter().any(is_class).then(|| owner.name.clone())
+        let mut declared = owners.iter().map(|it| self.program().declarations(&it.name));
+        declared.any(|it| it.iter().any(is_class)).then(|| owners[owners.len() - 1].name.clone())
     }
 
     /// A closure's body, as a function to call.

@@ -1,154 +1,29 @@
-//! Overload resolution and template argument deduction.
+//! Overload resolution.
 
-use super::binding::{
-    Binding, Bindings, Callee, Candidate, Context, Overloads, is_auto, keys, last_name, names_of,
-    plain,
-};
+use super::binding::{Binding, Callee, Candidate, Overloads, is_auto, last_name};
+use super::conversions::MISMATCH;
+use super::deduction::{Deduction, specificity};
+use super::methods::is_for_one_instance;
 use super::operand::Operand;
 use super::resolver::{Evaluate, Sema};
 use super::types::{Kind, Type};
-use super::value::{Place, Value};
-use ldls_syntax::ast::{
-    self, Decl, Expr, ExprKind, Function, Name, Path, Span, TemplateArg, TemplateParam,
-};
+use ldls_syntax::ast::{self, Function, Path, TemplateArg, TemplateParam};
+use std::cmp::Reverse;
 use std::sync::Arc;
 
-/// The cost of an argument that no C++ conversion is known to fit.
-pub const MISMATCH: u32 = 1000;
+/// Of an argument that `...` takes.
+const ELLIPSIS_COST: u32 = 64;
+/// With more that fit alike, a call is a gap.
+const MAX_RIVALS: usize = 8;
 
-struct Deduction<'p> {
-    params: &'p [TemplateParam],
-    found: Vec<Option<Binding>>,
-}
-
-impl Deduction<'_> {
-    fn slot(&mut self, path: &Path) -> Option<&mut Option<Binding>> {
-        let [segment] = &path.segments[..] else { return None };
-        let index = self
-            .params
-            .iter()
-            .position(|param| param.name == segment.name && segment.args.is_none())?;
-        Some(&mut self.found[index])
-    }
-}
-
-fn named(arg: &TemplateArg) -> Option<&Path> {
-    match arg {
-        TemplateArg::Type(ast::Type::Named(path))
-        | TemplateArg::Value(Expr { kind: ExprKind::Name(path), .. }) => Some(path),
-        _ => None,
-    }
+/// Whether it drops out when an expression in its head is not valid, which is not worked out.
+fn tests_an_expression(function: &Function) -> bool {
+    let defaults = function.template.iter().filter_map(|it| it.default.as_ref());
+    !function.template.is_empty() && matches!(function.returns, ast::Type::Decltype(_))
+        || defaults.into_iter().any(|it| matches!(it, TemplateArg::Type(ast::Type::Decltype(_))))
 }
 
 impl<'a, E: Evaluate<'a>> Sema<'_, E> {
-    /// Binds the parameters that occur in `pattern`, and says whether `actual` has its form.
-    fn unify(&mut self, pattern: &ast::Type, actual: &Type, deduction: &mut Deduction) -> bool {
-        match (pattern, &actual.kind) {
-            (ast::Type::Const(inner), _) => {
-                self.unify(inner, &Type { is_const: false, ..actual.clone() }, deduction)
-            }
-            (ast::Type::Volatile(inner), _) => {
-                self.unify(inner, &Type { is_volatile: false, ..actual.clone() }, deduction)
-            }
-            (ast::Type::Reference(inner), _) => {
-                self.unify(inner, actual.referent().unwrap_or(actual), deduction)
-            }
-            (ast::Type::Array(inner, extent), Kind::Array(element, length)) => {
-                if let (Some(ExprKind::Name(path)), Some(length)) =
-                    (extent.as_ref().map(|e| &e.kind), length)
-                    && let Some(slot) = deduction.slot(path)
-                {
-                    slot.get_or_insert(Binding::Constant(Value::new(length.clone(), Type::int())));
-                }
-                self.unify(inner, &element.inside(actual), deduction)
-            }
-            (ast::Type::Pointer(inner) | ast::Type::Array(inner, _), _) => {
-                actual.pointee().is_some_and(|pointee| self.unify(inner, &pointee, deduction))
-            }
-            (ast::Type::Named(path), _) => {
-                if let Some(slot) = deduction.slot(path) {
-                    slot.get_or_insert(Binding::Type(actual.clone()));
-                    return true;
-                }
-                let Some(args) = path.segments.last().and_then(|segment| segment.args.as_ref())
-                else {
-                    return true;
-                };
-                let mut classes: Vec<_> = actual.record().into_iter().collect();
-                while let Some(id) = classes.pop() {
-                    if self.names().records[id].name == last_name(path) {
-                        let actuals = self.names().records[id].template_args.clone();
-                        return args
-                            .iter()
-                            .zip(&actuals)
-                            .all(|(arg, actual)| self.unify_arg(arg, actual, deduction));
-                    }
-                    classes.extend(self.layout(id).bases.iter().map(|base| base.0));
-                }
-                self.expanded_alias(path).is_none_or(|pattern| {
-                    self.descend(|sema| sema.unify(&pattern, actual, deduction)) != Some(false)
-                })
-            }
-            _ => true,
-        }
-    }
-
-    /// What an alias template stands for, where that is a class template given the alias's own parameters.
-    fn expanded_alias(&mut self, path: &Path) -> Option<ast::Type> {
-        let (last, qualifiers) = (path.segments.last()?, names_of(path));
-        let items = self.visible_items(qualifiers.split_last()?.1, &last.name, Span::default());
-        let Decl::Alias(alias) = &items.first()?.0.decl else { return None };
-        let ast::Type::Named(mut target) = alias.ty.clone() else { return None };
-        for arg in target.segments.last_mut()?.args.as_mut()? {
-            let own = named(arg)
-                .and_then(|it| alias.template.iter().position(|param| param.name == last_name(it)));
-            if let Some(index) = own {
-                *arg = last.args.as_ref()?.get(index)?.clone();
-            }
-        }
-        (last_name(&target) != last.name).then_some(ast::Type::Named(target))
-    }
-
-    fn unify_arg(
-        &mut self,
-        pattern: &TemplateArg,
-        actual: &Binding,
-        deduction: &mut Deduction,
-    ) -> bool {
-        if let Some(slot) = named(pattern).and_then(|path| deduction.slot(path)) {
-            slot.get_or_insert(actual.clone());
-            return true;
-        }
-        match (pattern, actual) {
-            (TemplateArg::Type(pattern), Binding::Type(actual)) => {
-                self.unify(pattern, actual, deduction)
-            }
-            _ => true,
-        }
-    }
-
-    pub fn match_specialisation(
-        &mut self,
-        params: &[TemplateParam],
-        pattern: &[TemplateArg],
-        args: &[Binding],
-        context: &Context,
-    ) -> Option<Bindings> {
-        let mut deduction = Deduction { params, found: vec![None; params.len()] };
-        let has_form = pattern
-            .iter()
-            .zip(args)
-            .all(|(pattern, arg)| self.unify_arg(pattern, arg, &mut deduction));
-        if !has_form || deduction.found.iter().any(Option::is_none) {
-            return None;
-        }
-        let bindings = self.complete_template(params, deduction.found, context);
-        let written = self.within(&context.with(bindings.clone()), |sema| {
-            sema.template_args(pattern, Span::default())
-        })?;
-        (keys(&written) == keys(args.get(..written.len())?)).then_some(bindings)
-    }
-
     /// The candidate that fits `args` best, defined if any declaration of it is.
     pub fn choose(&mut self, set: &Overloads, args: &[Operand]) -> Option<Callee> {
         let is_special =
@@ -171,12 +46,17 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         let rank = |callee: &Callee| {
             let function = &callee.function;
             let is_generic = !function.template.is_empty();
+            let patterns =
+                function.params.iter().filter(|_| is_generic && !callee.context.is_library);
+            let demands =
+                patterns.map(|it| specificity(&it.ty, &function.template) + u32::from(!it.is_pack));
             (
                 callee.cost,
                 function.body.is_none(),
                 callee.context.is_library,
                 is_generic,
                 function.is_const != this_is_const,
+                Reverse(demands.take(args.len()).sum::<u32>()),
                 function.template.len(),
             )
         };
@@ -201,6 +81,18 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         best.is_ambiguous |= best.function.body.is_some()
             && rival.is_some_and(|it| it.context.namespace.first().is_some_and(|it| it == "std"))
             && matches!(args, [a, b, ..] if a.ty().is_pointer() && a.ty().kind == b.ty().kind);
+        let is_rival = |other: &&Callee| {
+            (rank(other) == rank(&best) || tests_an_expression(&best.function))
+                && other.function.span != best.function.span
+                && other.function.body.is_some()
+                && other.cost < MISMATCH
+        };
+        if !best.context.is_library && !best.is_ambiguous && !is_for_one_instance(&best.function) {
+            best.rivals = viable.iter().filter(is_rival).cloned().collect();
+            if best.rivals.len() > MAX_RIVALS {
+                (best.is_ambiguous, best.rivals) = (true, Vec::new());
+            }
+        }
         for special in
             set.candidates.iter().filter(is_special).filter(|c| c.function.body.is_some())
         {
@@ -349,7 +241,9 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
             candidate.context.with(bindings)
         };
         let cost = self.within(&context, |sema| {
-            let mut cost = 8 * undeduced;
+            let extra = args.len().saturating_sub(function.params.len()) as u32;
+            let mut cost =
+                8 * undeduced + if function.is_variadic { ELLIPSIS_COST * extra.min(1) } else { 0 };
             for (index, (param, arg)) in pairs().enumerate() {
                 let ty = sema.parameter_type(function, index);
                 let is_number = arg.ty().is_integer()
@@ -373,6 +267,7 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
             defaults: defaults.clone(),
             cost,
             is_ambiguous: false,
+            rivals: Vec::new(),
         })
     }
 
@@ -402,102 +297,5 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
             }
             other => self.resolve(other, param.span),
         }
-    }
-
-    fn conversion_cost(&mut self, arg: &Operand, param: &Type) -> Option<u32> {
-        let to = param.referent().unwrap_or(param);
-        let from = if to.is_aggregate() { arg.ty() } else { arg.ty().decayed() };
-        let qualifiers = |from: &Type, to: &Type| match from.is_const && !to.is_const {
-            true => 4,
-            false => {
-                u32::from(from.is_const != to.is_const)
-                    + u32::from(from.is_volatile != to.is_volatile)
-            }
-        };
-        let binding =
-            if param.referent().is_some() && arg.ty().is_const && !to.is_const { 4 } else { 0 };
-        if let Operand::List(items, _) = arg {
-            return Some(match to.is_aggregate() {
-                true => 2,
-                false if to.is_pointer() && items.len() > 1 => MISMATCH,
-                false => 16,
-            });
-        }
-        Some(
-            binding
-                + match (&from.kind, &to.kind) {
-                    (a, b) if a == b => 0,
-                    (Kind::Foreign(_) | Kind::Parameter(_), _)
-                    | (_, Kind::Foreign(_) | Kind::Parameter(_)) => 24,
-                    (Kind::Pointer(a), Kind::Pointer(b)) if a.kind == b.kind => qualifiers(a, b),
-                    (Kind::Pointer(a), Kind::Pointer(b)) => {
-                        let is_loose = |ty: &Type| {
-                            ty.kind == Kind::Void || ty.is_unresolved() || ty.is_aggregate()
-                        };
-                        if is_loose(a) || is_loose(b) { 12 } else { MISMATCH }
-                    }
-                    (Kind::Array(..), Kind::Array(..)) => 1,
-                    (_, Kind::Record(class)) => {
-                        let constructors = self.constructors(*class);
-                        let converts = |c: &Candidate| {
-                            c.function.params.iter().skip(1).all(|p| p.init.is_some())
-                                && !c.function.params.is_empty()
-                        };
-                        match arg.object() {
-                            Some(object) if self.as_base(object, *class).is_some() => 6,
-                            Some(object)
-                                if self.conversion_operator(object, Some(to)).is_some() =>
-                            {
-                                32
-                            }
-                            _ if constructors.iter().any(converts) => 40,
-                            _ => return None,
-                        }
-                    }
-                    (Kind::Record(_), _) => {
-                        self.conversion_operator(arg.object()?, Some(to)).map(|_| 32)?
-                    }
-                    (Kind::Pointer(_), Kind::Bool) | (Kind::Int { .. }, Kind::Pointer(_)) => 20,
-                    (Kind::Pointer(_), _) | (_, Kind::Pointer(_) | Kind::Array(..)) => MISMATCH,
-                    _ if from.is_float() == to.is_float() => {
-                        8 + u32::from(to.scalar_size() < from.scalar_size())
-                    }
-                    _ => 14,
-                },
-        )
-    }
-
-    /// The conversion operator of `object` that suits `to`, or any one to a scalar.
-    pub fn conversion_operator(&mut self, object: &Place, to: Option<&Type>) -> Option<Overloads> {
-        let Some(Binding::Function(set)) =
-            self.member(object.ty.record()?, Some(object), &plain("operator"), object.span)
-        else {
-            return None;
-        };
-        let mut ranked = Vec::new();
-        for candidate in &set.candidates {
-            let returns = self
-                .within(&candidate.context, |sema| {
-                    sema.resolve(&candidate.function.returns, object.span)
-                })?
-                .decayed();
-            let wants_record = to.is_some_and(|to| to.record().is_some());
-            let is_exact = to.is_some_and(|to| to.kind == returns.kind);
-            if is_exact || (!wants_record && returns.record().is_none()) {
-                let same_class =
-                    to.map_or(returns.is_pointer(), |to| to.is_pointer() == returns.is_pointer());
-                ranked.push((
-                    (!is_exact, !same_class, candidate.function.body.is_none()),
-                    candidate.clone(),
-                ));
-            }
-        }
-        let (_, best) = ranked.into_iter().min_by_key(|entry| entry.0)?;
-        Some(Overloads {
-            name: Name::from("operator"),
-            candidates: vec![best],
-            template_args: None,
-            this: set.this.clone(),
-        })
     }
 }

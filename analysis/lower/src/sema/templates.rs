@@ -1,6 +1,7 @@
 //! Template arguments, and the instances that they give.
 
-use super::binding::{Binding, Bindings, Callee, Candidate, Context, keys, last_name};
+use super::binding::{Binding, Bindings, Callee, Candidate, Context, keys, last_name, spread};
+use super::deduction::argument_specificity;
 use super::operand::Operand;
 use super::records::Record;
 use super::resolver::{Evaluate, Sema};
@@ -8,16 +9,26 @@ use super::types::{Kind, Type};
 use super::value::Value;
 use crate::digest::digest;
 use ldls_syntax::ast::{self, Decl, Expr, ExprKind, Function, Span, TemplateArg, TemplateParam};
+use std::cmp::Reverse;
 use std::sync::Arc;
+
+/// Puts the most special pattern first.
+pub(super) fn generality(pattern: &[TemplateArg], params: &[TemplateParam]) -> impl Ord + use<> {
+    let demands: u32 = pattern.iter().map(|arg| argument_specificity(arg, params)).sum();
+    (!params.is_empty(), Reverse(demands), params.iter().any(|it| it.is_pack), params.len())
+}
+
+/// Whether it fits by the validity of a type or an expression, which is not worked out.
+fn is_a_test(pattern: &TemplateArg) -> bool {
+    match pattern {
+        TemplateArg::Type(ast::Type::Named(path)) => last_name(path) == "void_t",
+        other => matches!(other, TemplateArg::Type(ast::Type::Decltype(_))),
+    }
+}
 
 impl<'a, E: Evaluate<'a>> Sema<'_, E> {
     pub fn template_args(&mut self, args: &[TemplateArg], span: Span) -> Vec<Binding> {
-        let bindings: Vec<Binding> = args.iter().map(|arg| self.template_arg(arg, span)).collect();
-        let spread = |binding| match binding {
-            Binding::Pack(members) => members,
-            other => vec![other],
-        };
-        bindings.into_iter().flat_map(spread).collect()
+        spread(args.iter().map(|arg| self.template_arg(arg, span)).collect())
     }
 
     pub fn template_arg(&mut self, arg: &TemplateArg, span: Span) -> Binding {
@@ -126,18 +137,29 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
             Some(_) => args,
         };
         let scope: Vec<u64> = context.bindings.iter().map(|binding| binding.1.key()).collect();
-        let key = digest((primary.span, context.class, keys(&args), scope));
+        // A header's class has other spans in each file that includes it, and is the same class.
+        let has_linkage =
+            context.bindings.is_empty() && !context.namespace.iter().any(|it| it.is_empty());
+        let identity = match has_linkage {
+            true => digest((&context.namespace, &primary.name, primary.text_digest)),
+            false => digest(primary.span),
+        };
+        let key = digest((identity, context.class, keys(&args), scope));
         if let Some(ty) = self.names().records.find(key) {
             return Some(ty);
         }
         let mut chosen = primary;
         let mut special: Vec<_> =
             records.iter().filter(|(record, _)| record.specialization.is_some()).collect();
-        special.sort_by_key(|(record, _)| record.template.len());
+        special.sort_by_key(|(it, _)| {
+            generality(it.specialization.as_deref().unwrap_or_default(), &it.template)
+        });
         let mut is_guessed = false;
         for (record, _) in special {
             let pattern = record.specialization.as_deref().unwrap_or_default();
-            if let Some(bound) =
+            if pattern.iter().any(is_a_test) {
+                is_guessed = true;
+            } else if let Some(bound) =
                 self.match_specialisation(&record.template, pattern, &args, context)
             {
                 (chosen, bindings) = (record, bound);
@@ -208,6 +230,7 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
             template_args,
             cost: 0,
             is_ambiguous: false,
+            rivals: Vec::new(),
         }
     }
 }

@@ -216,6 +216,7 @@ impl Converter<'_> {
             name: Name::default(),
             span: self.span(declared.name.map_or(head.start..node.end, Node::range)),
             template: head.template.clone(),
+            specialization: None,
             ty: declared.ty,
             specifiers: head.specifiers,
             init: None,
@@ -230,7 +231,10 @@ impl Converter<'_> {
                 variable.bindings =
                     list.children.iter().map(|name| self.last_segment(name.range()).name).collect();
             }
-            Some(name) => variable.name = self.last_segment(name.range()).name,
+            Some(name) => {
+                let last = self.last_segment(name.range());
+                (variable.name, variable.specialization) = (last.name, last.args);
+            }
             None => {}
         }
         variable

@@ -8,6 +8,8 @@ use super::types::simple_path;
 use crate::ast::{Decl, Enum, Expr, ExprKind, Name, Record, Segment, TemplateArg, Type};
 use crate::lookup::anonymous_name;
 use crate::type_names::after_attributes;
+use rustc_hash::FxBuildHasher;
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
 impl Converter<'_> {
@@ -80,6 +82,9 @@ impl Converter<'_> {
         Record {
             name,
             span: self.span(outer.start..node.end),
+            text_digest: shape.tokens[node.range()]
+                .iter()
+                .fold(0, |all, it| FxBuildHasher.hash_one((all, &it.text))),
             is_union: shape.word(node.start) == "union",
             template: outer.template,
             specialization: None,

@@ -299,7 +299,7 @@ impl Table {
         add("__builtin_mem{cpy,move}", Copy);
         add("__builtin_memset bzero", Fill);
         add(
-            "strnlen str{,n}casecmp {,u,nano}sleep sched_yield getpid sysconf",
+            "strnlen str{,n}casecmp {,u,nano}sleep sched_yield getpid getpagesize sysconf",
             Reader { is_real: false },
         );
         add("std::sto{i,l,ll,ul,ull}", Parser { is_real: false });
