@@ -137,3 +137,23 @@ template <> void spread<3>(float *p, int i) { p[3] = i; }";
         assert_eq!(verdicts(&files, "user.cpp"), [verdict], "{call}");
     }
 }
+
+#[test]
+fn a_headers_class_is_one_class_in_every_file() {
+    let header = "struct Shape { int step; };
+struct Pool { template <class F> static void each(int n, F work) {
+#pragma omp parallel for
+  for (int i = 0; i < n; i++) work(i);
+} typedef int Index; };
+int place(const Shape &shape, int i);";
+    // These names are types here alone, so the header's tokens are marked otherwise.
+    let other = "#include \"pool.h\"\ntypedef int step, work;
+int place(const Shape &shape, int i) { return (Pool::Index)i * shape.step; }";
+    let user = "#include \"pool.h\"\nvoid f(int *p, int n) {\n#pragma omp parallel for
+for (int i = 0; i < n; i++) p[place(Shape{2}, i)] = i;
+Pool::each(n, [&](int i) { p[0] = i; }); }";
+    let files = [("pool.h", header), ("pool.cpp", other), ("user.cpp", user)];
+    let mut found = verdicts(&files, "user.cpp");
+    found.sort();
+    assert_eq!(found, ["race", "race-free"]);
+}

@@ -46,6 +46,9 @@ struct __ldls_collective {
 struct Sum {};
 struct Max {};
 struct Min {};
+struct ArgMax {};
+struct ArgMin {};
+template <class K, class V> struct KeyValuePair { K key; V value; };
 enum { BLOCK_LOAD_DIRECT, BLOCK_LOAD_STRIPED, BLOCK_LOAD_VECTORIZE, BLOCK_LOAD_TRANSPOSE, BLOCK_LOAD_WARP_TRANSPOSE,
        BLOCK_LOAD_WARP_TRANSPOSE_TIMESLICED };
 enum { BLOCK_STORE_DIRECT, BLOCK_STORE_STRIPED, BLOCK_STORE_VECTORIZE, BLOCK_STORE_TRANSPOSE, BLOCK_STORE_WARP_TRANSPOSE,
@@ -100,6 +103,33 @@ template <class T, int Threads, int Items, int Algorithm = 0, int... Options> st
     LDLS_EACH_ITEM(__ldls_write)
   }
 };
+
+// `place` is that of a thread's item `i`.
+#define LDLS_DIRECT(kind, head, place)                                                                    \
+  template <head class T, class U, int Items, class... A>                                                 \
+  void LoadDirect##kind(int rank, const T *data, U (&items)[Items], int valid = 1 << 30, A... fill) {     \
+    for (int i = 0; i < Items; i++) if (place < valid) __ldls_read(data + place, 1);                      \
+    __ldls_write(items, Items);                                                                           \
+  }                                                                                                       \
+  template <head class T, class U, int Items>                                                             \
+  void StoreDirect##kind(int rank, T *data, U (&items)[Items], int valid = 1 << 30) {                     \
+    __ldls_read(items, Items);                                                                            \
+    for (int i = 0; i < Items; i++) if (place < valid) __ldls_write(data + place, 1);                     \
+  }
+#define LDLS_THREADS int Threads,
+LDLS_DIRECT(Blocked, , rank * Items + i)
+LDLS_DIRECT(Striped, LDLS_THREADS, i * Threads + rank)
+
+enum { LOAD_DEFAULT, LOAD_CA, LOAD_CG, LOAD_CS, LOAD_CV, LOAD_LDG, LOAD_VOLATILE };
+enum { STORE_DEFAULT, STORE_WB, STORE_CG, STORE_CS, STORE_WT, STORE_VOLATILE };
+template <int How, class T> T ThreadLoad(const T *from) {
+  if constexpr (How == LOAD_CV || How == LOAD_VOLATILE) return *(const volatile T *)from;
+  else return *from;
+}
+template <int How, class T, class V> void ThreadStore(T *to, V value) {
+  if constexpr (How == STORE_VOLATILE) *(volatile T *)to = value;
+  else *to = value;
+}
 
 template <class T, int... Options> struct WarpReduce : __ldls_collective {
   LDLS_COLLECTIVE(WarpReduce)

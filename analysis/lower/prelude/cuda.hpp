@@ -199,6 +199,8 @@ namespace thrust {
 template <class T> using device_vector = std::vector<T>;
 template <class T> using host_vector = std::vector<T>;
 template <class T> void swap(T &a, T &b) { std::swap(a, b); }
+template <class A, class B> using pair = std::pair<A, B>;
+template <class A, class B> pair<A, B> make_pair(A first, B second) { return {first, second}; }
 template <class T> T *raw_pointer_cast(T *pointer) { return pointer; }
 }
 

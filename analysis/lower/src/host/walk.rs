@@ -185,8 +185,8 @@ impl Walk<'_> {
         let mut new = events.split_off(start);
         self.account.add(&new);
         if reason == Reason::DeadSite {
-            let known: FxHashSet<Span> = events.iter().filter_map(site_of).collect();
-            new.retain(|event| site_of(event).is_some_and(|site| !known.contains(&site)));
+            let known: FxHashSet<Span> = events.iter().flat_map(code_of).collect();
+            new.retain(|event| code_of(event).iter().any(|span| !known.contains(span)));
         }
         new.iter_mut().filter(|_| reason >= Reason::OtherCalls).for_each(suppose);
         events.append(&mut new);
@@ -262,16 +262,19 @@ impl Walk<'_> {
     }
 }
 
-fn site_of(event: &Event) -> Option<Span> {
+/// A launch's site, or a region and its accesses: another caller may give a region other code to run.
+fn code_of(event: &Event) -> Vec<Span> {
     match event {
-        Event::Launch { site, .. } => Some(*site),
-        Event::Region(model) => Some(model.header.span),
+        Event::Launch { site, .. } => vec![*site],
+        Event::Region(model) => {
+            model.accesses.iter().map(|it| it.point.span).chain([model.header.span]).collect()
+        }
         Event::Count { .. }
         | Event::Step(..)
         | Event::Gap(_)
         | Event::Reached(_)
         | Event::Completed(_)
-        | Event::Escaped(_) => None,
+        | Event::Escaped(_) => Vec::new(),
     }
 }
 

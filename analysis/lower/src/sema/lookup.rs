@@ -5,7 +5,7 @@ use super::resolver::{Evaluate, Sema};
 use super::templates::generality;
 use super::types::RecordId;
 use super::value::Place;
-use ldls_syntax::ast::{Decl, Name, Path, Segment, Span};
+use ldls_syntax::ast::{Decl, Item, Name, Path, Segment, Span};
 use std::sync::Arc;
 
 fn find<'b>(bindings: &'b Bindings, name: &Name) -> Option<&'b Binding> {
@@ -74,12 +74,17 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         segment: &Segment,
         span: Span,
     ) -> Option<Binding> {
-        let items = self.visible_items(namespace, &segment.name, span);
+        let (mut items, mut file) = (
+            self.visible_items(namespace, &segment.name, span),
+            self.names().locals().context.file.clone(),
+        );
+        if let Some(own) = file.as_ref().and_then(|_| self.as_class_of_unit(&items.first()?.0)) {
+            (items, file) = (own, None);
+        }
         let (first, _) = items.first()?;
         let is_function = matches!(first.decl, Decl::Function(_));
         let peers =
             items.iter().filter(|(item, _)| is_function || item.namespace == first.namespace);
-        let file = self.names().locals().context.file.clone();
         let decls: Vec<(Decl, Context)> = peers
             .map(|(item, is_library)| {
                 (
@@ -89,6 +94,16 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
             })
             .collect();
         self.entity(&decls, segment, None, span)
+    }
+
+    /// The checked unit's own copy of a class that another file has from the same header, with its
+    /// specialisations. Only that copy's regions are the unit's.
+    fn as_class_of_unit(&self, item: &Item) -> Option<Vec<(Arc<Item>, bool)>> {
+        let Decl::Record(record) = &item.decl else { return None };
+        let own = self.names().program_of(&None).declarations(&record.name);
+        let own = own.iter().filter(|it| it.namespace == item.namespace);
+        let is_same = |it: &Arc<Item>| matches!(&it.decl, Decl::Record(own) if own.text_digest == record.text_digest);
+        own.clone().any(is_same).then(|| own.map(|it| (it.clone(), false)).collect())
     }
 
     /// What a set of declarations of one name means.
