@@ -2,10 +2,14 @@
 
 namespace std {
 
-template <class T, class V> void fill(T *first, T *last, V) { __ldls_write(first, last - first); }
-template <class T, class V> void fill_n(T *first, long n, V) { __ldls_write(first, n); }
+template <class T, class V> void fill_n(T *first, long n, V value) {
+  if (__ldls_is_users<T>() && n > 0) *first = value;
+  __ldls_write(first, n);
+}
+template <class T, class V> void fill(T *first, T *last, V value) { fill_n(first, last - first, value); }
 template <class T, class V> void iota(T *first, T *last, V) { __ldls_write(first, last - first); }
 template <class T, class U> U *copy(T *first, T *last, U *to) {
+  if (__ldls_is_users<U>() && first < last) *to = *first;
   __ldls_read(first, last - first);
   __ldls_write(to, last - first);
   return to + (last - first);

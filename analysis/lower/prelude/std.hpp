@@ -6,6 +6,7 @@
 //   __ldls_allocate(), __ldls_unknown<T>()          new memory; some value
 //   __ldls_is_users<T...>()                         whether any is a class of the program's own
 //   __ldls_is_class<T>()                            whether it is a class that is seen
+//   __ldls_owns<T>()                                the destructor of such an object runs, and is not followed
 //   __ldls_may_call<T...>()                         code of such classes runs, and is not followed
 //
 // What stands in `std::__ldls_by_name` has a name that programs use too, so it takes `std::` or a `using`.
@@ -22,7 +23,14 @@ template <class T> vector<T> &move(vector<T> &value) { value.count = value.count
 string &move(string &value) { value.count = value.count; return value; }
 template <class T> T &&move(T &&value) { return value; }
 template <class T, class U> U &&forward(U &&value) { return value; }
-template <class T> T &ref(T &value) { return value; }
+template <class T> struct reference_wrapper {
+  T *target;
+  operator T &() const { return *target; }
+  T &get() const { return *target; }
+  template <class... A> auto operator()(A &&...args) const { return (*target)(args...); }
+};
+template <class T> reference_wrapper<T> ref(T &value) { return {&value}; }
+template <class T> reference_wrapper<const T> cref(const T &value) { return {&value}; }
 template <class T> T *addressof(T &value) { return &value; }
 template <class T> void swap(T &a, T &b) { T first = std::move(a); a = std::move(b); b = std::move(first); }
 template <class T, class U> T exchange(T &object, U value) { T old = std::move(object); object = value; return old; }
@@ -133,7 +141,10 @@ template <class T, class Allocator = void> struct vector {
   vector(unsigned long n) : items((T *)__ldls_allocate()), count(n) { new T[n]; }
   vector(unsigned long n, const T &value) : items((T *)__ldls_allocate()), count(n) { __ldls_use(value); }
   vector(const T *first, const T *last) : items((T *)__ldls_allocate()), count(last - first) { __ldls_read(first, count); }
-  vector(const vector &other) : items((T *)__ldls_allocate()), count(other.count) { __ldls_read(other.items, count); }
+  vector(const vector &other) : items((T *)__ldls_allocate()), count(other.count) {
+    __ldls_read(other.items, count);
+    if (__ldls_is_users<T>() && count > 0) new T(other.items[0]);
+  }
   vector(vector &&other) : items((T *)__ldls_allocate()), count(0) { swap(other); }
   vector &operator=(vector &&other) { vector taken(std::move(other)); swap(taken); return *this; }
   vector &operator=(const vector &other) {
@@ -229,6 +240,7 @@ template <class Allocator> struct vector<bool, Allocator> {
 
 template <class K, class V, class A = void, class B = void> struct map {
   typedef pair<K, V> value_type;
+  map(map &&other) : state(other.state) { other.clear(); }
   template <class... Q> map(Q... args) : state(__ldls_unknown<unsigned>()) {}
   LDLS_NODES(value_type, K)
   // Inserts the key unless it is there.
@@ -240,6 +252,7 @@ template <class K, class V, class A = void, class B = void> struct map {
   V &at(unsigned long key) const { return nodes()[key].second; }
 };
 template <class T, class A = void, class B = void> struct set {
+  set(set &&other) : state(other.state) { other.clear(); }
   template <class... Q> set(Q... args) : state(__ldls_unknown<unsigned>()) {}
   LDLS_NODES(T, T)
 };
@@ -360,7 +373,7 @@ template <class T> struct remove_extent<T[]> { typedef T type; static constexpr 
   template <class U, class D = void> struct name {                                               \
     typedef typename remove_extent<U>::type T;                                                   \
     T *target;                                                                                   \
-    name(T *given = nullptr) : target(given) {}                                                  \
+    name(T *given = nullptr) : target(given) { __ldls_owns<T>(); }                               \
     name(const name &other) : target(other.target) {}                                            \
     name(name &&other) : target(other.target) { other.target = nullptr; }                        \
     name &operator=(const name &other) { target = other.target; return *this; }                  \

@@ -86,6 +86,10 @@ pub fn library_call(ev: &mut Evaluator, function: Library, call: &Call) -> Optio
             Value::int(call.template_args.iter().any(|it| users_class(ev, it).is_some())).into()
         }
         Library::IsClass => Value::int(type_argument(call)?.record().is_some()).into(),
+        Library::Owns => {
+            ev.note_owned(&type_argument(call)?);
+            Operand::void()
+        }
         Library::MayCall => {
             let classes: Vec<_> =
                 call.template_args.iter().filter_map(|it| users_class(ev, it)).collect();

@@ -4,6 +4,7 @@ use super::evaluator::{Evaluator, Setting};
 use super::scalars::{common_type, float_literal, truth};
 use crate::sema::{
     Binding, Candidate, FOREIGN_SIZE, Field, Kind, Layout, Operand, Place, Type, Value, last_name,
+    plain,
 };
 use ldls_model::{Cond, GapKind, Range, Term};
 use ldls_syntax::ast::{
@@ -320,6 +321,14 @@ impl Evaluator<'_> {
         let ty = self.sema().resolve(ty, span);
         self.note_owned(&ty);
         let at = placement.first().map(|at| self.eval_value(at)).filter(|at| at.ty.is_pointer());
+        let allocator = plain(if count.is_some() { "operatornew[]" } else { "operatornew" });
+        if let Some(id) = ty.record().filter(|_| placement.is_empty() && self.needs().accesses)
+            && let Some(Binding::Function(set)) = self.sema().member(id, None, &allocator, span)
+        {
+            // Only its effects count: what it gives is taken to be new memory.
+            let size = Value::new(self.sema().size_of(&ty), Type::size());
+            self.call_set(&set, vec![size.into()], span);
+        }
         let address = match (at, count) {
             (Some(at), _) => {
                 self.name_pointees(&at.term, |ev, it| ev.store[it.slot].class = None);

@@ -93,6 +93,12 @@ impl Evaluator<'_> {
         if !self.driver.keeps_facts_of(callee) {
             self.facts.truncate(facts);
         }
+        if let Some(Operand::Place(place)) = &result
+            && !matches!(function.returns, ast::Type::Reference(_))
+            && self.is_temporary(place)
+        {
+            self.destroy_temporary_later(place);
+        }
         match result {
             Some(Operand::Place(place)) if callee.context.is_library && name == "move" => {
                 Operand::Place(Place { is_expiring: true, ..place })

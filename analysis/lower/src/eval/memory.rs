@@ -9,7 +9,7 @@ use super::evaluator::Evaluator;
 use super::scalars::wrapped;
 use super::sink::Note;
 use super::spmd::Manner;
-use super::store::{Cell, Contents};
+use super::store::{Cell, Contents, Storage};
 use super::unknowns::input_range;
 use crate::digest::digest;
 use crate::sema::{Kind, Place, Type, Value};
@@ -71,6 +71,10 @@ impl Evaluator<'_> {
             self.acquire();
         }
         let term = self.read_pointees(&pointees, place, size);
+        let is_one_threads = |it: &Target| self.store[it.slot].storage == Storage::ThreadLocal;
+        if is_shared && holds_address(&term) && self.may_point_to(&term, is_one_threads) {
+            self.gap(place.span, GapKind::PublishedLocal);
+        }
         // Reading back a known value is harmless beside a store of the same one.
         let is_known = |target: &Target| {
             let contents = &self.store[target.slot].contents;

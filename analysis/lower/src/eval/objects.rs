@@ -5,8 +5,8 @@ use super::evaluator::Evaluator;
 use super::memory::MAX_TABLE;
 use super::spmd::Manner;
 use crate::sema::{
-    Context, Kind, MAX_COPIED_ELEMENTS, MISMATCH, Operand, Overloads, Place, Record, RecordId,
-    Type, Value, is_in_prelude, last_name, plain,
+    Binding, Context, Kind, MAX_COPIED_ELEMENTS, MISMATCH, Operand, Overloads, Place, Record,
+    RecordId, Type, Value, is_in_prelude, last_name, plain,
 };
 use ldls_model::{AccessKind, Assumption, Range, Term};
 use ldls_syntax::ast::{Brackets, Expr, Function, Name, Path, Span};
@@ -344,8 +344,25 @@ impl Evaluator<'_> {
                 self.within(&context, |ev| field.init.as_ref().map(|init| ev.eval(init)))?
             });
             let part = self.sema().field_place(place, field, place.span);
-            self.initialise(&part, init);
+            if !(field.name.is_empty() && self.initialise_anonymous(&part, given)) {
+                self.initialise(&part, init);
+            }
         }
+    }
+
+    /// Gives whether the constructor names any member of this anonymous union or struct.
+    fn initialise_anonymous(&mut self, whole: &Place, given: &[(Path, Vec<Expr>)]) -> bool {
+        let Some(id) = whole.ty.record() else { return false };
+        let mut is_named = false;
+        for (path, args) in given {
+            let member = self.sema().member(id, Some(whole), &plain(&last_name(path)), whole.span);
+            if let Some(Binding::Variable { place, .. }) = member {
+                let init = Operand::arguments(self.eval_args(args));
+                self.initialise(&place, Some(init));
+                is_named = true;
+            }
+        }
+        is_named
     }
 
     /// Reads an operand for its effects, and returns what its value depends on.

@@ -2,7 +2,7 @@
 
 use super::evaluator::Evaluator;
 use super::scalars::{promoted, truth};
-use crate::sema::{Binding, Callee, Kind, MISMATCH, Operand, Place, RecordId, Type, Value, plain};
+use crate::sema::{Binding, Callee, Kind, Operand, Place, RecordId, Type, Value, plain};
 use ldls_model::{AccessKind, Range, Term};
 use ldls_syntax::ast::{BinaryOp, Span, UnaryOp};
 
@@ -51,7 +51,8 @@ impl Evaluator<'_> {
         for (binding, args) in [(member, &operands[1..]), (free, operands)] {
             if let Some(Binding::Function(set)) = binding
                 && let Some(callee) = self.sema().choose(&set, args).filter(Callee::is_written_out)
-                && !(callee.context.is_library && set.this.is_none() && callee.cost >= MISMATCH)
+                // The prelude's free operators would take any operand of an unknown type.
+                && !(callee.context.is_library && set.this.is_none() && callee.cost > 0)
             {
                 return Some(self.invoke(&callee, set.this.clone(), args.to_vec(), span));
             }

@@ -138,6 +138,14 @@ fn without_aligned_base(term: &Term, modulus: Option<i128>) -> Term {
     }
 }
 
+/// `address / step * step` still points into its object.
+fn rounded_address(quotient: &Term, step: &Term) -> Option<Term> {
+    let whole = quotient - quotient.constant();
+    let AtomKind::Div(address, by) = whole.as_atom()?.kind() else { return None };
+    (by == step && holds_address(address))
+        .then(|| address - address.floor_mod(step) + step * quotient.constant())
+}
+
 impl Evaluator<'_> {
     pub fn convert(&mut self, value: Value, to: &Type) -> Value {
         let Value { term, ty: from } = &value;
@@ -234,6 +242,9 @@ impl Evaluator<'_> {
         let scaled = |value: &Term, factor: &Term| {
             let is_hash =
                 [value, factor].iter().any(|t| t.as_int().is_some_and(|c| c.abs() >= HASH_FACTOR));
+            if let Some(rounded) = rounded_address(value, factor) {
+                return rounded;
+            }
             let product = value * factor;
             if is_hash && ty.is_integer() { wrapped(&product, ty.range()) } else { product }
         };
@@ -265,6 +276,9 @@ impl Evaluator<'_> {
             BinaryOp::BitAnd => match y.as_int() {
                 Some(mask) if mask < 0 && holds_address(&x) => {
                     &x - without_aligned_base(&x, Some(-mask)).bit_and(&Term::int(!mask))
+                }
+                None if holds_address(&x) && y.parts().iter().all(|part| part.1 < 0) => {
+                    &x - x.bit_and(&(-&y - 1))
                 }
                 mask => without_aligned_base(&x, mask.map(|mask| mask + 1)).bit_and(&y),
             },

@@ -163,6 +163,7 @@ pub enum Library {
     Unknown,
     IsUsers,
     IsClass,
+    Owns,
     MayCall,
     /// For `std::function`: keeps a callable, copies one that is kept, and calls it.
     Erase,

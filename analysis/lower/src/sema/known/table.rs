@@ -334,6 +334,7 @@ impl Table {
         add("__ldls_unknown", Unknown);
         add("__ldls_is_users", IsUsers);
         add("__ldls_is_class", IsClass);
+        add("__ldls_owns", Owns);
         add("__ldls_may_call", MayCall);
         add("__ldls_erase", Erase);
         add("__ldls_copy_erased", CopyErased);
