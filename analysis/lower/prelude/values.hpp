@@ -13,6 +13,9 @@ LDLS_TRAIT(is_floating_point) LDLS_HAS(is_floating_point, float) LDLS_HAS(is_flo
 LDLS_TRAIT(is_integral) LDLS_HAS(is_integral, bool)
 LDLS_HAS_BOTH(is_integral, char) LDLS_HAS_BOTH(is_integral, short) LDLS_HAS_BOTH(is_integral, int) LDLS_HAS_BOTH(is_integral, long)
 
+template <unsigned long N, unsigned long Align = 16> struct aligned_storage { struct type { char bytes[N]; }; };
+template <unsigned long N, unsigned long Align = 16> using aligned_storage_t = typename aligned_storage<N, Align>::type;
+
 template <class T> struct initializer_list : vector<T> {};
 
 // A longer one is a class that is not seen.

@@ -5,7 +5,9 @@
 use crate::Analysis;
 use crate::parallel::conflict;
 use crate::sides::Side;
-use ldls_model::{Access, Assumption, Atom, Atoms, Cond, Frame, Monomial, Role, Term, gcd};
+use ldls_model::{
+    Access, Assumption, Atom, AtomKind, Atoms, Cond, Frame, Monomial, Role, Term, gcd,
+};
 use std::rc::Rc;
 
 const HUGE: i128 = 1 << 16;
@@ -133,15 +135,22 @@ impl Analysis<'_> {
         };
         let mut unknowns: Vec<&Atom> = atoms.iter().filter(is_free).collect();
         unknowns.sort_by_key(|atom| !large.contains(atom));
+        // Code that deals out what a division leaves over expects something to be left.
+        let dealt = atoms.iter().find_map(|atom| match atom.kind() {
+            AtomKind::Mod(a, b) if b.as_int().is_none() && !self.sides.varies(atom) => {
+                let quotient = a.floor_div(b);
+                large.contains(quotient.as_atom()?).then(|| Atoms::of_term(b))
+            }
+            _ => None,
+        });
         let wishes = unknowns.into_iter().map(|atom| {
-            (
-                atom.clone(),
-                if large.contains(atom) {
-                    vec![HUGE, 1024, 256, 32]
-                } else {
-                    vec![4, 2, 16, 64, 1024, 1]
-                },
-            )
+            let values = match &dealt {
+                Some(divisor) if divisor.contains(atom) => vec![4, 2],
+                Some(_) if large.contains(atom) => vec![HUGE + 3, 1027, 35],
+                _ if large.contains(atom) => vec![HUGE, 1024, 256, 32],
+                _ => vec![4, 2, 16, 64, 1024, 1],
+            };
+            (atom.clone(), values)
         });
         let wishes: Vec<_> = wishes.collect();
         let facts = self.sides.relevant(&access.point.facts, violation);

@@ -2,7 +2,7 @@
 
 use crate::Analysis;
 use crate::handover::Order;
-use crate::logic::{Answer, Assignment, is_linear};
+use crate::logic::{Answer, Assignment, is_linear, with_any_shares};
 use crate::parallel::{Meeting, conflict, may_overlap, meetings, out_of_step, warp_of};
 use crate::pipelines::explain;
 use crate::scenario::Certainty;
@@ -268,6 +268,7 @@ impl<'m> Analysis<'m> {
         match self.solver.check_briefly(&event.and(facts)) {
             Answer::Unknown => {
                 plain() != *facts && self.solver.check_briefly(&event.and(&plain())).is_unsat()
+                    || with_any_shares(&event.and(facts)).is_some_and(|it| self.solver.refutes(&it))
             }
             answer => answer.is_unsat(),
         }

@@ -18,6 +18,7 @@ mod signs;
 mod tests;
 
 pub use assignment::Assignment;
+pub use radix::with_any_shares;
 
 use ldls_model::effort::{self, Meter};
 use ldls_model::{Atom, AtomKind, Atoms, Cond, CondKind, Substitution, Term};

@@ -72,6 +72,19 @@ fn some_size(origin: impl Hash) -> Term {
     Atom::variable(Symbol { id, name: "size".into(), role: Role::Opaque, range: Range::ALL }).term()
 }
 
+/// The condition for any share and any remainder, where work is dealt out as `n / parts` with
+/// `n % parts` left over. How they came about is hard, and seldom matters. `None` if it has none.
+pub fn with_any_shares(condition: &Cond) -> Option<Cond> {
+    let atoms = Atoms::of_cond(condition);
+    let shares = atoms.iter().filter(|it| !it.varies()).filter_map(|atom| {
+        let AtomKind::Mod(a, b) = atom.kind() else { return None };
+        let share = b.as_int().is_none().then(|| a.floor_div(b))?.as_atom()?.clone();
+        atoms.contains(&share).then(|| [share, atom.clone()])
+    });
+    let free = Vec::from_iter(shares.flatten().map(|atom| (atom.clone(), some_size(&atom))));
+    (!free.is_empty()).then(|| Substitution::new(free).cond(condition))
+}
+
 /// Resolves the selections in indices that the rest of the condition decides, such as `max(n, 0)`.
 fn without_choices(condition: &Cond) -> Cond {
     let (indices, context): (Vec<_>, Vec<_>) =
