@@ -81,9 +81,12 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
         (function.template.len() == args.len()).then_some(Candidate { function, context })
     }
 
-    /// Where a class is only declared, it is known by its name alone.
+    /// Where a class is only declared, it is known by its name alone. The handles of a C interface
+    /// stay opaque: their error paths lead through a whole library and use up a region's budget.
     fn has_signature(&mut self, definition: &Candidate, wanted: &(Vec<Type>, bool)) -> bool {
         let (params, is_const) = self.signature(definition);
+        let is_c_like =
+            definition.context.class.is_none() && definition.context.namespace.is_empty();
         let is_same = |(mut own, mut wanted): (Type, Type)| loop {
             match (&own.kind, &wanted.kind) {
                 _ if own.is_const != wanted.is_const => return false,
@@ -91,7 +94,7 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
                     (own, wanted) = (Type::clone(a), Type::clone(b))
                 }
                 (Kind::Record(id), Kind::Foreign(name)) => {
-                    return self.names().records[*id].name == *name;
+                    return !is_c_like && self.names().records[*id].name == *name;
                 }
                 _ => return own == wanted,
             }
