@@ -138,6 +138,10 @@ impl Analysis<'_> {
         // Code that deals out what a division leaves over expects something to be left.
         let dealt = atoms.iter().find_map(|atom| match atom.kind() {
             AtomKind::Mod(a, b) if b.as_int().is_none() && !self.sides.varies(atom) => {
+                let none_left = Cond::equal(&atom.term(), &Term::int(0));
+                if access.point.guard.and(&access.point.facts).entails(&none_left) {
+                    return None;
+                }
                 let quotient = a.floor_div(b);
                 large.contains(quotient.as_atom()?).then(|| Atoms::of_term(b))
             }
