@@ -123,11 +123,9 @@ pub(crate) fn declared_names(tokens: &[Token], mut found: impl FnMut(&Name)) {
             ";" => escapes = false,
             "class" | "struct" if is_outer => {
                 let name = class_name(tokens, at);
-                tokens
-                    .get(name)
-                    .filter(|_| tokens.is_name(name))
-                    .into_iter()
-                    .for_each(|it| found(&it.text));
+                if tokens.is_name(name) {
+                    found(&tokens[name].text);
+                }
             }
             "operator" if is_outer => found(&operator_name(tokens, at).0),
             "~" if is_outer => found(&token.text),

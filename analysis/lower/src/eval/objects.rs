@@ -168,7 +168,7 @@ impl Evaluator<'_> {
             return drop(self.call_method(place, &listed, vec![count], place.span));
         }
         let name = self.names.records[id].name.clone();
-        let candidates = self.sema().own_methods(id, &name);
+        let candidates = self.sema().constructors(id);
         let has_constructors = candidates.iter().any(|c| !c.function.specifiers.is_defaulted);
         let set = Overloads { name, candidates, template_args: None, this: Some(place.clone()) };
         let limit = if source.is_some() { 8 } else { MISMATCH };

@@ -25,7 +25,7 @@ impl Deduction<'_> {
     }
 }
 
-fn named(arg: &TemplateArg) -> Option<&Path> {
+pub(super) fn named(arg: &TemplateArg) -> Option<&Path> {
     match arg {
         TemplateArg::Type(ast::Type::Named(path))
         | TemplateArg::Value(Expr { kind: ExprKind::Name(path), .. }) => Some(path),

@@ -1,11 +1,12 @@
 //! The definitions of a class's methods, which may stand outside it and be for one instance alone.
 
 use super::binding::{Bindings, Candidate, Context, last_name, named_only};
+use super::deduction::named;
 use super::names::declares;
 use super::namespaces::home;
 use super::resolver::{Evaluate, Sema};
 use super::types::RecordId;
-use ldls_syntax::ast::{self, Decl, Expr, ExprKind, Function, Item, Name, TemplateArg};
+use ldls_syntax::ast::{Decl, Function, Item, Name, TemplateArg};
 use std::sync::Arc;
 
 /// Whether it is written for one instance: `template <> void Grid<int>::clear()`.
@@ -22,16 +23,7 @@ fn methods_among(decls: Vec<(Decl, Context)>) -> Vec<Candidate> {
 }
 
 fn lone_name(arg: &TemplateArg) -> Option<Name> {
-    match arg {
-        TemplateArg::Type(ast::Type::Named(path))
-        | TemplateArg::Value(Expr { kind: ExprKind::Name(path), .. }) => {
-            matches!(&path.segments[..], [only] if only.args.is_none()).then(|| last_name(path))
-        }
-        TemplateArg::Value(Expr { kind: ExprKind::PackExpansion(inner), .. }) => {
-            lone_name(&TemplateArg::Value((**inner).clone()))
-        }
-        _ => None,
-    }
+    named(arg).filter(|it| matches!(&it.segments[..], [only] if only.args.is_none())).map(last_name)
 }
 
 impl<'a, E: Evaluate<'a>> Sema<'_, E> {
