@@ -112,3 +112,5 @@ void bo(int, A) { OK; } void bo(bool, A) { BAD; }
 LOOP(bool_racy, bo(i < 3, p, i))
 void vs(...) {} template <class T> void vs(T, A) { BAD; }
 LOOP(ellipsis_racy, vs(1, p, i))
+float *cell(float *p, long i) { return p + i; } int *cell(float *p, long long) { return (int *)p; }
+LOOP(other_result_unseen, *cell(p, (long long)i) = i)

@@ -7,12 +7,19 @@ use crate::sema::{
     Binding, Callee, Candidate, DESTRUCTOR, Field, Kind, Operand, Overloads, Place, Type, Value,
     keys, last_name,
 };
-use ldls_model::{Assumption, Cond, Range, Term};
+use ldls_model::{Assumption, Cond, GapKind, Range, Term};
 use ldls_syntax::ast::{self, Name, Span};
 
 /// More would exhaust the budget, and leave the region with nothing to say.
 const MAX_OVERRIDERS: usize = 8;
 const STEPS_PER_CLASS: u32 = 200;
+
+/// Whether later accesses can depend on a result: a floating value is unknown anyway.
+fn may_steer(result: &Operand) -> bool {
+    let ty = result.ty();
+    matches!(result, Operand::Place(_))
+        || !(ty.kind == Kind::Void || ty.is_float() || ty.is_unresolved())
+}
 
 impl Evaluator<'_> {
     /// The whole objects that the pointer may lead to, each with its condition. `None` where the
@@ -66,13 +73,16 @@ impl Evaluator<'_> {
             let call = |ev: &mut Self| ev.invoke(&it, this.clone(), args.to_vec(), span);
             let Some(returned) = self.when(&when, call) else { continue };
             result = Some(match result {
-                Some(other)
-                    if other.ty().kind == returned.ty().kind && other.ty().kind != Kind::Void =>
-                {
-                    self.merge(&when, returned, other, span)
+                None => returned,
+                Some(other) if other.ty().kind != returned.ty().kind => {
+                    // What follows is read for one type of result.
+                    if may_steer(&other) || may_steer(&returned) {
+                        self.gap(span, GapKind::Overload(last_name(&callee.function.name)));
+                    }
+                    other
                 }
-                // What follows is read for one type of result, as it is for one type of argument.
-                earlier => earlier.unwrap_or(returned),
+                Some(other) if other.ty().kind == Kind::Void => other,
+                Some(other) => self.merge(&when, returned, other, span),
             });
         }
         result.unwrap_or_else(Operand::void)
