@@ -127,7 +127,7 @@ install_editors() {
 install_wheel_tools() {
   local folder=$TARGET/wheel-tools
   export PATH=$folder/bin:$PATH PYTHONPATH=$folder
-  [[ $(cat "$folder/.installed" 2>/dev/null) == *"$*"* ]] && return
+  [[ -f $folder/.installed && $(<"$folder/.installed") == *"$*"* ]] && return
   pip_install "$folder" 'maturin==1.*' "$@"
   echo "$*" >"$folder/.installed"
 }
