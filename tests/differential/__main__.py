@@ -17,6 +17,7 @@ import metamorphic
 import openmp
 import pipelines
 import planted
+import searches
 import streams
 import values
 import verdicts
@@ -33,6 +34,11 @@ GENERATORS: dict[str, Callable[[int], Program]] = {
     "arithmetic": arithmetic.generate,
     "pipelines": pipelines.generate,
 }
+#: These judge their programs themselves, and count the outcomes.
+SELF_JUDGING: dict[str, Callable[[Ldls, range, Path], Counter[str]]] = {
+    "streams": streams.compare,
+    "searches": searches.compare,
+}
 QUICK_COUNTS = {
     "cuda": 84,
     "openmp": 100,
@@ -40,6 +46,7 @@ QUICK_COUNTS = {
     "arithmetic": 20,
     "pipelines": 40,
     "streams": 60,
+    "searches": 100,
 }
 BATCH_SIZES = {
     "cuda": 84,
@@ -48,6 +55,7 @@ BATCH_SIZES = {
     "arithmetic": 50,
     "pipelines": 80,
     "streams": 100,
+    "searches": 200,
 }
 
 
@@ -64,8 +72,8 @@ class Campaign:
     def run(self, seeds: range) -> None:
         size = BATCH_SIZES[self.family]
         for start in range(0, len(seeds), size):
-            if self.family == "streams":
-                self.compare_streams(seeds[start : start + size])
+            if self.family in SELF_JUDGING:
+                self.count_outcomes(seeds[start : start + size])
                 continue
             programs = [GENERATORS[self.family](it) for it in seeds[start : start + size]]
             if self.family != "arithmetic":
@@ -84,8 +92,8 @@ class Campaign:
         for fact, count in sorted(self.counts.items()):
             print(f"{count:7}  {fact}", flush=True)
 
-    def compare_streams(self, seeds: range) -> None:
-        counts = streams.compare(self.ldls, seeds, self.output)
+    def count_outcomes(self, seeds: range) -> None:
+        counts = SELF_JUDGING[self.family](self.ldls, seeds, self.output)
         self.counts.update(counts)
         self.disagreements += sum(n for it, n in counts.items() if it.startswith("disagreement"))
 

@@ -6,8 +6,8 @@
 //! Barrier events give its *phase* within a fork.
 
 use crate::{
-    AccessKind, Assumption, Atom, Cond, Gap, Gate, Home, Launch, Pipelines, Queue, RegionKind,
-    Term, Timing,
+    AccessKind, Assumption, Atom, Cond, Gap, Gate, Home, Induction, Launch, Pipelines, Queue,
+    RegionKind, Term, Timing,
 };
 use ldls_syntax::ast::{Name, Span};
 use std::sync::Arc;
@@ -21,6 +21,7 @@ pub struct Model {
     pub gaps: Vec<Gap>,
     /// For each loop's counter, the guard at the start of its body.
     pub domains: Vec<(Atom, Cond)>,
+    pub inductions: Vec<Induction>,
     /// What lowering relied on.
     pub assumptions: Vec<Assumption>,
     /// `blockDim` and `gridDim`, for a kernel.
@@ -313,6 +314,7 @@ impl Model {
             syncs: Vec::new(),
             gaps: Vec::new(),
             domains: Vec::new(),
+            inductions: Vec::new(),
             assumptions: Vec::new(),
             shape: None,
             scalars: Vec::new(),

@@ -39,6 +39,16 @@ pub struct Digits {
     pub columns: Vec<(Term, Term)>,
 }
 
+impl Digits {
+    /// How many of the widest strides the two have in common.
+    fn shared_with(&self, other: &Digits) -> usize {
+        let levels = self.rows.iter().zip(&self.columns).zip(other.rows.iter().zip(&other.columns));
+        levels
+            .take_while(|((a, a_column), (b, b_column))| a.0 == b.0 && a_column.1 == b_column.1)
+            .count()
+    }
+}
+
 #[derive(Clone)]
 pub struct About {
     pub assumptions: Rc<[Premise]>,
@@ -89,7 +99,13 @@ impl Analysis<'_> {
             if scale == 0 || shrinks || rows.content() % scale != 0 || bounds.len() == 4 {
                 return bounds;
             }
-            let rows = rows.shrunk(scale);
+            let mut rows = rows.shrunk(scale);
+            // `row[n - 1 - j]` counts back from the start of the next row.
+            let is_from_end =
+                scale > 0 && rows.constant() > 0 && (&rest - &stride * &rows).range().hi < 0;
+            if is_from_end {
+                rows = &rows - gcd(rows.content(), rows.constant());
+            }
             let column = &rest - &stride * &rows;
             let (moving, fixed): (Vec<_>, Vec<_>) = column
                 .parts()
@@ -100,7 +116,9 @@ impl Analysis<'_> {
             let inner = Atoms::of_term(&Term::from_parts(moving.clone(), 0));
             let is_tied = |part: &(Monomial, i128)| {
                 part.0.iter().all(|atom| {
-                    inner.contains(atom) || (bounding.contains(atom) && part.0.len() == 1)
+                    inner.contains(atom)
+                        || is_from_end
+                        || (bounding.contains(atom) && part.0.len() == 1)
                 })
             };
             let (tied, base): (Vec<_>, Vec<_>) = fixed.into_iter().partition(is_tied);
@@ -188,9 +206,19 @@ impl Analysis<'_> {
                 Cond::le(&(&index + &size), &extent),
                 Cond::lt(&Term::zero(), &extent),
             ];
+            // What data decides can seldom be proved, and all the rest that is known only costs time.
+            let (mut guard, mut facts) = (access.point.guard.clone(), access.point.facts.clone());
+            if is_loaded {
+                let (moving, [slim, _]) = (Atoms::of_term(&index), self.without_data(access));
+                let is_datum = |it: &&Atom| it.role() == Some(Role::Opaque);
+                let bears =
+                    |it: &&Cond| moving.iter().filter(is_datum).any(|atom| it.mentions(atom));
+                (guard, facts) =
+                    (Cond::all(slim.conjuncts().iter().filter(bears).cloned()), Cond::always());
+            }
             for condition in conditions {
-                let broken = access.point.guard.and(&condition.not());
-                let violation = broken.and(&self.sides.relevant(&access.point.facts, &broken));
+                let broken = guard.and(&condition.not());
+                let violation = broken.and(&self.sides.relevant(&facts, &broken));
                 if self.solver.check_briefly(&violation).is_unsat() {
                     continue;
                 }
@@ -256,29 +284,24 @@ impl Analysis<'_> {
         Some(Cond::all_equal(&own?, &other.terms(&theirs?)))
     }
 
+    /// Under the assumptions, two accesses that conflict agree in the rows of their common strides.
+    pub fn same_rows(&mut self, a: &Access, b: &Access, other: &Side) -> Option<Cond> {
+        let (x, y) = (self.about(a).digits, self.about(b).digits);
+        let shared = x.shared_with(&y);
+        let rows = x.rows.iter().zip(&y.rows).take(shared);
+        (shared > 0).then(|| Cond::all(rows.map(|(a, b)| Cond::equal(&a.1, &other.term(&b.1)))))
+    }
+
     /// The conflict of two accesses with their common strides taken out: equal rows, and columns
     /// that overlap. It is equivalent under the assumptions, and has fewer products.
     pub fn delinearised_conflict(&mut self, a: &Access, b: &Access, other: &Side) -> Option<Cond> {
         let (x, y) = (self.about(a).digits, self.about(b).digits);
-        let levels = x.rows.iter().zip(&x.columns).zip(y.rows.iter().zip(&y.columns));
-        let common = levels
-            .take_while(|((a_row, a_column), (b_row, b_column))| {
-                a_row.0 == b_row.0 && a_column.1 == b_column.1
-            })
-            .count();
-        let column = |access: &Access, digits: &Digits| {
-            Some(Access {
-                offset: digits.columns[common.checked_sub(1)?].0.clone(),
-                ..access.clone()
-            })
+        let last = x.shared_with(&y).checked_sub(1)?;
+        let column = |access: &Access, digits: &Digits| Access {
+            offset: digits.columns[last].0.clone(),
+            ..access.clone()
         };
-        let rows = x
-            .rows
-            .iter()
-            .zip(&y.rows)
-            .take(common)
-            .map(|(a, b)| Cond::equal(&a.1, &other.term(&b.1)));
-        Some(Cond::all(rows).and(&conflict(&column(a, &x)?, &column(b, &y)?, other)))
+        Some(self.same_rows(a, b, other)?.and(&conflict(&column(a, &x), &column(b, &y), other)))
     }
 
     /// Those about `access`, and those that the object's other accesses make about the thread

@@ -4,12 +4,14 @@
 //! error only if it has a witness that rests on nothing opaque. This crate sees no source text.
 
 mod assumptions;
+mod data;
 mod describe;
 mod distinct;
 mod divergence;
 mod enumerate;
 mod findings;
 mod handover;
+mod invariants;
 mod logic;
 mod neighbours;
 mod parallel;
@@ -19,6 +21,7 @@ mod races;
 pub mod runs;
 mod scenario;
 mod segments;
+mod shortcuts;
 mod sides;
 pub mod streams;
 mod strides;
@@ -49,6 +52,10 @@ struct Analysis<'m> {
     needing_premises: FxHashSet<ObjectId>,
     /// For a subscript, its extent and its guard: whether the code shows it to be out of bounds.
     strays: FxHashMap<(Term, Term, Cond), bool>,
+    /// What was proved of each of the model's inductions.
+    loop_bounds: FxHashMap<usize, Vec<invariants::Bound>>,
+    /// For a guard, its facts, an offset and its rows: the first two without tests of other data.
+    slim_domains: FxHashMap<(Cond, Cond, Term, Vec<Term>), [Cond; 2]>,
     /// The ways to break the assumptions that were relied on.
     violations: IndexSet<Cond>,
     /// The work spent on pairs since the budget ran out.
@@ -66,6 +73,8 @@ impl<'m> Analysis<'m> {
             assumed_about: FxHashMap::default(),
             needing_premises: FxHashSet::default(),
             strays: FxHashMap::default(),
+            loop_bounds: FxHashMap::default(),
+            slim_domains: FxHashMap::default(),
             violations: IndexSet::new(),
             overdraft: 0,
         }

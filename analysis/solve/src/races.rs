@@ -275,6 +275,9 @@ impl<'m> Analysis<'m> {
     }
 
     fn examine(&mut self, a: &'m Access, b: &'m Access, meeting: Meeting) -> Option<Race<'m>> {
+        if self.is_refuted_by_shortcut(a, b, &meeting) {
+            return None;
+        }
         let other = &meeting.other;
         let both_run = Cond::all([
             meeting.condition.clone(),
@@ -332,13 +335,15 @@ impl<'m> Analysis<'m> {
         let [first, second] =
             [a, b].map(|it| if strided.is_some() { Vec::new() } else { self.assumptions_for(it) });
         let (tickets, mut data_assumptions) = self.ticket_facts(&event);
-        let segments = crate::segments::ascending_offsets([a, b], &event, &mut data_assumptions);
+        let bounded = self.invariants(Atoms::of_cond(&conflict(a, b, other)));
+        let segments =
+            crate::segments::ascending_offsets([a, b], &event, &bounded, &mut data_assumptions);
         let assumed = first
             .iter()
             .map(|x| x.condition.clone())
             .chain(second.iter().map(|y| other.cond(&y.condition)));
         let distinct = crate::distinct::no_duplicates(self.model, &event, &mut data_assumptions);
-        let assumed = Cond::all(assumed.chain([tickets, segments, distinct]));
+        let assumed = Cond::all(assumed.chain([tickets, bounded, segments, distinct]));
         facts = self.facts_for(a, b, &meeting, &event.and(&assumed));
         let race = Cond::all([event.clone(), facts.clone(), assumed.clone()]);
         let by_rows =

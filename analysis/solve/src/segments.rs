@@ -10,6 +10,12 @@ fn entry(atom: &Atom) -> Option<(u64, &[Term], &Term)> {
     Some((symbol.id, rest, offset))
 }
 
+fn is_successor(start: &Atom, end: &Atom) -> bool {
+    entry(start).zip(entry(end)).is_some_and(|(a, b)| {
+        a.0 == b.0 && a.1 == b.1 && matches!((b.2 - a.2).as_int(), Some(4 | 8))
+    })
+}
+
 /// An entry that the access's index starts from, and whose successor bounds its loop.
 fn segment_start(access: &Access) -> Option<&Atom> {
     access.point.guard.conjuncts().iter().filter(|c| c.has(Role::Counter)).find_map(|conjunct| {
@@ -21,28 +27,28 @@ fn segment_start(access: &Access) -> Option<&Atom> {
                 .filter(move |part| part.1 == sign && part.0.len() == 1)
                 .map(|part| &part.0[0])
         };
-        let is_successor = |start: &Atom, end: &Atom| {
-            entry(start).zip(entry(end)).is_some_and(|(a, b)| {
-                a.0 == b.0 && a.1 == b.1 && matches!((b.2 - a.2).as_int(), Some(4 | 8))
-            })
-        };
         entries(-1).find(|start| {
             access.offset.mentions(start) && entries(1).any(|end| is_successor(start, end))
         })
     })
 }
 
-/// That the tables of the accesses' segments ascend, for the entries that `query` uses.
+/// That the tables of the accesses' segments ascend, for the entries that `query` uses. An index
+/// also lies in a segment if its loop's invariants, `bounded`, put it there.
 pub fn ascending_offsets(
     accesses: [&Access; 2],
     query: &Cond,
+    bounded: &Cond,
     assumptions: &mut Vec<Assumption>,
 ) -> Cond {
-    let Some(table) = accesses.into_iter().find_map(segment_start).and_then(Atom::symbol) else {
-        return Cond::always();
-    };
+    let limits = Atoms::of_cond(bounded);
+    let start = accesses
+        .into_iter()
+        .find_map(segment_start)
+        .or_else(|| limits.iter().find(|start| limits.iter().any(|end| is_successor(start, end))));
+    let Some(table) = start.and_then(Atom::symbol) else { return Cond::always() };
     assumptions.push(Assumption::AscendingOffsets(table.name.clone()));
-    let atoms = Atoms::of_cond(query);
+    let atoms = Atoms::of_cond(&query.and(bounded));
     let entries: Vec<_> = atoms
         .iter()
         .filter_map(|atom| Some((atom, entry(atom).filter(|entry| entry.0 == table.id)?)))

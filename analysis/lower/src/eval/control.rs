@@ -17,6 +17,8 @@ struct Step {
     condition: Cond,
     /// Set when the step says that a jump to this target was not taken.
     jump: Option<Landing>,
+    /// It says that a loop came to this iteration. No jump is known past that, so none repeats it.
+    is_iteration: bool,
     /// The conjunction of the path up to and including this step.
     guard: Cond,
 }
@@ -41,8 +43,22 @@ impl Branches {
     }
 
     fn push(&mut self, condition: Cond, jump: Option<Landing>) {
-        let guard = self.guard().and(&condition);
-        self.steps.push(Step { condition, jump, guard });
+        self.push_again(Step { condition, jump, is_iteration: false, guard: Cond::always() });
+    }
+
+    fn push_again(&mut self, step: Step) {
+        let guard = self.guard().and(&step.condition);
+        self.steps.push(Step { guard, ..step });
+    }
+
+    /// Narrows the path until it is truncated.
+    pub fn enter_iteration(&mut self, reached: Cond) {
+        self.push_again(Step {
+            condition: reached,
+            jump: None,
+            is_iteration: true,
+            guard: Cond::always(),
+        });
     }
 
     /// Narrows the path, and returns the mark to [`Branches::leave`].
@@ -54,7 +70,7 @@ impl Branches {
     fn retain_from(&mut self, mark: usize, keep: impl Fn(&Step) -> bool) {
         for step in self.steps.split_off(mark.min(self.steps.len())) {
             if keep(&step) {
-                self.push(step.condition, step.jump);
+                self.push_again(step);
             }
         }
     }
@@ -76,7 +92,9 @@ impl Branches {
     pub fn jump(&mut self, target: Landing) {
         let since = self.steps.get(target.start..).unwrap_or_default();
         // Whoever jumped at least as far is gone already, so those steps need no repeating.
-        let taken = since.iter().filter(|step| step.jump.is_none_or(|other| other.id > target.id));
+        let taken = since.iter().filter(|step| {
+            !step.is_iteration && step.jump.is_none_or(|other| other.id > target.id)
+        });
         let taken = Cond::all(taken.map(|step| step.condition.clone()));
         self.push(taken.not(), Some(target));
     }
@@ -94,7 +112,7 @@ impl Branches {
     /// Where `condition` holds, the jumps since the construct of `target` began were not taken.
     pub fn readmit(&mut self, target: Landing, condition: &Cond) {
         for step in self.steps.split_off(target.start.min(self.steps.len())) {
-            self.push(step.condition.or(condition), step.jump);
+            self.push_again(Step { condition: step.condition.or(condition), ..step });
         }
     }
 

@@ -15,7 +15,9 @@ use super::store::{Cell, Checkpoint, Slot, Storage};
 use super::trips::{first_iteration, is_convex, terminating, trip_count};
 use crate::digest::digest;
 use crate::sema::Place;
-use ldls_model::{Atom, Atoms, Cond, Frame, GapKind, Loop, Range, Role, Substitution, Term};
+use ldls_model::{
+    Atom, AtomKind, Atoms, Cond, Frame, GapKind, Induction, Loop, Range, Role, Substitution, Term,
+};
 use ldls_syntax::ast::Span;
 use std::sync::Arc;
 
@@ -28,6 +30,15 @@ pub struct LoopParts<'p, 'a> {
     pub condition: &'p dyn Fn(&mut Evaluator<'a>) -> Cond,
     pub body: &'p dyn Fn(&mut Evaluator<'a>),
     pub step: &'p dyn Fn(&mut Evaluator<'a>),
+}
+
+/// Which iterations run.
+struct Domain {
+    counter: Atom,
+    /// Every earlier one went on.
+    reached: Cond,
+    /// That follows from the loop's condition, here and in the first iteration.
+    is_plain: bool,
 }
 
 /// The outcome of one symbolic iteration.
@@ -52,6 +63,16 @@ impl Iteration {
             grew: self.grew,
         }
     }
+}
+
+/// A cell's value when the loop is left by a jump: without the stores of iterations that stay.
+fn before_jump(mut value: Term, stays: &Cond) -> Term {
+    while let Some(AtomKind::Select(stored, _, earlier)) = value.as_atom().map(Atom::kind)
+        && stays.conjuncts().iter().all(|it| stored.entails(it) || stored.and(&it.not()).is_false())
+    {
+        value = earlier.clone();
+    }
+    value
 }
 
 impl<'a> Evaluator<'a> {
@@ -225,17 +246,26 @@ impl<'a> Evaluator<'a> {
         parts: &LoopParts<'_, 'a>,
         effects: &mut Effects,
         (carried, values): (&[Carried], &[Term]),
-        domain: &dyn Fn(&Cond) -> (Cond, Cond),
+        domain: Option<&Domain>,
         exit: Landing,
     ) -> Iteration {
         self.apply_losses(effects);
         self.set_cells(carried, values);
         let checkpoint = self.store.checkpoint();
-        let start = self.path.enter(domain(&Cond::always()).0);
+        let start = self.path.enter(domain.map_or_else(Cond::always, |it| it.reached.clone()));
         let condition = (parts.condition)(self);
         self.path.truncate(start);
         let after_condition = self.cell_values(carried);
-        self.path.enter(domain(&condition).1);
+        match domain {
+            Some(Domain { counter, reached, is_plain }) => {
+                let condition = terminating(&condition, counter);
+                let earlier =
+                    if *is_plain { first_iteration(&condition, counter) } else { reached.clone() };
+                self.path.enter_iteration(earlier);
+                self.path.enter(condition)
+            }
+            None => self.path.enter(condition.clone()),
+        };
         if let Some(Frame::Loop(frame)) = self.frames.last() {
             self.note(Note::Iteration { counter: frame.counter.clone(), guard: self.path.guard() });
         }
@@ -280,9 +310,8 @@ impl<'a> Evaluator<'a> {
                 (self.snapshot(), std::mem::take(&mut self.loops.shifts_by_counter));
             let (checkpoint, activity) = (snapshot.checkpoint, self.sink.borrow().activity());
             let heads: Vec<Term> = carried.iter().map(Carried::head).collect();
-            let domain = |condition: &Cond| (Cond::always(), condition.clone());
             let trial = self.in_frame(frame(None), |ev| {
-                ev.on_trial(|ev| ev.iterate(parts, &mut effects, (&carried, &heads), &domain, exit))
+                ev.on_trial(|ev| ev.iterate(parts, &mut effects, (&carried, &heads), None, exit))
             });
             let still_held = self.spmd.thread.locks.clone();
             self.restore(snapshot);
@@ -334,20 +363,11 @@ impl<'a> Evaluator<'a> {
                 let reached = ev.held_until(&holds.and(&stays), &counter);
                 ev.assume(&solution.bounds);
                 let is_plain = stays.is_true() && is_convex(&holds, &counter);
-                let domain = |condition: &Cond| {
-                    let condition = terminating(condition, &counter);
-                    let earlier = if is_plain {
-                        first_iteration(&condition, &counter)
-                    } else {
-                        reached.clone()
-                    };
-                    (reached.clone(), earlier.and(&condition))
-                };
-                (
-                    ev.iterate(parts, &mut effects, (&carried, &solution.values), &domain, exit),
-                    reached,
-                )
+                let domain = Domain { counter: counter.clone(), reached, is_plain };
+                let values = (&carried[..], &solution.values[..]);
+                (ev.iterate(parts, &mut effects, values, Some(&domain), exit), domain.reached)
             });
+            let known = self.facts.all();
             self.facts.truncate(facts);
             let strays = self.stray_pointers(&carried, &solution, &real.at_end);
             if real.grew || (!strays.is_empty() && round < MAX_ROUNDS - 2) {
@@ -360,6 +380,12 @@ impl<'a> Evaluator<'a> {
                 self.gap(parts.span, GapKind::LoopPointer);
             }
             self.store.commit(snapshot.checkpoint);
+            let variables = solution.drifting(&carried, &real.at_end, &real.completes);
+            if !variables.is_empty() {
+                let (counter, completes) = (counter.clone(), real.completes.clone());
+                let induction = Induction { counter, variables, completes, facts: known };
+                self.note(Note::Induction(Box::new(induction)));
+            }
             let trips = trip_count(&terminating(&real.condition, &counter), &counter)
                 .filter(|_| real.jumps.is_empty());
             self.leave_loop(&carried, &solution, &real, (&counter, trips, &reached), exit);
@@ -417,7 +443,8 @@ impl<'a> Evaluator<'a> {
         exit: Landing,
     ) {
         let condition = terminating(&last.condition, counter);
-        let goes_on = condition.and(&Cond::all(last.jumps.iter().map(|jump| jump.1.clone())));
+        let stays = Cond::all(last.jumps.iter().map(|jump| jump.1.clone()));
+        let goes_on = condition.and(&stays);
         let is_counted = trips.is_some();
         let trips = trips.unwrap_or_else(|| {
             let mut sources =
@@ -458,11 +485,8 @@ impl<'a> Evaluator<'a> {
         for (index, variable) in carried.iter().enumerate() {
             let mut value = last.after_condition[index].under(&guard.and(reached));
             if !last.jumps.is_empty() && last.at_end[index] != last.after_condition[index] {
-                value = Term::select(
-                    &condition,
-                    &last.at_end[index].under(&guard.and(reached)),
-                    &value,
-                );
+                let left = before_jump(last.at_end[index].under(&guard.and(reached)), &stays);
+                value = Term::select(&condition, &left, &value);
             }
             let (value, predicate) =
                 (at_exit.term(&value), guard.beyond(&self.store[variable.slot].guard));

@@ -5,10 +5,12 @@ use super::addresses::{alternatives, holds_address};
 use super::evaluator::Evaluator;
 use super::rings::{Recurrence, Ring, is_within};
 use super::store::{Cell, Checkpoint, Slot, Storage};
-use ldls_model::{Atom, AtomKind, Atoms, Cond, Range, Role, Substitution, Term};
+use ldls_model::{Atom, AtomKind, Atoms, Cond, Drifting, Range, Role, Substitution, Term, gcd};
 use ldls_syntax::ast::Name;
 
 const MAX_PERIOD: usize = 4;
+const MAX_STEP: i128 = 1 << 20;
+const MAX_STRIDES: usize = 16;
 
 /// A cell that the loop changes.
 pub struct Carried {
@@ -52,11 +54,23 @@ pub struct Solution {
     pub is_computable: bool,
     /// A pointer reaches other objects than in the trial run.
     pub moves_pointers: bool,
+    /// The integers with no closed form: each one's index, and its unknown.
+    unknowns: Vec<(usize, Atom)>,
 }
 
 impl Solution {
     pub fn substitution(&self, carried: &[Carried]) -> Substitution {
         Substitution::new(carried.iter().zip(&self.values).map(|(c, value)| c.stands_for(value)))
+    }
+
+    /// The integers with no closed form, given the cells at the end of an iteration.
+    pub fn drifting(&self, carried: &[Carried], ends: &[Term], completes: &Cond) -> Vec<Drifting> {
+        let describe = |(index, unknown): &(usize, Atom)| Drifting {
+            start: carried[*index].start.clone(),
+            unknown: unknown.clone(),
+            next: ends[*index].given(completes),
+        };
+        self.unknowns.iter().map(describe).collect()
     }
 
     /// The integer that the loop's condition tests.
@@ -94,6 +108,44 @@ fn step_range(end: &Term, head: &Term, depth: u32) -> Option<Range> {
     let rest = end - monomial[0].term();
     let arm = |value: &Term| step_range(&(value + &rest), head, depth.checked_sub(1)?);
     Some(arm(a)?.hull(arm(b)?))
+}
+
+/// That `k` steps, each within `step`, can have come as far as `distance`.
+fn within_steps(distance: &Term, k: &Term, step: Range) -> Cond {
+    let is_finite = |bound: i128| bound.abs() < MAX_STEP;
+    let low = is_finite(step.lo).then(|| Cond::le(&(k * step.lo), distance));
+    Cond::all(low.into_iter().chain(is_finite(step.hi).then(|| Cond::le(distance, &(k * step.hi)))))
+}
+
+/// For a pointer that only ever moves along its object: the range of its steps, and their common unit.
+fn strides(variable: &Carried, end: &Term) -> Option<(Range, i128)> {
+    let (head, mut pending, mut steps) = (variable.head(), vec![end.clone()], Vec::new());
+    while let Some(value) = pending.pop().filter(|_| variable.cell.ty.is_pointer()) {
+        let step = &value - &head;
+        if step
+            .parts()
+            .iter()
+            .flat_map(|part| part.0.iter())
+            .all(|it| !holds_address(&it.term()) && *it != variable.placeholder)
+        {
+            steps.push(step);
+            continue;
+        }
+        let (choice, arms) =
+            value.parts().iter().find_map(|(monomial, scale)| match (&monomial[..], scale) {
+                ([atom], 1) if atom.term().mentions(&variable.placeholder) => match atom.kind() {
+                    AtomKind::Select(_, a, b) => Some((atom.term(), [a, b])),
+                    _ => None,
+                },
+                _ => None,
+            })?;
+        pending.extend(arms.map(|arm| &value - &choice + arm));
+        if pending.len() + steps.len() > MAX_STRIDES {
+            return None;
+        }
+    }
+    let unit = steps.iter().fold(0, |unit, step| gcd(unit, gcd(step.content(), step.constant())));
+    (unit > 0).then_some((steps.iter().map(Term::range).reduce(Range::hull)?, unit))
 }
 
 fn geometric(variable: &Carried, end: &Term, k: &Term) -> Option<Term> {
@@ -295,6 +347,7 @@ impl Evaluator<'_> {
             is_geometric: false,
             is_computable: false,
             moves_pointers: false,
+            unknowns: Vec::new(),
         };
         let mut rings = Vec::new();
         while values.iter().any(Option::is_none) {
@@ -349,32 +402,10 @@ impl Evaluator<'_> {
                     };
                     solved.extend([value(one, other), value(other, one)]);
                 } else {
-                    let mut sources = Atoms::default();
-                    for &member in group {
-                        sources.add_term(&carried[member].start);
-                        sources.add_term(&ends[member]);
-                    }
-                    let is_loaded = sources.iter().any(|atom| atom.role() == Some(Role::Opaque));
-                    solution.is_computable |= variable.cell.ty.is_integer() && !is_loaded;
-                    let reachable =
-                        group.iter().flat_map(|&i| [&carried[i].start, &ends[i]]).chain(pointers);
-                    let value = self.unknown_value(variable, &sources, reachable);
-                    let value = Substitution::new(
-                        carried.iter().map(|c| (c.placeholder.clone(), Term::zero())),
-                    )
-                    .term(&value);
-                    if let Some(step) = step_range(end, &variable.head(), 8)
-                        .filter(|_| variable.cell.ty.is_integer())
-                    {
-                        let is_finite = |bound: i128| bound.abs() < 1 << 20;
-                        let low = is_finite(step.lo)
-                            .then(|| Cond::le(&(&variable.start + &k * step.lo), &value));
-                        let high = is_finite(step.hi)
-                            .then(|| Cond::le(&value, &(&variable.start + &k * step.hi)));
-                        solution.bounds =
-                            Cond::all([solution.bounds].into_iter().chain(low).chain(high));
-                    }
-                    solved.push((index, Term::select(&Cond::zero(&k), &variable.start, &value)));
+                    solved.push((
+                        index,
+                        self.open_form(carried, &ends, group, (&k, pointers), &mut solution),
+                    ));
                 }
             }
             let mut known =
@@ -394,8 +425,55 @@ impl Evaluator<'_> {
         solution
     }
 
+    /// The first of `group` as an unknown function of the counter `k`, with what its steps say of it.
+    fn open_form(
+        &mut self,
+        carried: &[Carried],
+        ends: &[Term],
+        group: &[usize],
+        (k, pointers): (&Term, &[Term]),
+        solution: &mut Solution,
+    ) -> Term {
+        let (variable, end, mut sources) = (&carried[group[0]], &ends[group[0]], Atoms::default());
+        for &member in group {
+            sources.add_term(&carried[member].start);
+            sources.add_term(&ends[member]);
+        }
+        if let Some((steps, unit)) = strides(variable, end) {
+            let moves = self.unknown_within(carried, &variable.name, Range::ALL, &sources);
+            solution.bounds = solution.bounds.and(&within_steps(&(&moves * unit), k, steps));
+            return &variable.start + Term::select(&Cond::zero(k), &Term::zero(), &moves) * unit;
+        }
+        let is_integer = variable.cell.ty.is_integer();
+        solution.is_computable |=
+            is_integer && sources.iter().all(|it| it.role() != Some(Role::Opaque));
+        let reachable = group.iter().flat_map(|&i| [&carried[i].start, &ends[i]]).chain(pointers);
+        let value = self.unknown_value(variable, &sources, reachable);
+        let value =
+            Substitution::new(carried.iter().map(|c| (c.placeholder.clone(), Term::zero())))
+                .term(&value);
+        if is_integer && !variable.is_pointer() {
+            solution.unknowns.extend(value.as_atom().map(|it| (group[0], it.clone())));
+        }
+        if let Some(steps) = step_range(end, &variable.head(), 8).filter(|_| is_integer) {
+            solution.bounds =
+                solution.bounds.and(&within_steps(&(&value - &variable.start), k, steps));
+        }
+        Term::select(&Cond::zero(k), &variable.start, &value)
+    }
+
     fn unknown_with(&mut self, carried: &[Carried], variable: &Carried, sources: &Atoms) -> Term {
-        let value = self.unknown_from(&variable.name, variable.cell.ty.range(), sources);
+        self.unknown_within(carried, &variable.name, variable.cell.ty.range(), sources)
+    }
+
+    fn unknown_within(
+        &mut self,
+        carried: &[Carried],
+        name: &str,
+        range: Range,
+        sources: &Atoms,
+    ) -> Term {
+        let value = self.unknown_from(name, range, sources);
         Substitution::new(carried.iter().map(|c| (c.placeholder.clone(), Term::zero())))
             .term(&value)
     }

@@ -2,7 +2,7 @@
 
 use super::store::Slot;
 use crate::sema::Overloads;
-use ldls_model::{Access, Assumption, Atom, Cond, Gap, Sync, Term};
+use ldls_model::{Access, Assumption, Atom, Cond, Gap, Induction, Sync, Term};
 use ldls_syntax::ast::Span;
 use std::sync::Arc;
 
@@ -19,6 +19,8 @@ pub enum Note {
     Iteration { counter: Atom, guard: Cond },
     /// What a loop's variables held before it.
     LoopStart { counter: Atom, values: Vec<Term> },
+    /// How a loop changes the variables that have no closed form.
+    Induction(Box<Induction>),
     /// The value of the read with this order.
     Read { order: u32, value: Term },
     /// `cudaGridDependencySynchronize`, at this place in program order.

@@ -129,6 +129,7 @@ impl Sink for Trace {
             | Note::Completed(_)
             | Note::Iteration { .. }
             | Note::LoopStart { .. }
+            | Note::Induction(_)
             | Note::Read { .. } => {}
         }
     }

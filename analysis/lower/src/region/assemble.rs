@@ -120,6 +120,7 @@ pub fn assemble(
         syncs,
         gaps,
         domains,
+        inductions: events.inductions,
         assumptions: assumptions.into_iter().collect(),
         pipelines: Pipelines {
             tallies: spmd.layout.tallies.into_iter().collect(),

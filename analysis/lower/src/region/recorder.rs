@@ -3,7 +3,7 @@
 use super::guesses::Guesses;
 use crate::eval::{Note, Sink, Slot};
 use indexmap::IndexSet;
-use ldls_model::{Access, Assumption, Atom, Cond, Gap, Sync};
+use ldls_model::{Access, Assumption, Atom, Cond, Gap, Induction, Sync};
 
 #[derive(Default)]
 pub struct Recorder {
@@ -28,6 +28,7 @@ pub struct Events {
     pub gaps: IndexSet<Gap>,
     pub assumptions: IndexSet<Assumption>,
     pub domains: Vec<(Atom, Cond)>,
+    pub inductions: Vec<Induction>,
     pub guesses: Guesses,
     pub dependency_wait: Option<u32>,
     /// Which code was executed, and which functions escaped.
@@ -53,6 +54,7 @@ impl Recorder {
                 Recorded::Note(Note::LoopStart { counter, values }) => {
                     drop(sorted.guesses.loop_starts.insert(counter, values))
                 }
+                Recorded::Note(Note::Induction(induction)) => sorted.inductions.push(*induction),
                 Recorded::Note(Note::Read { order, value }) => {
                     drop(sorted.guesses.read.insert(order, value))
                 }
