@@ -14,6 +14,7 @@ mod handover;
 mod invariants;
 mod logic;
 mod neighbours;
+mod pairs;
 mod parallel;
 mod phase;
 mod pipelines;
@@ -47,6 +48,7 @@ struct Analysis<'m> {
     sides: sides::Sides,
     /// In a kernel with asynchronous operations or channels.
     knowledge: Option<pipelines::Knowledge<'m>>,
+    are_blocks_unordered: bool,
     assumptions: IndexSet<Assumption>,
     assumed_about: FxHashMap<u32, assumptions::About>,
     needing_premises: FxHashSet<ObjectId>,
@@ -69,6 +71,7 @@ impl<'m> Analysis<'m> {
             solver: logic::Solver::default(),
             sides: sides::Sides::new(model),
             knowledge: pipelines::Knowledge::new(model),
+            are_blocks_unordered: pairs::are_blocks_unordered(model),
             assumptions: model.assumptions.iter().cloned().collect(),
             assumed_about: FxHashMap::default(),
             needing_premises: FxHashSet::default(),

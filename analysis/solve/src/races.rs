@@ -1,25 +1,19 @@
-//! The pair queries: which two accesses can touch one byte at the same time.
+//! The pair query: whether two accesses can touch one byte at the same time.
 
 use crate::Analysis;
 use crate::handover::Order;
 use crate::logic::{Answer, Assignment, is_linear, with_any_shares};
-use crate::parallel::{Meeting, conflict, may_overlap, meetings, out_of_step, warp_of};
+use crate::parallel::{Meeting, conflict, out_of_step, warp_of};
 use crate::pipelines::explain;
 use crate::scenario::Certainty;
 use crate::sides::Side;
 use crate::strides::common_byte;
 use ldls_model::{
     Access, AccessKind, Assumption, Atoms, Cause, Code, Collision, Cond, CondKind, RegionKind,
-    Severity, SyncKind, Timing,
+    Severity, Timing,
 };
 use ldls_syntax::ast::Span;
-use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
-
-/// What building the queries for one pair counts as, in the solver's units.
-const PAIR_COST: u64 = 10;
-/// Once the budget is spent, pairs still get the cheap tests, for this much more.
-const OVERDRAFT: u64 = 50_000;
 
 /// Why a race is only possible.
 #[derive(Clone, Copy, PartialEq)]
@@ -76,137 +70,6 @@ pub fn own_call(access: &Access) -> Option<Span> {
 }
 
 impl<'m> Analysis<'m> {
-    /// The accesses of each object, without those that repeat an earlier one of the same phase.
-    fn distinct_accesses(&self) -> Vec<Vec<&'m Access>> {
-        let mut by_object: Vec<Vec<&Access>> = vec![Vec::new(); self.model.objects.len()];
-        let mut seen = FxHashSet::default();
-        for access in &self.model.accesses {
-            let point = &access.point;
-            let phase = self.model.syncs.partition_point(|sync| sync.point.order < point.order);
-            let manner =
-                (&access.mode, &access.locks, &access.doacross, access.timing, access.is_uncertain);
-            let stored = access.stored.as_ref().filter(|_| self.model.shape.is_some());
-            if seen.insert((
-                access.object,
-                (point.span, access.kind),
-                phase,
-                &access.rows,
-                &access.offset,
-                &access.size,
-                &point.guard,
-                &point.frames,
-                manner,
-                stored,
-            )) {
-                by_object[access.object.0 as usize].push(access);
-            }
-        }
-        // What is easy to settle must not be left to the end of the budget.
-        let is_hard = |it: &&Access| it.offset.parts().iter().any(|part| part.0.len() > 1);
-        by_object.sort_by_key(|accesses| (accesses.iter().any(is_hard), accesses.len()));
-        by_object
-    }
-
-    fn can_afford(&mut self, work: u64) -> bool {
-        let work = self.solver.charge(work);
-        self.overdraft += if self.solver.is_exhausted() { work } else { 0 };
-        !self.is_incomplete()
-    }
-
-    /// Charges for a look at each of the model's accesses.
-    pub fn can_scan(&mut self) -> bool {
-        self.can_afford(self.model.accesses.len() as u64 / 8) && !self.solver.is_exhausted()
-    }
-
-    /// Whether some pairs were never looked at.
-    pub fn is_incomplete(&self) -> bool {
-        self.overdraft > OVERDRAFT
-    }
-
-    /// Channels seldom order ordinary accesses to global memory, and make their queries harder.
-    fn meetings(&mut self, a: &'m Access, b: &'m Access) -> Vec<Meeting> {
-        let mut all = meetings(self.model, self.knowledge.as_ref(), &mut self.sides, a, b);
-        let is_ordinary = |it: &Access| it.timing == Timing::Immediate && it.rows.is_empty();
-        if self.knowledge.is_some()
-            && self.model.object(a.object).depth == 0
-            && is_ordinary(a)
-            && is_ordinary(b)
-        {
-            for plain in meetings(self.model, None, &mut self.sides, a, b) {
-                let depth = plain.depth;
-                let differs =
-                    all.iter().any(|it| it.depth == depth && it.condition != plain.condition);
-                if differs && self.examine(a, b, plain).is_none() {
-                    all.retain(|it| it.depth != depth);
-                }
-            }
-        }
-        all
-    }
-
-    pub fn find_races(&mut self) -> Vec<Race<'m>> {
-        let mut races: Vec<Race> = Vec::new();
-
-        let is_grid_synced = self
-            .model
-            .syncs
-            .iter()
-            .any(|sync| matches!(sync.kind, SyncKind::Barrier { depth: 0, .. }))
-            || self.model.pipelines.cluster.is_some();
-        for accesses in self.distinct_accesses() {
-            let mut worst: FxHashMap<(Site, Site, usize), Severity> = FxHashMap::default();
-            let mut across_blocks = FxHashSet::default();
-            let mut writes = Vec::new();
-            for (index, &b) in accesses.iter().enumerate() {
-                writes.extend(b.is_write().then_some(b));
-                let earlier = if b.is_write() { &accesses[..=index] } else { &writes[..] };
-                if !self.can_afford(earlier.len() as u64 / 4) {
-                    return races;
-                }
-                for &a in earlier.iter().rev().filter(|a| may_overlap(a, b)) {
-                    if !self.can_afford(PAIR_COST) {
-                        return races;
-                    }
-                    for meeting in self.meetings(a, b) {
-                        let key = (site(a), site(b), meeting.depth);
-                        let is_repeat = meeting.depth == 0
-                            && self.model.shape.is_some()
-                            && !is_grid_synced
-                            && a.loaded.is_none()
-                            && !a.is_uncertain
-                            && !b.is_uncertain
-                            && !across_blocks.insert((
-                                key,
-                                &a.offset,
-                                &a.point.guard,
-                                &b.offset,
-                                &b.point.guard,
-                                &a.rows,
-                                &b.rows,
-                                &a.stored,
-                                &b.stored,
-                            ));
-                        if is_repeat
-                            || worst.get(&key).is_some_and(|known| {
-                                *known == Severity::Error
-                                    || (*known == Severity::Warning
-                                        && (races.len() > 8 || self.solver.is_exhausted()))
-                            })
-                        {
-                            continue;
-                        }
-                        let Some(race) = self.examine(a, b, meeting) else { continue };
-                        if worst.get(&key).is_none_or(|known| *known < race.severity()) {
-                            worst.insert(key, race.severity());
-                            races.push(race);
-                        }
-                    }
-                }
-            }
-        }
-        races
-    }
-
     /// The facts at both accesses that bear on `query`.
     fn facts_for(&mut self, a: &Access, b: &Access, meeting: &Meeting, query: &Cond) -> Cond {
         self.sides.relevant(&a.point.facts.and(&meeting.other.cond(&b.point.facts)), query)
@@ -274,7 +137,7 @@ impl<'m> Analysis<'m> {
         }
     }
 
-    fn examine(&mut self, a: &'m Access, b: &'m Access, meeting: Meeting) -> Option<Race<'m>> {
+    pub fn examine(&mut self, a: &'m Access, b: &'m Access, meeting: Meeting) -> Option<Race<'m>> {
         if self.is_refuted_by_shortcut(a, b, &meeting) {
             return None;
         }

@@ -28,6 +28,7 @@ use std::rc::Rc;
 
 /// Operations on rows, for one query and for one region. They are deterministic, unlike time.
 const QUERY_BUDGET: u64 = 300_000;
+const BRIEF_QUERY_BUDGET: u64 = 20_000;
 const REGION_BUDGET: u64 = 3_000_000;
 /// What a region may still spend once a pair was too hard, and it cannot be proved any more.
 const BUDGET_AFTER_FAILURE: u64 = 400_000;
@@ -66,14 +67,19 @@ pub struct Solver {
     spent: u64,
     budget: u64,
     meter: Meter,
-    is_brief: bool,
+    /// What one query may cost, where that is less than usual.
+    cap: Option<u64>,
     /// Some proof took a divisor to be positive that is not known to be.
     pub assumed_positive_divisor: bool,
 }
 
 impl Solver {
     pub fn brief() -> Solver {
-        Solver { spent: REGION_BUDGET - BRIEF_REGION_BUDGET, is_brief: true, ..Solver::default() }
+        Solver {
+            spent: REGION_BUDGET - BRIEF_REGION_BUDGET,
+            cap: Some(BRIEF_QUERY_BUDGET),
+            ..Solver::default()
+        }
     }
 
     /// For a question about a run, which is asked many times and mostly about plain numbers.
@@ -81,17 +87,21 @@ impl Solver {
         Solver { spent: REGION_BUDGET - RUN_BUDGET, ..Solver::default() }
     }
 
+    pub fn spent(&self) -> u64 {
+        self.spent
+    }
+
     pub fn is_exhausted(&self) -> bool {
         self.spent > REGION_BUDGET
     }
 
     pub fn check(&mut self, condition: &Cond) -> Answer {
-        self.check_within(condition, if self.is_brief { QUERY_BUDGET / 15 } else { QUERY_BUDGET })
+        self.check_within(condition, self.cap.unwrap_or(QUERY_BUDGET))
     }
 
     /// For a question that has a fallback, and is not worth the whole budget.
     pub fn check_briefly(&mut self, condition: &Cond) -> Answer {
-        self.check_within(condition, QUERY_BUDGET / 15)
+        self.check_within(condition, BRIEF_QUERY_BUDGET)
     }
 
     /// Counts `work`, or what was done on terms meanwhile if that is more. Returns the count.
@@ -101,7 +111,9 @@ impl Solver {
         work
     }
 
+    /// What is left is for the other pairs, so no single one may have it all.
     pub fn wind_down(&mut self) {
+        self.cap.get_or_insert(BUDGET_AFTER_FAILURE / 8);
         self.spent = self.spent.max(REGION_BUDGET - BUDGET_AFTER_FAILURE);
     }
 
