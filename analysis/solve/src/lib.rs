@@ -32,12 +32,13 @@ mod tickets;
 use indexmap::IndexSet;
 use ldls_model::effort::Meter;
 use ldls_model::{
-    Assumption, Cause, Code, Cond, Finding, Gap, GapKind, Model, ObjectId, Outcome, Severity, Term,
-    Verdict,
+    Assumption, Cause, Code, Cond, Finding, Gap, GapKind, Model, ObjectId, Outcome, Severity,
+    Symbol, Term, Verdict,
 };
 use ldls_syntax::ast::Span;
 pub use neighbours::neighbours;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
 
 /// More than this many gaps in one region say nothing new.
 const MAX_REPORTED_GAPS: usize = 3;
@@ -58,6 +59,7 @@ struct Analysis<'m> {
     loop_bounds: FxHashMap<usize, Vec<invariants::Bound>>,
     /// For a guard, its facts, an offset and its rows: the first two without tests of other data.
     slim_domains: FxHashMap<(Cond, Cond, Term, Vec<Term>), [Cond; 2]>,
+    segment_tables: FxHashMap<ObjectId, Vec<Arc<Symbol>>>,
     /// The ways to break the assumptions that were relied on.
     violations: IndexSet<Cond>,
     /// The work spent on pairs since the budget ran out.
@@ -78,6 +80,7 @@ impl<'m> Analysis<'m> {
             strays: FxHashMap::default(),
             loop_bounds: FxHashMap::default(),
             slim_domains: FxHashMap::default(),
+            segment_tables: FxHashMap::default(),
             violations: IndexSet::new(),
             overdraft: 0,
         }

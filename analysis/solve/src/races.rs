@@ -199,8 +199,7 @@ impl<'m> Analysis<'m> {
             [a, b].map(|it| if strided.is_some() { Vec::new() } else { self.assumptions_for(it) });
         let (tickets, mut data_assumptions) = self.ticket_facts(&event);
         let bounded = self.invariants(Atoms::of_cond(&conflict(a, b, other)));
-        let segments =
-            crate::segments::ascending_offsets([a, b], &event, &bounded, &mut data_assumptions);
+        let segments = self.ascending_offsets(a.object, &event, &bounded, &mut data_assumptions);
         let assumed = first
             .iter()
             .map(|x| x.condition.clone())
