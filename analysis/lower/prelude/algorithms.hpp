@@ -5,12 +5,14 @@ namespace std {
 template <class T, class V> void fill_n(T *first, long n, V value) {
   if (__ldls_is_users<T>() && n > 0) *first = value;
   __ldls_write(first, n);
+  __ldls_pass(first, &value, 1);
 }
 template <class T, class V> void fill(T *first, T *last, V value) { fill_n(first, last - first, value); }
 template <class T, class V> void iota(T *first, T *last, V) { __ldls_write(first, last - first); }
 template <class T, class U> U *copy(T *first, T *last, U *to) {
   if (__ldls_is_users<U>() && first < last) *to = *first;
   __ldls_read(first, last - first);
+  __ldls_pass(to, first, last - first);
   __ldls_write(to, last - first);
   return to + (last - first);
 }
@@ -90,7 +92,7 @@ template <class T, class S, class U, class F> U *transform(T *first, T *last, S 
   for (long i = 0; i < last - first; i++) to[i] = f(first[i], other[i]);
   return to + (last - first);
 }
-template <class T> void reverse(T *first, T *last) { __ldls_may_write(first, last - first); }
+template <class T> void reverse(T *first, T *last) { __ldls_pass(first, first, last - first); __ldls_may_write(first, last - first); }
 template <class T> void sort(T *first, T *last) { LDLS_APPLY(*at < *first, T) reverse(first, last); }
 template <class T, class F> void sort(T *first, T *last, F less) {
   if (last - first > 1) less(*__ldls_search(first, last), *__ldls_search(first, last));

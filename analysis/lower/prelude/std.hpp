@@ -2,6 +2,7 @@
 // implementations: an iterator is a pointer, and a value that is not tracked is unknown.
 //
 //   __ldls_read(p, n), __ldls_write(p, n)           an access to n elements
+//   __ldls_pass(to, from, n)                        if the n elements are pointers, `to` may hold them too
 //   __ldls_may_read(p, n), __ldls_may_write(p, n)   one that may not happen
 //   __ldls_allocate(), __ldls_unknown<T>()          new memory; some value
 //   __ldls_is_users<T...>()                         whether any is a class of the program's own
@@ -11,8 +12,9 @@
 //
 // What stands in `std::__ldls_by_name` has a name that programs use too, so it takes `std::` or a `using`.
 //
-// A container that is initialised from a braced list is told its length by `__ldls_holds`. One that is
-// compared or printed has `__ldls_read_contents` called. A pack that is taken by value is read at the call.
+// A container that is initialised from a braced list is told its length by `__ldls_holds`, and its pointers by
+// `__ldls_put`. One that is compared or printed has `__ldls_read_contents` called. A pack that is taken by value is
+// read at the call.
 
 template <class A, class B> int operator<=>(A a, B b) { return (a > b) - (a < b); }
 
@@ -58,6 +60,8 @@ template <bool C, class T = void> struct enable_if { typedef T type; };
 template <class T> struct enable_if<false, T> { typedef __ldls_disabled type; };
 template <bool C, class T = void> using enable_if_t = typename enable_if<C, T>::type;
 template <class... A> void __ldls_use(A... args) {}
+template <class T, class V> void __ldls_place(T **at, V *pointer) { *at = pointer; }
+template <class T, class V> void __ldls_place(T *, V *) {}
 template <class T> using remove_const_t = T;
 template <class T> using remove_cv_t = T;
 template <class T> using decay_t = T;
@@ -119,7 +123,7 @@ template <class P> struct reverse_iterator {
 template <class T, unsigned long N> struct array {
   T items[N];
   LDLS_SEQUENCE(items, N)
-  void fill(const T &) { __ldls_write(items, N); }
+  void fill(const T &value) { __ldls_write(items, N); __ldls_pass(items, &value, 1); }
 };
 
 template <class T, unsigned long N = 0> struct span {
@@ -139,10 +143,14 @@ template <class T, class Allocator = void> struct vector {
   unsigned long count;
   vector() : items((T *)__ldls_allocate()), count(0) {}
   vector(unsigned long n) : items((T *)__ldls_allocate()), count(n) { new T[n]; }
-  vector(unsigned long n, const T &value) : items((T *)__ldls_allocate()), count(n) { __ldls_use(value); }
-  vector(const T *first, const T *last) : items((T *)__ldls_allocate()), count(last - first) { __ldls_read(first, count); }
+  vector(unsigned long n, const T &value) : items((T *)__ldls_allocate()), count(n) { __ldls_use(value); __ldls_pass(items, &value, 1); }
+  vector(const T *first, const T *last) : items((T *)__ldls_allocate()), count(last - first) {
+    __ldls_read(first, count);
+    __ldls_pass(items, first, count);
+  }
   vector(const vector &other) : items((T *)__ldls_allocate()), count(other.count) {
     __ldls_read(other.items, count);
+    __ldls_pass(items, other.items, count);
     if (__ldls_is_users<T>() && count > 0) new T(other.items[0]);
   }
   vector(vector &&other) : items((T *)__ldls_allocate()), count(0) { swap(other); }
@@ -151,6 +159,7 @@ template <class T, class Allocator = void> struct vector {
     __ldls_read(other.items, other.count);
     resize(other.count);
     __ldls_write(items, count);
+    __ldls_pass(items, other.items, count);
     return *this;
   }
   LDLS_SEQUENCE(items, count)
@@ -159,16 +168,17 @@ template <class T, class Allocator = void> struct vector {
   void reserve(unsigned long) { items = items; }
   void shrink_to_fit() { items = items; }
   void resize(unsigned long n) { count = n; items = items; }
-  void resize(unsigned long n, const T &value) { __ldls_use(value); resize(n); }
+  void resize(unsigned long n, const T &value) { __ldls_use(value); resize(n); __ldls_pass(items, &value, 1); }
   void assign(unsigned long n, const T &value) { resize(n, value); __ldls_write(items, n); }
-  template <class U> void assign(U *first, U *last) { __ldls_read(first, last - first); resize(last - first); __ldls_write(items, count); }
+  template <class U> void assign(U *first, U *last) { resize(last - first); __ldls_read(first, count); __ldls_write(items, count); __ldls_pass(items, first, count); }
   void __ldls_holds(unsigned long n) { count = n; }
+  template <class V> void __ldls_put(unsigned long i, V *pointer) { __ldls_place(items + i, pointer); }
   void clear() { count = 0; }
   void pop_back() { count--; }
   // Of what is added, only that a pointer is somewhere inside is kept.
   template <class V> void push_back(V *const &pointer) { items[__ldls_unknown<unsigned>()] = pointer; resize(count + 1); }
   template <class V = T> void push_back(const V &value) { emplace_back(value); }
-  template <class... A> T &emplace_back(A &&...args) { new T(args...); resize(count + 1); return back(); }
+  template <class... A> T &emplace_back(A &&...args) { __ldls_pass(items, new T(args...), 1); resize(count + 1); return back(); }
   template <class... A> T *insert(A... args) { resize(__ldls_unknown<unsigned>()); return items + __ldls_unknown<unsigned>(); }
   template <class... A> T *emplace(const T *, A &&...args) { new T(args...); return insert(); }
   template <class... A> T *erase(A &&...args) { return insert(); }

@@ -20,8 +20,13 @@ pub fn library_call(ev: &mut Evaluator, function: Library, call: &Call) -> Optio
         }
         Library::AllocateInto => allocate_into(ev, call)?,
         Library::Reallocate => {
-            ev.release_memory(call.args.first()?.clone(), span);
-            untyped(ev.allocate(span))
+            let (old, size) = (arg(ev, call, 0)?, arg(ev, call, 1)?.term);
+            let block = Place::new(old.term.clone(), Type::void(), span, Name::default());
+            let pointers = ev.pointers_in(&block, &size);
+            ev.release_memory(old.into(), span);
+            let address = ev.allocate(span);
+            ev.scatter_pointers(&Place { address: address.clone(), ..block }, &pointers);
+            untyped(address)
         }
         Library::Free => ev.release_memory(call.args.first()?.clone(), span),
         Library::Copy => {
@@ -30,8 +35,10 @@ pub fn library_call(ev: &mut Evaluator, function: Library, call: &Call) -> Optio
             if to.ty.kind == from.ty.kind && ev.sema().size_of(&to.ty) == size {
                 ev.copy(&to, &from);
             } else {
+                let pointers = ev.pointers_in(&from, &size);
                 touch_bytes(ev, &from, &size, AccessKind::Read);
                 touch_bytes(ev, &to, &size, AccessKind::Write);
+                ev.scatter_pointers(&to, &pointers);
             }
             untyped(to.address)
         }
@@ -77,6 +84,14 @@ pub fn library_call(ev: &mut Evaluator, function: Library, call: &Call) -> Optio
             ev.when(&Cond::lt(&Term::zero(), &size), |ev| {
                 ev.touch_range(&first, &size, kind, is_uncertain)
             });
+            Operand::void()
+        }
+        Library::Pass => {
+            let (to, from) = (arg_pointee(ev, call, 0)?, arg_pointee(ev, call, 1)?);
+            if from.ty.is_data_pointer() {
+                let size = arg(ev, call, 2)?.term * from.ty.scalar_size() as i128;
+                ev.scatter_pointers(&to, &ev.pointers_in(&from, &size));
+            }
             Operand::void()
         }
         Library::Atomic => prelude_atomic(ev, call)?,

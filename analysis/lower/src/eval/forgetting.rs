@@ -41,14 +41,8 @@ impl Evaluator<'_> {
             cells.map(|cell| cell.value.clone()).filter(holds_address).collect();
         // An input that replaces a pointer is taken to be distinct, like a parameter.
         let pointers = if self.needs().inputs { Vec::new() } else { pointers };
-        let pointers: Vec<Term> =
-            pointers.iter().map(|pointer| self.blurred_pointer(pointer)).collect();
+        self.scatter_in(slot, &pointers);
         let contents = self.store.edit(slot);
-        for pointer in pointers {
-            if !contents.escaped.contains(&pointer) {
-                contents.escaped.push(pointer);
-            }
-        }
         contents.cells.clear();
         contents.recent = None;
         contents.version = Some(version);

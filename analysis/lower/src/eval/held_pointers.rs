@@ -1,14 +1,69 @@
 //! Pointers that are kept in memory.
 
-use super::addresses::{MAX_ALTERNATIVES, Target, base_address, constant_offset, holds_address};
+use super::addresses::{
+    Alternative, MAX_ALTERNATIVES, Pointee, Target, alternatives, base_address, constant_offset,
+    holds_address,
+};
 use super::evaluator::Evaluator;
-use super::store::{Allocation, Contents, Storage};
+use super::store::{Allocation, Cell, Contents, Slot, Storage};
 use crate::digest::digest;
 use crate::sema::{Kind, Place, is_in_prelude};
-use ldls_model::{Assumption, Atom, Cond, Frame, GapKind, Range, Role, Symbol, Term};
+use indexmap::IndexSet;
+use ldls_model::{Assumption, Atom, AtomKind, Cond, Frame, GapKind, Range, Role, Symbol, Term};
 use std::sync::Arc;
 
+/// The bytes of the array that `place` is an element of, if it lies at a fixed offset.
+fn array_around(offset: &Term, place: &Place) -> Option<std::ops::Range<i128>> {
+    let (mut start, mut size) = (offset.clone(), i128::from(place.ty.scalar_size()));
+    for (index, extent) in place.subscripts.iter().rev() {
+        // An array of one element often stands for a longer one.
+        let extent = extent.as_int().filter(|it| *it > 1)?;
+        (start, size) = (start - index * size, size * extent);
+        if let Some(start) = start.as_int() {
+            return Some(start..start + size);
+        }
+    }
+    None
+}
+
 impl Evaluator<'_> {
+    /// The known cells that a load of a pointer from an unknown offset may read.
+    pub(super) fn cells_in_reach<'c>(
+        &mut self,
+        target: &Target,
+        place: &Place,
+        contents: &'c Contents,
+    ) -> Vec<(&'c i64, &'c Cell)> {
+        if constant_offset(target).is_some() {
+            return Vec::new();
+        }
+        let (step, first) = (target.offset.content().max(1), target.offset.constant());
+        let array = array_around(&target.offset, place);
+        let (inside, outside): (Vec<_>, Vec<_>) = (contents.cells.iter())
+            .filter(|(at, _)| (i128::from(**at) - first) % step == 0)
+            .partition(|(at, _)| array.as_ref().is_none_or(|it| it.contains(&i128::from(**at))));
+        if outside.iter().any(|it| holds_address(&it.1.value)) {
+            self.rely_on(Assumption::InBounds(place.name.clone()));
+        }
+        inside
+    }
+
+    /// One pointer for each object that `pointers` lead to, in any row and at any offset.
+    fn anywhere_in(&mut self, pointers: &IndexSet<Term>) -> IndexSet<Term> {
+        let (offset, mut rows) = (self.unknown("offset", Range::ALL), Vec::new());
+        let cases = pointers.iter().flat_map(|it| alternatives(it, &Cond::always()));
+        let widened = |(_, base, rest): Alternative| match base.as_ref().map(Atom::kind) {
+            Some(AtomKind::Symbol(object, own)) => {
+                while rows.len() < own.len() {
+                    rows.push(self.unknown("row", Range::ALL));
+                }
+                Term::apply(object.clone(), rows[..own.len()].to_vec()) + &offset
+            }
+            _ => rest,
+        };
+        cases.map(widened).collect()
+    }
+
     /// The pointer in a cell whose value is not known.
     pub(super) fn unknown_pointer_in(
         &mut self,
@@ -16,14 +71,21 @@ impl Evaluator<'_> {
         place: &Place,
         contents: &Contents,
     ) -> Term {
-        let known = contents
-            .cells
-            .values()
-            .map(|cell| &cell.value)
-            .filter(|_| constant_offset(target).is_none());
-        let stored: Vec<Term> =
+        let mut known = self.cells_in_reach(target, place, contents);
+        known.retain(|it| holds_address(&it.1.value));
+        // A few known cells are told apart by their offsets.
+        let is_short =
+            known.len() + contents.escaped.len() <= MAX_ALTERNATIVES && target.rows.is_empty();
+        let placed = if is_short { std::mem::take(&mut known) } else { Vec::new() };
+        let known = known.into_iter().map(|it| &it.1.value);
+        let mut stored: IndexSet<Term> =
             contents.escaped.iter().chain(known).filter(|p| holds_address(p)).cloned().collect();
-        if contents.version.is_none() && stored.is_empty() {
+        if stored.len() > MAX_ALTERNATIVES {
+            stored = self.anywhere_in(&stored);
+        }
+        if contents.version.is_none() && stored.is_empty() && placed.is_empty()
+            || stored.len() > MAX_ALTERNATIVES
+        {
             return self.unknown(&place.name, Range::ALL);
         }
         let mut cell = [&target.rows[..], std::slice::from_ref(&target.offset)].concat();
@@ -94,11 +156,48 @@ impl Evaluator<'_> {
             self.store[slot].assumption = Some(Assumption::RowsApart(place.name.clone()));
         }
         let mut pointer = base_address(identity, &self.store[slot].name, cell.clone(), true);
-        for (index, stored) in stored.iter().enumerate().take(MAX_ALTERNATIVES) {
+        for (index, stored) in stored.iter().enumerate() {
             let choice = Cond::equal(&some_value("which", &cell), &Term::int(index as u64));
             pointer = Term::select(&choice, stored, &pointer);
         }
-        pointer
+        placed.into_iter().fold(pointer, |other, (at, cell)| {
+            Term::select(&Cond::equal(&target.offset, &Term::int(*at)), &cell.value, &other)
+        })
+    }
+
+    /// The pointers that `size` bytes at `place` are known to hold, or may.
+    pub fn pointers_in(&self, place: &Place, size: &Term) -> Vec<Term> {
+        let mut found = Vec::new();
+        for pointee in self.pointees(&place.address) {
+            let Pointee::Object(target) = pointee else { continue };
+            let (contents, start) = (&self.store[target.slot].contents, constant_offset(&target));
+            let is_inside = |at: i64| {
+                start.is_none_or(|start| {
+                    at >= start && size.as_int().is_none_or(|size| i128::from(at - start) < size)
+                })
+            };
+            let cells = contents.cells.iter().filter(|it| is_inside(*it.0)).map(|it| &it.1.value);
+            found.extend(cells.chain(&contents.escaped).filter(|it| holds_address(it)).cloned());
+        }
+        found
+    }
+
+    /// They are now somewhere in what `place` lies in. Else a load would take them for new ones.
+    pub fn scatter_pointers(&mut self, place: &Place, pointers: &[Term]) {
+        for pointee in self.pointees(&place.address) {
+            if let Pointee::Object(target) = pointee {
+                self.scatter_in(target.slot, pointers);
+            }
+        }
+    }
+
+    pub(super) fn scatter_in(&mut self, slot: Slot, pointers: &[Term]) {
+        for pointer in pointers {
+            let blurred = self.blurred_pointer(pointer);
+            if !self.store[slot].contents.escaped.contains(&blurred) {
+                self.store.edit(slot).escaped.push(blurred);
+            }
+        }
     }
 
     pub(super) fn note_stored_pointer(&mut self, holder: &Target, place: &Place, pointer: &Term) {

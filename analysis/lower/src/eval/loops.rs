@@ -5,7 +5,7 @@
 //! transforms it. [`super::recurrence`] turns that into a value for iteration `k`, and the body is
 //! then executed with those values.
 
-use super::addresses::{base_address, holds_address};
+use super::addresses::{alternatives, base_address, holds_address};
 use super::control::Landing;
 use super::effects::{Effect, Effects, LoopMemo};
 use super::evaluator::Evaluator;
@@ -24,6 +24,7 @@ use std::sync::Arc;
 const MAX_UNROLLED: usize = 64;
 const MAX_UNROLLED_ACCESSES: usize = 3000;
 const MAX_ROUNDS: usize = 8;
+const MAX_TRIAL_OBJECTS: usize = 4;
 
 pub struct LoopParts<'p, 'a> {
     pub span: Span,
@@ -131,17 +132,27 @@ impl<'a> Evaluator<'a> {
                 kept.retain(|at, _| !effect.lost.contains(at));
                 self.store.edit(slot).cells.retain(|at, _| effect.lost.contains(at));
                 self.forget(slot);
-                let contents = self.store.edit(slot);
-                contents.cells = kept;
-                let known: Vec<Term> = effect
+                // Each trial run allocates anew, and a few of its objects stand for them all.
+                let new = effect
                     .escaped
                     .iter()
-                    .filter(|p| !contents.escaped.contains(p))
-                    .cloned()
-                    .collect();
-                contents.escaped.extend(known.into_iter().take(4));
+                    .filter(|it| !self.store[slot].contents.escaped.contains(it));
+                let is_wanted = |(index, it): &(usize, &Term)| {
+                    *index < MAX_TRIAL_OBJECTS || self.has_lasting_target(it)
+                };
+                let known =
+                    Vec::from_iter(new.enumerate().filter(is_wanted).map(|it| it.1.clone()));
+                let contents = self.store.edit(slot);
+                contents.cells = kept;
+                contents.escaped.extend(known);
             }
         }
+    }
+
+    fn has_lasting_target(&self, pointer: &Term) -> bool {
+        let bases = alternatives(pointer, &Cond::always()).into_iter().filter_map(|it| it.1);
+        let mut slots = bases.filter_map(|it| self.store.find(it.symbol()?.id));
+        slots.any(|slot| !self.store[slot].is_discarded && self.store[slot].holder.is_none())
     }
 
     fn carried_cells(&mut self, effects: &Effects) -> Vec<Carried> {

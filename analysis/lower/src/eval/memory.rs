@@ -223,8 +223,12 @@ impl Evaluator<'_> {
         }
         let guard = self.path.guard();
         let value = |cell: &Cell| reinterpreted(cell, &place.ty).under(&guard);
-        let cells: Vec<_> = contents.cells.iter().map(|(at, cell)| (*at, value(cell))).collect();
-        Some(tree(&cells, &target.offset))
+        let cells = match place.ty.is_data_pointer() {
+            true => self.cells_in_reach(target, place, contents),
+            false => contents.cells.iter().collect(),
+        };
+        let cells = Vec::from_iter(cells.into_iter().map(|(at, cell)| (*at, value(cell))));
+        (!cells.is_empty()).then(|| tree(&cells, &target.offset))
     }
 
     pub fn store_scalar(&mut self, place: &Place, value: &Term) {
@@ -273,9 +277,15 @@ impl Evaluator<'_> {
             self.forget(target.slot);
             let address = [&target.rows[..], std::slice::from_ref(&target.offset)].concat();
             let is_row = target.offset.varies() && value.varies();
-            let escaped = (holds_address(&value) && !is_row).then(|| self.blurred_pointer(&value));
+            let escaped = (holds_address(&value) && !is_row).then(|| value.clone());
+            let others = contents
+                .cells
+                .values()
+                .map(|it| &it.value)
+                .filter(|it| !is_row && holds_address(it));
+            let pointers = Vec::from_iter(others.cloned().chain(escaped));
+            self.scatter_in(target.slot, &pointers);
             let contents = self.store.edit(target.slot);
-            contents.escaped.extend(escaped.filter(|p| !contents.escaped.contains(p)));
             contents.recent = Some((address, guard, Cell { size, value, ty }));
             return;
         };

@@ -163,9 +163,18 @@ impl Evaluator<'_> {
         {
             // A container of the prelude, and its elements.
             let count = Value::int(args.len() as i128).into();
-            self.initialise_unknown(place, args);
+            self.initialise_unknown(place, args.clone());
             self.initialise(place, None);
-            return drop(self.call_method(place, &listed, vec![count], place.span));
+            self.call_method(place, &listed, vec![count], place.span);
+            let put = plain("__ldls_put");
+            if self.sema().member(id, Some(place), &put, place.span).is_some() {
+                for (index, arg) in
+                    (0..).zip(args).filter(|it| it.1.ty().decayed().is_data_pointer())
+                {
+                    self.call_method(place, &put, vec![Value::int(index).into(), arg], place.span);
+                }
+            }
+            return;
         }
         let name = self.names.records[id].name.clone();
         let candidates = self.sema().constructors(id);

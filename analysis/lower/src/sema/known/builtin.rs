@@ -164,6 +164,7 @@ pub enum Library {
     IsUsers,
     IsClass,
     Owns,
+    Pass,
     MayCall,
     /// For `std::function`: keeps a callable, copies one that is kept, and calls it.
     Erase,

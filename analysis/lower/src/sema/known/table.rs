@@ -335,6 +335,7 @@ impl Table {
         add("__ldls_is_users", IsUsers);
         add("__ldls_is_class", IsClass);
         add("__ldls_owns", Owns);
+        add("__ldls_pass", Pass);
         add("__ldls_may_call", MayCall);
         add("__ldls_erase", Erase);
         add("__ldls_copy_erased", CopyErased);
@@ -355,6 +356,25 @@ impl Table {
                 &types,
                 Builtin::Library(VectorMove { kind: Writes, bytes }),
             );
+        }
+        for (kind, bytes, names) in [
+            (Reads, 4, "_mm_load_{ss,ps1} _mm_load1_ps _mm_loadu_si32 _mm{,256}_broadcast_ss"),
+            (
+                Reads,
+                8,
+                "_mm_load_{sd,pd1} _mm_load{1,dup}_pd _mm_loadl_epi64 _mm_loadu_si64 _mm256_broadcast_sd",
+            ),
+            (Reads, 16, "_mm_loadr_{ps,pd} _mm_{lddqu,stream_load}_si128 _mm256_broadcast_{ps,pd}"),
+            (Reads, 32, "_mm256_{lddqu,stream_load}_si256"),
+            (Writes, 4, "_mm_store_ss _mm_{storeu,stream}_si32"),
+            (
+                Writes,
+                8,
+                "_mm_store_sd _mm_store{l,h}_{pd,pi} _mm_storel_epi64 _mm_{storeu,stream}_si64",
+            ),
+            (Writes, 16, "_mm_store{1,r}_{ps,pd} _mm_store_{ps1,pd1}"),
+        ] {
+            self.add(names, Builtin::Library(VectorMove { kind, bytes }));
         }
     }
 
