@@ -44,6 +44,14 @@ pub(crate) fn solve_all(
     results.flatten_iter().collect()
 }
 
+/// One instance that is left out undoes the proofs of all the others, so a few more are worth their cost.
+fn is_proof_near(results: &Results, expected_effort: u64) -> bool {
+    expected_effort <= 2 * LOWERING_EFFORT
+        && results
+            .iter()
+            .all(|it| it.as_ref().is_ok_and(|it| it.outcome.verdict == Verdict::RaceFree))
+}
+
 /// The instances and launches of one region, in waves that grow. When those that could not be
 /// proved have cost much, the rest would do the same, and get a small budget.
 fn solve_siblings(
@@ -53,7 +61,10 @@ fn solve_siblings(
 ) -> Results {
     let (mut results, mut seen) = (Results::new(), FxHashSet::default());
     let (mut done, mut lowering) = (0, 0);
-    while done < jobs.len() && lowering <= LOWERING_EFFORT {
+    while done < jobs.len()
+        && (lowering <= LOWERING_EFFORT
+            || is_proof_near(&results, lowering / done as u64 * jobs.len() as u64))
+    {
         let wave = &jobs[done..jobs.len().min(done + done.clamp(2, 16))];
         done += wave.len();
         let models: Vec<_> = wave
