@@ -277,14 +277,13 @@ impl Evaluator<'_> {
             self.forget(target.slot);
             let address = [&target.rows[..], std::slice::from_ref(&target.offset)].concat();
             let is_row = target.offset.varies() && value.varies();
-            let escaped = (holds_address(&value) && !is_row).then(|| value.clone());
-            let others = contents
-                .cells
-                .values()
-                .map(|it| &it.value)
-                .filter(|it| !is_row && holds_address(it));
-            let pointers = Vec::from_iter(others.cloned().chain(escaped));
-            self.scatter_in(target.slot, &pointers);
+            if holds_address(&value) && !is_row {
+                let mut pointers = vec![value.clone()];
+                // The table's other entries are still what they were, or this one.
+                let others = self.cells_in_reach(target, place, &contents).into_iter();
+                pointers.extend(others.map(|it| it.1.value.clone()).filter(holds_address));
+                self.scatter_in(target.slot, &pointers);
+            }
             let contents = self.store.edit(target.slot);
             contents.recent = Some((address, guard, Cell { size, value, ty }));
             return;
