@@ -9,8 +9,8 @@ use crate::scenario::Certainty;
 use crate::sides::Side;
 use crate::strides::common_byte;
 use ldls_model::{
-    Access, AccessKind, Assumption, Atoms, Cause, Code, Collision, Cond, CondKind, RegionKind,
-    Severity, Timing,
+    Access, AccessKind, Assumption, Atoms, Cause, Code, Collision, Cond, CondKind, Frame,
+    RegionKind, Severity, Timing,
 };
 use ldls_syntax::ast::Span;
 use std::rc::Rc;
@@ -113,6 +113,17 @@ impl<'m> Analysis<'m> {
             && is_unknown
             && a.point.order == b.point.order
             && self.solver.refutes(&race.and(&Cond::all_equal(&group, &other.terms(&group)).not()))
+    }
+
+    /// Whether only a guess has several threads run both: they lie outside the shared loops of a
+    /// function whose callers are not in sight.
+    fn needs_unseen_team(&self, accesses: [&Access; 2]) -> bool {
+        let is_shared_out = |frame: &Frame| match frame {
+            Frame::Loop(it) => it.worksharing.is_some(),
+            Frame::Fork(_) | Frame::Task(_) => true,
+        };
+        self.model.assumptions.contains(&Assumption::EveryThreadCalls)
+            && !accesses.iter().any(|it| it.point.frames.iter().skip(1).any(is_shared_out))
     }
 
     fn refutes_by_digits(&mut self, query: &Cond) -> bool {
@@ -323,7 +334,9 @@ impl<'m> Analysis<'m> {
             Certainty::Proved(values) if !is_immediate || is_in_pipeline => {
                 (Some(Doubt::Pipeline), Some(values))
             }
-            Certainty::Proved(values) if a.is_uncertain || b.is_uncertain => {
+            Certainty::Proved(values)
+                if a.is_uncertain || b.is_uncertain || self.needs_unseen_team([a, b]) =>
+            {
                 (Some(Doubt::Synchronisation), Some(values))
             }
 

@@ -142,6 +142,12 @@ void orphaned_and_racy(int n, double *a) {
   for (int i = 0; i < n; i++) a[i] = a[i + 1]; // error[data-race]
 }
 
+void orphaned_among_stores(int n, double *a, int *filled) {
+#pragma omp for
+  for (int i = 0; i < n; i++) a[i] = 0;
+  *filled = n; // warning[data-race]
+}
+
 void even_halves(int *a) {
 #pragma omp parallel for schedule(static) num_threads(2)
   for (int i = 0; i < 8; i++) a[i / 4] = i;
