@@ -50,7 +50,9 @@ impl Analysis<'_> {
 
     pub fn is_refuted_by_shortcut(&mut self, a: &Access, b: &Access, meeting: &Meeting) -> bool {
         let (other, overlap) = (&meeting.other, conflict(a, b, &meeting.other));
-        if !is_linear(&overlap) {
+        if overlap.is_false() {
+            return true;
+        } else if !is_linear(&overlap) {
             let drifts = |it: &Access| {
                 Atoms::of_term(&it.offset).iter().any(|it| self.drifting(it).is_some())
             };
@@ -62,7 +64,11 @@ impl Analysis<'_> {
         }
         let ([own, own_facts], [theirs, their_facts]) =
             (self.without_data(a), self.without_data(b));
-        if own == a.point.guard && theirs == b.point.guard {
+        // A question that is nearly as long is as hard, and would be paid for twice.
+        let length = |one: &Cond, other: &Cond| Atoms::of_cond(&one.and(other)).iter().count();
+        if own == a.point.guard && theirs == b.point.guard
+            || 3 * length(&own, &theirs) > 2 * length(&a.point.guard, &b.point.guard)
+        {
             return false;
         }
         let bounded = self.invariants(Atoms::of_cond(&overlap));
