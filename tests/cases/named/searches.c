@@ -32,3 +32,7 @@ F(compact_racy, int *w = out + i * 32; for (int j = 0; j <= 32; j++) if (x[j] > 
 F(from_the_end, for (size_t j = 0, taken = 0; j < m; j++) { out[(size_t)i * m + m - taken - 1] = j; taken += x[j] > x[i]; })
 // Row 0 does not enter the loop, whose unsigned variable could not even hold its start.
 F(unentered_racy, size_t at = 0; if (i > 0) { at = i - 1; for (int j = 0; j < m; j++) if (x[j] > 0 && at > 0) at -= x[j] > 1 ? 1 : at; } if (i < 2) out[at] = i)
+F(continued_racy, int c = 0; for (int j = 0; j < m; j++) { if (x[j + i] > 0) { c++; if (x[j] > 1) continue; } if (c > 3) c = 3; } out[i * 4 + c] = i)
+F(left_early, int c = 0; for (int j = 0; j < m; j++) { if (x[j + i] > 0) { c++; if (x[j] > 1) break; } if (c > 2) c = 2; } out[i * 4 + c] = i)
+F(left_early_racy, int c = 0; for (int j = 0; j < m; j++) { if (x[j + i] > 0) { c++; if (x[j] > 1) break; } if (c > 3) c = 3; } out[i * 4 + c] = i)
+F(wrapping_racy, unsigned char c = 0; for (int j = 0; j < m; j++) { if (x[j + i] > 0) c--; else if (c < 3) c++; out[i * 4 + c] = i; })

@@ -13,3 +13,6 @@ F(last_takes, int s = n / T; lo = t * s; hi = t == T - 1 ? n : lo + s)
 F(ceil_clamp, int s = (n + T - 1) / T; lo = MIN(s * t, n); hi = MIN(lo + s, n))
 F(scaled, lo = (long)n * t / T; hi = (long)n * (t + 1) / T)
 F(rest_racy, int s = n / T, r = n % T; lo = t * s; hi = lo + s + (t < r))
+#define COLLAPSED(name, cell) void name(float *p) { P(omp parallel num_threads(4)) { p[omp_get_thread_num()] = 0; P(omp for schedule(static) collapse(2)) for (int i = 0; i < 2; i++) for (int j = 0; j < 2; j++) p[cell] += 1; } }
+COLLAPSED(collapsed, 2 * i + j)
+COLLAPSED(collapsed_racy, 2 * j + i)

@@ -236,6 +236,7 @@ fn is_scheduled(
     };
     let is_first = Cond::all(args.iter().map(Cond::zero));
     let is_primary = Cond::zero(&thread_number(ev, kind));
+    let total = trips.iter().fold(Term::int(1), |total, it| total * it);
     let round_robin = match (
         &chunk,
         &args[..],
@@ -244,11 +245,14 @@ fn is_scheduled(
         (Some(size), [k], Some(threads)) if size.as_int().is_some() => {
             Cond::equal(&thread_number(ev, kind), &k.floor_mod(&Term::int(threads)))
         }
-        (None, [k], Some(threads))
+        (None, _, Some(threads))
             if threads > 0
-                && trips[0].as_int().is_some_and(|trips| trips > 0 && trips % threads == 0) =>
+                && trips.iter().all(|it| it.as_int().is_some_and(|it| it > 0))
+                && total.constant() % threads == 0 =>
         {
-            Cond::equal(&thread_number(ev, kind), &k.floor_div(&trips[0].shrunk(threads)))
+            let k =
+                args.iter().zip(&trips).fold(Term::zero(), |outer, (k, trips)| outer * trips + k);
+            Cond::equal(&thread_number(ev, kind), &k.floor_div(&total.shrunk(threads)))
         }
         // The first chunks go to the threads in order.
         (Some(size), [k], None) if size.as_int().is_some() => {
