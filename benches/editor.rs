@@ -144,7 +144,7 @@ fn typed_race(path: &Path, flags: &[String]) -> Option<f64> {
     let text = std::fs::read_to_string(path).unwrap();
     let start = text.find("__global__").or_else(|| text.find("#pragma omp parallel"))?;
     let body = start + text[start..].find("{\n")?;
-    let line = text[..body].lines().count() as u32;
+    let line = text[..=body].lines().count() as u32;
     let race = match text.contains("__global__") {
         true => "__shared__ int typed; typed = threadIdx.x + NUMBER;",
         false => "static int typed; typed += NUMBER;",
@@ -152,9 +152,10 @@ fn typed_race(path: &Path, flags: &[String]) -> Option<f64> {
     let values = |flag| Vec::from_iter(flags.iter().filter_map(|it| it.strip_prefix(flag)));
     let folders =
         Vec::from_iter(values("-I").into_iter().map(|it| std::path::absolute(it).unwrap()));
-    let options =
-        json!({ "initializationOptions": { "includeDirs": folders, "defines": values("-D") } });
-    let (mut client, _) = Client::start(ldls(), options);
+    let options = json!({ "includeDirs": folders, "defines": values("-D") });
+    let root = uri(&std::env::current_dir().unwrap());
+    let (mut client, _) =
+        Client::start(ldls(), json!({ "rootUri": root, "initializationOptions": options }));
     let uri = uri(&std::path::absolute(path).unwrap());
     client.open(&uri, &[&text[..body + 2], "\n", &text[body + 2..]].concat());
     client.diagnostics(&uri);
