@@ -160,7 +160,7 @@ impl Evaluator<'_> {
         }
         let subclasses = self.sema().subclasses(class);
         self.budget.spend(STEPS_PER_CLASS * subclasses.len() as u32);
-        if subclasses.is_empty() && !self.sema().overrides(class, method) {
+        if subclasses.is_empty() {
             return None;
         }
         self.rely_on(Assumption::OverridesInSight(method.clone()));

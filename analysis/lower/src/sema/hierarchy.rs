@@ -12,17 +12,7 @@ impl<'a, E: Evaluate<'a>> Sema<'_, E> {
     /// An override is virtual without saying so.
     pub fn is_virtual(&mut self, id: RecordId, name: &Name) -> bool {
         self.own_methods(id, name).iter().any(|method| method.function.specifiers.is_virtual)
-            || self.is_virtual_in_base(id, name)
-    }
-
-    /// Whether the class has its own version of a base's virtual function.
-    pub fn overrides(&mut self, id: RecordId, name: &Name) -> bool {
-        self.own_methods(id, name).iter().any(|method| !method.function.specifiers.is_pure)
-            && self.is_virtual_in_base(id, name)
-    }
-
-    fn is_virtual_in_base(&mut self, id: RecordId, name: &Name) -> bool {
-        self.layout(id).bases.iter().any(|&(base, _)| self.is_virtual(base, name))
+            || self.layout(id).bases.iter().any(|&(base, _)| self.is_virtual(base, name))
     }
 
     /// The classes at namespace scope that derive from `class`, at any remove.
