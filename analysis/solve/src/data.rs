@@ -14,7 +14,7 @@ pub struct Data<'d> {
 }
 
 /// Without the alternatives that other conjuncts rule out. A `break` that was not taken reads "the
-/// iteration was not reached, or the test failed", and only its second half says anything.
+/// loop's condition failed, or the test did", and only its second half says anything.
 fn resolved(condition: &Cond) -> Cond {
     let mut known = condition.clone();
     for _ in 0..MAX_ROUNDS {

@@ -14,7 +14,7 @@ use ldls_model::{
 use rustc_hash::FxHashSet;
 
 const MAX_VALUES: usize = 12;
-const MAX_TESTS: usize = 24;
+const MAX_MARGINS: usize = 96;
 /// For each variable and direction.
 const MAX_GUESSES: usize = 8;
 /// A range past this comes from a type, which arithmetic is assumed not to overflow.
@@ -68,6 +68,12 @@ fn is_fixed(limit: &Term, variable: &Drifting, counter: &Atom) -> bool {
     Atoms::of_term(limit).iter().all(is_allowed)
 }
 
+/// Whether it has a value that the iteration loads or carries.
+fn drifts(term: &Term, counter: &Atom) -> bool {
+    let atoms = Atoms::of_term(term);
+    atoms.iter().any(|it| it.role() == Some(Role::Opaque) && it.term().mentions(counter))
+}
+
 /// The values that `term` has, whichever way its selections in this iteration go.
 fn add_cases(term: &Term, counter: &Atom, cases: &mut IndexSet<Term>, steps: &mut u32) {
     let choice = term.parts().iter().find_map(|(monomial, scale)| match &monomial[..] {
@@ -118,7 +124,7 @@ fn margins(Induction { counter, variables, completes, .. }: &Induction) -> Index
             add_margins(condition, &mut margins, &mut seen);
         }
     }
-    let own = margins.iter().filter(|it| it.mentions(counter)).take(4 * MAX_TESTS);
+    let own = margins.iter().filter(|it| it.mentions(counter)).take(MAX_MARGINS);
     own.flat_map(|it| cases(it, counter)).collect()
 }
 
@@ -206,10 +212,7 @@ impl Analysis<'_> {
                     )
                     .chain(ranges.filter(|it| it.abs() < USEFUL_BOUND).map(Term::int))
                     .chain(
-                        values
-                            .iter()
-                            .filter(|it| !self.drifts(it, counter))
-                            .map(|it| first.term(it)),
+                        values.iter().filter(|it| !drifts(it, counter)).map(|it| first.term(it)),
                     );
                 let fixed: IndexSet<Term> = limits
                     .filter(|it| !it.mentions(counter) && is_fixed(it, variable, counter))
@@ -219,12 +222,6 @@ impl Analysis<'_> {
             }
         }
         guesses
-    }
-
-    /// Whether it has a value that the iteration loads or carries.
-    fn drifts(&self, term: &Term, counter: &Atom) -> bool {
-        let atoms = Atoms::of_term(term);
-        atoms.iter().any(|it| it.role() == Some(Role::Opaque) && it.term().mentions(counter))
     }
 
     fn proved_bounds(&mut self, index: usize) -> Vec<Bound> {

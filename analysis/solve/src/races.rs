@@ -149,16 +149,16 @@ impl<'m> Analysis<'m> {
     }
 
     pub fn examine(&mut self, a: &'m Access, b: &'m Access, meeting: Meeting) -> Option<Race<'m>> {
-        if self.is_refuted_by_shortcut(a, b, &meeting) {
+        let other = &meeting.other;
+        let overlap = conflict(a, b, other);
+        if self.is_refuted_by_shortcut(a, b, &meeting, &overlap) {
             return None;
         }
-        let other = &meeting.other;
         let both_run = Cond::all([
             meeting.condition.clone(),
             a.point.guard.clone(),
             other.cond(&b.point.guard),
         ]);
-        let overlap = conflict(a, b, other);
         let mut event = both_run.and(&overlap);
         if event.is_false() {
             return None;
@@ -190,7 +190,13 @@ impl<'m> Analysis<'m> {
         let collision = crate::runs::between(self.model, [&a.point, &b.point], other).map(|it| {
             let (is_across_blocks, meeting) = (meeting.depth == 0, both_run.clone());
             let is_in_shared_memory = self.model.objects[a.object.0 as usize].depth == 1;
-            Collision { is_across_blocks, is_in_shared_memory, meeting, overlap, ..it }
+            Collision {
+                is_across_blocks,
+                is_in_shared_memory,
+                meeting,
+                overlap: overlap.clone(),
+                ..it
+            }
         });
         if !self.can_scan() {
             let doubt = Some(Doubt::Budget);
@@ -209,7 +215,7 @@ impl<'m> Analysis<'m> {
         let [first, second] =
             [a, b].map(|it| if strided.is_some() { Vec::new() } else { self.assumptions_for(it) });
         let (tickets, mut data_assumptions) = self.ticket_facts(&event);
-        let bounded = self.invariants(Atoms::of_cond(&conflict(a, b, other)));
+        let bounded = self.invariants(Atoms::of_cond(&overlap));
         let segments = self.ascending_offsets(a.object, &event, &bounded, &mut data_assumptions);
         let assumed = first
             .iter()

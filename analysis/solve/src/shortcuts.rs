@@ -4,7 +4,7 @@
 use crate::Analysis;
 use crate::data::Data;
 use crate::logic::is_linear;
-use crate::parallel::{Meeting, conflict};
+use crate::parallel::Meeting;
 use ldls_model::{Access, Atoms, Cond, Role};
 
 impl Analysis<'_> {
@@ -48,11 +48,17 @@ impl Analysis<'_> {
         is_refuted
     }
 
-    pub fn is_refuted_by_shortcut(&mut self, a: &Access, b: &Access, meeting: &Meeting) -> bool {
-        let (other, overlap) = (&meeting.other, conflict(a, b, &meeting.other));
+    pub fn is_refuted_by_shortcut(
+        &mut self,
+        a: &Access,
+        b: &Access,
+        meeting: &Meeting,
+        overlap: &Cond,
+    ) -> bool {
+        let other = &meeting.other;
         if overlap.is_false() {
             return true;
-        } else if !is_linear(&overlap) {
+        } else if !is_linear(overlap) {
             let drifts = |it: &Access| {
                 Atoms::of_term(&it.offset).iter().any(|it| self.drifting(it).is_some())
             };
@@ -71,9 +77,14 @@ impl Analysis<'_> {
         {
             return false;
         }
-        let bounded = self.invariants(Atoms::of_cond(&overlap));
-        let event =
-            Cond::all([meeting.condition.clone(), own, other.cond(&theirs), overlap, bounded]);
+        let bounded = self.invariants(Atoms::of_cond(overlap));
+        let event = Cond::all([
+            meeting.condition.clone(),
+            own,
+            other.cond(&theirs),
+            overlap.clone(),
+            bounded,
+        ]);
         let facts = self.sides.relevant(&own_facts.and(&other.cond(&their_facts)), &event);
         self.solver.refutes(&event.and(&facts))
     }

@@ -19,7 +19,6 @@ impl Evaluator<'_> {
         };
         let values: Vec<Term> =
             leaves.iter().map(|(offset, ty)| self.peek(&part(from, *offset, ty))).collect();
-        let mut unplaced = self.pointers_in(from, &size);
         self.touch(from, &size, &Manner::plain(AccessKind::Read));
         let covered: u64 = leaves.iter().map(|leaf| leaf.1.scalar_size()).sum();
         let is_mostly_known = size
@@ -28,9 +27,10 @@ impl Evaluator<'_> {
         if is_mostly_known {
             self.touch(to, &size, &Manner::plain(AccessKind::Write));
         } else {
-            self.touch_range(to, &size, AccessKind::Write, false);
+            let mut unplaced = if is_tracked { self.pointers_in(from, &size) } else { Vec::new() };
             unplaced.retain(|it| !values.contains(it));
-            self.scatter_pointers(to, if is_tracked { &unplaced } else { &[] });
+            self.touch_range(to, &size, AccessKind::Write, false);
+            self.scatter_pointers(to, &unplaced);
         }
         for ((offset, ty), value) in leaves.iter().zip(&values) {
             self.poke(&part(to, *offset, ty), value);

@@ -5,11 +5,11 @@
 //! transforms it. [`super::recurrence`] turns that into a value for iteration `k`, and the body is
 //! then executed with those values.
 
-use super::addresses::{alternatives, base_address, holds_address};
+use super::addresses::{base_address, holds_address};
 use super::control::Landing;
 use super::effects::{Effect, Effects, LoopMemo};
 use super::evaluator::Evaluator;
-use super::recurrence::{Carried, Solution};
+use super::recurrence::{Carried, Solution, bases, identity};
 use super::sink::Note;
 use super::store::{Cell, Checkpoint, Slot, Storage};
 use super::trips::{first_iteration, is_convex, terminating, trip_count};
@@ -150,8 +150,7 @@ impl<'a> Evaluator<'a> {
     }
 
     fn has_lasting_target(&self, pointer: &Term) -> bool {
-        let bases = alternatives(pointer, &Cond::always()).into_iter().filter_map(|it| it.1);
-        let mut slots = bases.filter_map(|it| self.store.find(it.symbol()?.id));
+        let mut slots = bases(pointer).filter_map(|it| self.store.find(identity(&it)?));
         slots.any(|slot| !self.store[slot].is_discarded && self.store[slot].holder.is_none())
     }
 

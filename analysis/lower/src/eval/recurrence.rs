@@ -86,11 +86,11 @@ impl Solution {
     }
 }
 
-fn bases(pointer: &Term) -> impl Iterator<Item = Atom> {
+pub fn bases(pointer: &Term) -> impl Iterator<Item = Atom> {
     alternatives(pointer, &Cond::always()).into_iter().filter_map(|alternative| alternative.1)
 }
 
-fn identity(base: &Atom) -> Option<u64> {
+pub fn identity(base: &Atom) -> Option<u64> {
     base.symbol().map(|symbol| symbol.id)
 }
 
